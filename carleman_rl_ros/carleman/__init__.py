@@ -1,0 +1,1 @@
+"""Monomial bases, lifted models and the gain, in numpy and scipy alone."""

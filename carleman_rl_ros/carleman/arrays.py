@@ -1,0 +1,31 @@
+"""Array types and small numerical helpers.
+
+Public functions take a batch as rows. Those named `columns`, and the inner loops that call
+them, take it as columns, which keeps each variable contiguous in memory.
+"""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from carleman_rl_ros.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+
+
+def wrap(angle: Any) -> Any:
+    """An angle brought into [-pi, pi]. One that is already there keeps every digit."""
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
+
+
+def checked(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A finite float array of the given shape, or an error that says how it differs."""
+    array = np.array(value, dtype=float)
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, but has shape {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but holds NaN or infinity.")
+    return array

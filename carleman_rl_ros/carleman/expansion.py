@@ -1,0 +1,55 @@
+"""A vector function written as coefficients times a basis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.basis import Basis
+from carleman_rl_ros.carleman.terms import Polynomial
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """y = coefficients @ psi(x), with a row of coefficients for each output."""
+
+    basis: Basis
+    coefficients: Array
+
+    @classmethod
+    def of(cls, n_states: int, outputs: Sequence[Polynomial]) -> Expansion:
+        terms = sorted({term for output in outputs for term in output}, key=lambda t: (len(t), t))
+        basis = Basis(n_states, terms)
+        coefficients = np.zeros((len(outputs), len(basis)))
+        for row, output in zip(coefficients, outputs, strict=True):
+            row[[basis.index[term] for term in output]] = list(output.values())
+        return cls(basis, coefficients)
+
+    @classmethod
+    def constant(cls, n_states: int, values: ArrayLike) -> Expansion:
+        """The function that is `values`, flattened row by row, at every state."""
+        return cls(Basis(n_states, [()]), np.asarray(values, dtype=float).reshape(-1, 1))
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """The outputs at one state, or at each row of a batch."""
+        return self.basis(x) @ self.coefficients.T
+
+    def columns(self, x: Array) -> Array:
+        return self.coefficients @ self.basis.columns(x)
+
+    def polynomials(self) -> list[Polynomial]:
+        terms = self.basis.terms
+        return [
+            {terms[at]: float(row[at]) for at in np.flatnonzero(row)} for row in self.coefficients
+        ]
+
+    def jacobian(self, x: ArrayLike | None = None) -> Array:
+        """The matrix of first derivatives at one state, by default zero."""
+        size = self.basis.n_states
+        point = np.zeros(size) if x is None else np.asarray(x, dtype=float)
+        _, rates = self.basis.columns_and_rates(np.tile(point[:, None], size), np.eye(size))
+        return self.coefficients @ rates

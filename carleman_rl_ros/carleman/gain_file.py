@@ -1,0 +1,124 @@
+"""gain.json: a gain as a versioned document."""
+
+from __future__ import annotations
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.basis import Basis
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.carleman.terms import FADE, KINDS, Factor
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.output import plain, write_text
+from carleman_rl_ros.files.text import read_text
+
+FORMAT = "carleman_rl_ros/gain"
+FORMAT_VERSION = 1
+MOST_BYTES = 200_000_000
+MOST_DEGREE = 32
+
+
+def save_gain(gain: Gain, path: str | Path) -> None:
+    """Write a gain atomically, one top-level key to a line."""
+    lines = (f" {json.dumps(key)}: {json.dumps(part)}" for key, part in _document(gain).items())
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def load_gain(path: str | Path) -> Gain:
+    """The gain in a gain.json. Call it on an error state, or on a batch of them as rows."""
+    text = read_text(path, most_bytes=MOST_BYTES)
+    try:
+        return gain_from_json(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def gain_to_json(gain: Gain) -> str:
+    return json.dumps(_document(gain), separators=(",", ":"))
+
+
+def gain_from_json(text: str) -> Gain:
+    remedy = "Use a gain.json as carleman-rl wrote it, or learn again."
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not JSON ({error}). {remedy}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"is not a gain. {remedy}")
+    if document.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"has format version {document.get('format_version')!r}, and this release reads "
+            f"{FORMAT_VERSION}. Upgrade carleman_rl_ros."
+        )
+    try:
+        return _gain(document)
+    except KeyError as error:
+        raise InputError(f"is a damaged gain: {error} is missing. {remedy}") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"is a damaged gain: {str(error).rstrip('.')}. {remedy}") from None
+
+
+def _document(gain: Gain) -> dict[str, Any]:
+    factors = sorted({factor for term in gain.basis.terms for factor in term})
+    number = {factor: at for at, factor in enumerate(factors)}
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "states": gain.states,
+        "inputs": gain.inputs,
+        "angles": [gain.states[at] for at in gain.angles],
+        "region": gain.region,
+        "limits": gain.limits,
+        "settings": gain.settings,
+        "factors": [
+            {"kind": factor.kind, "states": [gain.states[at] for at in factor.states]}
+            | ({"scale": factor.scale} if factor.kind == FADE else {})
+            for factor in factors
+        ],
+        "terms": [[number[factor] for factor in term] for term in gain.basis.terms],
+        "monomials": gain.basis.names(gain.states),
+        "coefficients": gain.coefficients,
+    }
+    return dict(plain(document))
+
+
+def _gain(document: dict[str, Any]) -> Gain:
+    states, inputs = tuple(document["states"]), tuple(document["inputs"])
+    for names in (states, inputs):
+        if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+            raise ValueError("states and inputs must have distinct names")
+    index = {name: at for at, name in enumerate(states)}
+    factors = dict(enumerate(_factor(entry, index) for entry in document["factors"]))
+    terms = [tuple(sorted(factors[at] for at in term)) for term in document["terms"]]
+    if any(len(term) > MOST_DEGREE for term in terms):
+        raise ValueError(f"a term's degree is over {MOST_DEGREE}")
+    return Gain(
+        Basis(len(states), terms),
+        np.array(document["coefficients"], dtype=float),
+        states,
+        inputs,
+        region=_bounds(document["region"]),
+        limits=_bounds(document["limits"]),
+        angles=tuple(index[name] for name in document["angles"]),
+        settings=dict(document["settings"]),
+    )
+
+
+def _factor(entry: dict[str, Any], index: dict[str, int]) -> Factor:
+    states = tuple(index[name] for name in entry["states"])
+    factor = Factor(entry["kind"], states, float(entry.get("scale", 1.0)))
+    sized = len(states) >= 1 if factor.kind == FADE else len(states) == 1 and factor.scale == 1
+    if factor.kind not in KINDS or not sized or not 1e-100 < factor.scale < math.inf:
+        raise ValueError(f"the factor {entry} is not known")
+    return factor
+
+
+def _bounds(entries: list[float | None] | None) -> Array | None:
+    if entries is None:
+        return None
+    return np.array([math.inf if entry is None else entry for entry in entries], dtype=float)

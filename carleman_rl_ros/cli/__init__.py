@@ -1,0 +1,1 @@
+"""The carleman-rl command, one file for each sub-command."""

@@ -1,0 +1,46 @@
+"""Entry point. Exit status 0 is done, 1 a failure to learn or to sail, 2 bad input."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from carleman_rl_ros.errors import InputError, LearningError
+from carleman_rl_ros.files.shipped import package_version
+
+# Each is a module of this package with add_arguments(parser) and run(arguments) -> status.
+COMMANDS = {
+    "formation": "Run a fleet as ROS 2 nodes: explore, learn, and sail into formation.",
+    "learn": "Learn a gain in one process, from a scenario or a problem file.",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are small, so more threads only wait; and one thread gives one result.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="carleman-rl", description="Learn to control a fleet.")
+    parser.add_argument("--version", action="version", version=package_version())
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    try:
+        for name, summary in COMMANDS.items():
+            command = commands.add_parser(name, help=summary, description=summary)
+            if words[:1] == [name]:  # the others may need libraries that are not installed
+                module = importlib.import_module(f"carleman_rl_ros.cli.{name}")
+                module.add_arguments(command)
+                command.set_defaults(run=module.run)
+        arguments = parser.parse_args(words)
+        return int(arguments.run(arguments))
+    except (InputError, LearningError) as error:
+        print(f"carleman-rl: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("carleman-rl: interrupted before the end.", file=sys.stderr)
+        return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,47 @@
+"""Text files as editors and spreadsheets save them."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+
+from carleman_rl_ros.errors import InputError
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes give away, if they do."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:200]
+    if sample.count(0) * 4 > len(sample):  # mostly ASCII in two bytes each
+        return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    return None
+
+
+def read_text(path: str | Path, *, most_bytes: int) -> str:
+    """A file's text with plain line ends. What is not Unicode is read as Windows-1252."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path}: is over the limit of {most_bytes:,} bytes. Check the path.")
+    encoding = marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{path}: is not valid {encoding}. Save it as UTF-8.") from None
+        text = data.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,0 +1,1 @@
+"""Boats, their scenario and their learning, with no ROS."""

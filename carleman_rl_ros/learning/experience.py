@@ -1,0 +1,84 @@
+"""What a learner sees of a plant: measured states and applied inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One unbroken run. Each input holds from its time until the next input's.
+
+    States and inputs are rows, and have their own increasing times, which may be uneven.
+    """
+
+    times: Array
+    states: Array
+    input_times: Array
+    inputs: Array
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    def inputs_at(self, times: Array) -> Array:
+        latest = np.searchsorted(self.input_times, times + 1e-9, side="right") - 1
+        return self.inputs[np.maximum(latest, 0)]
+
+    def mean_inputs(self) -> Array:
+        """The exact mean of the held input between each state sample and the next."""
+        ends = [min(self.times[0], self.input_times[0]), max(self.times[-1], self.input_times[-1])]
+        knots = np.concatenate([ends[:1], self.input_times[1:], ends[1:]])
+        areas = np.cumsum(np.diff(knots)[:, None] * self.inputs, axis=0)
+        impulse = np.column_stack([np.interp(self.times, knots, [0, *area]) for area in areas.T])
+        return np.diff(impulse, axis=0) / np.diff(self.times)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Short stretches of motion, each with a rule for integrating over it.
+
+    The integral of h(x) over window w is the sum over nodes k of weights[k, w] * h(x_k), and
+    that of h(x) u is the sum of h(x_k) * impulses[k, :, w], with x_k = states[k, :, w].
+    """
+
+    states: Array
+    weights: Array
+    impulses: Array
+
+    def __len__(self) -> int:
+        return int(self.weights.shape[1])
+
+    def __getitem__(self, chosen: slice | Array) -> Windows:
+        return Windows(*(part[..., chosen] for part in (self.states, self.weights, self.impulses)))
+
+    @classmethod
+    def cut(cls, recordings: Sequence[Recording], steps: int, stride: int | None = None) -> Windows:
+        """Windows of `steps` sample steps, one every `stride` steps.
+
+        Two even steps under one input are integrated by Simpson's rule, others by trapezoids.
+        """
+        states, lengths, inputs = [], [], []
+        for recording in recordings:
+            first = np.arange(0, len(recording.times) - steps, stride or steps)
+            nodes = first + np.arange(steps + 1)[:, None]
+            states.append(recording.states[nodes].swapaxes(1, 2))
+            lengths.append(np.diff(recording.times)[nodes[:-1]])
+            inputs.append(recording.mean_inputs()[nodes[:-1]].swapaxes(1, 2))
+        length, held = np.concatenate(lengths, axis=-1), np.concatenate(inputs, axis=-1)
+        early = np.full(length.shape, 0.5)  # the share of each step that goes to its first node
+        for at in range(0, steps - 1, 2):
+            even = np.isclose(length[at], length[at + 1], rtol=1e-6)
+            smooth = even & np.isclose(held[at], held[at + 1], rtol=1e-6).all(axis=0)
+            early[at, smooth], early[at + 1, smooth] = 1 / 3, 2 / 3
+        weights = np.zeros((steps + 1, length.shape[1]))
+        impulses = np.zeros((steps + 1, *held.shape[1:]))
+        for nodes_of_steps, share in ((slice(None, -1), early), (slice(1, None), 1 - early)):
+            weights[nodes_of_steps] += share * length
+            impulses[nodes_of_steps] += (share * length)[:, None] * held
+        return cls(np.concatenate(states, axis=-1), weights, impulses)

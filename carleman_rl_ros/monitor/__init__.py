@@ -1,0 +1,1 @@
+"""The live display, in rqt or in a window of its own."""

@@ -1,0 +1,1 @@
+"""Thin rclpy shells around the fleet's logic."""

@@ -1,0 +1,1 @@
+"""Plants and logs that users bring: problem files, their equations and their data."""

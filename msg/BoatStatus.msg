@@ -1,0 +1,14 @@
+# A boat at one tick. In lock-step this also tells the coordinator that the tick is done.
+builtin_interfaces/Time stamp
+string phase            # hold, explore, wait_for_gain, sail, on_station or safe_stop
+float64[6] state        # x, y, heading, v1, v2, r, as measured; NaN before the first measurement
+float64[3] thrust       # as applied
+float64 error_m         # distance from the target
+float64 error_rad       # heading error, wrapped
+float64 data_age        # s since the last good measurement
+float64 stopping_m      # distance that the boat needs to stop
+uint32 gain_version     # the gain in use; 0 for none
+uint32 ready_version    # the newest gain for which all links are open
+bool fallback           # a link is silent, so the boat uses a gain that needs no neighbour
+uint8 level             # 0 well, 1 warning, 2 error, as in diagnostic_msgs/DiagnosticStatus
+string health           # what is wrong, if anything
