@@ -15,6 +15,11 @@ from carleman_rl_ros.files.shipped import package_version
 COMMANDS = {
     "formation": "Run a fleet as ROS 2 nodes: explore, learn, and sail into formation.",
     "learn": "Learn a gain in one process, from a scenario or a problem file.",
+    "reproduce": "Run the paper's studies again, and write their tables and plots.",
+    "check": "Connect to each vessel of a scenario without thrusting, and report on it.",
+    "emulate": "Stand in for a real vessel, speaking its topics or MAVLink.",
+    "monitor": "Watch and steer a running fleet in a window.",
+    "plot": "Draw or animate a finished run.",
 }
 
 

@@ -205,7 +205,7 @@ def describe_settings(settings: type, prefix: str = "") -> Iterator[tuple[str, s
         is_group = dataclasses.is_dataclass(field.default)
         if not is_group:
             yield key, str(kind), field.default, field.metadata["description"]
-        if isinstance(inner, Section):
+        if hasattr(inner, "settings"):
             yield from describe_settings(inner.settings, f"{inner_key}.")
 
 

@@ -1,0 +1,49 @@
+"""Finds each boat's driver by name, among the built-in ones and users' entry points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from carleman_rl_ros.drivers.base import Driver, DriverContext
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.settings import option_word, read_settings, refuse, suggestion
+from carleman_rl_ros.fleet.scenario import Scenario
+
+ENTRY_POINT_GROUP = "carleman_rl_ros.drivers"
+BUILT_IN = {"sim": "carleman_rl_ros.drivers.sim:SimDriver"}
+
+
+def check_drivers(scenario: Scenario) -> None:
+    """Refuse a scenario with an unknown driver, or with options that its driver cannot use."""
+    try:
+        for boat in range(len(scenario.boats)):
+            driver, options = driver_and_options(scenario, boat)
+            driver.check(scenario, boat, options)
+    except InputError as error:
+        raise InputError(f"{scenario.path}: {error}") from None
+
+
+def make_driver(scenario: Scenario, boat: int, node: Any, now: Callable[[], float]) -> Driver:
+    driver, options = driver_and_options(scenario, boat)
+    return driver(DriverContext(scenario, boat, options, node, now))
+
+
+def driver_and_options(scenario: Scenario, boat: int) -> tuple[type[Driver], Any]:
+    name, key = scenario.boats[boat].driver, f"boats[{boat}].driver"
+    known = {own: EntryPoint(own, value, ENTRY_POINT_GROUP) for own, value in BUILT_IN.items()}
+    if name not in known:
+        installed = entry_points(group=ENTRY_POINT_GROUP)
+        known = {option_word(point.name): point for point in installed} | known
+    if name not in known:
+        raise refuse(key, name, f"is not a driver. {suggestion(name, known)}")
+    try:
+        driver = known[name].load()
+    except (ImportError, AttributeError) as error:
+        raise refuse(key, name, f"cannot be loaded ({error}). Install what it needs.") from None
+    if not (isinstance(driver, type) and issubclass(driver, Driver)):
+        raise refuse(key, name, "is not a Driver. Point its entry point at a subclass of Driver.")
+    # A real vessel's options may stay in the file while its boat is simulated.
+    options = {} if name == "sim" else scenario.boats[boat].options or {}
+    return driver, read_settings(driver.Options, options, f"boats[{boat}].options")

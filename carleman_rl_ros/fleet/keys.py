@@ -1,0 +1,219 @@
+"""Every key of a scenario file, declared once."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from carleman_rl_ros.files.settings import (
+    NOT_NEGATIVE,
+    Choice,
+    Flag,
+    ListOf,
+    Number,
+    Section,
+    Text,
+    Unchecked,
+    refuse,
+    setting,
+)
+from carleman_rl_ros.fleet.hull import Hull, HullKind
+from carleman_rl_ros.fleet.topology import FORMS
+
+MOST_BOATS = 200
+LONGEST_EXPLORATION = 900.0
+RESERVED_NAMES = ("learner", "coordinator", "shore", "fleet", "learning")
+
+_PLACE = Number(-1e7, 1e7)
+_POSE = ListOf(_PLACE, 3)
+_SIZE = Number(most=1e9, positive=True)
+_LIMIT = ListOf(_SIZE, 3, spread=True)
+_WHOLE = Number(1, 10_000, whole=True)
+
+
+class BoatName:
+    """A name that ROS allows as a namespace."""
+
+    def __str__(self) -> str:
+        return "a letter, then letters, digits and single underscores"
+
+    def read(self, value: Any, key: str) -> str:
+        name = Text().read(value, key)
+        if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*_?", name) or len(name) > 60:
+            raise refuse(key, value, f"is not a name that ROS allows. Use {self}, 60 at most.")
+        if name in RESERVED_NAMES:
+            raise refuse(key, value, "is a name that the package uses. Choose another.")
+        return name
+
+
+@dataclass(frozen=True)
+class Boat:
+    name: str = setting(BoatName(), "The boat's namespace.")
+    target: tuple[float, ...] = setting(_POSE, "Where to end: x and y in m, heading in rad.")
+    start: tuple[float, ...] | None = setting(
+        _POSE, "Where a simulated or emulated boat begins. A real one begins where it is.", None
+    )
+    driver: str = setting(Text(), "sim, ros, mavlink, or a driver of your own.", "sim")
+    options: Any = setting(Unchecked("a mapping"), "The driver's own settings.", None)
+    emulated: bool = setting(
+        Flag(), "Start an emulator in place of the real vessel, on this machine alone.", False
+    )
+    hull: Hull | None = setting(HullKind(), "Replaces simulation.hull for this boat.", None)
+    thrust_limit: tuple[float, ...] | None = setting(
+        _LIMIT, "Largest surge force, sway force and yaw moment, in N and N m.", None
+    )
+
+
+@dataclass(frozen=True)
+class CostWeights:
+    position: float = setting(_SIZE, "Weight on each boat's squared distance from its target.", 5.0)
+    heading: float = setting(_SIZE, "Weight on its squared heading error.", 5.0)
+    velocity: float = setting(_SIZE, "Weight on its squared speeds and yaw rate.", 1.0)
+    formation: float = setting(
+        Number(0, 1e9), "Weight on the squared difference of each pair's position errors.", 1.0
+    )
+    thrust: float = setting(_SIZE, "Weight on its squared forces and moment.", 1.0)
+
+
+@dataclass(frozen=True)
+class Learner:
+    mode: str = setting(
+        Choice("central", "distributed"), "One learner, or one for each boat.", "central"
+    )
+    method: str = setting(
+        Choice("off_policy", "on_policy", "identified", "model"),
+        "How a gain is evaluated. Only `model` reads the simulator's hull.",
+        "off_policy",
+    )
+    lifting: str = setting(
+        Choice("trigonometric", "polynomial", "reduced"),
+        "The terms of the value function and the gain.",
+        "trigonometric",
+    )
+    order: int = setting(Number(1, 3, whole=True), "N, for a polynomial or reduced lifting.", 2)
+    input_matrix: str = setting(
+        Choice("known", "unknown"),
+        "With `unknown` the mass matrix is identified even where the driver knows it.",
+        "known",
+    )
+    exploration_time: float = setting(
+        Number(most=LONGEST_EXPLORATION, positive=True), "Seconds of data from each boat.", 38.0
+    )
+    exploration_radius: float = setting(
+        Number(0.1, 1000), "How far from its start a boat may go while it explores, in m.", 4.0
+    )
+    excitation: float = setting(Number(0, 10), "Scales the exploration signal.", 1.0)
+    rounds: int = setting(
+        Number(2, 20, whole=True), "For on_policy: the parts of the exploration time.", 4
+    )
+    region: float = setting(
+        Number(0.1, 1e4), "The position error per axis for which the gain is learned, in m.", 10.0
+    )
+    sparsity: float = setting(NOT_NEGATIVE, "The paper's gamma; 0 keeps every allowed term.", 0.0)
+    penalty: str = setting(
+        Choice("group", "entrywise"),
+        "What sparsity removes: whole states from links, or single entries as in the paper.",
+        "group",
+    )
+    state_budget: int | None = setting(
+        _WHOLE, "In place of sparsity: the most states that all links together carry.", None
+    )
+    link_budget: int | None = setting(
+        _WHOLE, "In place of sparsity: the most one-way links in use.", None
+    )
+    tolerance: float = setting(
+        Number(most=1, positive=True), "The relative change in P and K that is convergence.", 1e-3
+    )
+    max_iterations: int = setting(_WHOLE, "Of policy iteration.", 40)
+    refine: bool = setting(Flag(), "Whether to tune the gain on roll-outs of the model.", True)
+    refine_iterations: int = setting(_WHOLE, "Of refinement.", 100)
+    refine_time: float = setting(
+        _SIZE, "Seconds of wall time after which refinement stops early.", 240.0
+    )
+    reject_disturbance: bool = setting(
+        Flag(), "Whether each boat estimates and cancels a steady current or wind.", True
+    )
+
+
+@dataclass(frozen=True)
+class Noise:
+    position: float = setting(NOT_NEGATIVE, "Standard deviation, in m.", 0.0)
+    heading: float = setting(NOT_NEGATIVE, "Standard deviation, in rad.", 0.0)
+    velocity: float = setting(NOT_NEGATIVE, "Standard deviation, in m/s.", 0.0)
+    yaw_rate: float = setting(NOT_NEGATIVE, "Standard deviation, in rad/s.", 0.0)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    hull: Hull = setting(HullKind(), "The hull of simulated and emulated boats.", Hull())
+    thrust_limit: tuple[float, ...] | None = setting(
+        _LIMIT, "For simulated boats that have no limit of their own.", None
+    )
+    noise: Noise = setting(Section(Noise), "Of the sensors.", Noise())
+    sensor_rate: float | None = setting(
+        Number(5, 200), "Measurements per second, if fewer than one each period.", None
+    )
+    sensor_jitter: float = setting(
+        Number(0, 0.5), "How uneven their stamps are, as a share of their spacing.", 0.0
+    )
+    current: tuple[float, ...] = setting(
+        ListOf(Number(-10, 10), 2), "The water's velocity east and north, in m/s.", (0.0, 0.0)
+    )
+    wind: tuple[float, ...] = setting(
+        ListOf(Number(-1e6, 1e6), 2), "A steady force east and north, in N.", (0.0, 0.0)
+    )
+
+
+@dataclass(frozen=True)
+class Mission:
+    period: float = setting(Number(0.01, 0.2), "Seconds from one thrust to the next.", 0.05)
+    position_tolerance: float = setting(_SIZE, "Of a boat on station, in m.", 0.1)
+    heading_tolerance: float = setting(_SIZE, "Of a boat on station, in rad.", 0.05)
+    dwell: float = setting(NOT_NEGATIVE, "Seconds well inside both that make it on station.", 3.0)
+    time_limit: float = setting(_SIZE, "Seconds of sailing before `formation` gives up.", 600.0)
+    clock: str = setting(
+        Choice("auto", "external"), "`external` follows another simulator's /clock.", "auto"
+    )
+    shore: str | None = setting(
+        Text(),
+        "The boat whose `only:=` share has the coordinator and central learner, by default the "
+        "first; or `shore`, to start them by `only:=shore`.",
+        None,
+    )
+
+
+@dataclass(frozen=True)
+class Safety:
+    geofence: tuple[tuple[float, ...], ...] | None = setting(
+        ListOf(ListOf(_PLACE, 2)), "The corners of the area to stay in, in order.", None
+    )
+    speed_limit: float | None = setting(_SIZE, "A boat that goes faster stops, in m/s.", None)
+    min_distance: float | None = setting(_SIZE, "Between two boats' centres, in m.", None)
+    after_stop: str = setting(
+        Choice("drift", "hold"), "What a boat does once one of those three has stopped it.", "drift"
+    )
+    state_timeout: float = setting(
+        Number(0.05, 0.45), "Seconds without a good measurement before thrust is zero.", 0.4
+    )
+    link_timeout: float = setting(_SIZE, "Seconds of silence on a link before falling back.", 1.0)
+    coordinator_timeout: float = setting(
+        Number(0.5, 600), "Seconds of its silence after which a real vessel cuts its thrust.", 3.0
+    )
+
+
+@dataclass(frozen=True)
+class ScenarioKeys:
+    boats: tuple[Boat, ...] = setting(ListOf(Section(Boat)), "The fleet, in the gain's order.")
+    cost: CostWeights = setting(Section(CostWeights), "Q and R.", CostWeights())
+    topology: Any = setting(Unchecked(FORMS), "Who may listen to whom.", "all")
+    learner: Learner = setting(Section(Learner), "How the gain is learned.", Learner())
+    seed: int = setting(Number(0, 2**53, whole=True), "Of exploration, noise and sampling.", 1)
+    datum: tuple[float, ...] | None = setting(
+        ListOf(Number(-180, 180), 2),
+        "Latitude and longitude of the map's origin in degrees, for vessels that use GNSS.",
+        None,
+    )
+    simulation: Simulation = setting(Section(Simulation), "The simulated world.", Simulation())
+    mission: Mission = setting(Section(Mission), "Timing and the end of a run.", Mission())
+    safety: Safety = setting(Section(Safety), "When boats stop.", Safety())

@@ -1,0 +1,176 @@
+"""A scenario file, checked whole."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.output import plain
+from carleman_rl_ros.files.settings import option_word, read_settings, refuse, suggestion
+from carleman_rl_ros.files.yaml_file import read_yaml
+from carleman_rl_ros.fleet.geometry import inside
+from carleman_rl_ros.fleet.hull import Hull
+from carleman_rl_ros.fleet.keys import MOST_BOATS, ScenarioKeys
+from carleman_rl_ros.fleet.lifting import MOST_TERMS, count_value_terms
+from carleman_rl_ros.fleet.topology import Topology
+from carleman_rl_ros.learning.cost import Cost
+
+
+@dataclass(frozen=True)
+class Scenario(ScenarioKeys):
+    """Every setting of a run. Here `topology` is a Topology."""
+
+    path: Path | None = None
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(boat.name for boat in self.boats)
+
+    @cached_property
+    def targets(self) -> Array:
+        return np.array([boat.target for boat in self.boats])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for fleets that can share a gain: the same names and target headings."""
+        headings = np.round(wrap(self.targets[:, 2]), 4) + 0.0
+        listed = [f"{name}:{h:.4f}" for name, h in zip(self.names, headings, strict=True)]
+        return hashlib.sha256(",".join(listed).encode()).hexdigest()[:16]
+
+    @property
+    def all_simulated(self) -> bool:
+        return all(boat.driver == "sim" for boat in self.boats)
+
+    @property
+    def needs_operator(self) -> bool:
+        return any(boat.driver != "sim" and not boat.emulated for boat in self.boats)
+
+    def index(self, name: str, key: str = "boat") -> int:
+        if name not in self.names:
+            raise refuse(key, name, f"is not a boat. {suggestion(name, self.names)}")
+        return self.names.index(name)
+
+    def hull(self, boat: int) -> Hull:
+        return self.boats[boat].hull or self.simulation.hull
+
+    def fleet_cost(self, members: Sequence[int] | None = None) -> Cost:
+        """The cost of the whole fleet, or the block of it that belongs to some boats."""
+        count = len(self.boats) if members is None else len(members)
+        weights = self.cost
+        own = [weights.position] * 2 + [weights.heading] + [weights.velocity] * 3
+        pairs = weights.formation * (len(self.boats) * np.eye(count) - 1)
+        Q = np.kron(np.eye(count), np.diag(own)) + np.kron(pairs, np.diag([1, 1, 0, 0, 0, 0]))
+        return Cost(Q, np.full(3 * count, weights.thrust))
+
+    def rng(self, *purpose: int) -> np.random.Generator:
+        """A random stream of its own for each purpose and boat."""
+        return np.random.default_rng([self.seed, *purpose])
+
+    def with_topology(self, value: Any) -> Scenario:
+        changed = replace(self, topology=Topology.read(value, self.names))
+        _check_size(changed)
+        return changed
+
+    def with_learner(self, **changes: Any) -> Scenario:
+        changed = replace(self, learner=replace(self.learner, **changes))
+        _check_learner(changed)
+        return changed
+
+    def document(self) -> dict[str, Any]:
+        """All settings, defaults too, in the form that a scenario file takes."""
+        document = asdict(self) | {"topology": self.topology.text}
+        del document["path"]
+        return dict(plain(document))
+
+
+def load_scenario(path: str | Path) -> Scenario:
+    document = read_yaml(path)
+    try:
+        return replace(read_scenario(document), path=Path(path).resolve())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_scenario(document: dict[str, Any]) -> Scenario:
+    """A scenario from the mapping that its file would hold."""
+    scenario = read_settings(Scenario, document)
+    boats = tuple(replace(boat, driver=option_word(boat.driver)) for boat in scenario.boats)
+    scenario = replace(scenario, boats=boats)
+    _check_boats(scenario)
+    _check_places(scenario)
+    _check_learner(scenario)
+    return scenario.with_topology(scenario.topology)
+
+
+def _check_boats(scenario: Scenario) -> None:
+    if not 1 <= len(scenario.boats) <= MOST_BOATS:
+        raise InputError(f"boats: lists {len(scenario.boats)} boats. Give 1 to {MOST_BOATS}.")
+    for at, boat in enumerate(scenario.boats):
+        if boat.name in scenario.names[:at]:
+            raise refuse(f"boats[{at}].name", boat.name, "is repeated. Give each boat its own.")
+        if boat.start is None and (boat.driver == "sim" or boat.emulated):
+            raise InputError(f"boats[{at}].start: is missing. Give [x, y, heading].")
+    if scenario.mission.shore not in (None, "shore"):
+        scenario.index(scenario.mission.shore, "mission.shore")
+    if scenario.datum and abs(scenario.datum[0]) > 90:
+        raise refuse("datum", list(scenario.datum), "has no such latitude. Put latitude first.")
+    rate = scenario.simulation.sensor_rate or math.inf
+    longest_wait = (1 + scenario.simulation.sensor_jitter) / rate
+    if max(longest_wait, scenario.mission.period) >= scenario.safety.state_timeout:
+        reason = "is shorter than the wait between measurements. Raise it, or their rate."
+        raise refuse("safety.state_timeout", scenario.safety.state_timeout, reason)
+
+
+def _check_places(scenario: Scenario) -> None:
+    fence, least = scenario.safety.geofence, scenario.safety.min_distance
+    if fence is not None and len(fence) < 3:
+        raise refuse("safety.geofence", list(fence), "encloses nothing. Give 3 corners or more.")
+    for key in ("start", "target"):
+        poses = {
+            at: getattr(boat, key)
+            for at, boat in enumerate(scenario.boats)
+            if key == "target" or boat.driver == "sim" or boat.emulated
+        }
+        for at, pose in poses.items():
+            if fence and not inside(fence, pose):
+                reason = "is outside safety.geofence. Move it inside."
+                raise refuse(f"boats[{at}].{key}", list(pose), reason)
+        for first, second in combinations(poses if least else (), 2):
+            if least and math.dist(poses[first][:2], poses[second][:2]) < least:
+                reason = f"is within safety.min_distance of {scenario.names[first]}'s. Move one."
+                raise refuse(f"boats[{second}].{key}", list(poses[second]), reason)
+
+
+def _check_learner(scenario: Scenario) -> None:
+    learner = scenario.learner
+    if learner.method == "model" and scenario.needs_operator:
+        raise refuse("learner.method", "model", "needs simulated hulls. Use identified.")
+    if learner.state_budget or learner.link_budget:
+        if learner.sparsity:
+            raise refuse("learner.sparsity", learner.sparsity, "competes with a budget. Give one.")
+        if learner.penalty != "group":
+            raise refuse("learner.penalty", learner.penalty, "takes no budget. Use group.")
+
+
+def _check_size(scenario: Scenario) -> None:
+    learner = scenario.learner
+    central = learner.mode == "central"
+    count = len(scenario.boats) if central else int(scenario.topology.hears.sum(axis=1).max()) + 1
+    terms = count_value_terms(learner.lifting, learner.order, count)
+    if terms <= MOST_TERMS:
+        return
+    size = f"{count} boats in one problem need {terms:,} terms, over the limit of {MOST_TERMS:,}."
+    if central:
+        remedy = "Use learner.mode: distributed, with a topology such as ring."
+        raise refuse("learner.mode", learner.mode, f"is too large: {size} {remedy}")
+    raise refuse("topology", scenario.topology.text, f"is too dense: {size} Use fewer links.")

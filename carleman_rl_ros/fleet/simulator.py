@@ -1,0 +1,86 @@
+"""One simulated vessel: its hull, thrusters and sensors."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.states import THETA, Measurement, VesselFacts
+
+_NOISE_STREAM = 1
+_LONGEST_STEP = 0.05
+
+
+class SimulatedVessel:
+    """Starts at rest at the first time that it is given. `state` is the truth."""
+
+    def __init__(self, scenario: Scenario, boat: int) -> None:
+        self._hull, self._world = scenario.hull(boat), scenario.simulation
+        limit = scenario.boats[boat].thrust_limit or self._world.thrust_limit or (math.inf,) * 3
+        self.facts = VesselFacts(np.array(limit), self._hull.inverse_mass, real=False)
+        self.state = np.array([*(scenario.boats[boat].start or ()), 0.0, 0.0, 0.0])
+        self._rng = scenario.rng(_NOISE_STREAM, boat)
+        noise = self._world.noise
+        self._spread = np.array(
+            [noise.position] * 2 + [noise.heading] + [noise.velocity] * 2 + [noise.yaw_rate]
+        )
+        # Short enough for the fastest damping, which a light hull can make stiff.
+        fastest = np.abs(np.linalg.eigvals(self._hull.inverse_mass @ self._hull.damping)).max()
+        self._step = min(_LONGEST_STEP, 1 / max(fastest, 1e-9))
+        self._time: float | None = None
+        self._commands: deque[tuple[float, Array]] = deque()
+        self._command, self._thrust = np.zeros(3), np.zeros(3)
+        self._next_sample = -math.inf
+
+    def apply(self, now: float, thrust: Array) -> Array:
+        """Command a thrust from `now` on. Returns it as limited."""
+        self.advance(now)
+        limited = np.minimum(np.maximum(thrust, -self.facts.thrust_limit), self.facts.thrust_limit)
+        self._commands.append((now + self._hull.delay, limited))
+        return limited
+
+    def read(self, now: float) -> Measurement | None:
+        """The sensors' newest sample since the last call, if they took one."""
+        rate, newest = self._world.sensor_rate, None
+        if rate is None or self._time is None:
+            self._next_sample = now
+        while self._next_sample <= now + 1e-9:
+            self.advance(self._next_sample)
+            measured = self.state + self._spread * self._rng.standard_normal(6)
+            measured[THETA] = wrap(measured[THETA])
+            newest = Measurement(self._next_sample, measured)
+            uneven = 1 + self._world.sensor_jitter * self._rng.uniform(-1, 1)
+            self._next_sample += uneven / rate if rate else math.inf
+        return newest
+
+    def advance(self, now: float) -> None:
+        """Move the truth on to `now`."""
+        time = now if self._time is None else self._time
+        while time < now - 1e-9:
+            while self._commands and self._commands[0][0] <= time + 1e-9:
+                self._command = self._commands.popleft()[1]
+            change = self._commands[0][0] if self._commands else math.inf
+            step = min(now - time, change - time)
+            step = step if step < 1.2 * self._step else self._step
+            self._integrate(step)
+            time += step
+        self._time = max(time, now)
+
+    def _integrate(self, step: float) -> None:
+        lag = self._hull.thruster_lag
+        left = math.exp(-step / (2 * lag)) if lag else 0.0
+        behind = self._thrust - self._command if lag else np.zeros(3)
+        early, middle, self._thrust = (self._command + behind * left**n for n in range(3))
+
+        def rate(state: Array, thrust: Array) -> Array:
+            return self._hull.rate(state, thrust, self._world.current, self._world.wind)
+
+        first = rate(self.state, early)
+        second = rate(self.state + step / 2 * first, middle)
+        third = rate(self.state + step / 2 * second, middle)
+        fourth = rate(self.state + step * third, self._thrust)
+        self.state = self.state + step / 6 * (first + 2 * (second + third) + fourth)

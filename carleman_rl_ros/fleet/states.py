@@ -1,0 +1,60 @@
+"""A boat's six states and three inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array, wrap
+
+STATES = ("x", "y", "theta", "v1", "v2", "r")
+INPUTS = ("tau1", "tau2", "tau3")
+X, Y, THETA, V1, V2, YAW_RATE = range(6)
+TRANSLATION = (X, Y, V1, V2)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """Pose in the map frame and velocity in the body frame, at a time on the boat's clock."""
+
+    time: float
+    state: Array
+
+
+@dataclass(frozen=True, eq=False)
+class VesselFacts:
+    """What a driver knows of its vessel.
+
+    `thrust_limit` is the largest surge force, sway force and yaw moment, infinite for none.
+    `inverse_mass` is the input matrix, if known. A `real` vessel waits for the operator.
+    """
+
+    thrust_limit: Array
+    inverse_mass: Array | None = None
+    real: bool = True
+
+
+def state_names(boats: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"{boat}.{state}" for boat in boats for state in STATES)
+
+
+def input_names(boats: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"{boat}.{name}" for boat in boats for name in INPUTS)
+
+
+def error_state(state: Array, pose: Array | tuple[float, ...]) -> Array:
+    """A state relative to resting at `pose`, with the heading error wrapped."""
+    error = np.array(state, dtype=float)
+    error[:3] -= pose
+    error[THETA] = wrap(error[THETA])
+    return error
+
+
+def turned(vector: Array, angle: Array | float) -> Array:
+    """The first two entries turned anticlockwise: by the heading, from body to map frame."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.array(
+        [cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1], *vector[2:]]
+    )
