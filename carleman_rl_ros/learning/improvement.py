@@ -80,3 +80,14 @@ class Structured:
 
     def __call__(self, value: Value) -> Expansion:
         return Expansion(self.basis, self._dense(value).coefficients * self._allowed)
+
+
+class OnPattern:
+    """An improvement held to the coefficients that `pattern` marks, such as a sparse gain's."""
+
+    def __init__(self, improve: Improvement, pattern: Array) -> None:
+        self._improve, self._pattern = improve, pattern
+
+    def __call__(self, value: Value) -> Expansion:
+        full = self._improve(value)
+        return Expansion(full.basis, full.coefficients * self._pattern)

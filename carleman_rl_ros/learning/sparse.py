@@ -45,10 +45,12 @@ def admm(
 class Sparse:
     """A dense or structured improvement, thinned entry by entry under gamma * weights."""
 
-    def __init__(self, improve: Improvement, gamma: float, weights: Array | float = 1.0) -> None:
-        self._improve = improve
+    def __init__(
+        self, improve: Improvement, gamma: float, weights: Array | float = 1.0, growth: float = 1.1
+    ) -> None:
+        self._improve, self._growth = improve, growth
         self._penalty = gamma * weights
 
     def __call__(self, value: Value) -> Expansion:
         full = self._improve(value)
-        return Expansion(full.basis, admm(full.coefficients, self._penalty))
+        return Expansion(full.basis, admm(full.coefficients, self._penalty, growth=self._growth))

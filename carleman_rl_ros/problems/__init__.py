@@ -1,1 +1,5 @@
-"""Plants and logs that users bring: problem files, their equations and their data."""
+"""Problem files, and the logs that go with them."""
+
+from carleman_rl_ros.problems.problem import Problem, read_problem
+
+__all__ = ["Problem", "read_problem"]

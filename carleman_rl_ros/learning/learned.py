@@ -1,0 +1,105 @@
+"""A learned gain, with the evidence for it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.carleman.gain_file import save_gain
+from carleman_rl_ros.files.output import plain, write_json
+from carleman_rl_ros.learning.dynamics import Dynamics
+from carleman_rl_ros.learning.fitting import FittedModel
+from carleman_rl_ros.learning.iteration import Step
+from carleman_rl_ros.learning.stability import Stability
+
+RESULTS = ("gain.json", "summary.json")
+
+
+@dataclass(frozen=True, eq=False)
+class SweepPoint:
+    """The gain at one gamma, before any refinement, or the `outcome` that left none.
+
+    `reads` counts the pairs of an input and a state that it reads. `cost_ratio` is its cost over
+    that at gamma = 0, summed over the same starts across the region.
+    """
+
+    gamma: float
+    outcome: str
+    gain: Gain | None = None
+    coefficients: int | None = None
+    reads: int | None = None
+    cost_ratio: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """`gain(z - dynamics.state)` is the input less its trim, `dynamics.input`.
+
+    `dynamics` is what the gain was judged on: the plant's equations or, with a log, the fitted
+    model. `truncation_error` is the lifting's on it, for each degree of psi, across the region.
+    """
+
+    gain: Gain
+    dynamics: Dynamics
+    stability: Stability
+    steps: tuple[Step, ...]
+    truncation_error: Array | None
+    data: dict[str, Any]
+    model: FittedModel | None
+    refinement: dict[str, Any] | None
+    sweep: tuple[SweepPoint, ...]
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        lines = self.gain.equations(most_terms=12)
+        if len(lines) > 12:
+            lines[10:] = [f"... and {len(lines) - 10} more inputs"]
+        point = self.gain.settings["equilibrium"]
+        if away := [f"{name} = {at:.6g}" for of in point.values() for name, at in of.items() if at]:
+            lines.insert(0, f"Each name stands for its distance from {', '.join(away)}.")
+        lines.append(str(self.stability))
+        for row in self.sweep:
+            figures = f"{row.coefficients} coefficients, {row.reads} states read, cost"
+            found = row.outcome if row.gain is None else f"{figures} {row.cost_ratio:.4f}"
+            lines.append(f"gamma {row.gamma:g}: {found}")
+        return "\n".join(lines)
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        settings = self.gain.settings
+        document = {
+            "outcome": "converged",
+            **{key: settings[key] for key in ("method", "order", "equilibrium", "region")},
+            "equations": self.gain.equations(digits=6),
+            "notes": self.notes,
+            "data": self.data,
+            "model": self._model(),
+            "truncation_error": self.truncation_error,
+            "refinement": self.refinement,
+            "sweep": [{k: v for k, v in vars(row).items() if k != "gain"} for row in self.sweep],
+            "iterations": [asdict(step) for step in self.steps],
+            "stability": self.stability.summary(),
+        }
+        return dict(plain(document))
+
+    def save(self, folder: str | Path) -> None:
+        """Write gain.json and summary.json, in place of any that the folder holds."""
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        save_gain(self.gain, Path(folder, RESULTS[0]))
+        write_json(Path(folder, RESULTS[1]), self.summary())
+
+    def _model(self) -> dict[str, Any] | None:
+        if self.model is None:
+            return None
+        model, states = self.model, self.gain.states
+        return {
+            **{key: getattr(model, key) for key in ("order", "terms", "ridge", "smoothing")},
+            "horizon": model.horizon,
+            "held_out_rms_error": dict(zip(states, model.error, strict=True)),
+            "rms_error_of_assuming_no_change": dict(
+                zip(states, model.unchanged_error, strict=True)
+            ),
+        }

@@ -1,0 +1,192 @@
+"""From a plant or its log to a gain, in one call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array, checked
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.output import plain
+from carleman_rl_ros.files.settings import read_settings
+from carleman_rl_ros.learning import sources
+from carleman_rl_ros.learning.closed_loop import ClosedLoop
+from carleman_rl_ros.learning.cost import Cost
+from carleman_rl_ros.learning.design import Design
+from carleman_rl_ros.learning.experience import Recording
+from carleman_rl_ros.learning.exploration import spread_starts
+from carleman_rl_ros.learning.iteration import Result
+from carleman_rl_ros.learning.learned import Learned, SweepPoint
+from carleman_rl_ros.learning.options import SEED, Options
+from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+from carleman_rl_ros.learning.plant import Plant
+from carleman_rl_ros.learning.sources import Source
+from carleman_rl_ros.learning.stability import assess
+from carleman_rl_ros.learning.task import Task
+from carleman_rl_ros.learning.tuning import tune
+
+_NEGLIGIBLE = 1e-9  # of an input's largest term over the region: rounding, not control
+
+
+def learn(
+    plant: Plant,
+    cost: Cost,
+    log: Recording | Sequence[Recording] | None = None,
+    *,
+    seed: int = 1,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Learned:
+    """Learn a gain. `options` are the keys of a problem file's `learner` section.
+
+    `log` holds unbroken runs in the plant's own units, to use in place of a simulation.
+    `progress`, such as `print`, gets a line at each stage. Raises InputError for a request that
+    cannot work, and LearningError if no gain that is fit to use was found.
+    """
+    settings = read_settings(Options, plain(options), "learner")
+    task = Task(plant, cost, settings, SEED.read(seed, "seed"), log is not None, progress)
+    return solve(task, [log] if isinstance(log, Recording) else log)
+
+
+def solve(task: Task, log: Sequence[Recording] | None = None) -> Learned:
+    options = task.options
+    if log is not None:
+        source = sources.from_log(task, _checked_log(task.plant, log))
+    elif task.method == "model":
+        source = sources.from_equations(task)
+    else:
+        source = sources.from_simulation(task)
+    design = Design(task, source)
+    result = design.sparse(options.sparsity)
+    if result.outcome is not Outcome.CONVERGED:
+        raise IterationFailed(result.outcome, result.cause, "Lower learner.sparsity.")
+    task.say(f"Policy iteration ({task.method}) converged in {len(result.steps)} iterations.")
+    region = design.share * source.region if task.region is None else source.region
+    gain, refinement = _finished(task, source, result, region), None
+    if options.refine:
+        gain, refinement = _refined(task, source, gain, region)
+    loop = ClosedLoop(source.judged_on, gain, task.cost, region)
+    judged_on = "the fitted model" if task.has_log else "the plant's equations"
+    stability = assess(loop, judged_on, task.random("stability"))
+    if not stability.stable:
+        cause = f"the gain leaves {judged_on} a pole with real part {loop.poles.real.max():.3g}"
+        raise IterationFailed(Outcome.DIVERGED, cause, "Lower learner.region.")
+    if stability.settled < stability.starts:
+        task.note(
+            f"Only {stability.settled} of {stability.starts} starts across the region settle. Keep "
+            f"within {stability.box:.2g} of it, or try another learner.order or learner.refine."
+        )
+    samples = spread_starts(region, 200, task.random("samples"), 1.0)
+    sweep = _sweep(task, source, design, region, samples)
+    return Learned(
+        gain,
+        source.judged_on,
+        stability,
+        result.steps,
+        _truncation_error(loop, options.order, samples),
+        source.data(),
+        source.fitted,
+        refinement,
+        sweep,
+        tuple(task.notes),
+    )
+
+
+def _checked_log(plant: Plant, log: Sequence[Recording]) -> list[Recording]:
+    runs, angles = [], list(plant.angles)
+    for at, run in enumerate(log):
+        parts = []
+        for name, clock, values, names in (
+            ("states", run.times, run.states, plant.states),
+            ("inputs", run.input_times, run.inputs, plant.inputs),
+        ):
+            times = checked(f"log[{at}]'s times", clock, (len(clock),))
+            if len(times) < 1 + (name == "states") or (np.diff(times) <= 0).any():
+                raise InputError(f"log[{at}]: the {name} need two or more increasing times.")
+            parts += [times, checked(f"log[{at}].{name}", values, (len(times), len(names)))]
+        parts[1][:, angles] = np.unwrap(parts[1][:, angles], axis=0)
+        runs.append(Recording(*parts))
+    if not runs:
+        raise InputError("log: holds no runs. Give at least one Recording.")
+    return runs
+
+
+def _finished(task: Task, source: Source, result: Result, region: Array) -> Gain:
+    """The iteration's gain with its bounds and its record, and without mere rounding."""
+    plant, about, gain = task.plant, source.judged_on, result.gain
+    effects = np.abs(gain.coefficients * gain.basis(region))
+    counts = effects > _NEGLIGIBLE * effects.max(axis=1, keepdims=True, initial=0.0)
+    gain = replace(gain, coefficients=gain.coefficients * counts).pruned()
+    nonlinear = any(len(term) > 1 for term in gain.basis.terms)
+    scaled = task.region is not None or task.has_log
+    settings = {
+        **asdict(task.options),
+        "method": task.method,
+        "seed": task.seed,
+        "Q": task.cost.Q,
+        "R": task.cost.R,
+        "region": dict(zip(plant.states, region, strict=True)),
+        "equilibrium": {
+            "states": dict(zip(plant.states, about.state, strict=True)),
+            "inputs": dict(zip(plant.inputs, about.input, strict=True)),
+        },
+    }
+    return replace(
+        gain,
+        region=task.options.reach * region if scaled and nonlinear else None,
+        limits=plant.limits_about(about.input),
+        angles=plant.angles,
+        settings=plain(settings),
+    )
+
+
+def _refined(task: Task, source: Source, gain: Gain, region: Array) -> tuple[Gain, dict[str, Any]]:
+    if source.model is None:
+        source.fitted, source.model = sources.identify(task, source.judged_on, source.recordings)
+    loop = ClosedLoop(source.model, gain, task.cost, region)
+    refined, starts = tune(task, loop, keep_pattern=task.options.sparsity > 0)
+    if refined.gain is gain:
+        task.say("Refinement found nothing better on the held-out starts; the gain is unchanged.")
+    else:
+        task.say(f"Refined: cost on the held-out starts is {refined.ratio:.4f} of what it was.")
+    if refined.out_of_time:
+        task.note("Refinement used up learner.refine_time, so another run may end elsewhere.")
+    report = {"starts": starts, "held_out_cost_ratio": refined.ratio}
+    report |= {"iterations": refined.iterations, "out_of_time": refined.out_of_time}
+    return refined.gain.pruned(), report
+
+
+def _sweep(
+    task: Task, source: Source, design: Design, region: Array, starts: Array
+) -> tuple[SweepPoint, ...]:
+    def costs(gain: Gain) -> Array:
+        return ClosedLoop(source.judged_on, gain, task.cost, region).costs(starts)
+
+    if not task.options.sweep:
+        return ()
+    unpriced = costs(_finished(task, source, design.result, region))
+    settled, points = np.isfinite(unpriced), []
+    for gamma in task.options.sweep:
+        result = design.sparse(gamma)
+        if result.outcome is not Outcome.CONVERGED:
+            points.append(SweepPoint(gamma, result.outcome.value))
+            continue
+        gain = _finished(task, source, result, region)
+        gain.settings.update(sparsity=gamma, refine=False)
+        ratio = costs(gain)[settled].sum() / unpriced[settled].sum() if settled.any() else np.nan
+        sizes = int(np.count_nonzero(gain.coefficients)), int(gain.reads().sum())
+        points.append(SweepPoint(gamma, result.outcome.value, gain, *sizes, float(ratio)))
+    return tuple(points)
+
+
+def _truncation_error(loop: ClosedLoop, order: int, x: Array) -> Array | None:
+    try:
+        lifted = loop.dynamics.lifted(order)
+    except InputError:  # a plant with no series can still be learned from data
+        return None
+    with np.errstate(all="ignore"):
+        return lifted.truncation_error(loop.dynamics.rate, x, loop.gain.columns(x))

@@ -1,0 +1,79 @@
+"""Signals on their own clocks, joined into unbroken runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.learning.experience import Recording
+
+_USUAL_STEPS = 5  # without a value, after which there is a gap
+_FEWEST_SAMPLES = 5
+
+
+class Channel(NamedTuple):
+    """One signal's values at times in seconds, which never fall."""
+
+    times: Array
+    values: Array
+
+    def cleaned(self) -> Channel:
+        """Without missing values. Of several at one time, the last stands."""
+        present = np.isfinite(self.values)
+        times, values = self.times[present], self.values[present]
+        last = np.diff(times, append=np.inf) > 0
+        return Channel(times[last], values[last])
+
+
+def joined(
+    states: Sequence[Channel], inputs: Sequence[Channel], max_gap: float | None, held: bool
+) -> list[Recording]:
+    """Runs in which no signal has a gap.
+
+    They use the times at which every state has a value or, if there are few of those, the times
+    of the rarest state, with the others interpolated.
+    """
+    if min(len(channel.times) for channel in (*states, *inputs)) < 2:
+        return []
+    rarest = shared = min((channel.times for channel in states), key=len)
+    for channel in states:
+        shared = shared[channel.times[_latest(channel.times, shared)] == shared]
+    times = shared if 2 * len(shared) > len(rarest) else rarest
+    broken = np.zeros(len(times) - 1, dtype=bool)
+    for at, channel in enumerate((*states, *inputs)):
+        steps = np.diff(channel.times)
+        longest = max_gap or _USUAL_STEPS * np.quantile(steps, 0.75) * (1 + 1e-6)
+        end = channel.times[-1] + (longest if held and at >= len(states) else 0.0)
+        gaps = np.flatnonzero(steps > longest)
+        opens, closes = (
+            np.r_[-np.inf, channel.times[gaps], end],
+            np.r_[channel.times[0], channel.times[gaps + 1], np.inf],
+        )
+        broken |= np.searchsorted(opens, times[1:]) > np.searchsorted(closes, times[:-1], "right")
+    z = np.column_stack([np.interp(times, *channel) for channel in states])
+    w = np.column_stack([_means(channel, times, held) for channel in inputs])
+    cuts = np.flatnonzero(broken)
+    return [
+        Recording(times[first:stop], z[first:stop], times[first : stop - 1], w[first : stop - 1])
+        for first, stop in zip(np.r_[0, cuts + 1], np.r_[cuts + 1, len(times)], strict=True)
+        if stop - first >= _FEWEST_SAMPLES
+    ]
+
+
+def _latest(clock: Array, times: Array) -> Array:
+    return np.maximum(np.searchsorted(clock, times, "right") - 1, 0)
+
+
+def _means(channel: Channel, times: Array, held: bool) -> Array:
+    """The input's mean between each of `times` and the next."""
+    knots = np.union1d(channel.times, times)
+    if held:
+        levels = channel.values[_latest(channel.times, knots[:-1])]
+    else:
+        levels = np.interp((knots[:-1] + knots[1:]) / 2, *channel)
+    at = np.searchsorted(knots, times)
+    areas = np.add.reduceat((np.diff(knots) * levels)[: at[-1]], at[:-1])
+    return np.asarray(areas / np.diff(times))

@@ -1,0 +1,155 @@
+"""A problem file, read into a plant, a cost and options."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from carleman_rl_ros.carleman.formula import Formula, Symbol
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.output import plain
+from carleman_rl_ros.files.settings import read_settings, refuse
+from carleman_rl_ros.files.shipped import own_or_shipped
+from carleman_rl_ros.files.yaml_file import read_yaml
+from carleman_rl_ros.learning.cost import Cost
+from carleman_rl_ros.learning.experience import Recording
+from carleman_rl_ros.learning.learned import Learned
+from carleman_rl_ros.learning.learner import solve
+from carleman_rl_ros.learning.named import index_of, weight_matrix
+from carleman_rl_ros.learning.options import SEED, Options
+from carleman_rl_ros.learning.plant import Plant, checked_names
+from carleman_rl_ros.learning.task import Task
+from carleman_rl_ros.problems.equations import NAME, number, parse
+from carleman_rl_ros.problems.logs import Layout
+from carleman_rl_ros.problems.schema import PlantSettings, ProblemSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A checked problem file."""
+
+    path: Path
+    plant: Plant
+    cost: Cost
+    options: Options
+    layout: Layout
+    seed: int
+
+    def learn(
+        self,
+        log: str | Path | None = None,
+        *,
+        seed: int | None = None,
+        progress: Callable[[str], None] | None = None,
+        **options: Any,
+    ) -> Learned:
+        """Learn as the file says, from a CSV file or bag if given. Keywords replace its options."""
+        return self.prepare(log, seed=seed, progress=progress, **options)()
+
+    def prepare(
+        self,
+        log: str | Path | None = None,
+        *,
+        seed: int | None = None,
+        progress: Callable[[str], None] | None = None,
+        **options: Any,
+    ) -> Callable[[], Learned]:
+        """Check the request and read the log now, and leave the learning to the call returned."""
+        with _naming(self.path):
+            chosen = read_settings(Options, plain(asdict(self.options) | options), "learner")
+            seed = self.seed if seed is None else SEED.read(seed, "seed")
+            task = Task(self.plant, self.cost, chosen, seed, log is not None, progress)
+            if log is None:
+                self.plant.limits_about(self.plant.dynamics().input)
+        runs: list[Recording] | None = None if log is None else self.layout.read(log, task.note)
+
+        def run() -> Learned:
+            with _naming(self.path):
+                return solve(task, runs)
+
+        return run
+
+
+def read_problem(path: str | Path) -> Problem:
+    """The problem in a file. `config/NAME` stands for a shipped file where there is no other."""
+    path = own_or_shipped(path)
+    document = read_yaml(path)
+    with _naming(path):
+        settings = read_settings(ProblemSettings, document)
+        plant = _plant(settings.plant)
+        Q = weight_matrix(settings.cost.Q, plant.states, "cost.Q")
+        R = weight_matrix(settings.cost.R, plant.inputs, "cost.R")
+        layout = Layout(settings.log, plant)
+        return Problem(path, plant, Cost(Q, R), settings.learner, layout, settings.seed)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _plant(given: PlantSettings) -> Plant:
+    states, inputs = checked_names(given.states, given.inputs)
+    for name in (*states, *inputs, *(given.constants or ())):
+        if not re.fullmatch(NAME, name):
+            raise refuse("plant", name, "is no name. Use letters, digits and _, a letter first.")
+    constants: dict[str, float] = {}
+    for name, text in (given.constants or {}).items():
+        if name in states + inputs:
+            raise refuse("plant.constants", name, "is also a state or an input. Rename it.")
+        constants[name] = number(text, f"plant.constants.{name}", constants)
+    equilibrium = {
+        name: _coordinate(text, f"plant.equilibrium.{name}", constants)
+        for name, text in (given.equilibrium or {}).items()
+    }
+    return Plant(
+        *_fields(given, constants),
+        states,
+        inputs,
+        equilibrium=equilibrium,
+        limits=given.limits,
+        angles=given.angles,
+    )
+
+
+def _coordinate(text: Any, key: str, constants: dict[str, float]) -> float | str:
+    word = str(text).strip()
+    if word.lower() == "free":
+        return word
+    if word.lower().startswith("near "):
+        return f"near {number(word[5:], key, constants)}"
+    return number(text, key, constants)
+
+
+def _fields(given: PlantSettings, constants: dict[str, float]) -> tuple[Any, Any]:
+    """f and g as formulas, or None for what the file leaves unknown."""
+    if given.dynamics is not None and given.input_effect is not None:
+        raise InputError("plant.input_effect: repeats what plant.dynamics says. Keep one.")
+    key = "plant.input_effect" if given.dynamics is None else "plant.dynamics"
+    equations = given.input_effect if given.dynamics is None else given.dynamics
+    if equations is None:
+        return None, None
+    symbols = [Symbol() for _ in given.states]
+    known = constants | dict(zip(given.states, symbols, strict=True))
+    for name in equations:
+        index_of(name, given.states, key)
+    rates = []
+    for name in given.states:
+        if given.dynamics is not None and name not in equations:
+            raise InputError(f"{key}.{name}: is missing. Give every state's rate.")
+        rates.append(parse(equations.get(name, "0"), f"{key}.{name}", known, given.inputs))
+        if given.dynamics is None and rates[-1][None] != 0:
+            reason = "has a term with no input. Leave the drift out, or use plant.dynamics."
+            raise refuse(f"{key}.{name}", equations[name], reason)
+    for name in given.inputs:
+        if not any(name in rate for rate in rates):
+            raise refuse("plant.inputs", name, f"stands nowhere in {key}. Use it or remove it.")
+    drift = None if given.dynamics is None else Formula(symbols, [rate[None] for rate in rates])
+    return drift, Formula(symbols, [rate.get(name, 0.0) for rate in rates for name in given.inputs])
