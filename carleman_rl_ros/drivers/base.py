@@ -32,6 +32,15 @@ class DriverContext:
     now: Callable[[], float]
 
 
+@dataclass(frozen=True)
+class Finding:
+    """A line of `carleman-rl check`. One that is not `ok` must be put right before sailing."""
+
+    subject: str
+    text: str
+    ok: bool = True
+
+
 class Driver(ABC):
     """A vessel. Every period the boat calls `read` and then `apply`; neither may block.
 
@@ -40,6 +49,7 @@ class Driver(ABC):
 
     Options: ClassVar[type] = NoOptions
     facts: VesselFacts
+    hears_emulator = False  # one of this package's emulators is at the other end
 
     def __init__(self, context: DriverContext) -> None:
         self.context = context
@@ -63,6 +73,13 @@ class Driver(ABC):
     def warning(self) -> str:
         """Something that the operator should know, such as dropped samples; else empty."""
         return ""
+
+    def resume(self) -> None:  # noqa: B027 - most drivers latch nothing
+        """The operator has called the start service: forget that they took the vessel over."""
+
+    def findings(self) -> list[Finding]:
+        """What `carleman-rl check` should say, after some seconds of `read` and no `apply`."""
+        return []
 
     def close(self) -> None:  # noqa: B027 - most drivers hold nothing
         """Let the vessel go. Zero thrust has just been applied; make sure that it arrives."""

@@ -12,7 +12,11 @@ from carleman_rl_ros.files.settings import option_word, read_settings, refuse, s
 from carleman_rl_ros.fleet.scenario import Scenario
 
 ENTRY_POINT_GROUP = "carleman_rl_ros.drivers"
-BUILT_IN = {"sim": "carleman_rl_ros.drivers.sim:SimDriver"}
+BUILT_IN = {
+    "sim": "carleman_rl_ros.drivers.sim:SimDriver",
+    "ros": "carleman_rl_ros.drivers.ros.driver:RosDriver",
+    "mavlink": "carleman_rl_ros.drivers.mavlink.driver:MavlinkDriver",
+}
 
 
 def check_drivers(scenario: Scenario) -> None:
@@ -44,6 +48,10 @@ def driver_and_options(scenario: Scenario, boat: int) -> tuple[type[Driver], Any
         raise refuse(key, name, f"cannot be loaded ({error}). Install what it needs.") from None
     if not (isinstance(driver, type) and issubclass(driver, Driver)):
         raise refuse(key, name, "is not a Driver. Point its entry point at a subclass of Driver.")
+    if scenario.boats[boat].emulated and name not in BUILT_IN:
+        # It would thrust without the operator, and nothing here knows what it is connected to.
+        reason = "has no emulator. Remove `emulated`, or rehearse with `driver: sim`."
+        raise refuse(key, name, reason)
     # A real vessel's options may stay in the file while its boat is simulated.
     options = {} if name == "sim" else scenario.boats[boat].options or {}
     return driver, read_settings(driver.Options, options, f"boats[{boat}].options")

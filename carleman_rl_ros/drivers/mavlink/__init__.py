@@ -1,0 +1,1 @@
+"""An ArduPilot Rover with an omni frame, over MAVLink."""

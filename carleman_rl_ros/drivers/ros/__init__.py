@@ -1,0 +1,1 @@
+"""A vessel that speaks ROS 2 topics."""

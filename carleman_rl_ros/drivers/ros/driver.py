@@ -1,0 +1,210 @@
+"""`driver: ros`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.drivers.base import Driver, DriverContext, Finding
+from carleman_rl_ros.drivers.frames import MapFrame, check_datum
+from carleman_rl_ros.drivers.limits import limited, thrust_limit
+from carleman_rl_ros.drivers.ros.options import (
+    EMULATOR_NODE,
+    RosOptions,
+    is_ros_name,
+    vessel_topics,
+)
+from carleman_rl_ros.drivers.ros.sensors import GnssSensor, OdometrySensor
+from carleman_rl_ros.drivers.streams import ALWAYS_SHARED, Stream
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.settings import read_settings, refuse
+from carleman_rl_ros.fleet.allocation import Allocator
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.states import Measurement, VesselFacts
+
+_GRAPH_PERIOD = 0.25  # s between looks at who is on the vessel's topics
+_UNNAMED = "_NODE_NAME_UNKNOWN_"  # until discovery has caught up
+
+# The lags of the quickest sample that are taken for delay, not for a difference of clocks.
+_WALL_LAGS = (-0.005, 0.1)
+_SIMULATED_LAGS = (-2.0, 2.0)  # /clock itself arrives late
+
+
+class RosDriver(Driver):
+    Options = RosOptions
+
+    def __init__(self, context: DriverContext) -> None:
+        # Imported here so that a scenario can be checked where ROS is absent.
+        from nav_msgs.msg import Odometry
+        from rclpy.qos import qos_profile_sensor_data
+        from sensor_msgs.msg import Imu, NavSatFix
+
+        from carleman_rl_ros.drivers.ros.actuators import Actuators
+
+        super().__init__(context)
+        scenario, boat, options, node = (
+            context.scenario,
+            context.boat,
+            context.options,
+            context.node,
+        )
+        self._emulated = scenario.boats[boat].emulated
+        topics = vessel_topics(options, self._emulated)
+        self._streams = [
+            Stream(node.resolve_topic_name(topic), self._lags(), scenario.safety.state_timeout)
+            for topic in topics.state
+        ]
+        self._sensor: GnssSensor | OdometrySensor
+        if options.state == "gnss":
+            fix, imu = self._streams
+            self._sensor = GnssSensor(options, fix, imu, MapFrame.of(scenario, boat))
+            self._kinds = [NavSatFix, Imu]
+        else:
+            self._sensor, self._kinds = OdometrySensor(options, *self._streams), [Odometry]
+        for kind, topic, handler in zip(
+            self._kinds, topics.state, self._sensor.handlers, strict=True
+        ):
+            # Best effort, because that matches publishers of both reliabilities.
+            callback = partial(self._receive, handler)
+            node.create_subscription(kind, topic, callback, qos_profile_sensor_data)
+        allocator = Allocator(options.thrusters) if options.thrusters else None
+        self._actuators = Actuators(node, options, topics, allocator)
+        limit = thrust_limit(scenario, boat, allocator.capacity if allocator else None)
+        self.facts = VesselFacts(limit, real=not self._emulated)
+        self._blocked, self._remark, self._looked = (
+            "the vessel has not been looked for",
+            "",
+            -math.inf,
+        )
+
+    @classmethod
+    def check(cls, scenario: Scenario, boat: int, options: Any) -> None:
+        key = f"boats[{boat}].options"
+        if options.state == "gnss":
+            check_datum(scenario, boat)
+        if options.thrusters is not None:
+            for at, thruster in enumerate(options.thrusters):
+                if not is_ros_name(options.thrust_topic.replace("{name}", thruster.name)):
+                    reason = "cannot be part of a topic. Use a letter, then letters, digits or _."
+                    raise refuse(f"{key}.thrusters[{at}].name", thruster.name, reason)
+            Allocator(options.thrusters, f"{key}.thrusters")
+        taken = dict(_topics_before(scenario, boat))
+        for topic in _absolute_topics(scenario, boat, options):
+            if topic in taken:
+                raise InputError(
+                    f"{key}: the topic {topic} is already {taken[topic]}. "
+                    "Give each vessel its own `namespace`, and each thruster its own name."
+                )
+            taken[topic] = "in use by this vessel"
+
+    def read(self, now: float) -> Measurement | None:
+        if abs(now - self._looked) >= _GRAPH_PERIOD:
+            self._looked, self._blocked = now, self._look_at_graph()
+        return self._sensor.fusion.take()
+
+    def apply(self, now: float, thrust: Array) -> Array:
+        thrust = np.zeros(3) if self._blocked else limited(thrust, self.facts.thrust_limit)
+        return self._actuators.send(thrust, self.context.scenario.mission.period)
+
+    def blocked(self) -> str:
+        return self._blocked
+
+    def warning(self) -> str:
+        now = self.context.now()
+        remarks = [stream.warning(now) for stream in self._streams]
+        return "; ".join(filter(None, [*remarks, self._sensor.warning(), self._remark]))
+
+    def resume(self) -> None:
+        for stream in self._streams:
+            if stream.is_late():  # this machine's clock may have been set forward
+                stream.clock.reset()
+
+    def findings(self) -> list[Finding]:
+        found = []
+        for stream, kind in zip(self._streams, self._kinds, strict=True):
+            found += stream.findings(self._why_silent(stream.name, kind.__name__))
+            if math.isfinite(offset := stream.clock.offset) and offset:
+                text = (
+                    f"stamped {abs(offset):.3f} s {'behind' if offset > 0 else 'ahead of'} this "
+                    "machine's clock. That is allowed for, but hides any steady delay."
+                )
+                found.append(Finding(stream.name, text))
+        for publisher in self._actuators.publishers:
+            if count := publisher.get_subscription_count():
+                found.append(Finding(publisher.topic_name, f"{count} listening"))
+            else:
+                text = "nothing listens. Start the vessel, or correct the topic and its type."
+                found.append(Finding(publisher.topic_name, text, ok=False))
+        return found + self._sensor.findings()
+
+    def close(self) -> None:
+        self._actuators.close()
+
+    def _lags(self) -> tuple[float, float]:
+        if self.context.options.stamps == "shared":
+            return ALWAYS_SHARED
+        return _SIMULATED_LAGS if self.context.scenario.mission.clock == "external" else _WALL_LAGS
+
+    def _receive(self, handler: Callable[[Any, float], None], message: Any) -> None:
+        if now := self.context.now():  # zero until /clock is first heard
+            handler(message, now)
+
+    def _look_at_graph(self) -> str:
+        node, self._remark = self.context.node, ""
+        for stream in self._streams:
+            names = [end.node_name for end in node.get_publishers_info_by_topic(stream.name)]
+            named = set(names) - {_UNNAMED}
+            self.hears_emulator = EMULATOR_NODE in named
+            if self._emulated and named != {EMULATOR_NODE}:
+                return f"{stream.name} does not come from this boat's emulator alone"
+            if self.hears_emulator and len(named) > 1:
+                return f"both an emulator and a vessel publish {stream.name}. Stop one"
+            if self.hears_emulator and not self._emulated:
+                self._remark = "an emulator stands in for this vessel"
+            elif len(names) > 1:
+                self._remark = f"{stream.name} has more than one publisher"
+        for publisher in self._actuators.publishers:
+            if not publisher.get_subscription_count():
+                return f"nothing listens on {publisher.topic_name}"
+            if node.count_publishers(publisher.topic_name) > 1:
+                self._remark = f"another node also publishes {publisher.topic_name}"
+        return ""
+
+    def _why_silent(self, topic: str, kind: str) -> str:
+        node = self.context.node
+        types = {end.topic_type for end in node.get_publishers_info_by_topic(topic)}
+        if any(name.endswith(f"/{kind}") for name in types):
+            return "It has a publisher, which is silent. Check the sensor."
+        if types:
+            return f"It carries {', '.join(sorted(types))}. Name a topic of {kind}."
+        others = [
+            name
+            for name, kinds in node.get_topic_names_and_types()
+            if any(other.endswith(f"/{kind}") for other in kinds) and node.count_publishers(name)
+        ]
+        if others:
+            return f"Nothing publishes it. There is {kind} on: {', '.join(others[:5])}."
+        return "Nothing publishes it. Start the vessel, and check ROS_DOMAIN_ID."
+
+
+def _absolute_topics(scenario: Scenario, boat: int, options: RosOptions) -> list[str]:
+    own = scenario.boats[boat]
+    topics = vessel_topics(options, own.emulated)
+    names = (*topics.state, *topics.commands)
+    return [name if name.startswith("/") else f"/{own.name}/{name}" for name in names]
+
+
+def _topics_before(scenario: Scenario, boat: int) -> Iterator[tuple[str, str]]:
+    """The topics that the fleet publishes or that earlier vessels use, and whose each is."""
+    for at, other in enumerate(scenario.boats):
+        for topic in ("odom", "wrench"):
+            yield f"/{other.name}/{topic}", f"published by the node of {other.name}"
+        if at < boat and other.driver == "ros":
+            options = read_settings(RosOptions, other.options or {}, f"boats[{at}].options")
+            for topic in _absolute_topics(scenario, at, options):
+                yield topic, f"in use by the vessel of {other.name}"

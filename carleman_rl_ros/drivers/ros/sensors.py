@@ -1,0 +1,138 @@
+"""A vessel's ROS messages, turned into the boat's state."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.drivers.base import Finding
+from carleman_rl_ros.drivers.frames import (
+    FRD_TO_FLU,
+    NED_TO_ENU,
+    MapFrame,
+    heading_and_rate,
+    rotation,
+)
+from carleman_rl_ros.drivers.fusion import Fusion
+from carleman_rl_ros.drivers.ros.options import RosOptions
+from carleman_rl_ros.drivers.streams import BadSample, Stream
+from carleman_rl_ros.fleet.states import turned
+
+
+class OdometrySensor:
+    """nav_msgs/Odometry."""
+
+    def __init__(self, options: RosOptions, stream: Stream) -> None:
+        self._options, self._stream = options, stream
+        self.fusion = Fusion(options.velocity_bandwidth if options.twist == "none" else None)
+        self.handlers = (self.on_odometry,)
+        ned = options.axes == "ned"
+        self._world = turned(NED_TO_ENU if ned else np.eye(3), options.origin[2])
+        self._body = FRD_TO_FLU if ned else np.eye(3)
+        self._frames = ""
+        self._turn = _TurnFilter(2 * options.velocity_bandwidth)
+
+    def on_odometry(self, message: Any, arrival: float) -> None:
+        with self._stream.sample(arrival):
+            options, pose, twist = self._options, message.pose.pose, message.twist.twist
+            self._frames = f"{message.header.frame_id!r} to {message.child_frame_id!r}"
+            axes = self._world @ _axes(pose.orientation) @ self._body
+            place = (self._world @ _finite(pose.position, "position"))[:2] + options.origin[:2]
+            velocity, spin = None, np.zeros(3)
+            if options.twist != "none":
+                to_map = axes @ self._body if options.twist == "body" else self._world
+                velocity = (to_map @ _finite(twist.linear, "velocity"))[:2]
+                spin = axes.T @ to_map @ _finite(twist.angular, "angular velocity")
+            heading, rate = heading_and_rate(axes, spin)
+            time = self._stream.time(_stamp(message, options), arrival)
+            if velocity is None:
+                rate = self._turn.rate(time, heading)
+            self.fusion.add_place(time, place, velocity)
+            self.fusion.add_heading(time, heading, rate)
+
+    def warning(self) -> str:
+        return ""
+
+    def findings(self) -> list[Finding]:
+        options = self._options
+        text = f"{self._frames}, read with axes: {options.axes} and twist: {options.twist}"
+        return [Finding("frames", text)] if self._frames else []
+
+
+class GnssSensor:
+    """sensor_msgs/NavSatFix and sensor_msgs/Imu."""
+
+    def __init__(self, options: RosOptions, fix: Stream, imu: Stream, frame: MapFrame) -> None:
+        self._options, self._fix, self._imu, self._map = options, fix, imu, frame
+        self.fusion = Fusion(options.velocity_bandwidth)
+        self.handlers = (self.on_fix, self.on_imu)
+        self._antenna = self._level_antenna = np.array(options.antenna)
+        self._frames: dict[str, str] = {}
+
+    def on_imu(self, message: Any, arrival: float) -> None:
+        with self._imu.sample(arrival):
+            self._frames["imu"] = message.header.frame_id
+            if message.orientation_covariance[0] == -1:
+                raise BadSample("it has no orientation. Use the output of an attitude filter")
+            axes = _axes(message.orientation)
+            yaw, rate = heading_and_rate(
+                axes, _finite(message.angular_velocity, "angular velocity")
+            )
+            time = self._imu.time(_stamp(message, self._options), arrival)
+            self.fusion.add_heading(time, yaw + self._options.heading_offset, rate)
+            # An Imu that is mounted upside down does not put the antenna under water.
+            upright = axes @ FRD_TO_FLU if axes[2, 2] < 0 else axes
+            self._level_antenna = turned(upright @ self._antenna, -yaw)
+
+    def on_fix(self, message: Any, arrival: float) -> None:
+        with self._fix.sample(arrival):
+            self._frames["fix"] = message.header.frame_id
+            if message.status.status == message.status.STATUS_NO_FIX:
+                raise BadSample("the receiver has no fix")
+            place = self._map.place(message.latitude, message.longitude)
+            time = self._fix.time(_stamp(message, self._options), arrival)
+            turning = self.fusion.heading(time)
+            if turning:
+                self.fusion.add_place(time, place - turned(self._level_antenna, turning[0])[:2])
+
+    def warning(self) -> str:
+        return self._map.warning()
+
+    def findings(self) -> list[Finding]:
+        frames = ", ".join(f"{name} in {frame!r}" for name, frame in sorted(self._frames.items()))
+        text = f"{frames}, antenna at {list(self._options.antenna)}"
+        return ([Finding("frames", text)] if frames else []) + self._map.findings()
+
+
+class _TurnFilter:
+    """The yaw rate, from headings alone."""
+
+    def __init__(self, bandwidth: float) -> None:
+        self._bandwidth = bandwidth
+        self._time, self._heading, self._rate = -math.inf, 0.0, 0.0
+
+    def rate(self, time: float, heading: float) -> float:
+        step = time - self._time
+        if 0 < step < 1:
+            slope = wrap(heading - self._heading) / step
+            self._rate += -math.expm1(-self._bandwidth * step) * (slope - self._rate)
+        self._time, self._heading = time, heading
+        return self._rate
+
+
+def _axes(quaternion: Any) -> Array:
+    return rotation(quaternion.w, quaternion.x, quaternion.y, quaternion.z)
+
+
+def _finite(vector: Any, name: str) -> Array:
+    if not math.hypot(vector.x, vector.y, vector.z) < 1e9:
+        raise BadSample(f"its {name} is not finite")
+    return np.array([vector.x, vector.y, vector.z])
+
+
+def _stamp(message: Any, options: RosOptions) -> float | None:
+    stamp = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+    return stamp if stamp and options.stamps != "arrival" else None
