@@ -20,6 +20,7 @@ MOST_THRUSTERS = 16
 # box bounds then add up to a regular 16-gon, which is within 2 % of the thruster's own circle.
 _SPOKES = 8
 _EFFORT = 1e-4  # picks the least thrust among equally good answers
+_EFFORT_IN_TURN = 0.05  # keeps thrusters that point badly for now from fighting each other
 _USELESS = 0.01  # an axis with less than this share of the installed thrust is as good as missing
 
 
@@ -95,12 +96,13 @@ class Allocator:
         turn = np.clip(self._aim(wrench) - self.azimuths, -reach, reach)
         self.azimuths = self.azimuths + turn
         mean = self.azimuths - turn * np.abs(turn) / (2 * reach)
-        forces = self._forces(wrench, mean)
+        turning = np.any(np.abs(turn) >= reach)
+        forces = self._forces(wrench, mean, _EFFORT_IN_TURN if turning else _EFFORT)
         return Allocation(forces, self.azimuths, self.wrench(forces, mean))
 
-    def _forces(self, wrench: Array, azimuths: Array) -> Array:
+    def _forces(self, wrench: Array, azimuths: Array, effort: float = _EFFORT) -> Array:
         columns = self._columns(self._places, self._angles + azimuths)
-        return self._solve(columns, wrench, -self.astern, self.ahead, self.ahead)
+        return self._solve(columns, wrench, -self.astern, self.ahead, self.ahead, effort)
 
     def _aim(self, wrench: Array) -> Array:
         """The best azimuths. A thruster that would pass its stop stays there; the rest make up."""
@@ -144,9 +146,15 @@ class Allocator:
         return possible[best], bool(miss[best] < 1e-6)
 
     def _solve(
-        self, columns: Array, wrench: Array, least: Array, most: Array, size: Array
+        self,
+        columns: Array,
+        wrench: Array,
+        least: Array,
+        most: Array,
+        size: Array,
+        effort: float = _EFFORT,
     ) -> Array:
-        matrix = np.vstack([self._weights[:, None] * columns * size, _EFFORT * np.eye(len(size))])
+        matrix = np.vstack([self._weights[:, None] * columns * size, effort * np.eye(len(size))])
         wanted = np.concatenate([self._weights * wrench, np.zeros(len(size))])
         bounds = (least / size, most / size)
         shares = lsq_linear(matrix, wanted, bounds, method="bvls", tol=1e-14).x

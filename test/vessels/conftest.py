@@ -1,0 +1,37 @@
+"""Every node of these tests stays on loopback, in a ROS domain of its own."""
+
+import socket
+
+import pytest
+
+from carleman_rl_ros.files.shipped import config_file
+
+
+@pytest.fixture(scope="session")
+def free_domain():
+    """Held by a bound port, so that two test runs on one machine do not meet."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as claim:
+        for domain in range(70, 100):
+            try:
+                claim.bind(("127.0.0.1", 7400 + 250 * domain + 249))
+            except OSError:
+                continue
+            yield domain
+            return
+    pytest.fail("no ROS domain is free")
+
+
+@pytest.fixture(autouse=True)
+def _loopback(monkeypatch, free_domain):
+    monkeypatch.setenv("FASTDDS_DEFAULT_PROFILES_FILE", str(config_file("loopback.xml")))
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SYSTEM_DEFAULT")
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(free_domain))
+
+
+@pytest.fixture
+def graph(_loopback):
+    from carleman_rl_ros.nodes.emulation_graph import Graph
+
+    opened = Graph()
+    yield opened
+    opened.close()
