@@ -51,7 +51,8 @@ class Emulator(Node):
         self.create_timer(STEP, self._step)
 
     def destroy_node(self) -> None:
-        self.far_end.close()
+        if hasattr(self, "far_end"):  # rclpy also destroys a node whose making was refused
+            self.far_end.close()
         super().destroy_node()
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:

@@ -326,3 +326,26 @@ def test_with_no_options_each_boat_listens_on_its_own_loopback_port():
     scenario = scenario_of(vessel("mavlink"), vessel("mavlink", name="boat2"))
     found = [endpoint_of(scenario, at, MavlinkOptions()) for at in (0, 1)]
     assert found == [Endpoint("udpin", "127.0.0.1", 14550), Endpoint("udpin", "127.0.0.1", 14560)]
+
+
+@pytest.mark.parametrize(("sender", "obeyed"), [(255, True), (42, False)])
+def test_the_emulated_rover_has_slow_streams_and_obeys_only_its_ground_station(
+    bench, sender, obeyed
+):
+    boat = bench()
+    boat.driver.close()
+    boat.start_rover()
+    station = Link(boat.rover.link.endpoint.other_end(), sender, 190, None)
+    boat.run(2.5, driver_runs=False)
+    received = station.receive(boat.now)
+    assert sum(message.get_type() == "ATTITUDE" for message, _ in received) == 3
+    station.peer = received[0][1]
+    station.mav.heartbeat_send(6, 8, 0, 0, 4)
+    station.mav.rc_channels_override_send(1, 1, 0, 0, 1800, 0, 0, 0, 0, 0)
+    station.close()
+    boat.run(2.9, driver_runs=False)
+    assert boat.felt[-1].any() == obeyed
+    boat.run(1, driver_runs=False)
+    assert not boat.felt[-1].any()
+    boat.run(1.5, driver_runs=False)
+    assert boat.rover.mode == (4 if obeyed else 0)

@@ -31,8 +31,8 @@ def dialect() -> Any:
 def read_signing_key(path: Path) -> bytes:
     """The key in a file: 64 hexadecimal digits, or a passphrase, whose SHA-256 is the key."""
     text = read_text(path, most_bytes=4096).strip()
-    if not text or "\n" in text:
-        raise InputError(f"{path}: is no signing key. Put the passphrase on its only line.")
+    if not (text and text.isascii() and text.isprintable()):  # as ground stations take it
+        raise InputError(f"{path}: is no signing key. Give one line of plain ASCII.")
     if re.fullmatch(r"[0-9a-fA-F]{64}", text):
         return bytes.fromhex(text)
     return hashlib.sha256(text.encode()).digest()
