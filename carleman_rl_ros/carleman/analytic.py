@@ -65,7 +65,8 @@ class Analytic:
         return -self + other
 
     def __truediv__(self: Any, other: Any) -> Any:
-        return self * (other if isinstance(other, Analytic) else np.float64(other)) ** -1.0
+        divisor: Any = other if isinstance(other, Analytic) else np.float64(other)
+        return self * divisor**-1.0
 
     def __rtruediv__(self: Any, other: Any) -> Any:
         return self**-1.0 * other

@@ -19,7 +19,7 @@ class Symbol(Analytic):
 
     def __init__(self, operation: Any = None, *operands: Any) -> None:
         self.operation = operation
-        self.operands = [a if isinstance(a, Symbol) else np.float64(a) for a in operands]
+        self.operands: list[Any] = [a if isinstance(a, Symbol) else np.float64(a) for a in operands]
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, np.ndarray):
@@ -51,7 +51,7 @@ class Formula:
         self._constants = np.array([0.0 if isinstance(o, Symbol) else o for o in outputs], float)
         place = {id(symbol): at for at, symbol in enumerate(states)}
         varying = [(row, out) for row, out in enumerate(outputs) if isinstance(out, Symbol)]
-        pending = [output for _, output in varying]
+        pending: list[Any] = [output for _, output in varying]
         while pending:  # a long sum is too deep for recursion
             node = pending.pop()
             if id(node) in place:

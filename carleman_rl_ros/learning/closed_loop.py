@@ -15,9 +15,16 @@ from carleman_rl_ros.learning.refinement import linear_value
 from carleman_rl_ros.learning.rollout import roll_out
 
 MOST_STEPS = 3000
+_COST_STEPS = 1500
 _BLOCK = 25  # steps between looks at which starts are done
 _GONE = 1e3  # times the region
 _SETTLED = 1e-3  # of a start's own level
+
+
+def follows(values: Array, matrix: Array, x: Array) -> bool:
+    """Whether `values` are matrix @ x, but for the errors of a good fit."""
+    sizes = np.abs(matrix) @ np.abs(x)
+    return bool((np.abs(values - matrix @ x) <= 1e-4 * sizes + 1e-12).all())
 
 
 class ClosedLoop:
@@ -48,14 +55,8 @@ class ClosedLoop:
     def is_linear(self, x: Array) -> bool:
         """Whether the motion and the inputs are linear, out to well beyond these states."""
         x = np.hstack([x, 10 * x])
-        pairs = [
-            (self.rate(x), self.matrix),
-            (-self.gain.columns(x), self.gain.expansion.jacobian()),
-        ]
-        return all(
-            (np.abs(true - slope @ x) <= 1e-4 * np.abs(slope) @ np.abs(x) + 1e-12).all()
-            for true, slope in pairs
-        )
+        K = self.gain.expansion.jacobian()
+        return follows(self.rate(x), self.matrix, x) and follows(self.gain.columns(x), -K, x)
 
     def step(self, starts: Array) -> float:
         """An integration step that suits the fastest motion, at zero and at these starts."""
@@ -65,10 +66,12 @@ class ClosedLoop:
         paces = np.abs(np.linalg.eigvals(slopes.transpose(2, 0, 1))).max(axis=1)
         return float(0.6 / max(np.abs(self.poles).max(), np.quantile(paces, 0.8)))
 
-    def run(self, starts: Array, levels: Array, step: float) -> tuple[Array, Array, Array]:
+    def run(
+        self, starts: Array, levels: Array, step: float, most_steps: int = MOST_STEPS
+    ) -> tuple[Array, Array, Array]:
         """Follow each start until it is at its level or gone: its cost, last state and steps."""
         x, (costs, steps) = starts.copy(), np.zeros((2, starts.shape[1]))
-        for _ in range(MOST_STEPS // _BLOCK):
+        for _ in range(most_steps // _BLOCK):
             with np.errstate(all="ignore"):
                 costs[~(np.abs(x) < _GONE * self.region[:, None]).all(axis=0)] = np.inf
                 going = np.isfinite(costs) & (self.level(x) > levels)
@@ -96,9 +99,9 @@ class ClosedLoop:
         costs, x, first = np.zeros(starts.shape[1]), starts, self.level(starts)
         if not self.is_linear(starts):
             step = self.step(starts) / 2
-            costs, x, _ = self.run(starts, _SETTLED * first, step)
-            # A stiff loop runs out of steps: then ask only for half of its slowest pole's decay.
-            due = np.exp(self.poles.real.max() * step * MOST_STEPS)
-            costs[~(self.level(x) <= max(due, _SETTLED) * first)] = np.inf
+            costs, x, _ = self.run(starts, _SETTLED * first, step, _COST_STEPS)
+            # A stiff loop runs out of steps: then it need only keep up with its linear part.
+            due = 10 * self.level(linalg.expm(self.matrix * step * _COST_STEPS) @ starts)
+            costs[~(self.level(x) <= np.clip(due, _SETTLED * first, first))] = np.inf
         x = np.nan_to_num(x)
         return np.asarray(costs + np.einsum("ib,ib->b", x, self.value @ x))

@@ -10,7 +10,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.learning.cost import Cost
-from carleman_rl_ros.learning.improvement import Dense, Improvement, OnPattern, Structured
+from carleman_rl_ros.learning.improvement import Damped, Dense, Improvement, OnPattern, Structured
 from carleman_rl_ros.learning.iteration import Result, policy_iteration
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.sources import Source
@@ -18,7 +18,7 @@ from carleman_rl_ros.learning.sparse import Sparse
 from carleman_rl_ros.learning.task import Task
 
 _SHARES = (1.0, 0.5, 0.25, 0.125, 0.0625)
-_POOR_FIT = 0.1  # a value function's residual
+_POOR_FIT = 1e-3  # a value function's residual on clean data
 
 
 class Design:
@@ -71,15 +71,15 @@ class Design:
         reached = [share for share, result in tried.items() if _converged(result)]
         if not reached:
             raise IterationFailed(tried[1.0].outcome, tried[1.0].cause, self._remedy(tried[1.0]))
-        share = reached[-1] if self._fits(tried[reached[-1]]) else reached[0]
+        share = reached[-1]
         result = tried[share]
         while share < 1 and self._fits(wider := self._unpriced(result.gain, 2 * share)):
             share, result = 2 * share, wider
         return share, result
 
     def _fits(self, result: Result) -> bool:
-        """A poor fit is accepted only on a region that the user asked for."""
-        asked = self._task.region is not None
+        """A poor fit is accepted only on a region that was given or logged."""
+        asked = self._task.region is not None or self._task.has_log
         return _converged(result) and (asked or result.steps[-1].residual <= _POOR_FIT)
 
     def _remedy(self, failed: Result) -> str | None:
@@ -88,12 +88,16 @@ class Design:
             return logged if self._task.has_log else None
         if self._task.mask is not None:
             return "Let the inputs read more states in learner.mask."
-        if failed.outcome is Outcome.DIVERGED and not self._source.from_windows:
+        if self._source.from_windows:
+            return "Use learner.method: identified, or lower learner.order or learner.region."
+        if failed.outcome is Outcome.DIVERGED:
             return "Give a weight in cost.Q to every state that does not settle by itself."
         return None
 
     def _unpriced(self, start: Gain, share: float) -> Result:
         result = self._iterate(self._improve, start, share)
+        if result.outcome is Outcome.OUT_OF_ITERATIONS:
+            result = self._iterate(Damped(self._improve, 0.3), start, share)
         mask = self._task.mask
         if mask is None or result.outcome in (Outcome.CONVERGED, Outcome.NOT_ENOUGH_EXCITATION):
             return result

@@ -22,7 +22,8 @@ def jacobians(function: Callable[[Array], Array], x: Array, sizes: Array) -> Arr
     moves = np.hstack([np.diag(steps), -np.diag(steps)])
     values = function((x[:, None] + moves[:, :, None]).reshape(len(x), -1))
     ahead, behind = values.reshape(len(values), 2, *x.shape).swapaxes(0, 1)
-    return np.asarray((ahead - behind) / (2 * steps[:, None]))
+    with np.errstate(invalid="ignore"):
+        return np.asarray((ahead - behind) / (2 * steps[:, None]))
 
 
 class Dynamics:
@@ -60,7 +61,7 @@ class Dynamics:
     def linearised(self) -> tuple[Array, Array]:
         """A and B at the equilibrium."""
         rest = np.zeros((len(self.state), 1))
-        return jacobians(self._unforced, rest, self._sizes)[..., 0], self.input_series(0)[..., 0]
+        return jacobians(self.unforced, rest, self._sizes)[..., 0], self.input_series(0)[..., 0]
 
     def input_series(self, degree: int) -> Array:
         """g[state, input, monomial] up to `degree`."""
@@ -89,7 +90,7 @@ class Dynamics:
         """Refuse a kink or a jump at the equilibrium, which no series can follow."""
         size = len(states)
         both = np.hstack([np.eye(size), -np.eye(size)])
-        coarse, fine = (self._unforced(both * step) / step for step in (1e-5, 1e-7))
+        coarse, fine = (self.unforced(both * step) / step for step in (1e-5, 1e-7))
         kinks = [np.abs(slopes[:, :size] + slopes[:, size:]) for slopes in (coarse, fine)]
         scale = 1e-4 * (1 + np.abs(coarse).max(axis=1, keepdims=True))
         kinked = (kinks[1] > scale) & (kinks[1] > kinks[0] / 2)
@@ -100,7 +101,7 @@ class Dynamics:
                 "equilibrium. Smooth it, as with tanh(v/0.01) for sign(v)."
             )
 
-    def _unforced(self, x: Array) -> Array:
+    def unforced(self, x: Array) -> Array:
         return self.rate(x, np.zeros((len(self.input), x.shape[1])))
 
 

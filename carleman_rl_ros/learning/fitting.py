@@ -28,6 +28,7 @@ from carleman_rl_ros.learning.task import Task
 MOST_MODEL_TERMS = 2000
 _FOLDS = 4
 _RIDGES = (0.0, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e2)
+_AS_GOOD = 1.02  # of fits that score within this of the best, the most regularised is taken
 _RUNAWAY = 100.0  # spreads: a forecast that is further off has blown up
 _OWN_SHARE = 1e-4  # of a signal's variance that the others must leave unexplained
 
@@ -98,7 +99,9 @@ def fit_model(task: Task, recordings: Sequence[Recording], order: int) -> Fitted
         scores += (relative**2).mean(axis=(0, 2))
 
     test = forecasts(held_out, horizon, 2000)
-    for rank, best in enumerate(np.argsort(scores, kind="stable")):
+    ridges = np.array([ridge for _, ridge in choices])
+    ranked = np.lexsort((scores, -ridges, np.maximum(scores, _AS_GOOD * scores.min())))
+    for rank, best in enumerate(ranked):
         at, ridge = choices[best]
         coefficients = terms.solve(whole[at], ridge)
         errors = test.errors(partial(terms.rate, coefficients[None]))[:, 0]
@@ -115,7 +118,7 @@ def fit_model(task: Task, recordings: Sequence[Recording], order: int) -> Fitted
     misfit, rates = (terms.misfit(whole[at], c) for c in (coefficients, 0 * coefficients))
     if terms.known is None and (misfit >= 0.95 * rates).all():
         raise _too_little("the model explains none of the motion, so a column may be mismatched")
-    model = FittedModel(
+    return FittedModel(
         *terms.fields(coefficients),
         order=order,
         terms=len(terms),
@@ -127,8 +130,6 @@ def fit_model(task: Task, recordings: Sequence[Recording], order: int) -> Fitted
         rate_tolerance=misfit + 0.02 * rates + 1e-12,
         typical=(np.r_[terms.centre, terms.input_centre], np.r_[terms.spread, terms.input_spread]),
     )
-    _report(task, model)
-    return model
 
 
 def _require_excitation(task: Task, terms: Terms, moments: Array) -> None:
@@ -158,7 +159,7 @@ def _too_little(cause: str) -> IterationFailed:
     return IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
 
 
-def _report(task: Task, model: FittedModel) -> None:
+def report_model(task: Task, model: FittedModel) -> None:
     states = task.plant.states
     errors = [f"{name} {error:.3g}" for name, error in zip(states, model.error, strict=True)]
     task.say(

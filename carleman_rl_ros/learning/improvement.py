@@ -91,3 +91,17 @@ class OnPattern:
     def __call__(self, value: Value) -> Expansion:
         full = self._improve(value)
         return Expansion(full.basis, full.coefficients * self._pattern)
+
+
+class Damped:
+    """Moves only a `share` of the way to each new gain, which calms an iteration that circles."""
+
+    def __init__(self, improve: Improvement, share: float) -> None:
+        self._improve, self._share = improve, share
+        self._last: Array | None = None
+
+    def __call__(self, value: Value) -> Expansion:
+        full = self._improve(value)
+        last = full.coefficients if self._last is None else self._last
+        self._last = last + self._share * (full.coefficients - last)
+        return Expansion(full.basis, self._last)

@@ -29,8 +29,6 @@ from carleman_rl_ros.learning.stability import assess
 from carleman_rl_ros.learning.task import Task
 from carleman_rl_ros.learning.tuning import tune
 
-_NEGLIGIBLE = 1e-9  # of an input's largest term over the region: rounding, not control
-
 
 def learn(
     plant: Plant,
@@ -78,7 +76,7 @@ def solve(task: Task, log: Sequence[Recording] | None = None) -> Learned:
     if stability.settled < stability.starts:
         task.note(
             f"Only {stability.settled} of {stability.starts} starts across the region settle. Keep "
-            f"within {stability.box:.2g} of it, or try another learner.order or learner.refine."
+            f"within {stability.box:.2g} of it, or try another learner.order, method or refine."
         )
     samples = spread_starts(region, 200, task.random("samples"), 1.0)
     sweep = _sweep(task, source, design, region, samples)
@@ -119,7 +117,8 @@ def _finished(task: Task, source: Source, result: Result, region: Array) -> Gain
     """The iteration's gain with its bounds and its record, and without mere rounding."""
     plant, about, gain = task.plant, source.judged_on, result.gain
     effects = np.abs(gain.coefficients * gain.basis(region))
-    counts = effects > _NEGLIGIBLE * effects.max(axis=1, keepdims=True, initial=0.0)
+    precision = 1e-14 if task.method == "model" else 1e-7  # of an input's largest term
+    counts = effects > precision * effects.max(axis=1, keepdims=True, initial=0.0)
     gain = replace(gain, coefficients=gain.coefficients * counts).pruned()
     nonlinear = any(len(term) > 1 for term in gain.basis.terms)
     scaled = task.region is not None or task.has_log

@@ -111,6 +111,6 @@ class Options:
     refine_starts: str | None = setting(
         Choice("region", "inputs"),
         "Refine from states across the region, or from those that a kick through the inputs "
-        "leaves (the H2 cost). By default `inputs` for a linear loop with no region, else `region`.",
+        "leaves (the H2 cost). By default `inputs` for a linear loop with no region given.",
         None,
     )

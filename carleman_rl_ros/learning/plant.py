@@ -61,7 +61,7 @@ class Plant:
         """z_dot = A z + B w."""
         size = len(np.atleast_2d(A))
         dynamics = checked("A", A, (size, size))
-        names = {"states": size, "inputs": max(1, np.size(B) // size)}
+        names: dict[str, Any] = {"states": size, "inputs": max(1, np.size(B) // size)}
         return cls(lambda z: dynamics @ z, B, **(names | keywords))
 
     def dynamics(self) -> Dynamics:

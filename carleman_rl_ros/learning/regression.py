@@ -104,7 +104,7 @@ class Terms:
         return sums
 
     def solve(self, moments: Array, ridge: float) -> Array:
-        """coefficients[state, term], each nonlinear degree held back ten times as hard as the last."""
+        """coefficients[state, term], with the ridge from degree 2 on, tenfold at each further."""
         count = len(self)
         gram = moments[:count, :count]
         penalty = ridge * (self.degrees > 1) * 10.0 ** (self.degrees - 2) * gram[0, 0]

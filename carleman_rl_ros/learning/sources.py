@@ -20,8 +20,8 @@ from carleman_rl_ros.learning.dynamics import Dynamics
 from carleman_rl_ros.learning.equilibrium import KEY, settle
 from carleman_rl_ros.learning.evaluation import Evaluation, InputEffect, OffPolicy, Value
 from carleman_rl_ros.learning.experience import Recording, Windows
-from carleman_rl_ros.learning.exploration import WINDOW_STEPS, Explorer
-from carleman_rl_ros.learning.fitting import FittedModel, fit_model
+from carleman_rl_ros.learning.exploration import WINDOW_STEPS, Explorer, mild_region
+from carleman_rl_ros.learning.fitting import FittedModel, fit_model, report_model
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.regression import count_terms
 from carleman_rl_ros.learning.series_evaluation import DegreeByDegree
@@ -29,6 +29,7 @@ from carleman_rl_ros.learning.simulator import Simulator
 from carleman_rl_ros.learning.task import Task
 
 _MARGIN = 1.5  # times the region: data from further out takes no part
+_EXACT = 1e-3  # a linear model that forecasts this well needs no further terms
 _MOST_TABLE = 30_000_000  # windows times unknowns
 
 
@@ -58,7 +59,9 @@ def from_equations(task: Task) -> Source:
     dynamics = task.plant.dynamics()
     task.plant.limits_about(dynamics.input)
     dynamics.require_smooth(task.plant.states)
-    return _on_model(task, dynamics, _region(task))
+    source = _on_model(task, dynamics, _region(task))
+    source.region = _narrowed(task, source.linear, source.initial, dynamics.unforced)
+    return source
 
 
 def from_simulation(task: Task) -> Source:
@@ -67,6 +70,7 @@ def from_simulation(task: Task) -> Source:
     explorer = Explorer(task, simulator, plant.effect, region)
     linear = explorer.A, explorer.B
     initial = _initial_gain(task, *linear, region)
+    explorer.region = region = _narrowed(task, linear, initial, explorer.unforced)
     windows = _OnWindows(task, plant.effect, region, explorer.recordings, explorer)
     source = Source(plant, region, linear, initial, windows.evaluation, from_windows=True)
     if task.method != "on_policy":
@@ -93,13 +97,17 @@ def identify(
         replace(run, states=run.states + about.state, inputs=run.inputs + about.input)
         for run in recordings
     ]
-    fitted = fit_model(task, moved, task.options.model_order or max([order, *affordable]))
+    fitted = fit_model(task, moved, task.options.model_order or 1)
+    if not task.options.model_order and (fitted.error > _EXACT * fitted.unchanged_error).any():
+        fitted = fit_model(task, moved, max([order, *affordable]))
+    report_model(task, fitted)
     return fitted, Dynamics(fitted.drift, fitted.input_matrix, about.state, about.input)
 
 
 def from_log(task: Task, log: Sequence[Recording]) -> Source:
     plant, angles = task.plant, list(task.plant.angles)
     fitted = fit_model(task, log, task.options.model_order or task.options.order)
+    report_model(task, fitted)
     if plant.drift is None:
         fields = fitted.drift, fitted.input_matrix
         model = settle(*fields, plant.target, fitted.typical, fitted.rate_tolerance)
@@ -138,6 +146,18 @@ def _on_model(task: Task, model: Dynamics, region: Array) -> Source:
 
 def _region(task: Task) -> Array:
     return np.ones(len(task.plant.states)) if task.region is None else task.region
+
+
+def _narrowed(
+    task: Task, linear: tuple[Array, Array], initial: Gain, unforced: Callable[[Array], Array]
+) -> Array:
+    if task.region is not None:
+        return task.region
+    A, B = linear
+    region = mild_region(unforced, A, A - B @ initial.coefficients)
+    if region[0] < 1:
+        task.note(f"With no learner.region, {region[0]:g} was assumed for every state.")
+    return region
 
 
 def _require_visited(task: Task, model: Dynamics, errors: list[Array]) -> None:

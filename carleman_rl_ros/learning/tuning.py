@@ -14,7 +14,8 @@ from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain, allowed_terms
 from carleman_rl_ros.carleman.series import monomials_up_to
-from carleman_rl_ros.learning.closed_loop import ClosedLoop
+from carleman_rl_ros.learning.closed_loop import ClosedLoop, follows
+from carleman_rl_ros.learning.dynamics import Dynamics
 from carleman_rl_ros.learning.exploration import spread_starts
 from carleman_rl_ros.learning.families import SameTerms
 from carleman_rl_ros.learning.model import AffineModel, Model
@@ -39,11 +40,13 @@ def tune(task: Task, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refined, str
     else:
         count = max(128, 2 * len(loop.region))
         starts, unseen = (spread_starts(loop.region, count, rng, 0.1) for _ in range(2))
-    starts = starts[:, np.isfinite(loop.costs(starts))]
+    checked_at = time.monotonic()
+    settled = np.isfinite(loop.costs(np.hstack([starts, across])))
+    starts, settles = starts[:, settled[: starts.shape[1]]], across[:, settled[starts.shape[1] :]]
+    last_check = time.monotonic() - checked_at  # kept back from the budget
     if loop.value is None or not starts.size:
         task.note("The gain settles none of the starts on the model, so it was not refined.")
         return Refined(given, 1.0, 0, False), kind
-    settles = across[:, np.isfinite(loop.costs(across))]
 
     def held_out(gain: Gain) -> Array:
         """Infinite everywhere if the gain loses a start of the region that the given one has."""
@@ -60,7 +63,7 @@ def tune(task: Task, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refined, str
     step = loop.step(starts)
     steps = np.quantile(loop.run(starts, 0.01 * loop.level(starts), step)[2], 0.9)
     objective = Objective(
-        _linear_model(loop) if linear else loop.dynamics,
+        _quickest_model(loop.dynamics, across, rng),
         SameTerms(full, free),
         loop.cost,
         Horizon(step, int(np.clip(steps, 25, _MOST_STEPS)), loop.value),
@@ -82,7 +85,7 @@ def tune(task: Task, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refined, str
         full.coefficients,
         held_out,
         iterations=60,
-        time_budget=task.options.refine_time - (time.monotonic() - began),
+        time_budget=task.options.refine_time - (time.monotonic() - began) - last_check,
         on_step=on_step,
     )
     return refined, kind
@@ -103,7 +106,10 @@ def _over_every_term(gain: Gain, order: int) -> Gain:
     return replace(gain, basis=Basis.complete(size, order), coefficients=coefficients)
 
 
-def _linear_model(loop: ClosedLoop) -> Model:
-    """Far quicker to differentiate than the general model, when there are many states."""
-    A, B = loop.dynamics.linearised()
+def _quickest_model(dynamics: Dynamics, x: Array, rng: np.random.Generator) -> Model:
+    """A linear plant as its matrices, which with many states are far quicker to differentiate."""
+    A, B = dynamics.linearised()
+    u = rng.normal(size=(B.shape[1], x.shape[1]))
+    if not (follows(dynamics.unforced(x), A, x) and follows(dynamics.effect(x, u), B, u)):
+        return dynamics
     return AffineModel(Expansion(Basis.complete(len(A), 1), A), Expansion.constant(len(A), B))

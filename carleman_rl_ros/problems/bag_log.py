@@ -33,7 +33,7 @@ class _Topic:
         self.fields: dict[str, tuple[list[str], array[float]]] = {}
 
     def add(self, message: Any, received: int) -> None:
-        stamp = getattr(getattr(message, "header", message), "stamp", None)
+        stamp: Any = getattr(getattr(message, "header", message), "stamp", None)
         self.received.append(received)
         self.stamped.append(stamp.sec * 10**9 + stamp.nanosec if hasattr(stamp, "sec") else 0)
         for source, (steps, values) in self.fields.items():
@@ -43,7 +43,7 @@ class _Topic:
 def read_bag(
     path: Path, sources: Sequence[str], settings: LogSettings, note: Callable[[str], None]
 ) -> list[Channel]:
-    """A channel for each source, such as /odom/twist/twist/linear/x or /odom.pose.pose.position.x."""
+    """A channel for each source, such as /odom/twist/twist/linear/x or /motors.data[0]."""
     clock = settings.time and Choice("header", "received").read(settings.time, "log.time")
     topics = _read_topics(path, sources)
     for name, topic in topics.items():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -11,7 +12,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 
 MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nat"}
-_PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_PLAIN = str.maketrans({"\u2212": "-", "\u2019": "'"})
 _OTHER = {".": ",", ",": "."}
 # A mark is surely decimal if it is the last, and cannot be one of thousands.
 _DECIMAL = {
@@ -54,7 +55,7 @@ def numbers(cells: Sequence[str], mark: str | None) -> tuple[Array, list[int]]:
 
 
 def _number(cell: str, mark: str | None) -> float | None:
-    text = cell.translate(_PLAIN).strip().lstrip("'")
+    text = unicodedata.normalize("NFKC", cell).translate(_PLAIN).strip().lstrip("'")
     if text.lower() in MISSING:
         return np.nan
     if mark is None and "," in text:
@@ -94,6 +95,11 @@ class Clock:
         return ((self._days * 24 + hour) * 60 + int(minutes)) * 60 + float(
             seconds.replace(",", ".")
         )
+
+
+def label(cell: str) -> str:
+    """One spelling for a word that was typed again in each row."""
+    return unicodedata.normalize("NFKC", cell).casefold().strip(" .")
 
 
 def is_clock(cells: Sequence[str]) -> bool:

@@ -63,8 +63,8 @@ def find_header(lines: Iterator[str], time: str | None, wanted: Sequence[str]) -
     at = found.index(None)
     name, key = (wanted[at - 1], "log.columns") if at else (time or "time", "log.time")
     spare = [cell[:40] for place, cell in enumerate(cells) if cell and place not in found]
-    remedy = suggestion(name, spare[:30]) if spare else "Add it."
-    raise InputError(f"line {number}: the header has no column '{name}'. {remedy} Set it in {key}.")
+    remedy = suggestion(name, spare[:30]) if spare else "Add the column."
+    raise InputError(f"line {number}: the header has no column '{name}'. {remedy} See {key}.")
 
 
 def _matches(name: str, cells: list[str], taken: Sequence[str]) -> list[int]:

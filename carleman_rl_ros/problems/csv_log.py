@@ -8,6 +8,7 @@ import io
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import marked_encoding
 from carleman_rl_ros.problems.channels import Channel
-from carleman_rl_ros.problems.csv_cells import Clock, decimal_marks, is_clock, numbers
+from carleman_rl_ros.problems.csv_cells import Clock, decimal_marks, is_clock, label, numbers
 from carleman_rl_ros.problems.csv_header import Header, find_header
 from carleman_rl_ros.problems.schema import SECONDS_IN, LogSettings
 
@@ -51,7 +52,7 @@ def read_csv(
         order = np.argsort(labels, kind="stable")
         values, labels = values[:, order], labels[order]
     times, steps = values[0], np.diff(values[0])
-    complete = np.isfinite(values).all(axis=0)
+    complete: Any = np.isfinite(values).all(axis=0)
     differ = (np.diff(values[1:]) != 0).any(axis=0) & complete[1:] & complete[:-1]
     if (differ & (steps == 0)).sum() > 0.2 * len(steps):
         note("Many rows share a time and only the last of each is used. Log more digits of time.")
@@ -63,7 +64,7 @@ def read_csv(
 
 
 def _opened(path: Path) -> io.TextIOWrapper:
-    file = open(path, "rb", buffering=1 << 20)  # noqa: SIM115 - the wrapper closes it
+    file = io.BufferedReader(io.FileIO(path), 1 << 20)
     head = file.peek()
     for mark, what in _NOT_TEXT.items():
         if head.startswith(mark):
@@ -132,7 +133,7 @@ class _Table:
         labels = np.zeros(len(block), dtype=int)
         for at, text in enumerate(cells[-1]) if self._settings.run else ():
             if text.strip():
-                self._label = self._labels.setdefault(text.strip(), len(self._labels))
+                self._label = self._labels.setdefault(label(text), len(self._labels))
             labels[at] = self._label
         self._blocks.append((values[:, timed], labels[timed]))
 
@@ -147,6 +148,12 @@ class _Table:
             unit = self._settings.time_unit or (titled if titled in SECONDS_IN else None)
             if unit is None and np.abs(values[0]).max() > 1e11:
                 raise InputError(f"a time of {values[0].max():.4g} is not in s. Set log.time_unit.")
+            usual = np.median(np.abs(np.diff(values[0], append=np.inf)))
+            if unit is None and 30_000 < values[0, 0] < 60_000 and usual < 1e-3:
+                raise InputError(
+                    f"a time of {values[0, 0]:.6f} may be a spreadsheet's date. "
+                    "Set log.time_unit to days or s."
+                )
             values[0] = (values[0] - values[0, 0]) * SECONDS_IN[unit or "s"]
         return values, labels
 
@@ -159,7 +166,8 @@ class _Table:
             self._clock(column) if self._clock and not at else numbers(column, self._mark(at))
             for at, column in enumerate(cells[: self._count + 1])
         ]
-        numeric = np.isfinite([values for values, _ in read]).any(axis=0)  # else units or a title
+        # A row with no number at all holds units or a title.
+        numeric: Any = np.isfinite([values for values, _ in read]).any(axis=0)
         for at, (_, unread) in enumerate(read):
             title = self._header.cells[self._header.places[at]]
             for row in (row for row in unread if numeric[row] and row not in faults):

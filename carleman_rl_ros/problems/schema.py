@@ -98,6 +98,7 @@ class ColumnSettings:
 
 
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+SECONDS_IN["days"] = 86400.0
 
 
 @dataclass(frozen=True)
