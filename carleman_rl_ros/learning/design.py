@@ -84,8 +84,9 @@ class Design:
 
     def _remedy(self, failed: Result) -> str | None:
         if failed.outcome is Outcome.NOT_ENOUGH_EXCITATION:
-            logged = "Record longer runs, or use learner.method: identified."
-            return logged if self._task.has_log else None
+            if self._task.has_log:
+                return "Record longer runs, or use learner.method: identified."
+            return "Raise learner.exploration_time, runs or region, or lower learner.order."
         if self._task.mask is not None:
             return "Let the inputs read more states in learner.mask."
         if self._source.from_windows:

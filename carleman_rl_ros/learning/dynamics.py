@@ -29,20 +29,20 @@ def jacobians(function: Callable[[Array], Array], x: Array, sizes: Array) -> Arr
 class Dynamics:
     """z_dot = f(z) + g(z) w, seen from the equilibrium (`state`, `input`). Batches are columns.
 
-    Whatever rate is left at the equilibrium, from rounding or a fit, is taken away.
+    The rate that is `left_over` at the equilibrium, from rounding or a fit, is taken away.
     """
 
     def __init__(self, drift: Field, input_matrix: Field, state: Array, input: Array) -> None:
         self._drift, self._input_matrix = drift, input_matrix
         self.state, self.input = state, input
         self._sizes = 1 + 1e-3 * np.abs(state)
-        self._left_over: Array | float = 0.0
-        self._left_over = self.rate(np.zeros((len(state), 1)), np.zeros((len(input), 1)))
+        self.left_over: Array | float = 0.0
+        self.left_over = self.rate(np.zeros((len(state), 1)), np.zeros((len(input), 1)))
 
     def rate(self, x: Array, u: Array) -> Array:
         z = x + self.state[:, None]
         pushed = times(self._input_matrix, z, u + self.input[:, None])
-        return np.asarray(self._drift(z) + pushed - self._left_over)
+        return np.asarray(self._drift(z) + pushed - self.left_over)
 
     def effect(self, x: Array, u: Array) -> Array:
         """g(x) u, which reads nothing of the drift."""

@@ -30,6 +30,7 @@ _FOLDS = 4
 _RIDGES = (0.0, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e2)
 _AS_GOOD = 1.02  # of fits that score within this of the best, the most regularised is taken
 _RUNAWAY = 100.0  # spreads: a forecast that is further off has blown up
+_CHANCE = 15.0  # an F statistic, high because overlapping windows share their noise
 _OWN_SHARE = 1e-4  # of a signal's variance that the others must leave unexplained
 
 
@@ -115,9 +116,9 @@ def fit_model(task: Task, recordings: Sequence[Recording], order: int) -> Fitted
             f"every model of order {order} blows up within {horizon:.3g} s on the held-out data",
             "Lower learner.model_order; for an unstable plant, lower learner.horizon.",
         )
-    misfit, rates = (terms.misfit(whole[at], c) for c in (coefficients, 0 * coefficients))
-    if terms.known is None and (misfit >= 0.95 * rates).all():
-        raise _too_little("the model explains none of the motion, so a column may be mismatched")
+    misfit, rates = (terms.misfit(whole[usable[-1]], c) for c in (coefficients, 0 * coefficients))
+    if terms.known is None:
+        _require_effect(task, terms, whole[at])
     return FittedModel(
         *terms.fields(coefficients),
         order=order,
@@ -152,6 +153,24 @@ def _require_excitation(task: Task, terms: Terms, moments: Array) -> None:
                 f"{name} is constant or only follows the other signals, so its effect is unknown",
                 "Record with a signal of its own on every input, or leave it out of the plant.",
             )
+
+
+def _require_effect(task: Task, terms: Terms, moments: Array) -> None:
+    """Refuse a log in which no input does more than chance would, as with a mismatched column."""
+    inputs, misfit = task.plant.inputs, terms.misfit(moments, terms.solve(moments, 0.0))
+    idle = []
+    for name, own in zip(
+        inputs, np.split(np.arange(terms.drift_terms, len(terms)), len(inputs)), strict=True
+    ):
+        without = moments.copy()
+        without[own] = without[:, own] = 0.0
+        worse = terms.misfit(without, terms.solve(without, 0.0))
+        if (worse**2 <= misfit**2 * (1 + _CHANCE * len(own) / moments[0, 0])).all():
+            idle.append(name)
+    if len(idle) == len(inputs):
+        raise _too_little(f"the log shows no effect of {', '.join(idle)} on any state")
+    if idle:
+        task.note(f"The log shows no clear effect of {', '.join(idle)}. Check its column.")
 
 
 def _too_little(cause: str) -> IterationFailed:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
@@ -16,6 +18,7 @@ from carleman_rl_ros.learning.iteration import Step
 from carleman_rl_ros.learning.stability import Stability
 
 RESULTS = ("gain.json", "summary.json")
+_MOST_SHOWN = 12  # terms of an equation, and equations
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +57,9 @@ class Learned:
     notes: tuple[str, ...]
 
     def __str__(self) -> str:
-        lines = self.gain.equations(most_terms=12)
-        if len(lines) > 12:
-            lines[10:] = [f"... and {len(lines) - 10} more inputs"]
+        lines = self._main_terms()
+        if len(lines) > _MOST_SHOWN:
+            lines[_MOST_SHOWN:] = [f"... and {len(lines) - _MOST_SHOWN} more inputs"]
         point = self.gain.settings["equilibrium"]
         if away := [f"{name} = {at:.6g}" for of in point.values() for name, at in of.items() if at]:
             lines.insert(0, f"Each name stands for its distance from {', '.join(away)}.")
@@ -90,6 +93,17 @@ class Learned:
         Path(folder).mkdir(parents=True, exist_ok=True)
         save_gain(self.gain, Path(folder, RESULTS[0]))
         write_json(Path(folder, RESULTS[1]), self.summary())
+
+    def _main_terms(self) -> list[str]:
+        """The equations, each cut to the terms that do most across the region."""
+        gain = self.gain
+        effects = np.abs(gain.coefficients * gain.basis(list(gain.settings["region"].values())))
+        shown = np.argsort(np.argsort(-effects, kind="stable")) < _MOST_SHOWN
+        lines = replace(gain, coefficients=gain.coefficients * shown).equations()
+        hidden = np.count_nonzero(gain.coefficients * ~shown, axis=1)
+        return [
+            line + f" + {n} smaller terms" * bool(n) for line, n in zip(lines, hidden, strict=True)
+        ]
 
     def _model(self) -> dict[str, Any] | None:
         if self.model is None:

@@ -57,6 +57,8 @@ class Simulator:
                 for _ in range(parts):
                     x = advance(self._rate, x, inputs[-1], step / parts)
                 states.append(x)
+                if not (np.abs(x) <= bounds[:, None]).all(axis=0).any():
+                    break
             path, applied = np.array(states), np.array(inputs)
             inside = (np.abs(path) <= bounds[:, None]).all(axis=1)
         lengths = np.logical_and.accumulate(inside).sum(axis=0)

@@ -111,6 +111,12 @@ def from_log(task: Task, log: Sequence[Recording]) -> Source:
     if plant.drift is None:
         fields = fitted.drift, fitted.input_matrix
         model = settle(*fields, plant.target, fitted.typical, fitted.rate_tolerance)
+        left = np.abs(np.ravel(model.left_over)) / fitted.rate_tolerance
+        if left.max() > 0.2:
+            task.note(
+                f"On the model, {plant.states[left.argmax()]} still drifts a little at the "
+                f"equilibrium, so expect a steady error. `free` values in {KEY} can remove it."
+            )
     else:
         known = plant.dynamics()
         model = Dynamics(fitted.drift, fitted.input_matrix, known.state, known.input)
@@ -234,5 +240,8 @@ class _OnWindows:
         windows = Windows.cut(recordings, WINDOW_STEPS)
         bounds = _MARGIN * share * self._region[:, None]
         inside = np.flatnonzero((np.abs(windows.states) <= bounds).all(axis=(0, 1)))
+        if not len(inside):
+            cause = "no window of data lies within learner.region"
+            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause)
         most = min(50_000, _MOST_TABLE // len(self._basis))
         return windows[inside[:: 1 + len(inside) // most]]

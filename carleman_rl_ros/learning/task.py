@@ -89,6 +89,7 @@ class Task:
         limits += [] if regressed else [(size ** (order + 1), MOST_TENSOR, "tensor entries")]
         for count, most, what in limits:
             if count > most:
-                remedy = "Lower it, or use learner.method: identified" if regressed else "Lower it"
+                remedy = "Use learner.method: identified" if regressed else "Use fewer states"
+                remedy += ", or a lower order" * (order > 1)
                 reason = f"gives {size} states a value function of {count:,} {what}"
                 raise refuse("learner.order", order, f"{reason}; the limit is {most:,}. {remedy}.")

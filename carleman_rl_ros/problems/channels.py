@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.learning.experience import Recording
 
 _USUAL_STEPS = 5  # without a value, after which there is a gap
-_FEWEST_SAMPLES = 5
+FEWEST_SAMPLES = 5
 
 
 class Channel(NamedTuple):
@@ -26,6 +26,25 @@ class Channel(NamedTuple):
         times, values = self.times[present], self.values[present]
         last = np.diff(times, append=np.inf) > 0
         return Channel(times[last], values[last])
+
+    def without_glitches(self, is_angle: bool) -> Channel:
+        """Without values that no motion explains.
+
+        Those are a lone spike of several times the whole range and, for an angle, a sudden sweep
+        such as a resampler leaves when it interpolates between 359 and 0 degrees.
+        """
+        if len(self.values) < 100:
+            return self
+        steps = np.diff(self.values, prepend=self.values[0], append=self.values[-1])
+        if is_angle:
+            sizes = np.abs(wrap(steps))
+            sudden = sizes > max(0.2, 10 * np.quantile(sizes, 0.98))
+            bad = sudden[:-1] | sudden[1:]
+        else:
+            span = np.ptp(np.quantile(self.values, [0.01, 0.99]))
+            sudden = np.abs(steps) > 3 * span
+            bad = sudden[:-1] & sudden[1:] & (steps[:-1] * steps[1:] < 0) & (span > 0)
+        return Channel(self.times[~bad], self.values[~bad])
 
 
 def joined(
@@ -59,7 +78,7 @@ def joined(
     return [
         Recording(times[first:stop], z[first:stop], times[first : stop - 1], w[first : stop - 1])
         for first, stop in zip(np.r_[0, cuts + 1], np.r_[cuts + 1, len(times)], strict=True)
-        if stop - first >= _FEWEST_SAMPLES
+        if stop - first >= FEWEST_SAMPLES
     ]
 
 

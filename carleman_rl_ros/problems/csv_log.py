@@ -15,7 +15,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import marked_encoding
-from carleman_rl_ros.problems.channels import Channel
+from carleman_rl_ros.problems.channels import FEWEST_SAMPLES, Channel
 from carleman_rl_ros.problems.csv_cells import Clock, decimal_marks, is_clock, label, numbers
 from carleman_rl_ros.problems.csv_header import Header, find_header
 from carleman_rl_ros.problems.schema import SECONDS_IN, LogSettings
@@ -56,10 +56,13 @@ def read_csv(
     differ = (np.diff(values[1:]) != 0).any(axis=0) & complete[1:] & complete[:-1]
     if (differ & (steps == 0)).sum() > 0.2 * len(steps):
         note("Many rows share a time and only the last of each is used. Log more digits of time.")
+    if (steps < 0).sum() > max(2, 0.1 * len(steps)):
+        raise InputError("its times often fall. Sort it, or name the runs' column in log.run.")
     cuts = [0, *np.flatnonzero((steps < 0) | (np.diff(labels) != 0)) + 1, len(times)]
     return [
         [Channel(times[first:stop] - times[first], column[first:stop]) for column in values[1:]]
         for first, stop in pairwise(cuts)
+        if stop - first >= FEWEST_SAMPLES
     ]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
@@ -39,12 +40,13 @@ class Layout:
     def read(self, path: str | Path, note: Callable[[str], None] = print) -> list[Recording]:
         """The unbroken runs in a CSV file, a ROS 2 bag, or a folder of either."""
         runs: list[Recording] = []
+        glitches: Counter[str] = Counter()
         rows = 0
         for file in _files(Path(path).expanduser()):
             try:
                 for channels in self._segments(file, note):
                     rows += min(len(channel.times) for channel in channels)
-                    runs += self._runs(channels)
+                    runs += self._runs(channels, glitches)
             except InputError as error:
                 raise InputError(f"{file}: {error}") from None
             except OSError as error:
@@ -55,6 +57,8 @@ class Layout:
                 f"{path}: has no stretch of five samples in which every state and input is "
                 "logged. Check log.time and log.columns, or raise log.max_gap."
             )
+        for name, count in (+glitches).items():
+            note(f"Left out {count} values of {name} that jump too far to be motion.")
         kept = sum(len(run.times) for run in runs)
         if kept < 0.9 * rows:
             note(f"Gaps and missing values leave {kept:,} of the log's {rows:,} samples.")
@@ -67,7 +71,7 @@ class Layout:
             return [read_bag(file, sources, self._settings, note)]
         return read_csv(file, sources, self._settings, note)
 
-    def _runs(self, channels: list[Channel]) -> list[Recording]:
+    def _runs(self, channels: list[Channel], glitches: Counter[str]) -> list[Recording]:
         size, converted = len(self._plant.states), []
         for at, channel in enumerate(channels):
             measured = np.where(np.abs(channel.values) < _LARGEST, channel.values, np.nan)
@@ -75,14 +79,18 @@ class Layout:
             values = values * self._columns[at].scale + self._columns[at].offset
             values = np.radians(values) if at in self._degrees else values
             if at < size:
-                values = self._continuous(at, values)
+                self._require_declared(at, values)
+                is_angle, count = at in self._plant.angles, len(values)
+                times, values = Channel(times, values).without_glitches(is_angle)
+                values = np.unwrap(values) if is_angle else values
+                glitches[self._names[at]] += count - len(values)
             elif at in self._degrees and _turns_over(values, 2 * np.pi):
                 values = wrap(values)  # a thruster at 359 degrees is at -1
             converted.append(Channel(times, values))
         held = self._settings.between_samples == "held"
         return joined(converted[:size], converted[size:], self._settings.max_gap, held)
 
-    def _continuous(self, at: int, values: Array) -> Array:
+    def _require_declared(self, at: int, values: Array) -> None:
         name, is_angle = self._names[at], at in self._plant.angles
         if _turns_over(values, 360.0):
             raise InputError(
@@ -91,7 +99,6 @@ class Layout:
             )
         if not is_angle and _turns_over(values, 2 * np.pi):
             raise InputError(f"{name} jumps by a whole turn. List it in plant.angles.")
-        return np.unwrap(values) if is_angle else values
 
 
 def _turns_over(values: Array, turn: float) -> bool:

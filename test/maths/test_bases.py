@@ -4,6 +4,7 @@ from math import comb
 
 import numpy as np
 import pytest
+from maths.helpers import NAMES, SEEDS, evaluated, gradient, mixed_basis
 
 from carleman_rl_ros.carleman.adjoint import Differentiable
 from carleman_rl_ros.carleman.arrays import wrap
@@ -11,7 +12,6 @@ from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.terms import derivative, multiply
 from carleman_rl_ros.learning.evaluation import Value
-from maths.helpers import NAMES, SEEDS, evaluated, gradient, mixed_basis
 
 
 @pytest.mark.parametrize(("size", "order"), [(1, 5), (3, 3), (6, 2)])

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from maths.helpers import NAMES, SEEDS, evaluated, mixed_basis
 
 from carleman_rl_ros.learning import Gain, InputError, load_gain, save_gain
-from maths.helpers import NAMES, SEEDS, evaluated, mixed_basis
 
 
 def random_gain(seed):

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from maths.helpers import SEEDS
+from plants.helpers import record, riccati_gain, sines, value_matrix
 from scipy import linalg
 
 from carleman_rl_ros.carleman.basis import Basis
@@ -15,8 +17,6 @@ from carleman_rl_ros.learning.improvement import Damped, Dense
 from carleman_rl_ros.learning.iteration import policy_iteration
 from carleman_rl_ros.learning.outcome import Outcome
 from carleman_rl_ros.learning.sparse import admm
-from maths.helpers import SEEDS
-from plants.helpers import record, riccati_gain, sines, value_matrix
 
 A, B = np.array([[0, 1], [1, -0.5]]), np.array([[0], [1.0]])
 COST, BASIS = Cost([[2, 0.5], [0.5, 1]], [0.5]), Basis.complete(2, 2, lowest=2)

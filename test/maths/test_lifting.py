@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from maths.helpers import SEEDS, gradient
 
 from carleman_rl_ros.carleman.analytic import SLOPES, applied
 from carleman_rl_ros.carleman.fields import Sampled, field_of
@@ -12,7 +13,6 @@ from carleman_rl_ros.carleman.kronecker import KroneckerSum
 from carleman_rl_ros.carleman.lifting import lift
 from carleman_rl_ros.carleman.series import Monomials
 from carleman_rl_ros.learning import Cost, Plant, learn
-from maths.helpers import SEEDS, gradient
 
 
 def plant_function(z, library=np):

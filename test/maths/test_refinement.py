@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from maths.helpers import SEEDS, gradient
+from plants.helpers import riccati_gain
 
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
@@ -13,8 +15,6 @@ from carleman_rl_ros.learning.model import AffineModel, linearise
 from carleman_rl_ros.learning.objective import Horizon, Objective
 from carleman_rl_ros.learning.refinement import linear_value, refine
 from carleman_rl_ros.learning.rollout import roll_out
-from maths.helpers import SEEDS, gradient
-from plants.helpers import riccati_gain
 
 A, B, COST = np.array([[0, 1], [1, -0.5]]), np.array([[0], [1.0]]), Cost([1, 1], [1])
 LINEAR = AffineModel(Expansion(Basis.complete(2, 1), A), Expansion.constant(2, B))

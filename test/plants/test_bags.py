@@ -4,10 +4,10 @@ import sys
 
 import numpy as np
 import pytest
+from plants.helpers import coefficients, oscillator_run
 
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.problems import read_problem
-from plants.helpers import coefficients, oscillator_run
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="bags need the rosbags library")
 typesys = pytest.importorskip("rosbags.typesys")

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from plants.helpers import (
     chain,
     coefficients,

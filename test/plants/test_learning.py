@@ -6,10 +6,6 @@ import sys
 
 import numpy as np
 import pytest
-
-from carleman_rl_ros.learning import Cost, InputError, LearningError, Plant, learn, load_gain
-from carleman_rl_ros.learning.dynamics import Dynamics
-from carleman_rl_ros.learning.simulator import Simulator
 from plants.helpers import (
     chain,
     coefficients,
@@ -19,6 +15,10 @@ from plants.helpers import (
     shipped,
     value_matrix,
 )
+
+from carleman_rl_ros.learning import Cost, InputError, LearningError, Plant, learn, load_gain
+from carleman_rl_ros.learning.dynamics import Dynamics
+from carleman_rl_ros.learning.simulator import Simulator
 
 METHODS = ["on_policy", "off_policy", "identified", "model"]
 UNIT = Cost([1, 1], [1])

@@ -5,10 +5,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-
-from carleman_rl_ros.cli.main import main
-from carleman_rl_ros.learning import Cost, InputError, LearningError, Plant, learn, load_gain
-from carleman_rl_ros.problems import read_problem
 from plants.helpers import (
     coefficients,
     cost_from,
@@ -19,6 +15,10 @@ from plants.helpers import (
     riccati_gain,
     sines,
 )
+
+from carleman_rl_ros.cli.main import main
+from carleman_rl_ros.learning import Cost, InputError, LearningError, Plant, learn, load_gain
+from carleman_rl_ros.problems import read_problem
 
 UNKNOWN = Plant(None, None, ["x1", "x2"], ["u"])
 COST = Cost([0, 1], [1])
@@ -154,6 +154,23 @@ def test_a_compass_heading_is_converted_and_unwrapped_or_else_refused(tmp_path):
         read(tmp_path, text, log=f"{{{columns}}}")
     with pytest.raises(InputError, match=r"x1 jumps by a whole turn.*plant\.angles"):
         read(tmp_path, text, log=f"{{{columns}, degrees: x1}}")
+
+
+def test_a_spike_and_a_heading_interpolated_the_long_way_round_are_left_out(tmp_path, capsys):
+    heading, speed = (300 + np.arange(200.0)) % 360, np.sin(np.arange(200) / 9)
+    heading[60], speed[150] = 170, -9999
+    rows = "".join(f"{k},{heading[k]},{speed[k]},0\n" for k in range(200))
+    (run,) = read(tmp_path, "time,x1,x2,u\n" + rows, log="{degrees: x1}", plant="angles: x1")
+    np.testing.assert_allclose(
+        run.states, np.c_[np.radians(300 + run.times), np.sin(run.times / 9)]
+    )
+    assert "Left out 1 values of x2" in capsys.readouterr().out
+
+
+def test_a_column_that_has_no_effect_on_the_plant_is_refused():
+    noise = np.random.default_rng(0).normal(size=long_run().inputs.shape)
+    with pytest.raises(LearningError, match="no effect of u"):
+        learn(UNKNOWN, COST, replace(long_run(), inputs=noise))
 
 
 @pytest.mark.parametrize("method", ["identified", "off_policy"])
