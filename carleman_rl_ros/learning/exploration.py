@@ -99,6 +99,7 @@ class Explorer:
         # Runs come in mirrored pairs, so that chance gives a symmetric plant no lopsided terms.
         pairs = (runs + 1) // 2
         starts = _mirrored(spread_starts(self.region, pairs, self._rng, 0.02), runs)
+        starts /= 2 if runs == 1 else 1  # the only run must not be lost
         amplitude = self._task.excitation
         if amplitude is None:
             amplitude = np.where(self._authority > 0, 0.5 * pace / (self._authority + 1e-300), 0)

@@ -35,6 +35,11 @@ class SweepPoint:
     coefficients: int | None = None
     reads: int | None = None
     cost_ratio: float | None = None
+    stability: Stability | None = None
+
+    def summary(self) -> dict[str, Any]:
+        figures = {key: value for key, value in vars(self).items() if key != "gain"}
+        return figures | {"stability": self.stability and self.stability.summary()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +85,10 @@ class Learned:
             "notes": self.notes,
             "data": self.data,
             "model": self._model(),
+            "linearised": dict(zip("AB", self.dynamics.linearised(), strict=True)),
             "truncation_error": self.truncation_error,
             "refinement": self.refinement,
-            "sweep": [{k: v for k, v in vars(row).items() if k != "gain"} for row in self.sweep],
+            "sweep": [row.summary() for row in self.sweep],
             "iterations": [asdict(step) for step in self.steps],
             "stability": self.stability.summary(),
         }

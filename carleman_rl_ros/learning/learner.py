@@ -25,7 +25,7 @@ from carleman_rl_ros.learning.options import SEED, Options
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.plant import Plant
 from carleman_rl_ros.learning.sources import Source
-from carleman_rl_ros.learning.stability import assess
+from carleman_rl_ros.learning.stability import Stability, assess
 from carleman_rl_ros.learning.task import Task
 from carleman_rl_ros.learning.tuning import tune
 
@@ -68,10 +68,9 @@ def solve(task: Task, log: Sequence[Recording] | None = None) -> Learned:
     if options.refine:
         gain, refinement = _refined(task, source, gain, region)
     loop = ClosedLoop(source.judged_on, gain, task.cost, region)
-    judged_on = "the fitted model" if task.has_log else "the plant's equations"
-    stability = assess(loop, judged_on, task.random("stability"))
+    stability = _assessed(task, loop)
     if not stability.stable:
-        cause = f"the gain leaves {judged_on} a pole with real part {loop.poles.real.max():.3g}"
+        cause = f"on {stability.judged_on} a pole has real part {loop.poles.real.max():.3g}"
         raise IterationFailed(Outcome.DIVERGED, cause, "Lower learner.region.")
     if stability.settled < stability.starts:
         task.note(
@@ -159,26 +158,34 @@ def _refined(task: Task, source: Source, gain: Gain, region: Array) -> tuple[Gai
     return refined.gain.pruned(), report
 
 
+def _assessed(task: Task, loop: ClosedLoop) -> Stability:
+    judged_on = "the fitted model" if task.has_log else "the plant's equations"
+    return assess(loop, judged_on, task.random("stability"))
+
+
 def _sweep(
     task: Task, source: Source, design: Design, region: Array, starts: Array
 ) -> tuple[SweepPoint, ...]:
-    def costs(gain: Gain) -> Array:
-        return ClosedLoop(source.judged_on, gain, task.cost, region).costs(starts)
+    def closed(result: Result) -> ClosedLoop:
+        gain = _finished(task, source, result, region)
+        return ClosedLoop(source.judged_on, gain, task.cost, region)
 
     if not task.options.sweep:
         return ()
-    unpriced = costs(_finished(task, source, design.result, region))
+    unpriced = closed(design.result).costs(starts)
     settled, points = np.isfinite(unpriced), []
     for gamma in task.options.sweep:
         result = design.sparse(gamma)
         if result.outcome is not Outcome.CONVERGED:
             points.append(SweepPoint(gamma, result.outcome.value))
             continue
-        gain = _finished(task, source, result, region)
+        loop = closed(result)
+        gain, costs = loop.gain, loop.costs(starts)
         gain.settings.update(sparsity=gamma, refine=False)
-        ratio = costs(gain)[settled].sum() / unpriced[settled].sum() if settled.any() else np.nan
+        ratio = costs[settled].sum() / unpriced[settled].sum() if settled.any() else np.nan
         sizes = int(np.count_nonzero(gain.coefficients)), int(gain.reads().sum())
-        points.append(SweepPoint(gamma, result.outcome.value, gain, *sizes, float(ratio)))
+        stability = _assessed(task, loop)
+        points.append(SweepPoint(gamma, "converged", gain, *sizes, float(ratio), stability))
     return tuple(points)
 
 

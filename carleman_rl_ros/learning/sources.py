@@ -25,7 +25,7 @@ from carleman_rl_ros.learning.fitting import FittedModel, fit_model, report_mode
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.regression import count_terms
 from carleman_rl_ros.learning.series_evaluation import DegreeByDegree
-from carleman_rl_ros.learning.simulator import Simulator
+from carleman_rl_ros.learning.simulator import HOLD, Simulator
 from carleman_rl_ros.learning.task import Task
 
 _MARGIN = 1.5  # times the region: data from further out takes no part
@@ -237,7 +237,8 @@ class _OnWindows:
     def _cut(self, recordings: Sequence[Recording], share: float) -> Windows:
         if not recordings:
             raise IterationFailed(Outcome.DIVERGED, "every run left the region at once")
-        windows = Windows.cut(recordings, WINDOW_STEPS)
+        scarce = sum(len(run.times) for run in recordings) < 10 * WINDOW_STEPS * len(self._basis)
+        windows = Windows.cut(recordings, WINDOW_STEPS, HOLD if scarce else None)
         bounds = _MARGIN * share * self._region[:, None]
         inside = np.flatnonzero((np.abs(windows.states) <= bounds).all(axis=(0, 1)))
         if not len(inside):

@@ -173,6 +173,7 @@ def test_a_sweep_trades_coefficients_for_cost(weights):
     sweep = learn(plant, cost, order=1, sweep=gammas, sparsity_weights=weights).sweep
     assert sweep[0].coefficients == 18 > sweep[1].coefficients > sweep[2].coefficients
     assert sweep[0].cost_ratio == 1 < sweep[1].cost_ratio < sweep[2].cost_ratio < 1.3
+    assert all(point.summary()["stability"]["stable"] for point in sweep)
 
 
 def test_the_region_of_attraction_is_inside_the_true_one_and_near_it():
