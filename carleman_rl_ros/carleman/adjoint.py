@@ -34,12 +34,13 @@ class Differentiable:
         self.use(coefficients)
 
     def use(self, coefficients: Array) -> None:
-        """Take other coefficients."""
+        """Take other coefficients. If they and the states are float32, so is all the work."""
         copies, outputs, _ = coefficients.shape
-        self._forward = np.zeros((copies, outputs, len(self._tree.row)))
+        self._forward = np.zeros((copies, outputs, len(self._tree.row)), coefficients.dtype)
         self._forward[:, :, self.term_rows] = coefficients
         terms, factors, shorter, powers = self._slopes
-        slopes = np.zeros((copies, outputs, self.basis.factors.one, len(self._shorter_rows)))
+        shape = (copies, outputs, self.basis.factors.one, len(self._shorter_rows))
+        slopes = np.zeros(shape, coefficients.dtype)
         slopes[:, :, factors, shorter] = coefficients[:, :, terms] * powers
         self._few_shorter = slopes.shape[3] <= slopes.shape[2]
         if self._few_shorter:

@@ -45,7 +45,7 @@ class ProductTree:
         return rates
 
     def _padded(self, head: Array) -> Array:
-        table = np.empty((len(self.row), *head.shape[1:]))
+        table = np.empty((len(self.row), *head.shape[1:]), head.dtype)
         table[: len(head)] = head
         return table
 

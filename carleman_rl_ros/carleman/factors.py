@@ -32,7 +32,9 @@ class Factors:
 
     def values(self, x: Array) -> Array:
         """The table for states `x`, whose first axis counts the states."""
-        table = np.empty((self.one + 1, *x.shape[1:]))
+        table = np.empty(
+            (self.one + 1, *x.shape[1:]), np.float32 if x.dtype == np.float32 else float
+        )
         table[: self._n_states] = x
         table[-1] = 1.0
         for kind, rows, sources in self._blocks:

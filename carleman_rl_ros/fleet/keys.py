@@ -123,11 +123,11 @@ class Learner:
         _WHOLE, "In place of sparsity: the most one-way links in use.", None
     )
     tolerance: float = setting(
-        Number(most=1, positive=True), "The relative change in P and K that is convergence.", 1e-3
+        Number(most=1, positive=True), "The relative change in P and K that is convergence.", 5e-3
     )
-    max_iterations: int = setting(_WHOLE, "Of policy iteration.", 40)
+    max_iterations: int = setting(_WHOLE, "Of policy iteration.", 25)
     refine: bool = setting(Flag(), "Whether to tune the gain on roll-outs of the model.", True)
-    refine_iterations: int = setting(_WHOLE, "Of refinement.", 100)
+    refine_iterations: int = setting(_WHOLE, "Of refinement.", 25)
     refine_time: float = setting(
         _SIZE, "Seconds of wall time after which refinement stops early.", 240.0
     )

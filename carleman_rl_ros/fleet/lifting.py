@@ -50,6 +50,9 @@ def value_basis(lifting: str, order: int, boats: int, *, coupled: bool = False) 
         rotation = [state(6 * boat + THETA), state(6 * boat + YAW_RATE)]
         pairs += combinations_with_replacement(rotation, 2)
         pairs += [(term, other) for term in own for other in rotation if coupled]
+        if lifting == "trigonometric":  # a turning boat will soon face elsewhere
+            turning = combinations_with_replacement(own, 2)
+            pairs += [(product(left, rotation[1]), right) for left, right in turning]
     terms = (term for left, right in pairs for term in multiply({left: 1.0}, {right: 1.0}))
     return Basis(6 * boats, (t for t in terms if lifting != "polynomial" or len(t) <= order + 1))
 

@@ -13,6 +13,7 @@ from carleman_rl_ros.learning.objective import Objective
 _MEMORY = 40
 _REMEASURE_EVERY = 10
 _RIDGE = 1e-4
+_NO_GAIN = 1e-7  # of the cost; float32 roll-outs resolve no less
 
 
 def inverse_moments(moments: Array, free: Array) -> Array:
@@ -51,7 +52,7 @@ def descend(objective: Objective, parameters: Array) -> Iterator[tuple[Array, fl
         iteration += 1
         direction = -_times_inverse_hessian(gradient, history, metric)
         promised = float(np.vdot(gradient, direction))
-        if not promised < -1e-9:
+        if not promised < -_NO_GAIN:
             return
         for shrinkings in range(10):
             move = 0.3**shrinkings * direction
