@@ -38,10 +38,11 @@ else()
   set(interpreter "${Python3_EXECUTABLE}")
 endif()
 
-function(install_script name module)
+function(install_script name module argument)
   set(script "${PROJECT_BINARY_DIR}/scripts/${name}")
   file(WRITE "${script}"
-    "#!${interpreter}\nfrom ${PROJECT_NAME}.${module} import main\nraise SystemExit(main())\n")
+    "#!${interpreter}\nfrom ${PROJECT_NAME}.${module} import main\n"
+    "raise SystemExit(main(${argument}))\n")
   file(CHMOD "${script}" PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ
     GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
   foreach(destination IN ITEMS lib/${PROJECT_NAME} ${ARGN})
@@ -49,10 +50,10 @@ function(install_script name module)
   endforeach()
 endfunction()
 
-foreach(node boat coordinator learner)
-  install_script(${node} nodes.${node})
+foreach(node boat coordinator emulator learner)
+  install_script(${node} nodes.__main__ "'${node}'")
 endforeach()
-install_script(carleman-rl cli.main bin)
+install_script(carleman-rl cli.main None bin)
 
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 ament_export_dependencies(rosidl_default_runtime)

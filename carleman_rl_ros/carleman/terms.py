@@ -26,7 +26,7 @@ class Factor(NamedTuple):
         first = states[self.states[0]]
         if self.kind == FADE:
             squares = " + ".join(f"{states[at]}^2" for at in self.states)
-            return f"(1 + ({squares})/{self.scale:g}^2)^-0.5"
+            return f"((1 + ({squares})/{self.scale:g}^2)^-0.5)"
         return {
             STATE: first,
             SINE: f"sin({first})",

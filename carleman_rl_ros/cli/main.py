@@ -16,6 +16,8 @@ COMMANDS = {
     "formation": "Run a fleet as ROS 2 nodes: explore, learn, and sail into formation.",
     "learn": "Learn a gain in one process, from a scenario or a problem file.",
     "reproduce": "Run the paper's studies again, and write their tables and plots.",
+    "start": "Let a running fleet's real vessels thrust, and clear every stop.",
+    "stop": "Cut the thrust of every boat of a running fleet, until start.",
     "check": "Connect to each vessel of a scenario without thrusting, and report on it.",
     "emulate": "Stand in for a real vessel, speaking its topics or MAVLink.",
     "monitor": "Watch and steer a running fleet in a window.",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -73,8 +74,8 @@ class Notebook:
 class Collector:
     """A learner's side: one boat's batches, which may come twice or begin anew."""
 
-    def __init__(self) -> None:
-        self.batches: list[Batch] = []
+    def __init__(self, batches: Iterable[Batch] = ()) -> None:
+        self.batches = list(batches)
 
     @property
     def rounds(self) -> int:

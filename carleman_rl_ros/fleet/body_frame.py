@@ -62,7 +62,7 @@ def _terms(region: float, linked: bool, coupled: bool) -> tuple[list[Term], list
     moment += times(powers(own, 2), (), sin, cos, theta, r, near, product(near, sin))
     moment += times(powers(own[:2], 4)[1:-1], (), sin, theta, r)
     moment += times(times(own, *theirs[:2]), near)
-    return (forces + [theta, r], moment + own) if coupled else (forces, moment)
+    return ([*forces, theta, r], moment + own) if coupled else (forces, moment)
 
 
 class BodyFrameGains:

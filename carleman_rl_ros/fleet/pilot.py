@@ -84,6 +84,9 @@ class Pilot:
 
     def sense(self, now: float, measurement: Measurement | None) -> None:
         """Take the driver's newest measurement, and settle the phase for this period."""
+        if now < self._now:  # the clock was set back, which would make old data look fresh
+            self.measurement, self._now = None, now
+            self.inbox = Inbox(len(self._scenario.boats))
         self._step = 0.0 if math.isnan(self._now) else min(now - self._now, 0.5)
         self._now = now
         if measurement and not np.isfinite([measurement.time, *measurement.state]).all():

@@ -93,8 +93,12 @@ class Scenario(ScenarioKeys):
         return dict(plain(document))
 
 
-def load_scenario(path: str | Path) -> Scenario:
+def load_scenario(path: str | Path, topology: Any = None) -> Scenario:
+    """A scenario file, with another topology than its own if one is given."""
     document = read_yaml(path)
+    if topology is not None:
+        document = {key: own for key, own in document.items() if option_word(key) != "topology"}
+        document["topology"] = topology
     try:
         return replace(read_scenario(document), path=Path(path).resolve())
     except InputError as error:

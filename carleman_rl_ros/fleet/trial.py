@@ -21,7 +21,7 @@ _SLOWER = "Raise cost.thrust, or lower mission.period."
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Each start's cost, infinite where the boats did not settle, and states[time, boat, 6, start]."""
+    """Each start's cost, infinite if it did not settle, and states[time, boat, 6, start]."""
 
     costs: Array
     times: Array

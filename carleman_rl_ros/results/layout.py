@@ -3,6 +3,8 @@
 GAIN = "gain.json"
 SUMMARY = "summary.json"
 TRAJECTORY = "trajectory.csv"
+GROWING_TRAJECTORY = "trajectory.csv.part"  # until the run ends
+EXPERIENCE = "experience.jsonl"
 TRACKS = "tracks.png"
 REPORT = "report.html"
 BAG = "bag"
@@ -10,5 +12,16 @@ ANIMATION = "formation.gif"
 LOGS = "logs"
 LEARNER_STATE = "learner_state"
 
-RECORDS = (GAIN, SUMMARY, TRAJECTORY, TRACKS, REPORT, BAG, ANIMATION, LOGS)
+RECORDS = (
+    GAIN,
+    SUMMARY,
+    TRAJECTORY,
+    GROWING_TRAJECTORY,
+    EXPERIENCE,
+    TRACKS,
+    REPORT,
+    BAG,
+    ANIMATION,
+    LOGS,
+)
 RESULTS = (*RECORDS, LEARNER_STATE)

@@ -1,0 +1,20 @@
+"""Starts one node by its executable's name: python -m carleman_rl_ros.nodes boat."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import signal
+import sys
+
+
+def main(executable: str) -> int:
+    # Before the slow imports, so that an early Ctrl-C leaves no traceback.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # The matrices are small, so more threads only wait; and one thread gives one result.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return int(importlib.import_module(f"carleman_rl_ros.nodes.{executable}").main())
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv.pop(1)))

@@ -1,0 +1,14 @@
+"""Between ROS messages and the plain dataclasses that have the same fields."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def from_message(kind: type[T], message: Any) -> T:
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    values = (getattr(message, name) for name in names)
+    return kind(*(value.tolist() if hasattr(value, "tolist") else value for value in values))

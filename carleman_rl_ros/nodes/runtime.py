@@ -1,0 +1,69 @@
+"""The life of a node's process: start, spin, and a clean end on any signal that can be caught."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from carleman_rl_ros.errors import InputError
+
+PARENT_VARIABLE = "CARLEMAN_RL_PARENT"  # a process id; the node ends when that parent is gone
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+
+
+def run_node(make_node: Callable[[], Node]) -> int:
+    """Spin until a signal comes or the node sets `exit_status`, then call its `destroy_node`.
+
+    A node with a `linger` is spun for that many seconds more, to hear the others' last words.
+    """
+    signalled: list[int] = []
+    for number in ENDING_SIGNALS:
+        signal.signal(number, lambda received, _: signalled.append(received))
+    parent = os.environ.get(PARENT_VARIABLE)
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make_node()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        rclpy.shutdown()
+        return 2
+    executor = make_executor()
+    executor.add_node(node)
+    try:
+        while not signalled and getattr(node, "exit_status", None) is None:
+            executor.spin_once(timeout_sec=0.05)
+            if parent and str(os.getppid()) != parent:
+                break
+        deadline = time.monotonic() + getattr(node, "linger", 0.0)
+        while signalled and time.monotonic() < deadline:
+            executor.spin_once(timeout_sec=0.05)
+    finally:
+        executor.remove_node(node)
+        node.destroy_node()
+        executor.shutdown()
+        rclpy.shutdown()
+    return getattr(node, "exit_status", None) or 0
+
+
+def make_executor() -> Any:
+    """The events executor is three times as fast, but older distributions lack it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
+    """A timer that runs whatever simulated time or the system's clock does."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))

@@ -1,0 +1,115 @@
+"""Every topic and service, declared once. Names are relative to the fleet's namespace."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import WrenchStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+from visualization_msgs.msg import MarkerArray
+
+from carleman_rl_ros import msg
+from carleman_rl_ros.fleet.keys import LONGEST_EXPLORATION
+
+FRESH, RELIABLE, LATCHED = "best effort", "reliable", "reliable, transient local"
+
+
+@dataclass(frozen=True)
+class Topic:
+    """`name` may hold {boat} and {receiver}."""
+
+    name: str
+    message: Any
+    delivery: str
+    depth: int
+    description: str
+
+    @property
+    def qos(self) -> QoSProfile:
+        profile = QoSProfile(depth=self.depth)
+        if self.delivery == FRESH:
+            profile.reliability = ReliabilityPolicy.BEST_EFFORT
+        elif self.delivery == LATCHED:
+            profile.durability = DurabilityPolicy.TRANSIENT_LOCAL
+        return profile
+
+
+@dataclass(frozen=True)
+class FleetGraph:
+    """A node's access to the topics of the fleet that lives in the namespace `root`."""
+
+    node: Node
+    root: str
+
+    def name(self, relative: str, **names: str) -> str:
+        relative = relative.format(**names)
+        return relative if relative.startswith("/") else f"{self.root.rstrip('/')}/{relative}"
+
+    def publisher(self, topic: Topic, **names: str) -> Any:
+        return self.node.create_publisher(topic.message, self.name(topic.name, **names), topic.qos)
+
+    def subscribe(
+        self, topic: Topic, callback: Callable[[Any], None], *, raw: bool = False, **names: str
+    ) -> Any:
+        name = self.name(topic.name, **names)
+        return self.node.create_subscription(topic.message, name, callback, topic.qos, raw=raw)
+
+
+def stamp(nanoseconds: int) -> Time:
+    return Time(sec=nanoseconds // 10**9, nanosec=nanoseconds % 10**9)
+
+
+def nanoseconds(time: Time) -> int:
+    return int(time.sec * 10**9 + time.nanosec)
+
+
+ODOM = Topic("{boat}/odom", Odometry, RELIABLE, 10, "The boat's measured state.")
+WRENCH = Topic("{boat}/wrench", WrenchStamped, RELIABLE, 10, "The thrust that it applies.")
+STATUS = Topic("{boat}/status", msg.BoatStatus, FRESH, 20, "Its phase, error and health.")
+LINK = Topic(
+    "{boat}/link/{receiver}", msg.Link, FRESH, 2,
+    "Those of its error states that the receiver's rows read. No such state, no subscription.",
+)  # fmt: skip
+LINK_REQUESTS = Topic(
+    "{boat}/link_requests", msg.LinkRequest, LATCHED, 200, "Where receivers ask it for states."
+)
+TRAFFIC = Topic("{boat}/traffic", msg.LinkTraffic, FRESH, 2, "What it has received on its links.")
+EXPERIENCE = Topic(
+    "{boat}/experience", msg.Experience, LATCHED, int(LONGEST_EXPLORATION) + 100,
+    "Batches of stamped states and applied inputs from its exploration.",
+)  # fmt: skip
+GAIN = Topic("{boat}/gain", msg.BoatGain, LATCHED, 2, "Its rows of the gain, versioned.")
+LEARNING_STATUS = Topic(
+    "learning/status", msg.LearningStatus, LATCHED, 1000,
+    "Each step of every learner. A late subscriber gets the history.",
+)  # fmt: skip
+LEARNING_REQUEST = Topic(
+    "learning/request", msg.LearningRequest, LATCHED, 4,
+    "Passes a changed topology or sparsity on to every learner.",
+)  # fmt: skip
+COMMAND = Topic("fleet/command", msg.FleetCommand, FRESH, 2, "The coordinator's orders, at 10 Hz.")
+FLEET_STATUS = Topic("fleet/status", msg.FleetStatus, LATCHED, 1, "Boats, topology and events.")
+MARKERS = Topic("fleet/markers", MarkerArray, RELIABLE, 1, "Hulls, targets and links for RViz.")
+CLOCK = Topic("clock", Clock, RELIABLE, 1, "Simulated time, where every boat is simulated.")
+CLOCK_HEARD = Topic("clock", Clock, FRESH, 1, "")
+DIAGNOSTICS = Topic(
+    "/diagnostics", DiagnosticArray, RELIABLE, 50, "The health of each boat and of the fleet."
+)
+TOPICS = (
+    ODOM, WRENCH, STATUS, LINK, LINK_REQUESTS, TRAFFIC, EXPERIENCE, GAIN, LEARNING_STATUS,
+    LEARNING_REQUEST, COMMAND, FLEET_STATUS, MARKERS, CLOCK, DIAGNOSTICS,
+)  # fmt: skip
+
+START, STOP, RELEARN = "fleet/start", "fleet/stop", "fleet/relearn"
+SERVICES = {  # all are std_srvs/Trigger, on the coordinator
+    START: "Lets real vessels thrust, and clears every stop.",
+    STOP: "Cuts every boat's thrust until start is called.",
+    RELEARN: "Learns again from the data at hand.",
+}
