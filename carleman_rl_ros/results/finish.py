@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-import json
+import os
+import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from carleman_rl_ros.files.output import write_json
-from carleman_rl_ros.results.layout import GROWING_TRAJECTORY, SUMMARY, TRAJECTORY
+from carleman_rl_ros.results.layout import GROWING_TRAJECTORY, SUMMARY, TRACKS, TRAJECTORY
+from carleman_rl_ros.results.record import Record, read_summary
+
+_CUT_SHORT = "The coordinator was ended before it could close the record."
 
 
 def finish_run(folder: Path, failure: str | None = None) -> list[str]:
@@ -14,10 +20,45 @@ def finish_run(folder: Path, failure: str | None = None) -> list[str]:
 
     `failure` replaces the summary's status and message.
     """
-    path = folder / SUMMARY
-    summary = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    record = Record(folder)
+    steps = {
+        SUMMARY: partial(_close_summary, folder, failure),
+        TRAJECTORY: partial(_close_trajectory, folder),
+        TRACKS: partial(_tracks, record),
+    }
+    return [warning for name, step in steps.items() if (warning := _attempt(folder / name, step))]
+
+
+def _attempt(path: Path, step: Callable[[], None]) -> str | None:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of glyphs that a font lacks, and empty axes
+            step()
+    except Exception as error:  # whatever stops one product must not stop the next
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        return f"{path} was not written: {cause.rstrip('.')}."
+    return None
+
+
+def _close_summary(folder: Path, failure: str | None) -> None:
+    summary = read_summary(folder)
     if failure:
-        write_json(path, summary | {"status": "failed", "message": failure})
-    if (folder / GROWING_TRAJECTORY).exists():
-        (folder / GROWING_TRAJECTORY).rename(folder / TRAJECTORY)
-    return []
+        write_json(folder / SUMMARY, summary | {"status": "failed", "message": failure})
+    elif summary.get("status", "running") == "running":
+        write_json(folder / SUMMARY, summary | {"status": "interrupted", "message": _CUT_SHORT})
+
+
+def _close_trajectory(folder: Path) -> None:
+    """Give the file its final name, without a half-written last line."""
+    growing = folder / GROWING_TRAJECTORY
+    if growing.exists():
+        with open(growing, "rb+") as file:
+            start = file.seek(max(file.seek(0, os.SEEK_END) - 65536, 0))
+            file.truncate(start + file.read().rfind(b"\n") + 1)
+        growing.rename(folder / TRAJECTORY)
+
+
+def _tracks(record: Record) -> None:
+    from carleman_rl_ros.results.tracks import write_tracks  # matplotlib is slow to import
+
+    write_tracks(record, record.folder / TRACKS)
