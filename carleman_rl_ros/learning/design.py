@@ -30,7 +30,7 @@ class Design:
 
     def __init__(self, task: Task, source: Source) -> None:
         self._task, self._source = task, source
-        order = task.options.order
+        order = task.order
         self._dense = Dense(
             Basis.complete(len(task.plant.states), order + 1, lowest=2),
             source.judged_on.input_expansion(order - 1),

@@ -84,7 +84,7 @@ def solve(task: Task, log: Sequence[Recording] | None = None) -> Learned:
         source.judged_on,
         stability,
         result.steps,
-        _truncation_error(loop, options.order, samples),
+        _truncation_error(loop, task.order, samples),
         source.data(),
         source.fitted,
         refinement,
@@ -124,6 +124,7 @@ def _finished(task: Task, source: Source, result: Result, region: Array) -> Gain
     settings = {
         **asdict(task.options),
         "method": task.method,
+        "order": task.order,
         "seed": task.seed,
         "Q": task.cost.Q,
         "R": task.cost.R,

@@ -27,10 +27,12 @@ class Options:
 
     method: str | None = setting(
         Choice("on_policy", "off_policy", "identified", "model"),
-        "How a gain is evaluated. By default `identified` with a log, else `off_policy`.",
+        "How a gain is evaluated. By default `off_policy`; `identified` for a log or many states.",
         None,
     )
-    order: int = setting(_ORDER, "N, the highest degree of the gain's terms.", 2)
+    order: int | None = setting(
+        _ORDER, "N, the gain's highest degree. By default 2, or 1 if that is too large.", None
+    )
     region: Any = setting(
         Unchecked("a number above 0 for each state"),
         "How far each state goes from the equilibrium in use. By default the log's range, else 1.",

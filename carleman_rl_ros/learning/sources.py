@@ -91,7 +91,7 @@ def identify(
     task: Task, about: Dynamics, recordings: Sequence[Recording]
 ) -> tuple[FittedModel, Dynamics]:
     """A model from simulated recordings, which are clean enough to carry a higher order."""
-    order = task.options.order
+    order = task.order
     affordable = [k for k in range(order, order + 3) if count_terms(task.plant, k) <= 300]
     moved = [
         replace(run, states=run.states + about.state, inputs=run.inputs + about.input)
@@ -106,7 +106,7 @@ def identify(
 
 def from_log(task: Task, log: Sequence[Recording]) -> Source:
     plant, angles = task.plant, list(task.plant.angles)
-    fitted = fit_model(task, log, task.options.model_order or task.options.order)
+    fitted = fit_model(task, log, task.options.model_order or task.order)
     report_model(task, fitted)
     if plant.drift is None:
         fields = fitted.drift, fitted.input_matrix
@@ -143,7 +143,7 @@ def from_log(task: Task, log: Sequence[Recording]) -> Source:
 
 
 def _on_model(task: Task, model: Dynamics, region: Array) -> Source:
-    series, linear = DegreeByDegree(model, task.options.order), model.linearised()
+    series, linear = DegreeByDegree(model, task.order), model.linearised()
     initial = _initial_gain(task, *linear, region)
     return Source(
         model, region, linear, initial, lambda cost, _: partial(series, cost=cost), model=model
@@ -214,7 +214,7 @@ class _OnWindows:
     ) -> None:
         self._effect, self._region = effect, region
         self._recordings, self._explorer = recordings, explorer
-        self._size = (len(region), task.options.order + 1)
+        self._size = (len(region), task.order + 1)
         self._kept: dict[float, Windows] = {}
 
     @cached_property

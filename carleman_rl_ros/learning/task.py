@@ -20,6 +20,7 @@ from carleman_rl_ros.learning.plant import Plant
 MOST_UNKNOWNS = 3000  # of a value function that is regressed on data
 MOST_TERMS = 30_000  # of one that is solved degree by degree,
 MOST_TENSOR = 4_000_000  # and of the entries in its top degree's tensor
+_REGRESSED = ("on_policy", "off_policy")
 
 
 @dataclass(eq=False)
@@ -41,7 +42,10 @@ class Task:
                 raise InputError(
                     f"{name} must have shape {(len(names),) * 2}, but has shape {weight.shape}."
                 )
-        self.method = options.method or ("identified" if self.has_log else "off_policy")
+        most = MOST_UNKNOWNS if options.method in _REGRESSED else MOST_TERMS
+        self.order = options.order or (2 if count_monomials(len(states), 3, 2) <= most else 1)
+        by_model = self.has_log or self.unknowns > MOST_UNKNOWNS
+        self.method = options.method or ("identified" if by_model else "off_policy")
         if self.has_log and self.method in ("on_policy", "model"):
             reason = "cannot learn from a log. Use identified or off_policy, or leave the log out."
             raise refuse("learner.method", self.method, reason)
@@ -63,7 +67,7 @@ class Task:
     @property
     def unknowns(self) -> int:
         """The value function's terms, whose degrees are 2 to N + 1."""
-        return count_monomials(len(self.plant.states), self.options.order + 1, lowest=2)
+        return count_monomials(len(self.plant.states), self.order + 1, lowest=2)
 
     def random(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that one option does not shift another's."""
@@ -83,8 +87,8 @@ class Task:
         return None if value is None else read(value, f"learner.{name}")
 
     def _require_within_limits(self) -> None:
-        size, order = len(self.plant.states), self.options.order
-        regressed = self.method in ("on_policy", "off_policy")
+        size, order = len(self.plant.states), self.order
+        regressed = self.method in _REGRESSED
         limits = [(self.unknowns, MOST_UNKNOWNS if regressed else MOST_TERMS, "terms")]
         limits += [] if regressed else [(size ** (order + 1), MOST_TENSOR, "tensor entries")]
         for count, most, what in limits:

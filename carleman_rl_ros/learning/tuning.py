@@ -54,7 +54,7 @@ def tune(task: Task, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refined, str
         costs, kept = np.split(other.costs(np.hstack([unseen, settles])), [unseen.shape[1]])
         return costs if np.isfinite(kept).all() else costs + np.inf
 
-    full = _over_every_term(given, task.options.order)
+    full = _over_every_term(given, task.order)
     free = np.ones(full.coefficients.shape, dtype=bool)
     if task.mask is not None:
         free &= allowed_terms(full.basis, task.mask)

@@ -36,11 +36,12 @@ def orders(seed: int) -> Study:
         costs = [trial.cost(own) for own in starts]
         linear = linear or costs
         name = lifting if lifting == "trigonometric" else f"{lifting}, N = {order}"
-        row = {"Lifting": name, "Outcome": trial.outcome, "Iterations": len(trial.steps)}
-        for at, yaw in enumerate(("small", "large")):
+        row: dict[str, Any] = {"Lifting": name, "Outcome": trial.outcome}
+        row["Iterations"] = len(trial.steps)
+        for at, size in enumerate(("small", "large")):
             paper = round(PAPER_COSTS[order][at] / PAPER_COSTS[1][at], 2)
-            row[f"Cost / N = 1, {yaw} yaw"] = ratio(costs[at], linear[at])
-            row[f"Paper, {yaw}"] = None if lifting == "trigonometric" else paper
+            row[f"Cost / N = 1, {size} yaw"] = ratio(costs[at], linear[at])
+            row[f"Paper, {size}"] = None if lifting == "trigonometric" else paper
             if lifting == "polynomial":
                 trial.draw(axes[at], starts[at][0], f"N = {order}", color=f"C{order - 1}", lw=1)
         rows.append(row)

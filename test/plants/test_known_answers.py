@@ -14,6 +14,8 @@ from plants.helpers import (
     value_matrix,
 )
 
+from carleman_rl_ros.learning import Cost, Plant, learn
+
 GUNNERUS = Path(__file__).resolve().parents[3] / "shared" / "data" / "gunnerus_trials.csv"
 needs_gunnerus = pytest.mark.skipif(
     not GUNNERUS.exists(), reason="the Gunnerus trials are GPL data, expected in ../shared/data"
@@ -96,6 +98,14 @@ def test_refinement_brings_the_masses_to_the_best_gain_on_their_pattern():
     K, figure = masses_figure(refine_time=600)
     assert 248.6 < figure <= 249
     assert ((K != 0) == np.hstack([np.eye(50)] * 2)).all()
+
+
+def test_the_masses_reach_the_same_from_python_and_from_data_with_no_tuning():
+    (A, B), Q, R = chain(50), np.eye(100), 10 * np.eye(50)
+    mask = np.hstack([np.eye(50)] * 2)
+    learned = learn(Plant.linear(A, B), Cost(Q, R), mask=mask, refine=True, refine_time=600)
+    assert (learned.gain.settings["method"], learned.gain.settings["order"]) == ("identified", 1)
+    assert np.trace(B.T @ value_matrix(A, B, linear_part(learned.gain), Q, R) @ B) <= 249
 
 
 def gunnerus_errors(learned):

@@ -245,7 +245,10 @@ def test_refinement_keeps_a_sparse_pattern_and_stops_at_its_time_budget():
         (lambda: learn(pendulum(), UNIT, initial_gain=np.eye(2)), r"shape \(1, 2\)"),
         (lambda: Plant(lambda z: z, lambda z: np.eye(2), 2, 1), r"\(2, 1\).*\(2, 2\)"),
         (lambda: learn(Plant(None, None, 2, 1), UNIT), "dynamics: is missing"),
-        (lambda: learn(Plant.linear(*chain(20)), Cost([1] * 40, [1] * 20)), "limit is 3,000"),
+        (
+            lambda: learn(Plant.linear(*chain(20)), Cost([1] * 40, [1] * 20), order=5),
+            "limit is 30,000",
+        ),
         (lambda: learn(pendulum(equilibrium={"angle": 1}, limits=5), UNIT), "no room"),
         (lambda: learn(pendulum(), UNIT, exploration_time=0.1, sample_time=0.1), "a window needs"),
     ],
