@@ -1,5 +1,5 @@
 # The WAM-V of the VRX simulator as `ros2 launch vrx_gz competition.launch.py world:=sydney_regatta`
-# starts it: two stern engines that turn. Thrust begins when you call /fleet/start.
+# starts it: two stern engines that turn. Thrust begins at `carleman-rl start`.
 datum: [-33.724223, 150.679736]     # the origin of the sydney_regatta world
 boats:
   - name: boat1

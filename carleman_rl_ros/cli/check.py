@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import os
 from contextlib import ExitStack
 from typing import Any
 
-from carleman_rl_ros.cli.emulate import add_vessel_options, read_vessels, stay_on_loopback
+from carleman_rl_ros.cli.emulate import add_vessel_options, read_vessels
 from carleman_rl_ros.drivers.base import Finding
 from carleman_rl_ros.drivers.inspection import Reading, inspect
 from carleman_rl_ros.drivers.registry import make_driver
 from carleman_rl_ros.files.settings import Number
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.nodes.confinement import loopback_environment
 
 _SECONDS = Number(2, 600)
 _PATIENCE = 1.5  # s for which an emulator that runs already may answer
@@ -47,7 +49,7 @@ def _listen(
     from carleman_rl_ros.nodes.emulation_graph import open_graph
 
     if all(scenario.boats[at].emulated for at in vessels):
-        stay_on_loopback()
+        os.environ.update(loopback_environment())
     external = scenario.mission.clock == "external"
     with open_graph(namespace) as graph, ExitStack() as stack:
         listeners = {}

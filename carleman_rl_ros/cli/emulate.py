@@ -11,8 +11,9 @@ from carleman_rl_ros.drivers.registry import check_drivers
 from carleman_rl_ros.drivers.ros.options import Topic
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import NOT_NEGATIVE, POSITIVE, Choice
-from carleman_rl_ros.files.shipped import config_file, own_or_shipped
+from carleman_rl_ros.files.shipped import own_or_shipped
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
+from carleman_rl_ros.nodes.confinement import chosen_domain, loopback_environment
 from carleman_rl_ros.nodes.emulated_vessel import EMULATED_DRIVERS, FAULTS
 
 
@@ -48,7 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
     from carleman_rl_ros.nodes.emulation_graph import open_graph
 
     # Always, so that made-up sensor data cannot reach a boat that is on the water.
-    settings = stay_on_loopback()
+    settings = loopback_environment()
+    os.environ.update(settings)
     with open_graph(arguments.namespace) as graph, suppress(KeyboardInterrupt):
         emulators = [graph.add_emulator(scenario, at) for at in boats]
         if scenario.mission.clock == "external":
@@ -70,16 +72,8 @@ def read_vessels(arguments: argparse.Namespace) -> tuple[Scenario, list[int]]:
     """The scenario, and the boats that the command line asks for."""
     if arguments.namespace:
         Topic().read(arguments.namespace, "--namespace")
+    chosen_domain()  # refuses one that is no number
     scenario = load_scenario(arguments.scenario)
     check_drivers(scenario)
     names = dict.fromkeys(arguments.boat or scenario.names)
     return scenario, [scenario.index(name, "--boat") for name in names]
-
-
-def stay_on_loopback() -> dict[str, str]:
-    settings = {
-        "FASTDDS_DEFAULT_PROFILES_FILE": str(config_file("loopback.xml")),
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
-    }
-    os.environ.update(settings)
-    return settings

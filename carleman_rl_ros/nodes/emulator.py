@@ -18,6 +18,7 @@ from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
 from carleman_rl_ros.nodes.emulated_ros import EmulatedRos, true_odometry
 from carleman_rl_ros.nodes.emulated_rover import EmulatedRover
 from carleman_rl_ros.nodes.emulated_vessel import EMULATED_DRIVERS, FAULTS, STEP
+from carleman_rl_ros.nodes.runtime import run_node
 
 _TRUTH_PERIOD = 0.2
 
@@ -83,8 +84,6 @@ class Emulator(Node):
 
 
 def main() -> int:
-    from carleman_rl_ros.nodes.runtime import run_node
-
     return run_node(Emulator)
 
 

@@ -281,6 +281,8 @@ def test_two_vessels_with_one_system_id_on_one_port_stop_the_thrust(bench):
 def test_a_copter_is_not_mistaken_for_a_rover_in_manual_mode(bench):
     boat = bench({"assume_defaults": True})
     link = hand_made_rover(boat)
+    link.mav.attitude_send(500, 0, 0, 0, 0, 0, 0)
+    link.mav.global_position_int_send(500, 600000000, 100000000, 0, 0, 0, 0, 0, 0)
     boat.run(0.5, PUSH)
     assert boat.applied[-1].any()
     link.mav.heartbeat_send(2, 3, 129, 0, 4)
@@ -349,3 +351,14 @@ def test_the_emulated_rover_has_slow_streams_and_obeys_only_its_ground_station(
     assert not boat.felt[-1].any()
     boat.run(1.5, driver_runs=False)
     assert boat.rover.mode == (4 if obeyed else 0)
+
+
+def test_with_the_default_timeout_a_slewing_throttle_is_at_zero_within_half_a_second(bench):
+    boat = bench()
+    boat.run(1, (20, 0, 0))
+    boat.rover.set_fault("silent")
+    boat.run(0.5, (20, 0, 0))
+    assert not boat.felt[-1].any()
+    boat.rover.set_fault("none")
+    boat.run(1, (20, 0, 0))
+    assert felt(boat) == pytest.approx((20, 0, 0), abs=0.15)

@@ -70,7 +70,9 @@ class MavlinkDriver(Driver):
         self._problems: list[str] = []
         self._others: set[int] = set()
         self._now = self._heard = context.now()
-        self._twin_heard = self._stranger_heard = -math.inf
+        self._twin_heard = self._stranger_heard = self._measured = -math.inf
+        self._cut_for = math.nan  # the measurement after which thrust was cut early
+        self._usual_age = math.inf  # that the state reaches before the next one comes
 
     @classmethod
     def check(cls, scenario: Scenario, boat: int, options: Any) -> None:
@@ -105,7 +107,9 @@ class MavlinkDriver(Driver):
             session.request(now)
         if session.parameters_changed and not session.missing():
             self._take_parameters()
-        return self._fusion.take()
+        if measurement := self._fusion.take():
+            self._usual_age, self._measured = now - self._measured, measurement.time
+        return measurement
 
     def apply(self, now: float, thrust: Array) -> Array:
         # Sent from here so that `check`, which never applies, cannot wake the vessel's failsafe.
@@ -114,7 +118,8 @@ class MavlinkDriver(Driver):
             self._link.mav.heartbeat_send(
                 names.MAV_TYPE_GCS, names.MAV_AUTOPILOT_INVALID, 0, 0, names.MAV_STATE_ACTIVE
             )
-        thrust = np.zeros(3) if self.blocked() else limited(thrust, self.facts.thrust_limit)
+        cut = self.blocked() or self._is_going_stale(now)
+        thrust = np.zeros(3) if cut else limited(thrust, self.facts.thrust_limit)
         return self._helm.steer(now, thrust)
 
     def blocked(self) -> str:
@@ -152,6 +157,18 @@ class MavlinkDriver(Driver):
         self._helm.close()
         self._link.receive(self._now)  # unread bytes would make TCP drop what was just sent
         self._link.close()
+
+    def _is_going_stale(self, now: float) -> bool:
+        """The throttle slews, so it must begin to fall before safety.state_timeout is up."""
+        scenario, motors = self.context.scenario, self._helm.motors
+        if motors is None or not math.isfinite(self._usual_age):
+            return False
+        if self._cut_for != self._measured:
+            overdue = self._usual_age + 2 * scenario.mission.period
+            latest = scenario.safety.state_timeout - motors.stopping_time
+            if now - self._measured > max(overdue, latest):
+                self._cut_for = self._measured
+        return self._cut_for == self._measured
 
     def _is_from_vessel(self, message: Any, sender: Any) -> bool:
         if message.get_srcComponent() != AUTOPILOT:

@@ -54,6 +54,11 @@ class Motors:
         # The slight slope gives the curve an inverse inside the dead zone.
         self._thrusts = self._curve(self._outputs) + 1e-6 * self._outputs
 
+    @property
+    def stopping_time(self) -> float:
+        """How long the autopilot would take to bring the present throttle to zero."""
+        return abs(self._throttle) / self._slew
+
     def wrench(self, pulses: Pulses, duration: float) -> Array:
         """The mean wrench while the pulses hold for `duration` seconds."""
         throttle, steering, lateral = self.positions(pulses)

@@ -160,6 +160,8 @@ class RosDriver(Driver):
             names = [end.node_name for end in node.get_publishers_info_by_topic(stream.name)]
             named = set(names) - {_UNNAMED}
             self.hears_emulator = EMULATOR_NODE in named
+            if self._emulated and not named:
+                return "waiting for the emulator"
             if self._emulated and named != {EMULATOR_NODE}:
                 return f"{stream.name} does not come from this boat's emulator alone"
             if self.hears_emulator and len(named) > 1:
