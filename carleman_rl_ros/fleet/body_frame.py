@@ -32,9 +32,10 @@ from carleman_rl_ros.carleman.terms import (
     sine,
     state,
 )
-from carleman_rl_ros.fleet.group import Group, crossing
+from carleman_rl_ros.fleet.group import Group, crossing, pattern_of
 from carleman_rl_ros.fleet.states import THETA, TRANSLATION, V1, V2, YAW_RATE, X, Y
 from carleman_rl_ros.fleet.station_keeping import into_body
+from carleman_rl_ros.learning.descent import inverse_moments
 
 THEIR_X, THEIR_Y, THEIR_V1, THEIR_V2 = THEIRS = (6, 7, 8, 9)
 _EAST, _NORTH = [X, THEIR_X, THEIR_V1], [Y, THEIR_Y, THEIR_V2]
@@ -84,7 +85,7 @@ class BodyFrameGains:
         self._basis = Basis(10, forces + moment)
         rows = [[term in row for term in self._basis.terms] for row in (forces, forces, moment)]
         self.free = np.tile(rows, (len(self._of_kind), 1))
-        self.linear = self.free & [
+        self._linear = self.free & [
             len(term) == 1 and term[0].kind == STATE for term in self._basis.terms
         ]
         self._law = Differentiable(self._basis, self._by_boat(np.zeros(self.free.shape)))
@@ -150,6 +151,16 @@ class BodyFrameGains:
             rows += [add(*map(scaled, written, row)) for row in coefficients]
         return self._group.gain(Expansion.of(6 * len(self._group), rows), list(self._bounds))
 
+    def like_near_target(self, given: Gain) -> Array:
+        """The parameters that act most like `given` at small errors, and turn with the boat."""
+        size = len(given.states)
+        x = 1e-6 * np.random.default_rng(0).standard_normal((size, 8 * size))
+        _, tape = self.forward(x)
+        moments = self.moments(tape, np.ones(x.shape[1]))
+        moving = np.einsum("rii->ri", moments) > 1e-4 * x.shape[1] * x.var()
+        metric = inverse_moments(moments, self._linear & moving)
+        return np.asarray(np.einsum("rij,rj->ri", metric, self.backward(tape, given.columns(x))[1]))
+
     def _by_boat(self, parameters: Array) -> Array:
         return parameters.reshape(-1, 3, len(self._basis))[self._kinds]
 
@@ -187,6 +198,15 @@ class BodyFrameGains:
             return known[term]
 
         return [written(term) for term in self._basis.terms]
+
+
+def heading_aware(group: Group, linear: Gain) -> Gain:
+    """A linear gain that turns its demand into each boat's frame, so that any heading will do."""
+    pattern = pattern_of(linear)
+    pattern[:, :, THETA] |= pattern[:, :, [V1, V2]].any(axis=2)
+    assert linear.region is not None
+    family = BodyFrameGains(group, pattern, linear.region[:6].tolist())
+    return family.gain(family.like_near_target(linear))
 
 
 def _kinds(group: Group, senders: Array) -> Array:

@@ -15,6 +15,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.boat_fit import BoatData, fit_boat
 from carleman_rl_ros.fleet.boat_model import BoatModel
+from carleman_rl_ros.fleet.body_frame import heading_aware
 from carleman_rl_ros.fleet.fleet_gain import stamped
 from carleman_rl_ros.fleet.group import Group, crossing, may_read, pattern_of
 from carleman_rl_ros.fleet.policy import FleetIteration
@@ -23,10 +24,9 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import error_state
 from carleman_rl_ros.fleet.thinning import thin
 from carleman_rl_ros.fleet.trial import require_settling, require_stable
+from carleman_rl_ros.learning.evaluation import Evaluation
 from carleman_rl_ros.learning.iteration import Step
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
-
-_NEARLY_CONVERGED = 0.2
 
 
 @dataclass(frozen=True)
@@ -127,6 +127,7 @@ class GroupLearner:
             self.next_round(data)
         with self._stage("iterating"):
             gain, pattern = self._iterate(group, data)
+            require_stable(group, gain)
         if settings.refine:
             with self._stage("refining"):
                 gain = self._refine(group, gain, pattern)
@@ -164,53 +165,64 @@ class GroupLearner:
         settings, iteration = self.scenario.learner, FleetIteration(group)
         self._account.method = settings.method
         entrywise = settings.sparsity if settings.penalty == "entrywise" else 0.0
-        pattern, initial = group.allowed(), self._on_policy or iteration.initial_gain()
-        gain = self._converge(group, iteration, data, pattern, entrywise, initial)
+        pattern = group.allowed()
+        gain = self._converge(iteration, data, pattern, entrywise, self._on_policy)
         if entrywise:
             return gain, pattern_of(gain)
         if settings.sparsity or settings.state_budget or settings.link_budget:
             pattern = thin(group, gain)
-            gain = self._converge(group, iteration, data, pattern, 0.0, iteration.initial_gain())
+            gain = self._converge(iteration, data, pattern)
         return gain, pattern
 
     def _converge(
         self,
-        group: Group,
         iteration: FleetIteration,
         data: Sequence[BoatData],
         pattern: Array,
-        entrywise: float,
-        initial: Gain,
+        entrywise: float = 0.0,
+        initial: Gain | None = None,
     ) -> Gain:
-        """Iterate by the scenario's method, or on the identified model where replay fails."""
-        account = self._account
-        by_replay = account.method in ("off_policy", "on_policy")
+        """Iterate by the scenario's method, and where that fails by a sturdier one."""
+        account, settings = self._account, self.scenario.learner
+        if account.method in ("off_policy", "on_policy"):
+            try:
+                return self._run(iteration, iteration.by_replay(data), pattern, entrywise, initial)
+            except IterationFailed as failure:
+                account.method = "identified"
+                self._remark(
+                    f"replay ended as {failure.outcome.value} ({failure.cause}), which noise, "
+                    "drag or lag can cause; using the identified model instead"
+                )
         try:
-            evaluate = iteration.by_replay(data) if by_replay else iteration.on_model()
-            improve = iteration.improvement(pattern, entrywise)
-            result = iteration.run(evaluate, improve, initial, self._on_step)
-            account.outcome = result.outcome.value
-            account.iterations += len(result.steps)
-            # Refinement starts from the gain's linear part, which settles long before the rest.
-            close = result.outcome is Outcome.OUT_OF_ITERATIONS and self.scenario.learner.refine
-            if close and result.steps[-1].gain_change < _NEARLY_CONVERGED:
-                self._remark(f"{result.cause}; refinement takes over")
-            elif result.outcome is Outcome.DIVERGED:
-                remedy = "Use less sparsity, more links, or a longer learner.exploration_time."
-                raise IterationFailed(result.outcome, result.cause, remedy)
-            else:
-                result.converged_gain()
-            require_stable(group, result.gain)
-            return result.gain
+            return self._run(iteration, iteration.on_model(), pattern, entrywise)
         except IterationFailed as failure:
-            if not by_replay:
+            # Refinement needs no more than a linear gain to start from.
+            sturdier = settings.refine and settings.lifting == "trigonometric"
+            if not sturdier or failure.outcome is Outcome.NOT_ENOUGH_EXCITATION:
                 raise
-            self._remark(
-                f"replay ended as {failure.outcome.value} ({failure.cause}), which noise, drag "
-                "or lag can cause; using the identified model instead"
-            )
-        account.method = "identified"
-        return self._converge(group, iteration, data, pattern, entrywise, iteration.initial_gain())
+            self._remark(f"{failure.outcome.value} ({failure.cause}); refining a linear gain")
+        linear = iteration.of_first_order()
+        gain = self._run(linear, linear.on_model(), pattern, entrywise)
+        return heading_aware(iteration.group, gain)
+
+    def _run(
+        self,
+        iteration: FleetIteration,
+        evaluate: Evaluation,
+        pattern: Array,
+        entrywise: float,
+        initial: Gain | None = None,
+    ) -> Gain:
+        improve = iteration.improvement(pattern, entrywise)
+        result = iteration.run(
+            evaluate, improve, initial or iteration.initial_gain(), self._on_step
+        )
+        self._account.outcome = result.outcome.value
+        self._account.iterations += len(result.steps)
+        if result.outcome is Outcome.DIVERGED:
+            remedy = "Use less sparsity, more links, or a longer learner.exploration_time."
+            raise IterationFailed(result.outcome, result.cause, remedy)
+        return result.converged_gain()
 
     def _refine(self, group: Group, gain: Gain, pattern: Array) -> Gain:
         def on_step(iteration: int, ratio: float) -> None:

@@ -53,6 +53,8 @@ def value_basis(lifting: str, order: int, boats: int, *, coupled: bool = False) 
         if lifting == "trigonometric":  # a turning boat will soon face elsewhere
             turning = combinations_with_replacement(own, 2)
             pairs += [(product(left, rotation[1]), right) for left, right in turning]
+    if coupled:
+        pairs += combinations_with_replacement([state(at) for at in range(6 * boats)], 2)
     terms = (term for left, right in pairs for term in multiply({left: 1.0}, {right: 1.0}))
     return Basis(6 * boats, (t for t in terms if lifting != "polynomial" or len(t) <= order + 1))
 

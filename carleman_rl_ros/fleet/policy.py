@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.boat_fit import BoatData
@@ -20,12 +21,14 @@ from carleman_rl_ros.learning.evaluation import Evaluation, OffPolicy, OnModel, 
 from carleman_rl_ros.learning.experience import Recording, Windows
 from carleman_rl_ros.learning.improvement import Dense, Improvement, Structured
 from carleman_rl_ros.learning.iteration import Result, Step, policy_iteration
+from carleman_rl_ros.learning.model import linearise
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.sparse import Sparse
 
 _SAMPLING_STREAM = 3
 _ROWS_PER_TERM = 3
-_FEWEST_ROWS = 2000
+_FEWEST_ROWS = 3000
+_FEWEST_POLYNOMIAL_ROWS = 12_000  # a coarser basis leaves more misfit to average out
 _WIDEST_HEADING = 2.7  # rad; at half a turn the value function has a crease that no sine follows
 _HEADING_BY_ORDER = {1: 0.02, 2: 0.6, 3: 1.0}  # rad, over which a polynomial follows a rotation
 
@@ -34,8 +37,9 @@ class FleetIteration:
     """The lifting, evaluations and improvements of one group."""
 
     def __init__(self, group: Group) -> None:
-        self._group, self._settings = group, group.scenario.learner
+        self.group, self._settings = group, group.scenario.learner
         lifting, order = self._settings.lifting, self._settings.order
+        self._first_order = lifting != "trigonometric" and order == 1
         coupled = any(model.couples_yaw for model in group.models)
         self._basis = value_basis(lifting, order, len(group), coupled=coupled)
         input_matrix = group.model.effect(np.empty(0), np.eye(3 * len(group)))
@@ -45,16 +49,24 @@ class FleetIteration:
             group.cost,
             gain_terms(lifting, order),
         )
-        self._count = max(_FEWEST_ROWS, _ROWS_PER_TERM * len(self._basis))
+        fewest = _FEWEST_ROWS if lifting == "trigonometric" else _FEWEST_POLYNOMIAL_ROWS
+        self._count = max(fewest, _ROWS_PER_TERM * len(self._basis))
         self._widest = _WIDEST_HEADING if lifting == "trigonometric" else _HEADING_BY_ORDER[order]
 
+    def of_first_order(self) -> FleetIteration:
+        scenario = self.group.scenario.with_learner(lifting="polynomial", order=1)
+        return FleetIteration(replace(self.group, scenario=scenario))
+
     def initial_gain(self) -> Gain:
-        inertias = [model.inertia for model in self._group.models]
-        return self._bounded(station_keeping(inertias, self._group.headings))
+        inertias = [model.inertia for model in self.group.models]
+        feedback = station_keeping(inertias, self.group.headings)
+        if self._first_order:
+            feedback = Expansion(Basis.complete(6 * len(inertias), 1), feedback.jacobian())
+        return self._bounded(feedback)
 
     def by_replay(self, data: Sequence[BoatData], *, last_round: bool = False) -> Evaluation:
         """Evaluation on measured windows. Of the boats' models it reads the input matrix alone."""
-        group, period = self._group, self._group.scenario.mission.period
+        group, period = self.group, self.group.scenario.mission.period
         measured = [
             _even_windows(name, own.runs(own.rounds[-1] if last_round else -np.inf), period)
             for name, own in zip(group.names, data, strict=True)
@@ -65,11 +77,14 @@ class FleetIteration:
         return OffPolicy(windows, group.model.effect, self._basis, group.cost)
 
     def on_model(self) -> Evaluation:
-        """Evaluation on the models, truncated like the value function to be linear in speed."""
-        group, region = self._group, self._settings.region
-        truncated = FleetModel([model.linear_in_speed() for model in group.models], group.headings)
+        """Evaluation on the models, truncated like the value function."""
+        group, region = self.group, self._settings.region
         rng = group.scenario.rng(_SAMPLING_STREAM)
         samples = model_samples(rng, group.headings, self._count, region, self._widest)
+        if self._first_order:
+            A, B = linearise(group.model, 6 * len(group), 3 * len(group))
+            return OnModel(samples, lambda x, u: A @ x + B @ u, self._basis, group.cost)
+        truncated = FleetModel([model.linear_in_speed() for model in group.models], group.headings)
         return OnModel(samples, truncated.rate, self._basis, group.cost)
 
     def improvement(self, pattern: Array, entrywise: float = 0.0) -> Improvement:
@@ -97,7 +112,7 @@ class FleetIteration:
     def _bounded(self, expansion: Expansion) -> Gain:
         """Positions are read up to a little past the region; speeds need all their damping."""
         reach = 1.25 * self._settings.region
-        return self._group.gain(expansion, (reach, reach, *[np.inf] * 4))
+        return self.group.gain(expansion, (reach, reach, *[np.inf] * 4))
 
 
 class _Relaxed:

@@ -12,7 +12,6 @@ from carleman_rl_ros.fleet.body_frame import BodyFrameGains
 from carleman_rl_ros.fleet.group import Group
 from carleman_rl_ros.fleet.sampling import roll_out_starts
 from carleman_rl_ros.fleet.trial import closed_loop_poles, require_stable, try_out
-from carleman_rl_ros.learning.descent import inverse_moments
 from carleman_rl_ros.learning.families import Family, SameTerms
 from carleman_rl_ros.learning.model import linearise
 from carleman_rl_ros.learning.objective import Horizon, Objective
@@ -71,7 +70,7 @@ def training_problem(group: Group, given: Gain, pattern: Array) -> tuple[Objecti
         speed = 1.5 * settings.region * np.abs(poles).max()
         reach = 1.25 * settings.region
         family = BodyFrameGains(group, pattern, (reach, reach, np.inf, speed, speed, np.inf))
-        parameters = _like_near_target(family, given)
+        parameters = family.like_near_target(given)
     else:
         family, parameters = SameTerms(given), given.coefficients
     A, B = linearise(group.model, 6 * len(group), 3 * len(group))
@@ -82,14 +81,3 @@ def training_problem(group: Group, given: Gain, pattern: Array) -> tuple[Objecti
     horizon = Horizon(step, min(round(duration / step), _MOST_STEPS), terminal)
     starts = np.pad(starts, ((0, extra), (0, 0))).astype(np.float32)
     return Objective(model, family, cost, horizon, starts, given.limits, group.angles), parameters
-
-
-def _like_near_target(family: BodyFrameGains, given: Gain) -> Array:
-    """The parameters that act most like `given` at small errors, in the body frame at large."""
-    x = 1e-6 * np.random.default_rng(0).standard_normal((len(given.states), 8 * len(given.states)))
-    _, tape = family.forward(x)
-    correlation = family.backward(tape, given.columns(x))[1]
-    moments = family.moments(tape, np.ones(x.shape[1]))
-    sizes = np.einsum("rii->ri", moments)
-    metric = inverse_moments(moments, family.linear & (sizes > 1e-4 * x.shape[1] * x.var()))
-    return np.asarray(np.einsum("rij,rj->ri", metric, correlation))

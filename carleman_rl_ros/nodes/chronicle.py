@@ -33,10 +33,10 @@ class Chronicle:
             graph.subscribe(topics.TRAFFIC, partial(self.traffic.__setitem__, name), boat=name)
             graph.subscribe(topics.EXPERIENCE, partial(self._on_experience, name), boat=name)
 
-    def take_learning(self, status: LearningStatus) -> Progress:
+    def take_learning(self, status: LearningStatus, now: float) -> Progress:
         progress = from_message(Progress, status)
         origin = {"learner": status.learner, "version": status.version}
-        wall = {"wall_time": round(time.monotonic() - self._began, 2)}
+        wall = {"time": now, "wall_time": round(time.monotonic() - self._began, 2)}
         self.learning.append(origin | wall | asdict(progress))
         return progress
 

@@ -235,7 +235,7 @@ class CoordinatorNode(Node):
             self._end("failed", f"No gain was released: {reason}")
 
     def _on_learning(self, status: LearningStatus) -> None:
-        progress = self._chronicle.take_learning(status)
+        progress = self._chronicle.take_learning(status, self._now())
         if status.phase == "failed":
             self._release.reject(status.version, status.message)
         elif status.message or status.phase == "done":

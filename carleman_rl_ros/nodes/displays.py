@@ -1,4 +1,4 @@
-"""What the coordinator publishes for people: the fleet's status, diagnostics, markers, transforms."""
+"""What the coordinator publishes for people: status, diagnostics, markers, transforms."""
 
 from __future__ import annotations
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import fcntl
 import json
 import platform
 from dataclasses import asdict
@@ -27,6 +29,8 @@ class Journal:
         self._folder, self._versions = folder, versions()
         self._trajectory = open(folder / GROWING_TRAJECTORY, "a", encoding="utf-8")  # noqa: SIM115
         self._experience = open(folder / EXPERIENCE, "a", encoding="utf-8")  # noqa: SIM115
+        with contextlib.suppress(OSError):  # the lock shows others that the run is still going
+            fcntl.flock(self._trajectory, fcntl.LOCK_EX | fcntl.LOCK_NB)
         if not self._trajectory.tell():
             self._trajectory.write(",".join(COLUMNS) + "\n")
         self._last: dict[str, tuple[float, str]] = {}
