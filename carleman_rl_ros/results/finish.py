@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
+import fcntl
+import importlib
 import os
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from carleman_rl_ros.files.output import write_json
-from carleman_rl_ros.results.layout import GROWING_TRAJECTORY, SUMMARY, TRACKS, TRAJECTORY
+from carleman_rl_ros.results.layout import (
+    BAG,
+    GROWING_TRAJECTORY,
+    REPORT,
+    SUMMARY,
+    TRACKS,
+    TRAJECTORY,
+)
 from carleman_rl_ros.results.record import Record, read_summary
 
 _CUT_SHORT = "The coordinator was ended before it could close the record."
+_CHECKPOINT_PATIENCE = 4.0  # s; a running coordinator writes its summary every second
+# By module, which is imported only when needed: matplotlib is slow to load, and may be broken.
+_WRITERS = {TRACKS: "tracks", REPORT: "report", BAG: "bag"}
 
 
 def finish_run(folder: Path, failure: str | None = None) -> list[str]:
@@ -20,24 +33,53 @@ def finish_run(folder: Path, failure: str | None = None) -> list[str]:
 
     `failure` replaces the summary's status and message.
     """
+    return [
+        *_attempt(folder / SUMMARY, partial(_close_summary, folder, failure)),
+        *_attempt(folder / TRAJECTORY, partial(_close_trajectory, folder)),
+        *write_products(folder, *_WRITERS),
+    ]
+
+
+def write_products(folder: Path, *names: str) -> list[str]:
+    """Some of the picture, the report and the bag, with the records left as they are."""
     record = Record(folder)
-    steps = {
-        SUMMARY: partial(_close_summary, folder, failure),
-        TRAJECTORY: partial(_close_trajectory, folder),
-        TRACKS: partial(_tracks, record),
-    }
-    return [warning for name, step in steps.items() if (warning := _attempt(folder / name, step))]
+
+    def write(name: str) -> list[str] | None:
+        module = importlib.import_module(f"{__package__}.{_WRITERS[name]}")
+        return getattr(module, f"write_{_WRITERS[name]}")(record, folder / name)
+
+    return [warning for name in names for warning in _attempt(folder / name, partial(write, name))]
 
 
-def _attempt(path: Path, step: Callable[[], None]) -> str | None:
+def is_running(folder: Path) -> bool:
+    """Whether a coordinator still writes here. It may take a few seconds to be sure."""
+    try:
+        with open(folder / GROWING_TRAJECTORY, "rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except BlockingIOError:
+        return True
+    except OSError:
+        pass
+    if not (folder / SUMMARY).exists():
+        return False
+    # Not every file system has locks, or shows them to another machine.
+    written = (folder / SUMMARY).stat().st_mtime
+    deadline = min(written, time.time()) + _CHECKPOINT_PATIENCE
+    while time.time() < deadline and (folder / SUMMARY).stat().st_mtime == written:
+        time.sleep(0.1)
+    return (folder / SUMMARY).stat().st_mtime != written
+
+
+def _attempt(path: Path, step: Callable[[], list[str] | None]) -> list[str]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of glyphs that a font lacks, and empty axes
-            step()
+            return step() or []
     except Exception as error:  # whatever stops one product must not stop the next
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        return f"{path} was not written: {cause.rstrip('.')}."
-    return None
+        return [f"{path} was not written: {cause.rstrip('.')}."]
 
 
 def _close_summary(folder: Path, failure: str | None) -> None:
@@ -56,9 +98,3 @@ def _close_trajectory(folder: Path) -> None:
             start = file.seek(max(file.seek(0, os.SEEK_END) - 65536, 0))
             file.truncate(start + file.read().rfind(b"\n") + 1)
         growing.rename(folder / TRAJECTORY)
-
-
-def _tracks(record: Record) -> None:
-    from carleman_rl_ros.results.tracks import write_tracks  # matplotlib is slow to import
-
-    write_tracks(record, record.folder / TRACKS)

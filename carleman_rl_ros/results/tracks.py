@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import textwrap
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,13 @@ _GHOSTS = 4  # faint hulls along a track, which show how the boat turned
 
 
 def write_tracks(record: Record, path: Path) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(tracks_picture(record))
+
+
+@lru_cache(maxsize=1)  # the report holds it too
+def tracks_picture(record: Record) -> bytes:
+    file = io.BytesIO()
     with styled_figure(11, 6.2, dpi=130) as figure:
         title, detail = headline(record)
         figure.text(0.055, 0.945, title, size=15, weight="bold")
@@ -33,8 +42,8 @@ def write_tracks(record: Record, path: Path) -> None:
         heading = figure.add_axes((0.56, 0.155, 0.415, 0.265), sharex=distance)
         draw_errors(distance, heading, record)
         figure.legend(handles=_key(), loc="lower right", ncol=4, bbox_to_anchor=(0.985, 0.01))
-        with atomic_path(path) as scratch:
-            figure.savefig(scratch, format="png")
+        figure.savefig(file, format="png")
+    return file.getvalue()
 
 
 def headline(record: Record) -> tuple[str, str]:

@@ -1,0 +1,158 @@
+"""A run's MCAP bag, and the boats' experience read back from it."""
+
+from __future__ import annotations
+
+import heapq
+import os
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import fields, replace
+from importlib.util import find_spec
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.fleet.batches import Batch, Collector
+from carleman_rl_ros.fleet.boat_fit import BoatData
+from carleman_rl_ros.fleet.boat_gain import first_final_version
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.results.layout import BAG, EXPERIENCE
+from carleman_rl_ros.results.record import Record
+
+_NO_LIBRARY = "a bag needs the rosbags library. Run `pip install rosbags`"
+_LATCHED_DEPTH = 1000
+
+
+def write_bag(record: Record, path: Path) -> None:
+    """Whole or not at all. It takes the place of an earlier bag at `path`."""
+    if not find_spec("rosbags"):
+        raise InputError(f"{_NO_LIBRARY}, then `carleman-rl plot {record.folder}`.")
+    from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+
+    from carleman_rl_ros.results import bag_messages
+
+    store, streams = bag_messages.type_store(), bag_messages.streams(record)
+    latched = (bag_messages.EXPERIENCE, bag_messages.LEARNING)
+    with tempfile.TemporaryDirectory(prefix=f".{os.getpid()}.", dir=path.parent) as scratch:
+        writer = Writer(Path(scratch, path.name), version=8, storage_plugin=StoragePlugin.MCAP)
+        writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        with writer:
+            sources = []
+            for stream in streams:
+                offered = [_latched()] if stream.kind in latched else []
+                connection = writer.add_connection(
+                    stream.topic, stream.kind, typestore=store, offered_qos_profiles=offered
+                )
+                sources.append(zip(stream.messages, repeat(connection)))
+            for (time, message), connection in heapq.merge(*sources, key=lambda own: own[0][0]):
+                writer.write(connection, time, store.serialize_cdr(message, connection.msgtype))
+        if path.exists():
+            path.rename(Path(scratch, "earlier"))
+        Path(scratch, path.name).rename(path)
+
+
+def read_experience(path: Path, scenario: Scenario) -> list[BoatData]:
+    """Each boat's exploration, from a bag's folder, its file, or the folder of a run."""
+    path = Path(path).expanduser()
+    try:
+        by_boat: dict[str, list[Batch]] = {}
+        for name, batch in _batches(path):
+            by_boat.setdefault(name, []).append(batch)
+        if not by_boat:
+            raise InputError(
+                "holds no boat's experience. Give the bag of a run in which the boats explored, "
+                "or record each BOAT/experience topic."
+            )
+        if missing := [name for name in scenario.names if name not in by_boat]:
+            raise InputError(
+                f"holds no experience of {', '.join(missing)}, only of {', '.join(sorted(by_boat))}"
+                ". Use the scenario of that run, or name the boats as it did."
+            )
+        rounds = first_final_version(scenario)
+        return [_exploration(name, by_boat[name], rounds) for name in scenario.names]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def _exploration(name: str, batches: Iterable[Batch], rounds: int) -> BoatData:
+    """As a learner takes it: the first whole exploration, or else as much as there is."""
+    collector = Collector()
+    for batch in batches:
+        if collector.rounds >= rounds and batch.run != collector.batches[0].run:
+            break
+        try:
+            collector.add(batch)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"has a damaged batch of {name}'s experience: {error}. Record the run again."
+            ) from None
+    times = [time for batch in collector.batches for time in batch.times]
+    if not times:
+        raise InputError(
+            f"lacks the beginning of {name}'s experience. Use the bag in the run's own folder."
+        )
+    if not collector.batches[-1].last:
+        seconds = times[-1] - times[0]
+        print(f"{name}'s exploration was cut short. Using {seconds:.0f} s.", file=sys.stderr)
+        collector.batches[-1] = replace(collector.batches[-1], last=True)
+    return collector.data()
+
+
+def _batches(path: Path) -> Iterator[tuple[str, Batch]]:
+    path.stat()
+    readable = bool(find_spec("rosbags"))
+    if (path / BAG).is_dir() and readable:
+        return _bag_batches(path / BAG)
+    if (path / EXPERIENCE).is_file():  # a run that has no bag yet
+        return Record(path).batches()
+    if path.name in ("metadata.yaml", EXPERIENCE):
+        return Record(path.parent).batches() if path.name == EXPERIENCE else _batches(path.parent)
+    if not ((path / "metadata.yaml").is_file() or path.suffix in (".mcap", ".db3")):
+        raise InputError(
+            "is neither a ROS 2 bag nor a run's folder. A fleet learns from the folder that "
+            f"`carleman-rl formation` wrote, or from the {BAG} in it."
+        )
+    if not readable:
+        raise InputError(f"{_NO_LIBRARY}.")
+    return _bag_batches(path)
+
+
+def _bag_batches(path: Path) -> Iterator[tuple[str, Batch]]:
+    """A fleet's namespace is left out of the names, so the bag may hold only one fleet."""
+    from rosbags.highlevel import AnyReader
+
+    from carleman_rl_ros.results import bag_messages
+
+    try:
+        with AnyReader([path], default_typestore=bag_messages.type_store()) as reader:
+            wanted = [own for own in reader.connections if own.msgtype == bag_messages.EXPERIENCE]
+            fleets = sorted({"/".join(own.topic.split("/")[:-2]) or "/" for own in wanted})
+            if len(fleets) > 1:
+                raise InputError(f"holds the fleets {', '.join(fleets)}. Give a bag of one.")
+            for connection, _, data in reader.messages(wanted) if wanted else ():
+                message = reader.deserialize(data, connection.msgtype)
+                values = (getattr(message, field.name) for field in fields(Batch))
+                batch = Batch(*(own.tolist() if hasattr(own, "tolist") else own for own in values))
+                yield connection.topic.split("/")[-2], batch
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:  # each storage format fails in its own ways
+        raise InputError(
+            f"cannot be read as a bag ({str(error).rstrip('.') or type(error).__name__}). For a "
+            f"run's own bag, `carleman-rl plot RUN` writes it again; or try `mcap recover`."
+        ) from None
+
+
+def _latched() -> Any:
+    """So that `ros2 bag play` serves subscribers that ask for the history, as the nodes do."""
+    from rosbags import interfaces as qos
+
+    never = qos.QosTime(9223372036, 854775807)  # rmw's infinite duration
+    return qos.Qos(
+        qos.QosHistory.KEEP_LAST, _LATCHED_DEPTH, qos.QosReliability.RELIABLE,
+        qos.QosDurability.TRANSIENT_LOCAL, never, never, qos.QosLiveliness.AUTOMATIC, never, False,
+    )  # fmt: skip

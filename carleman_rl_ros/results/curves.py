@@ -1,0 +1,44 @@
+"""The learners' steps as curves. Each gain that was learned takes its own stretch of the axis."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+Step = Mapping[str, Any]  # the fields of a LearningStatus
+
+
+@dataclass(frozen=True)
+class Curves:
+    """lines[figure] has a list of (step, value) for each learner and version of the gain."""
+
+    lines: dict[str, list[list[tuple[int, float]]]] = field(default_factory=dict)
+    starts: dict[int, int] = field(default_factory=dict)  # the steps before each version's first
+    length: int = 0
+
+    @classmethod
+    def of(cls, steps: Iterable[Step], *figures: str) -> Curves:
+        """From those steps that have any of the figures. Only positive values are kept."""
+        runs: dict[int, dict[str, list[Step]]] = {}
+        for step in steps:
+            if any(is_figure(step.get(figure)) for figure in figures):
+                learners = runs.setdefault(step.get("version", 1), {})
+                learners.setdefault(step["learner"], []).append(step)
+        lines: dict[str, list[list[tuple[int, float]]]] = {figure: [] for figure in figures}
+        starts, length = {}, 0
+        for version, learners in sorted(runs.items()):
+            starts[version] = length
+            for own in learners.values():
+                for figure in figures:
+                    values = enumerate((step.get(figure) or 0 for step in own), length + 1)
+                    if line := [(at, value) for at, value in values if 0 < value < math.inf]:
+                        lines[figure].append(line)
+            length += max(map(len, learners.values()))
+        return cls(lines, starts, length)
+
+
+def is_figure(value: Any) -> bool:
+    """A figure that a step does not have is NaN in a message, and null in a summary."""
+    return value is not None and math.isfinite(value)
