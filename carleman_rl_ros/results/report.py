@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
 from carleman_rl_ros.files.output import write_text
 from carleman_rl_ros.results import charts, look
@@ -21,7 +22,7 @@ from carleman_rl_ros.results.markup import Html, colour_key, image, table, tag
 from carleman_rl_ros.results.record import Record
 from carleman_rl_ros.results.tracks import headline, tracks_picture
 
-_TERMS_SHOWN = 8
+_TERMS_SHOWN = 6
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = Html(f"""
 body {{ margin: 0 auto; max-width: 1100px; padding: 24px; background: {look.PAPER};
@@ -44,7 +45,7 @@ th, td {{ padding: 3px 10px; text-align: left; border-bottom: 1px solid {look.RU
 .key i {{ display: inline-block; width: 11px; height: 11px; margin-right: 5px;
   border: 1px solid {look.RULE} }}
 pre {{ background: {look.WATER}; padding: 12px; font-size: 13px; white-space: pre-wrap;
-  max-height: 520px; overflow: auto }}
+  max-height: 380px; overflow: auto }}
 @media print {{ .scroll, pre {{ max-height: none }} nav {{ display: none }} }}
 """)
 
@@ -171,6 +172,9 @@ def _gain(record: Record) -> list[Html]:
     gain = load_gain(record.folder / GAIN)
     names = [name.partition(".")[0] for name in gain.inputs[::3]]
     chart = charts.gain_chart(GainBlocks.of(gain, names), names)
+    slopes = gain.expansion.jacobian()
+    slopes = slopes * (abs(slopes) > 1e-9 * abs(slopes).max())
+    linear = Gain.linear(slopes, gain.states, gain.inputs)
     unused = record.summary.get("gain_version") == 0
     return [
         *([_note("This gain was learned, but no boat sailed by it.")] if unused else []),
@@ -180,7 +184,10 @@ def _gain(record: Record) -> list[Html]:
             "A row is one input of a boat, and a column one state. The shade is the largest "
             f"coefficient of the terms that read that state, over {DECADES} decades."
         ),
-        tag("pre", "\n\n".join(gain.equations(digits=4, most_terms=_TERMS_SHOWN))),
+        tag("p", "Near the targets, where only its linear part counts:"),
+        tag("pre", "\n".join(linear.equations(digits=3, most_terms=_TERMS_SHOWN))),
+        tag("p", "With its nonlinear terms:"),
+        tag("pre", "\n\n".join(gain.equations(digits=3, most_terms=_TERMS_SHOWN))),
         _note(
             f"Each input's {_TERMS_SHOWN} largest terms, in the states' errors. {GAIN} has them "
             "all, with the region to which the states are clipped."

@@ -1,0 +1,113 @@
+"""The operator's calls to a fleet. Each ends in one answer, whether or not a node replies."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from carleman_rl_ros.nodes import topics
+from carleman_rl_ros.nodes.topics import FleetGraph
+
+_TO_FIND, _TO_ANSWER = 3.0, 10.0  # s
+_SETTER = "learner/set_parameters_atomically"
+
+
+@dataclass(frozen=True)
+class Answer:
+    accepted: bool
+    text: str
+
+
+@dataclass
+class _Call:
+    what: str
+    service: str
+    request: Any
+    deadline: float
+    client: Any = None
+    future: Any = None
+
+
+class Orders:
+    """Used by one thread, which spins the node and calls `step` often."""
+
+    def __init__(self, graph: FleetGraph, on_answer: Callable[[Answer], None]) -> None:
+        self._graph, self._on_answer = graph, on_answer
+        self._calls: list[_Call] = []
+        self._clients = {
+            name: graph.node.create_client(Trigger, graph.name(name)) for name in topics.SERVICES
+        }
+
+    def trigger(self, service: str) -> None:
+        if service == topics.STOP:  # a start that is still unsent must never follow it
+            self._calls = [own for own in self._calls if own.future or own.service != topics.START]
+        self._ask(service.rpartition("/")[2].capitalize(), service, Trigger.Request())
+
+    def set_learning(self, topology: str, sparsity: float) -> None:
+        """Both at once, so that the fleet learns once, and takes both or neither."""
+        values = {"topology": topology, "sparsity": float(sparsity)}
+        parameters = [Parameter(name, value=own).to_parameter_msg() for name, own in values.items()]
+        self._ask("The change", _SETTER, SetParametersAtomically.Request(parameters=parameters))
+
+    def find_learner(self, boats: list[str]) -> None:
+        """The central one, or that of any boat, which passes a change on to the others."""
+        node, client = self._graph.node, self._clients.get(_SETTER)
+        if (client and client.service_is_ready()) or any(own.future for own in self._calls):
+            return
+        running = {
+            f"{space.rstrip('/')}/{name}" for name, space in node.get_node_names_and_namespaces()
+        }
+        for owner in ("", *(f"{boat}/" for boat in boats)):
+            if self._graph.name(f"{owner}learner") in running:
+                service = self._graph.name(owner + _SETTER)
+                if client and client.srv_name != service:
+                    node.destroy_client(self._clients.pop(_SETTER))
+                if _SETTER not in self._clients:
+                    self._clients[_SETTER] = node.create_client(SetParametersAtomically, service)
+                return
+
+    def step(self) -> None:
+        self._calls = [call for call in self._calls if not self._ended(call)]
+
+    def close(self) -> None:
+        for call in self._calls:
+            self._on_answer(Answer(False, f"{call.what} was left without an answer."))
+        for client in self._clients.values():
+            self._graph.node.destroy_client(client)
+
+    def _ask(self, what: str, service: str, request: Any) -> None:
+        self._calls.append(_Call(what, service, request, time.monotonic() + _TO_FIND))
+        self.step()
+
+    def _ended(self, call: _Call) -> bool:
+        client = self._clients.get(call.service)
+        if call.future is None and client and client.service_is_ready():
+            call.client, call.future = client, client.call_async(call.request)
+            call.deadline = time.monotonic() + _TO_ANSWER
+        if call.future and call.future.done():
+            self._on_answer(_answer(call.future.result()))
+            return True
+        if time.monotonic() < call.deadline:
+            return False
+        whom = "learner" if call.service == _SETTER else "coordinator"
+        if call.future:
+            call.client.remove_pending_request(call.future)
+            text = f"{call.what} was sent, but the {whom} has not answered. Try again."
+        else:
+            text = f"{call.what} was not sent: no {whom} is running in {self._graph.root}."
+        self._on_answer(Answer(False, text))
+        return True
+
+
+def _answer(response: Any) -> Answer:
+    if not hasattr(response, "result"):
+        return Answer(response.success, response.message)
+    if response.result.successful:
+        return Answer(True, "The learner has taken the change.")
+    return Answer(False, f"Refused: {response.result.reason}")

@@ -1,0 +1,169 @@
+"""What the monitor has heard of one fleet. It knows no Qt, and its size is bounded."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain_file import gain_from_json
+from carleman_rl_ros.fleet.links import states_in
+from carleman_rl_ros.monitor.progress import Learning, learning_of
+from carleman_rl_ros.results.curves import Step
+from carleman_rl_ros.results.gain_blocks import GainBlocks
+
+SILENT_AFTER = 3.0  # s of wall time
+MOST_TRACK_POINTS, MOST_STEPS, MOST_EVENTS, MOST_GAINS = 600, 16_000, 500, 4
+_LEAST_MOVE = 0.05  # m between two points of a track
+
+
+@dataclass(frozen=True, eq=False)
+class Boat:
+    """`status` is its latest BoatStatus, if any, and `silence` the seconds since."""
+
+    name: str
+    driver: str
+    target: tuple[float, ...]
+    status: Any
+    silence: float
+    track: Array
+
+    @property
+    def pose(self) -> Array | None:
+        known = self.status is not None and np.isfinite(self.status.state[:3]).all()
+        return self.status.state[:3] if known else None
+
+    @property
+    def silent(self) -> bool:
+        return self.silence > SILENT_AFTER
+
+
+@dataclass(frozen=True)
+class Link:
+    sender: int
+    receiver: int
+    states: int
+    bytes_per_second: float
+    silent: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The fleet at one moment. Nothing in it changes, so another thread may read it."""
+
+    fleet: Any = None  # FleetStatus
+    command: Any = None  # FleetCommand
+    command_silence: float = math.inf
+    boats: tuple[Boat, ...] = ()
+    links: tuple[Link, ...] = ()
+    events: tuple[tuple[float, str], ...] = ()
+    learning: Learning = field(default_factory=Learning)
+    gain: GainBlocks | None = None
+
+
+class FleetState:
+    """Each `now` is in seconds of a steady clock."""
+
+    def __init__(self, fleet: Any, now: float) -> None:
+        self.names, self._began = list(fleet.boats), now
+        self._status: dict[int, tuple[Any, float]] = {}
+        self._tracks = [np.empty((0, 2)) for _ in self.names]
+        self._links: dict[int, list[Link]] = {}
+        self._rows: list[dict[int, GainBlocks]] = [{} for _ in self.names]
+        self._gain: tuple[int, GainBlocks | None] = (0, None)
+        self._command: Any = None
+        self._commanded_at = now
+        self._steps: deque[Step] = deque(maxlen=MOST_STEPS)
+        self._learning: Learning | None = None
+        self._events: tuple[tuple[float, str], ...] = ()
+        self.take_fleet(fleet)
+
+    def continues_in(self, fleet: Any) -> bool:
+        """Whether a FleetStatus is of the same run, whose events only ever grow."""
+        if list(fleet.boats) != self.names or fleet.targets != self._fleet.targets:
+            return False
+        if not self._events:
+            return True
+        events = list(zip(fleet.event_times, fleet.events, strict=False))
+        return self._events[-1] in events or (bool(events) and events[0][0] >= self._events[-1][0])
+
+    def take_fleet(self, fleet: Any) -> None:
+        """The message holds only the latest events, so the older ones are kept from before."""
+        self._fleet, new = fleet, tuple(zip(fleet.event_times, fleet.events, strict=False))
+        most = min(len(new), len(self._events))
+        shared = next((n for n in range(most, 0, -1) if self._events[-n:] == new[:n]), 0)
+        self._events = (*self._events, *new[shared:])[-MOST_EVENTS:]
+
+    def take_command(self, command: Any, now: float) -> None:
+        self._command, self._commanded_at = command, now
+
+    def take_status(self, boat: int, status: Any, now: float) -> None:
+        self._status[boat] = (status, now)
+        track, place = self._tracks[boat], status.state[:2]
+        if not np.isfinite(place).all() or (
+            len(track) and math.dist(track[-1], place) < _LEAST_MOVE
+        ):
+            return
+        if len(track) >= MOST_TRACK_POINTS:  # the older half keeps every other point
+            track = np.vstack([track[: len(track) // 2 : 2], track[len(track) // 2 :]])
+        self._tracks[boat] = np.vstack([track, place])
+
+    def take_traffic(self, boat: int, traffic: Any) -> None:
+        reports = zip(
+            traffic.senders, traffic.masks, traffic.messages, traffic.bytes_per_second, strict=False
+        )
+        self._links[boat] = [
+            Link(self.names.index(sender), boat, len(states_in(mask)), rate, count > 0 and not rate)
+            for sender, mask, count, rate in reports
+            if mask and sender in self.names
+        ]
+
+    def take_rows(self, boat: int, message: Any) -> None:
+        try:
+            blocks = GainBlocks.of(gain_from_json(message.rows), self.names)
+        except (ValueError, KeyError):  # no rows, as between rounds, or those of another fleet
+            return
+        rows = self._rows[boat] | {message.version: blocks}
+        kept = {*sorted(rows)[-MOST_GAINS:], self._active_version}
+        self._rows[boat] = {version: own for version, own in rows.items() if version in kept}
+
+    def take_learning(self, status: Any) -> None:
+        self._steps.append(
+            {key: getattr(status, key) for key in status.get_fields_and_field_types()}
+        )
+        self._learning = None
+
+    def snapshot(self, now: float) -> Snapshot:
+        self._learning = self._learning or learning_of(self._steps)
+        boats = []
+        for at, name in enumerate(self.names):
+            status, heard_at = self._status.get(at, (None, self._began))
+            target = tuple(self._fleet.targets[3 * at : 3 * at + 3])
+            driver = self._fleet.drivers[at]
+            boats.append(Boat(name, driver, target, status, now - heard_at, self._tracks[at]))
+        return Snapshot(
+            self._fleet,
+            self._command,
+            now - self._commanded_at,
+            tuple(boats),
+            tuple(link for own in self._links.values() for link in own),
+            self._events,
+            self._learning,
+            self._gain_in_use(),
+        )
+
+    @property
+    def _active_version(self) -> int:
+        return int(self._command.active_version) if self._command else 0
+
+    def _gain_in_use(self) -> GainBlocks | None:
+        version = self._active_version
+        if self._gain[0] != version or self._gain[1] is None:
+            parts = [own[version] for own in self._rows if version in own]
+            whole = len(parts) == len(self.names)
+            self._gain = (version, GainBlocks.stacked(parts) if whole else None)
+        return self._gain[1]
