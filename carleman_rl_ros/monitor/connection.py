@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import threading
 import time
@@ -13,7 +14,6 @@ from itertools import count
 from typing import Any
 
 import rclpy
-from rclpy.callback_groups import CallbackGroup
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
@@ -39,24 +39,6 @@ def read_namespace(text: str, key: str = "namespace") -> str:
     return namespace
 
 
-class _OncePerPeriod(CallbackGroup):  # type: ignore[misc]
-    """With a queue of one, this leaves all but a topic's newest message to DDS to drop."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.served: set[Any] = set()
-
-    def can_execute(self, entity: Any) -> bool:
-        return entity not in self.served
-
-    def beginning_execution(self, entity: Any) -> bool:
-        self.served.add(entity)
-        return True
-
-    def ending_execution(self, entity: Any) -> None:
-        pass
-
-
 class Connection:
     """Any thread may call its methods and read its public attributes.
 
@@ -71,7 +53,7 @@ class Connection:
         self.answers: deque[Answer] = deque(maxlen=20)
         self.fault = ""
         self._jobs: deque[Callable[[], None]] = deque()
-        self._closing = False
+        self._closing, self._wake = False, threading.Event()
         self._state: FleetState | None = None
         self._subscriptions: list[Any] = []
         self._orders: Any = None
@@ -92,6 +74,7 @@ class Connection:
 
     def close(self) -> None:
         self._closing = True
+        self._wake.set()
         self._thread.join(3.0)
 
     def _post(self, job: Callable[[], None]) -> None:
@@ -99,6 +82,7 @@ class Connection:
             self.answers.append(Answer(False, "Nothing was sent: the monitor has no ROS node."))
         else:
             self._jobs.append(job)
+            self._wake.set()
 
     def _live(self) -> None:
         context = rclpy.Context()
@@ -114,10 +98,7 @@ class Connection:
                 enable_rosout=False,
                 start_parameter_services=False,
             )
-            self._executor, self._sampled = (
-                SingleThreadedExecutor(context=context),
-                _OncePerPeriod(),
-            )
+            self._executor = SingleThreadedExecutor(context=context)
             self._executor.add_node(self._node)
             self._watch(self.namespace)
             self._spin()
@@ -130,19 +111,35 @@ class Connection:
             context.try_shutdown()
 
     def _spin(self) -> None:
-        looked_at = -_GRAPH_PERIOD
+        looked_at = -math.inf
         while self._jobs or not self._closing:
-            self._sampled.served.clear()
-            end = time.monotonic() + _PERIOD
-            while (left := end - time.monotonic()) > 0:
-                self._executor.spin_once(timeout_sec=left)
-                while self._jobs:
-                    self._jobs.popleft()()
-            if end - looked_at > _GRAPH_PERIOD:
-                looked_at = end
+            self._wake.wait(_PERIOD)
+            self._wake.clear()
+            while self._jobs:
+                self._jobs.popleft()()
+            self._take_messages()
+            if time.monotonic() - looked_at > _GRAPH_PERIOD:
+                looked_at = time.monotonic()
                 self._read_graph()
+            for _ in range(len(self._subscriptions) + 4):
+                if self._orders.awaits_reply:
+                    self._executor.spin_once(timeout_sec=0)
             self._orders.step()
             self.snapshot = self._state.snapshot(time.monotonic()) if self._state else Snapshot()
+
+    def _take_messages(self) -> None:
+        """Takes what has come, as rclpy's wait_for_message does.
+
+        An executor would rebuild its wait set for each message, and wake for each. This way DDS
+        drops all but the newest of a fast topic, and Python never sees them.
+        """
+        for subscription in self._subscriptions:  # the first may replace the others
+            for _ in range(subscription.qos_profile.depth):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(subscription.msg_type, False)
+                if taken is None:
+                    break
+                subscription.callback(taken[0])
 
     def _read_graph(self) -> None:
         ending = f"/{topics.FLEET_STATUS.name}"
@@ -178,12 +175,7 @@ class Connection:
         self._subscriptions.append(self._graph.subscribe(topic, callback, **names))
 
     def _sample(self, topic: Topic, callback: Callable[[Any], None], **names: str) -> None:
-        name, qos = self._graph.name(topic.name, **names), replace(topic, depth=1).qos
-        self._subscriptions.append(
-            self._node.create_subscription(
-                topic.message, name, callback, qos, callback_group=self._sampled
-            )
-        )
+        self._subscribe(replace(topic, depth=1), callback, **names)
 
     def _keep_subscriptions(self, first: int) -> None:
         while len(self._subscriptions) > first:

@@ -35,7 +35,7 @@ class _Call:
 
 
 class Orders:
-    """Used by one thread, which spins the node and calls `step` often."""
+    """Used by one thread, which calls `step` often, and spins the node while a reply is awaited."""
 
     def __init__(self, graph: FleetGraph, on_answer: Callable[[Answer], None]) -> None:
         self._graph, self._on_answer = graph, on_answer
@@ -43,6 +43,10 @@ class Orders:
         self._clients = {
             name: graph.node.create_client(Trigger, graph.name(name)) for name in topics.SERVICES
         }
+
+    @property
+    def awaits_reply(self) -> bool:
+        return any(call.future and not call.future.done() for call in self._calls)
 
     def trigger(self, service: str) -> None:
         if service == topics.STOP:  # a start that is still unsent must never follow it
