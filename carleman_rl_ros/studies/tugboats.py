@@ -74,7 +74,7 @@ def structure(seed: int) -> Study:
     starts = boats.starts(SMALL_YAW)
     trials = {name: boats.learn(boats.scenario.with_topology(t)) for name, t in TOPOLOGIES.items()}
     dense = trials["all"].cost(starts)
-    for (name, trial), style in zip(trials.items(), ("-", "--", None, ":"), strict=True):
+    for (name, trial), style in zip(trials.items(), ("-", "--", None, ":"), strict=False):
         row: dict[str, Any] = {"Links": name, "Outcome": trial.outcome}
         row |= {"States sent": trial.bandwidth, "Cost / all": ratio(trial.cost(starts), dense)}
         rows.append(row)

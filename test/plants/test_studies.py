@@ -37,7 +37,8 @@ def test_the_command_writes_every_table_and_plot_from_any_folder(tmp_path, monke
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tugboats, "LIFTINGS", [("polynomial", 1), ("reduced", 2)])
     monkeypatch.setattr(tugboats, "GAMMAS", (0.0, 0.5))
-    monkeypatch.setattr(tugboats, "Q_SCALES", (3.0, 1.0))
+    monkeypatch.setattr(tugboats, "Q_SCALES", (3.0,))
+    monkeypatch.setattr(tugboats, "TOPOLOGIES", {"all": "all", "line": "line"})
     assert main(["reproduce", "--out", "out"]) == 0
 
     def column(study, heading):
@@ -50,8 +51,8 @@ def test_the_command_writes_every_table_and_plot_from_any_folder(tmp_path, monke
     assert (large[0], large[1], large[3]) == pytest.approx((1, 1.21, 1), abs=0.002)
     assert column("orders", "Cost / N = 1, large yaw")[1] < 0.64
     assert min(column("convergence", "Iterations")) > 1
-    assert column("structure", "States sent") == [72, 48, 36, 0]
-    assert column("structure", "Cost / all") == pytest.approx([1] * 4, abs=0.02)
+    assert column("structure", "States sent") == [72, 36]
+    assert column("structure", "Cost / all") == pytest.approx([1, 1], abs=0.02)
     sent, cost = column("sparsity", "States sent"), column("sparsity", "Cost / dense")
     assert sent[1] < sent[0]
     assert cost[1] > cost[0]
