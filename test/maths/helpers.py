@@ -15,8 +15,7 @@ def mixed_basis(rng):
     kinds = (terms.state, terms.sine, terms.cosine_minus_one, terms.signed_square)
     factors = [kind(at) for kind in kinds for at in range(3)] + [terms.fade([0, 1], 2.0)]
     picks = (rng.integers(len(factors), size=rng.integers(1, 5)) for _ in range(40))
-    at_most_one_fade = (pick for pick in picks if (pick == len(factors) - 1).sum() < 2)
-    return Basis(3, (terms.product(*(factors[at] for at in pick)) for pick in at_most_one_fade))
+    return Basis(3, (terms.product(*(factors[at] for at in pick)) for pick in picks))
 
 
 def evaluated(text, x):
