@@ -156,7 +156,11 @@ class Chart(Canvas):
             if start:
                 painter.setPen(pen(look.LINK, dashed=True))
                 painter.drawLine(QLineF(left, plot.top(), left, plot.bottom()))
-            texts = (f"gain {version}: {end - start} iterations", f"gain {version}", str(version))
+            texts = (
+                f"gain {version}: {look.counted(end - start, 'iteration')}",
+                f"gain {version}",
+                str(version),
+            )
             fitting = (
                 t for t in texts if painter.fontMetrics().horizontalAdvance(t) < right - left - 4
             )

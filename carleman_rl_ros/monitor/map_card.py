@@ -13,6 +13,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.monitor.state import Boat, Link, Snapshot
 from carleman_rl_ros.monitor.theme import LEFT, Canvas, Card, pen, polygon, shortened, write
 from carleman_rl_ros.results import look
+from carleman_rl_ros.results.look import counted
 
 _MOST_NAMED = 40
 
@@ -31,7 +32,9 @@ class MapCard(Card):
     def present(self, seen: Snapshot) -> None:
         states = sum(link.states for link in seen.links)
         rate = sum(link.bytes_per_second for link in seen.links) / 1000
-        carried = f"{states} states on {len(seen.links)} links, {rate:.1f} kB/s"
+        carried = (
+            f"{counted(states, 'state')} on {counted(len(seen.links), 'link')}, {rate:.1f} kB/s"
+        )
         self.caption.setText(carried if seen.links else "no link in use" if seen.boats else "")
         self.view.present(seen)
 

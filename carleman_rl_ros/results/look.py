@@ -1,4 +1,4 @@
-"""The colours and shapes that the pictures, the report and the monitor share."""
+"""The colours, shapes and wording that the pictures, the report and the monitor share."""
 
 from __future__ import annotations
 
@@ -23,6 +23,10 @@ _HULL = np.array([*_SIDE, *((x, -y) for x, y in _SIDE[::-1])]).T
 
 def boat_colour(number: int) -> str:
     return _BOATS[number % len(_BOATS)]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def hull_outline(pose: Sequence[float] | Array, length: float) -> Array:

@@ -211,9 +211,10 @@ def _bandwidth(record: Record) -> list[Html]:
         for link in links
     ]
     states = sum(len(link["states"]) for link in record.links)
+    carried = f"{look.counted(states, 'state')} on {look.counted(len(record.links), 'link')}"
     rate = sum(link["bytes_per_second"] or 0 for link in record.links)
     return [
-        tag("p", f"At the end: {states} states on {len(record.links)} links, {rate:,.0f} bytes/s."),
+        tag("p", f"At the end: {carried}, {rate:,.0f} bytes/s."),
         table(["From", "To", "States", "Messages", "Bytes", "Last bytes/s"], rows, [3, 4, 5]),
         _note("Bytes are those of the serialised messages, without the headers of DDS and UDP."),
     ]

@@ -68,7 +68,10 @@ def headline(record: Record) -> tuple[str, str]:
     learner = record.settings.get("learner") or {}
     data = f"The gain comes from {learner.get('exploration_time', sails_at):g} s of exploration"
     title = "learn their controller and sail into formation" if count > 1 else "learns to sail"
-    return f"{fleet} {title}", f"{data}, and uses {len(record.links)} links. {ending}"
+    return (
+        f"{fleet} {title}",
+        f"{data}, and uses {look.counted(len(record.links), 'link')}. {ending}",
+    )
 
 
 def draw_water(axes: Any, record: Record) -> float:

@@ -1,0 +1,123 @@
+"""What the monitor makes of the messages, with no Qt and no graph."""
+
+import math
+
+import numpy as np
+
+from carleman_rl_ros.monitor import state as limits
+from carleman_rl_ros.monitor.state import FleetState
+from carleman_rl_ros.monitor.verdict import rejection_of, verdict_of
+from carleman_rl_ros.msg import BoatStatus, FleetCommand, FleetStatus, LearningStatus, LinkTraffic
+
+FIGURES = ("p_change", "residual", "excitation", "refined_ratio", "predicted_cost")
+
+
+def fleet(*events):
+    return FleetStatus(
+        boats=["a", "b"],
+        drivers=["sim", "ros"],
+        targets=[0.0, 0.0, 0.0, 5.0, 0.0, 0.0],
+        allowed=[False, True, True, False],
+        event_times=[float(time) for time, _ in events],
+        events=[text for _, text in events],
+    )
+
+
+def step(phase, learner="learner", version=1, **figures):
+    figures = dict.fromkeys(FIGURES, math.nan) | figures
+    return LearningStatus(learner=learner, version=version, phase=phase, **figures)
+
+
+def sailing(*events, **command):
+    state = FleetState(fleet(*events), 0.0)
+    state.take_command(FleetCommand(active_version=1, **command), 0.0)
+    for boat in range(2):
+        state.take_status(boat, BoatStatus(phase="sail", gain_version=1), 0.0)
+    return state
+
+
+def test_a_long_run_keeps_its_ends_in_bounded_memory(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_STEPS", 50)
+    state, events = FleetState(fleet(), 0.0), [(time, f"event {time}") for time in range(3000)]
+    for time in range(3000):
+        state.take_status(0, BoatStatus(state=[float(time), 0.0, 0.0, 0.0, 0.0, 0.0]), time)
+        if time % 20 == 19:
+            state.take_learning(step("iterating", p_change=0.1))
+            state.take_fleet(fleet(*events[max(time - 99, 0) : time + 1]))
+    seen = state.snapshot(3000)
+    assert len(seen.boats[0].track) <= limits.MOST_TRACK_POINTS
+    assert seen.boats[0].track[[0, -1], 0].tolist() == [0, 2999]
+    assert list(seen.events) == events[-limits.MOST_EVENTS :]
+    assert seen.learning.iterating.length == 50
+
+
+def test_a_new_run_is_told_from_more_of_the_same():
+    state = FleetState(fleet((0, "a: explore"), (38, "a: sail")), 0.0)
+    assert state.continues_in(fleet((38, "a: sail"), (50, "a: on station")))
+    assert state.continues_in(fleet((70, "all that it holds is new")))
+    assert not state.continues_in(fleet((0, "a: explore")))
+    assert not state.continues_in(fleet())
+
+
+def test_many_learners_show_as_the_worst_of_them():
+    state = FleetState(fleet(), 0.0)
+    state.take_learning(step("iterating", "a", p_change=0.5, excitation=0.2, rank=9, unknowns=9))
+    state.take_learning(step("iterating", "b", p_change=0.1, excitation=0.01, rank=7, unknowns=9))
+    state.take_learning(step("done", "a", predicted_cost=12.0))
+    learning = state.snapshot(0).learning
+    assert (learning.phase, learning.finished, learning.full_rank) == ("iterating", 1, False)
+    shown = [learning.figures[name] for name in ("Change in P", "Excitation", "Rank")]
+    assert shown == ["0.5", "0.01", "7/9"]
+    state.take_learning(step("failed", "b", message="too little data"))
+    assert state.snapshot(0).learning.failure == "b: too little data"
+
+
+def test_a_gain_that_the_coordinator_rejects_shows_the_reason():
+    event = (9, "the new gain is rejected, and the old one stays: tracks cross: move one")
+    state = sailing(event, rejected_version=2)
+    state.take_learning(step("done", version=2))
+    assert rejection_of(state.snapshot(0)) == "tracks cross: move one"
+    assert "Gain 2 was rejected" in verdict_of(state.snapshot(0)).detail
+    state.take_learning(step("identifying", version=3))
+    assert rejection_of(state.snapshot(0)) == ""
+
+
+def test_silence_and_a_failed_mission_never_look_like_sailing():
+    state = sailing()
+    assert verdict_of(state.snapshot(1)).word == "Sailing"
+    assert verdict_of(state.snapshot(5)).word == "No contact"
+    state.take_command(FleetCommand(active_version=1), 5)
+    state.take_status(0, BoatStatus(phase="sail", gain_version=1), 5)
+    assert verdict_of(state.snapshot(5)).detail == "Nothing is heard of b."
+    late = sailing((600, "The fleet was not on station after 600 s of sailing."))
+    assert verdict_of(late.snapshot(0)).word == "Failed"
+
+
+def test_links_are_those_that_carry_states():
+    state = sailing()
+    for boat, (sender, mask) in enumerate((("b", 0b011011), ("a", 0))):
+        report = LinkTraffic(senders=[sender], masks=[mask], messages=[9], bytes_per_second=[80.0])
+        state.take_traffic(boat, report)
+    (link,) = state.snapshot(0).links
+    assert (link.sender, link.receiver, link.states, link.silent) == (1, 0, 4, False)
+
+
+def test_the_cards_draw_unmeasured_boats_and_show_markup_as_text(application):
+    from PyQt5.QtCore import Qt
+
+    from carleman_rl_ros.monitor import gain_card, learning_card, lists, map_card
+
+    state, text = sailing(), "<b>bold</b>"
+    unmeasured = BoatStatus(state=np.full(6, np.nan), error_m=math.nan, data_age=math.inf)
+    unmeasured.health = text
+    state.take_status(1, unmeasured, 0.0)
+    state.take_learning(step("iterating", p_change=1.0, residual=0.0))
+    state.take_learning(step("failed", message=text))
+    boats, learning = lists.BoatsCard(), learning_card.LearningCard()
+    for card in (boats, learning, map_card.MapCard(), gain_card.GainCard()):
+        card.present(state.snapshot(0))
+        assert not card.grab().isNull()
+    row = [boats.table.item(1, column) for column in range(len(lists.COLUMNS))]
+    assert [row[3].text(), row[8].text(), row[9].text()] == ["-", "-", text]
+    assert "<b>" not in row[9].toolTip()
+    assert (learning.message.textFormat(), learning.message.text()[-11:]) == (Qt.PlainText, text)
