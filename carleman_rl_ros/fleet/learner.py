@@ -24,7 +24,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import error_state
 from carleman_rl_ros.fleet.thinning import thin
 from carleman_rl_ros.fleet.trial import require_settling, require_stable
-from carleman_rl_ros.learning.evaluation import Evaluation
+from carleman_rl_ros.learning.evaluation import Evaluation, OnModel
 from carleman_rl_ros.learning.iteration import Step
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 
@@ -197,8 +197,7 @@ class GroupLearner:
             return self._run(iteration, iteration.on_model(), pattern, entrywise)
         except IterationFailed as failure:
             # Refinement needs no more than a linear gain to start from.
-            sturdier = settings.refine and settings.lifting == "trigonometric"
-            if not sturdier or failure.outcome is Outcome.NOT_ENOUGH_EXCITATION:
+            if not (settings.refine and settings.lifting == "trigonometric"):
                 raise
             self._remark(f"{failure.outcome.value} ({failure.cause}); refining a linear gain")
         linear = iteration.of_first_order()
@@ -219,9 +218,12 @@ class GroupLearner:
         )
         self._account.outcome = result.outcome.value
         self._account.iterations += len(result.steps)
+        remedy = "Use less sparsity, more links, milder cost weights, or learner.refine: true."
         if result.outcome is Outcome.DIVERGED:
-            remedy = "Use less sparsity, more links, or a longer learner.exploration_time."
             raise IterationFailed(result.outcome, result.cause, remedy)
+        if result.outcome is Outcome.NOT_ENOUGH_EXCITATION and isinstance(evaluate, OnModel):
+            cause = "the gain leaves some error uncorrected"  # a model lacks no excitation
+            raise IterationFailed(Outcome.DIVERGED, cause, remedy)
         return result.converged_gain()
 
     def _refine(self, group: Group, gain: Gain, pattern: Array) -> Gain:

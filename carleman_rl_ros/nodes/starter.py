@@ -6,7 +6,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import yaml
@@ -38,7 +38,8 @@ class Starter:
     def log(self, label: str) -> Path:
         return self._logs / f"{label.replace('/', '.')}.log"
 
-    def start(self, process: Process, fleet_namespace: str = "") -> None:
+    def start(self, process: Process, fleet_namespace: str = "", under: Sequence[str] = ()) -> None:
+        """`under` is a command that runs the node in its own place, such as `ip netns exec NAME`."""
         log = self.log(process.label)
         parameters = log.with_suffix(".yaml")
         document = {"/**": {"ros__parameters": process.parameters}}
@@ -48,7 +49,7 @@ class Starter:
         command += ["-r", f"__ns:={namespace}", "--params-file", str(parameters)]
         with open(log, "ab") as file:
             self.running[process.label] = subprocess.Popen(
-                command,
+                [*under, *command],
                 stdin=subprocess.DEVNULL,
                 stdout=None if process.label == self._shown else file,
                 stderr=file,

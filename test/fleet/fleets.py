@@ -1,0 +1,49 @@
+"""Scenarios and learned gains that several tests share."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from carleman_rl_ros.files.shipped import config_file
+from carleman_rl_ros.files.yaml_file import read_yaml
+from carleman_rl_ros.fleet.offline import FleetLearning, SimulatedFleet, learn_fleet
+from carleman_rl_ros.fleet.scenario import read_scenario
+
+CASES = json.loads((Path(__file__).parents[1] / "data" / "tugboat_starts.json").read_text())
+STARTS = np.array([case["error_state"] for case in CASES])
+BEST_KNOWN = np.array([case["best_known"] for case in CASES])
+NOISE = {"position": 0.02, "heading": 0.005, "velocity": 0.02, "yaw_rate": 0.003}
+
+
+def scenario(base="formation.yaml", boats=None, **changes):
+    document = read_yaml(config_file(base))
+    document["boats"] = (
+        document["boats"][:boats] if isinstance(boats, int) else boats or document["boats"]
+    )
+    for key, value in changes.items():
+        document[key] = document.get(key, {}) | value if isinstance(value, dict) else value
+    return read_scenario(document)
+
+
+def explored(fleet_scenario):
+    return FleetLearning(fleet_scenario).explore(SimulatedFleet(fleet_scenario))
+
+
+@cache
+def default_gain():
+    return learn_fleet(scenario())
+
+
+@cache
+def pair_gain():
+    """For `scenario(boats=2)`, without refinement."""
+    return learn_fleet(scenario(boats=2, learner={"refine": False}))
+
+
+def random_starts(count, reach, boats=4, seed=11):
+    rng = np.random.default_rng(seed)
+    starts = np.zeros((count, boats, 6))
+    starts[:, :, :3] = rng.uniform(-1, 1, (count, boats, 3)) * [reach, reach, np.pi]
+    return starts.reshape(count, -1)
