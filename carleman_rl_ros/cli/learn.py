@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 from pathlib import Path
 
 from carleman_rl_ros.cli.options import add_output_options
@@ -19,10 +20,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     keys = {option_word(key) for key in read_yaml(arguments.file)}
-    if keys & {"plant", "log"} and "boats" not in keys:
-        from carleman_rl_ros.cli import learn_problem
-
-        return learn_problem.run(arguments)
-    from carleman_rl_ros.cli import learn_fleet
-
-    return learn_fleet.run(arguments)
+    kind = "problem" if keys & {"plant", "log"} and "boats" not in keys else "fleet"
+    return int(importlib.import_module(f"carleman_rl_ros.cli.learn_{kind}").run(arguments))

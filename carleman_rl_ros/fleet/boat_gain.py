@@ -60,7 +60,7 @@ class GainStore:
         if gain is None and version >= first_final_version(self._scenario):
             raise InputError("holds no rows")
         if version > self.version:
-            self.waiting[version] = gain and Rows(self._scenario, self._boat, gain)
+            self.waiting[version] = Rows(self._scenario, self._boat, gain) if gain else None
             self.waiting = dict(list(self.waiting.items())[-_KEPT:])
 
     def activate(self, version: int) -> None:

@@ -25,7 +25,9 @@ class FleetModel:
         self.count = len(boats)
         self.size = (6 if lags is None else 9) * self.count
         self._headings: Array = np.array(headings, precision)[:, None]
-        self._lags = None if lags is None else np.repeat(lags, 3).astype(precision)[:, None]
+        self._lags: Array | None = None
+        if lags is not None:
+            self._lags = np.repeat(lags, 3).astype(precision)[:, None]
         drift: Array = np.array([boat.drift for boat in boats], precision)
         kinematics: Array = np.array([boat.kinematics for boat in boats], precision)
         self._linear = np.concatenate([kinematics, drift[:, :, LINEAR]], axis=1)

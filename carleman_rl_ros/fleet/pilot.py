@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -92,7 +92,7 @@ class Pilot:
         if measurement and not np.isfinite([measurement.time, *measurement.state]).all():
             measurement, self._dropped_at = None, now
         if measurement:  # a stamp from the future must not keep stale data looking fresh
-            self.measurement = Measurement(min(measurement.time, now), measurement.state)
+            self.measurement = replace(measurement, time=min(measurement.time, now))
         if self.gains.rows and self._explorer.known_inertia is None:
             self._explorer.known_inertia = self.gains.rows.model.inertia
         was = self.phase
@@ -132,7 +132,7 @@ class Pilot:
 
     @property
     def _may_thrust(self) -> bool:
-        fresh = self.data_age <= self._scenario.safety.state_timeout + 1e-9
+        fresh = self.data_age <= self._scenario.state_timeout + 1e-9
         return fresh and not (self.orders.stop or self.orders.not_yet)
 
     def _judge(self) -> tuple[Phase, int, str]:
@@ -174,7 +174,7 @@ class Pilot:
         self._explored += self._step if was is Phase.EXPLORE else 0.0
         self._explorer.gauge(self._step, self.last_thrust, self.measurement.state[3:])
         if fresh or was is not Phase.EXPLORE:
-            self.notebook.note_state(self.measurement)
+            self.notebook.note_state(self.measurement.hindsight or self.measurement)
         each = self._scenario.learner.exploration_time / self._rounds
         if self._explored >= (self.notebook.round + 1) * each - 1e-6:
             self.notebook.cut(ends_round=True)

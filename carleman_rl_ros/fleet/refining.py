@@ -74,7 +74,9 @@ def training_problem(group: Group, given: Gain, pattern: Array) -> tuple[Objecti
     else:
         family, parameters = SameTerms(given), given.coefficients
     A, B = linearise(group.model, 6 * len(group), 3 * len(group))
-    terminal = np.pad(linear_value(A, B, given.expansion.jacobian(), group.cost), (0, extra))
+    value = linear_value(A, B, given.expansion.jacobian(), group.cost)
+    assert value is not None, "the given gain has been checked to be stable"
+    terminal = np.pad(value, (0, extra))
     rng = group.scenario.rng(_TRAINING_STREAM)
     count = max(_TRAINING_BOATS // len(group), _FEWEST_STARTS)
     starts = roll_out_starts(rng, len(group), count, settings.region)

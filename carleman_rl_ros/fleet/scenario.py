@@ -48,6 +48,11 @@ class Scenario(ScenarioKeys):
         return hashlib.sha256(",".join(listed).encode()).hexdigest()[:16]
 
     @property
+    def state_timeout(self) -> float:
+        """Short enough that thrust is zero within half a second, whatever the period."""
+        return min(self.safety.state_timeout, 0.5 - self.mission.period)
+
+    @property
     def all_simulated(self) -> bool:
         return all(boat.driver == "sim" for boat in self.boats)
 
@@ -130,7 +135,7 @@ def _check_boats(scenario: Scenario) -> None:
         raise refuse("datum", list(scenario.datum), "has no such latitude. Put latitude first.")
     rate = scenario.simulation.sensor_rate or math.inf
     longest_wait = (1 + scenario.simulation.sensor_jitter) / rate
-    if max(longest_wait, scenario.mission.period) >= scenario.safety.state_timeout:
+    if max(longest_wait, scenario.mission.period) >= scenario.state_timeout:
         reason = "is shorter than the wait between measurements. Raise it, or their rate."
         raise refuse("safety.state_timeout", scenario.safety.state_timeout, reason)
 

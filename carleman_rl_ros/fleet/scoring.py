@@ -56,4 +56,4 @@ def score(
     final = result.final.reshape(len(scenario.boats), 6, -1)
     near = np.hypot(final[:, 0], final[:, 1]) <= scenario.mission.position_tolerance
     aligned = np.abs(final[:, THETA]) <= scenario.mission.heading_tolerance
-    return Score(result.costs, (near & aligned).all(axis=0))
+    return Score(result.costs, np.asarray((near & aligned).all(axis=0)))

@@ -17,10 +17,15 @@ TRANSLATION = (X, Y, V1, V2)
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Pose in the map frame and velocity in the body frame, at a time on the boat's clock."""
+    """Pose in the map frame and velocity in the body frame, at a time on the boat's clock.
+
+    A driver that filters its velocity adds `hindsight`: a better estimate of an earlier moment,
+    free of the filter's lag, which only learning uses.
+    """
 
     time: float
     state: Array
+    hindsight: Measurement | None = None
 
 
 @dataclass(frozen=True, eq=False)

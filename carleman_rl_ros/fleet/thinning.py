@@ -109,7 +109,7 @@ class _Receivers:
         return min(removals, key=lambda removal: removal.worth)
 
     def _choices(self, heard: Array, whole_links: bool) -> Iterator[tuple[int, tuple[int, ...]]]:
-        for sender in np.flatnonzero(heard.any(axis=1)):
+        for sender in np.flatnonzero(heard.any(axis=1)).tolist():
             states = np.flatnonzero(heard[sender]).tolist()
             # A neighbour's heading serves to turn its velocity, and goes with the last of that.
             speeds = [at for at in (V1, V2) if at in states]

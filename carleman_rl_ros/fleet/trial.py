@@ -42,7 +42,7 @@ def try_out(group: Group, gain: Gain, starts: Array) -> Trial:
     tolerances = np.tile(near * 2, len(group))[:, None]
 
     def settled(x: Array) -> Array:
-        return (np.abs(x[:size]) <= tolerances).all(axis=0)
+        return np.asarray((np.abs(x[:size]) <= tolerances).all(axis=0))
 
     result = roll_out(
         model.rate,

@@ -192,7 +192,7 @@ class BoatNode(Node):
     def _watch_clock(self) -> None:
         """No ticks, no thrust."""
         quiet, ticking = time.monotonic() - self._ticked_at, self._tick >= 0
-        urgent = ticking and not self._simulated and quiet > self._scenario.safety.state_timeout
+        urgent = ticking and not self._simulated and quiet > self._scenario.state_timeout
         if urgent or quiet > _CLOCK_PATIENCE:
             source = "coordinator" if self._timing.from_coordinator else "simulator"
             if not self._simulated:  # a simulated vessel stands still with its clock

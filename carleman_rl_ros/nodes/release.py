@@ -133,7 +133,7 @@ class Release:
 
 def _require_clear_tracks(scenario: Scenario, tracks: Array) -> None:
     """Raise LearningError if tracks[time, boat, axis] would trip the distance watch."""
-    least = scenario.safety.min_distance
+    least = scenario.safety.min_distance or 0.0
     for first, second in combinations(range(len(scenario.boats)) if least else (), 2):
         apart = np.linalg.norm(tracks[:, first] - tracks[:, second], axis=1)
         if apart.min() < min(least, apart[0] - 0.01):

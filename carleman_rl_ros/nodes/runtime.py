@@ -52,6 +52,8 @@ def run_node(make_node: Callable[[], Node]) -> int:
         node.destroy_node()
         executor.shutdown()
         rclpy.shutdown()
+        for number in ENDING_SIGNALS:  # Python drops its own handlers as it exits
+            signal.signal(number, signal.SIG_IGN)
     return getattr(node, "exit_status", None) or 0
 
 

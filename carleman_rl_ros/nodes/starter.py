@@ -39,7 +39,7 @@ class Starter:
         return self._logs / f"{label.replace('/', '.')}.log"
 
     def start(self, process: Process, fleet_namespace: str = "", under: Sequence[str] = ()) -> None:
-        """`under` is a command that runs the node in its own place, such as `ip netns exec NAME`."""
+        """`under` is a command that the node runs under, such as `ip netns exec NAME`."""
         log = self.log(process.label)
         parameters = log.with_suffix(".yaml")
         document = {"/**": {"ros__parameters": process.parameters}}
