@@ -43,7 +43,7 @@ def gnss_state(quaternion, **options):
     fix.status.status = 0
     assign(imu.orientation, quaternion, "wxyz")
     imu.angular_velocity.z = 0.1
-    for time in np.arange(5, 6, 0.05):
+    for time in np.arange(5, 6.5, 0.05):
         sensor.on_imu(imu, time)
         sensor.on_fix(fix, time)
     return sensor.fusion.take().state

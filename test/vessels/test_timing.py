@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
-from carleman_rl_ros.drivers.fusion import Fusion, VelocityFilter
+from carleman_rl_ros.carleman.arrays import wrap
+from carleman_rl_ros.drivers.filters import VelocityFilter
+from carleman_rl_ros.drivers.fusion import Fusion
 from carleman_rl_ros.drivers.streams import NEVER_SHARED, BadSample, Stream, VesselClock
+from carleman_rl_ros.fleet.states import turned
 
 WALL = (-0.005, 0.1)
 TIMES = 1.7e9 + np.arange(0, 30, 0.05)
@@ -65,6 +68,20 @@ def test_the_filtered_velocity_neither_lags_nor_minds_uneven_stamps(rate):
     assert abs(lag / 0.5) < 0.02
     assert found[:, 1].mean() == pytest.approx(0.3, abs=0.005)
     assert found[:, 1].std() < 0.12
+
+
+@pytest.mark.parametrize("rate", [5, 20])
+def test_what_the_learner_gets_is_true_even_at_the_top_of_the_excitation_band(rate):
+    fusion, seen = Fusion(4.0, has_gyro=False), []
+    for time in np.cumsum(np.random.default_rng(4).uniform(0.7, 1.3, 10 * rate)) / rate:
+        fusion.add_heading(time, wrap(np.pi + 0.1 * np.sin(4 * time)), 0)
+        fusion.add_place(time, np.array([0.25 * np.sin(4 * time), 0]))
+        if measurement := fusion.take():
+            seen.append(measurement.hindsight)
+    times, states = np.array([own.time for own in seen]), np.array([own.state for own in seen]).T
+    assert np.diff(times).min() > 0
+    assert turned(states[3:5], states[2])[0] == pytest.approx(np.cos(4 * times), abs=0.06)
+    assert states[5] == pytest.approx(0.4 * np.cos(4 * times), abs=0.024)
 
 
 @pytest.mark.parametrize("cut", ["place", "heading"])

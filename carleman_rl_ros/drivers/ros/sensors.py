@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Finding
 from carleman_rl_ros.drivers.frames import (
     FRD_TO_FLU,
@@ -27,13 +27,16 @@ class OdometrySensor:
 
     def __init__(self, options: RosOptions, stream: Stream) -> None:
         self._options, self._stream = options, stream
-        self.fusion = Fusion(options.velocity_bandwidth if options.twist == "none" else None)
+        self.fusion = (
+            Fusion(options.velocity_bandwidth, has_gyro=False)
+            if options.twist == "none"
+            else Fusion()
+        )
         self.handlers = (self.on_odometry,)
         ned = options.axes == "ned"
         self._world = turned(NED_TO_ENU if ned else np.eye(3), options.origin[2])
         self._body = FRD_TO_FLU if ned else np.eye(3)
         self._frames = ""
-        self._turn = _TurnFilter(2 * options.velocity_bandwidth)
 
     def on_odometry(self, message: Any, arrival: float) -> None:
         with self._stream.sample(arrival):
@@ -48,8 +51,6 @@ class OdometrySensor:
                 spin = axes.T @ to_map @ _finite(twist.angular, "angular velocity")
             heading, rate = heading_and_rate(axes, spin)
             time = self._stream.time(_stamp(message, options), arrival)
-            if velocity is None:
-                rate = self._turn.rate(time, heading)
             self.fusion.add_place(time, place, velocity)
             self.fusion.add_heading(time, heading, rate)
 
@@ -105,22 +106,6 @@ class GnssSensor:
         frames = ", ".join(f"{name} in {frame!r}" for name, frame in sorted(self._frames.items()))
         text = f"{frames}, antenna at {list(self._options.antenna)}"
         return ([Finding("frames", text)] if frames else []) + self._map.findings()
-
-
-class _TurnFilter:
-    """The yaw rate, from headings alone."""
-
-    def __init__(self, bandwidth: float) -> None:
-        self._bandwidth = bandwidth
-        self._time, self._heading, self._rate = -math.inf, 0.0, 0.0
-
-    def rate(self, time: float, heading: float) -> float:
-        step = time - self._time
-        if 0 < step < 1:
-            slope = wrap(heading - self._heading) / step
-            self._rate += -math.expm1(-self._bandwidth * step) * (slope - self._rate)
-        self._time, self._heading = time, heading
-        return self._rate
 
 
 def _axes(quaternion: Any) -> Array:
