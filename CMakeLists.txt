@@ -50,7 +50,7 @@ function(install_script name module argument)
   endforeach()
 endfunction()
 
-foreach(node boat coordinator emulator learner)
+foreach(node boat coordinator emulator learner neutral)
   install_script(${node} nodes.__main__ "'${node}'")
 endforeach()
 install_script(carleman-rl cli.main None bin)

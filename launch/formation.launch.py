@@ -7,6 +7,7 @@ from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -77,6 +78,13 @@ def node(process: Process, environment: dict[str, str]) -> Node:
         name: ParameterValue(value, value_type=type(value))
         for name, value in process.parameters.items()
     }
+
+    def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
+        if learns or context.is_shutdown:
+            return []
+        successor = process.successor(event.returncode)
+        return [node(successor, environment) if successor else Shutdown(reason=process.label)]
+
     return Node(
         package=PACKAGE,
         executable=process.executable,
@@ -86,6 +94,6 @@ def node(process: Process, environment: dict[str, str]) -> Node:
         output="screen",
         respawn=learns,
         respawn_delay=1.0 if learns else None,
-        on_exit=None if learns else Shutdown(reason=f"{process.label} has ended"),
+        on_exit=on_exit,
         sigterm_timeout="60" if process.executable == "coordinator" else "5",  # for its report
     )

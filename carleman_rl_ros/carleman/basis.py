@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.factors import Factors
+from carleman_rl_ros.carleman.one_state import OneState
 from carleman_rl_ros.carleman.terms import Term, monomials, states_of, term_name
 
 
@@ -75,8 +76,8 @@ class Basis:
 
     def columns(self, x: Array) -> Array:
         """psi for states along the first axis of `x`."""
-        if x.ndim == 1:  # one gather beats the tree's many small steps
-            return np.multiply.reduce(self.factors.values(x)[self._factor_rows])
+        if x.ndim == 1:
+            return self.at_one_state(x.tolist())
         return self._tree.values(x)[self._rows]
 
     def columns_and_rates(self, x: Array, direction: Array) -> tuple[Array, Array]:
@@ -104,8 +105,5 @@ class Basis:
         return np.array([self._tree.row[term] for term in self.terms], dtype=int)
 
     @cached_property
-    def _factor_rows(self) -> Array:
-        rows = np.full((max([1, *map(len, self.terms)]), len(self)), self.factors.one)
-        for at, term in enumerate(self.terms):
-            rows[: len(term), at] = [self.factors.row[factor] for factor in term]
-        return rows
+    def at_one_state(self) -> OneState:
+        return OneState(self.n_states, self.terms)

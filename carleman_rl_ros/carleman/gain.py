@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -68,6 +69,8 @@ class Gain:
 
     def columns(self, x: Array) -> Array:
         """The same for states, and inputs, along the first axis."""
+        if x.ndim == 1:
+            return self._at_one_state(x.tolist())
         if self.angles:
             x = x.copy()
             x[self._angle_rows] = wrap(x[self._angle_rows])
@@ -124,6 +127,20 @@ class Gain:
 
     def __str__(self) -> str:
         return "\n".join(self.equations())
+
+    def _at_one_state(self, x: list[float]) -> Array:
+        for at in self.angles:
+            if not -math.pi <= x[at] <= math.pi:
+                x[at] = float(wrap(x[at]))
+        for at, bound in self._finite_bounds:
+            if abs(x[at]) > bound:
+                x[at] = math.copysign(bound, x[at])
+        return clipped(self._negated.dot(self.basis.at_one_state(x)), self.limits)
+
+    @cached_property
+    def _finite_bounds(self) -> list[tuple[int, float]]:
+        bounds = [] if self.region is None else self.region.tolist()
+        return [(at, bound) for at, bound in enumerate(bounds) if bound < math.inf]
 
     @cached_property
     def _negated(self) -> Array:

@@ -57,11 +57,15 @@ def run(arguments: argparse.Namespace) -> int:
     starter = Starter(folder / LOGS, environment, shown="coordinator")
     failure = None
     try:
-        for process in fleet_processes(scenario, options):
+        processes = {process.label: process for process in fleet_processes(scenario, options)}
+        for process in processes.values():
             starter.start(process)
         while not interrupted and not failure and "coordinator" in starter.running:
             time.sleep(0.05)
-            failure = _fatal(starter, scenario, folder)
+            for label, status in starter.ended().items():
+                if successor := label in processes and processes[label].successor(status):
+                    starter.start(successor)
+                failure = failure or _fatal(label, status, starter.log(label), scenario, folder)
     finally:
         starter.stop()
     if failure or not _summary(folder):
@@ -91,21 +95,18 @@ def _environment(scenario: Scenario) -> dict[str, str]:
     return environment
 
 
-def _fatal(starter: Starter, scenario: Scenario, folder: Path) -> str | None:
-    """Why the run must end, if a process has died that it cannot do without."""
-    for label, status in starter.ended().items():
-        if label == "coordinator" and status in (0, 1) and _finished(folder):
-            continue
-        how = f"was ended by {signal.Signals(-status).name}" if status < 0 else "ended"
-        sailing = _summary(folder).get("gain_version", 0) >= first_final_version(scenario)
-        if label.endswith("learner") and sailing:
-            print(f"The node {label} {how}. The boats keep their gain.", flush=True)
-            continue
-        log = starter.log(label)
-        last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
-        said = f": {last_words.rstrip('.')}" if status > 0 and last_words else ""
-        return f"The node {label} {how}{said}. Every boat was stopped; see {log}."
-    return None
+def _fatal(label: str, status: int, log: Path, scenario: Scenario, folder: Path) -> str | None:
+    """Why the run must end, if it cannot do without a process that has ended."""
+    if label == "coordinator" and status in (0, 1) and _finished(folder):
+        return None
+    how = f"was ended by {signal.Signals(-status).name}" if status < 0 else "ended"
+    sailing = _summary(folder).get("gain_version", 0) >= first_final_version(scenario)
+    if label.endswith("learner") and sailing:
+        print(f"The node {label} {how}. The boats keep their gain.", flush=True)
+        return None
+    last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
+    said = f": {last_words.rstrip('.')}" if status > 0 and last_words else ""
+    return f"The node {label} {how}{said}. Every boat was stopped; see {log}."
 
 
 def _finished(folder: Path) -> bool:

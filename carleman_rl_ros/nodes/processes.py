@@ -23,6 +23,11 @@ class Process:
     def label(self) -> str:
         return f"{self.namespace}/{self.executable}".lstrip("/")
 
+    def successor(self, exit_status: int) -> Process | None:
+        """What must run after this process has ended so: a killed boat sent no zero thrust."""
+        killed = self.executable == "boat" and exit_status < 0
+        return replace(self, executable="neutral") if killed else None
+
 
 def fleet_processes(scenario: Scenario, options: RunOptions) -> list[Process]:
     gain = options.gain and str(Path(options.gain).expanduser().resolve())

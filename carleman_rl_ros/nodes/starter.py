@@ -15,7 +15,13 @@ from carleman_rl_ros.nodes.processes import Process
 from carleman_rl_ros.nodes.runtime import PARENT_VARIABLE
 
 # Boats go first, so that their zero thrust reaches the vessels and the record.
-_ENDING_ORDER = (("boat", 5.0), ("learner", 5.0), ("emulator", 5.0), ("coordinator", 120.0))
+_ENDING_ORDER = {
+    "boat": 5.0,
+    "learner": 5.0,
+    "neutral": 20.0,
+    "emulator": 5.0,
+    "coordinator": 120.0,
+}
 
 
 class Starter:
@@ -65,9 +71,9 @@ class Starter:
         return {label: status for label, status in ended.items() if status is not None}
 
     def stop(self) -> None:
-        for executable, patience in _ENDING_ORDER:
+        for executable, patience in _ENDING_ORDER.items():
             labels = [label for label in self.running if label.split("/")[-1] == executable]
-            for label in labels:
+            for label in labels if executable != "neutral" else ():  # which ends by itself
                 self.running[label].send_signal(signal.SIGTERM)
             for process in map(self.running.pop, labels):
                 try:

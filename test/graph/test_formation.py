@@ -133,7 +133,7 @@ def test_an_abrupt_end_sends_zero_thrust_keeps_the_record_and_leaves_nothing(
         Observer() as observer,
         running(observer, pair[0], "--speed", 2, "--out", tmp_path / "run") as run,
     ):
-        wrenches = observer.collect(topics.WRENCH, boat="boat1")
+        wrenches = observer.collect(topics.WRENCH, boat="boat2")
         observer.until(lambda: wrenches and wrenches[-1].header.stamp.sec >= 4)
         assert wrenches[-1].wrench.force.x != 0
         nodes = nodes_of(run)

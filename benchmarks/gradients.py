@@ -1,0 +1,80 @@
+"""Ways to differentiate refinement's roll-outs, on one problem that all three can express.
+
+Run: pip install ".[benchmarks]" && python benchmarks/gradients.py
+"""
+
+from __future__ import annotations
+
+import time
+
+import casadi
+import numpy as np
+from common import print_table, scenario
+
+from carleman_rl_ros.carleman.terms import COSINE, SINE, STATE
+from carleman_rl_ros.fleet.fleet_gain import group_of
+from carleman_rl_ros.fleet.fleet_model import FleetModel
+from carleman_rl_ros.fleet.offline import learn_fleet
+from carleman_rl_ros.fleet.sampling import roll_out_starts
+from carleman_rl_ros.learning.families import SameTerms
+from carleman_rl_ros.learning.objective import Horizon, Objective
+from carleman_rl_ros.learning.rollout import STAGES
+
+STEP, STEPS, STARTS = 0.4, 40, 256
+
+
+def main() -> None:
+    fleet = scenario(learner={"refine": False}, topology="none")
+    gain = learn_fleet(fleet)
+    group, K = group_of(fleet, gain), gain.coefficients
+    starts = 0.5 * roll_out_starts(np.random.default_rng(0), 4, STARTS, 10)
+    rows, exact = [], None
+
+    def note(way: str, seconds: float, gradient: np.ndarray) -> None:
+        error = np.linalg.norm(gradient - exact) / np.linalg.norm(exact)
+        rows.append({"Way": way, "Seconds": seconds, "Relative difference": float(error)})
+
+    for precision in (np.float64, np.float32):
+        model = FleetModel(group.models, group.headings, precision=precision)
+        horizon = Horizon(STEP, STEPS, np.zeros((24, 24)))
+        objective = Objective(model, SameTerms(gain), group.cost, horizon, starts.astype(precision))
+        began = time.perf_counter()
+        tape = objective.run(K)[1]
+        forward = time.perf_counter() - began
+        gradient = objective.gradient(tape, np.ones(STARTS))[K != 0]
+        seconds = time.perf_counter() - began
+        exact = gradient if exact is None else exact
+        note(f"Adjoint in numpy, {precision.__name__}", seconds, gradient)
+    rows.append({"Way": "Finite differences, from one run's time", "Seconds": forward * len(exact)})
+
+    x, free = casadi.SX.sym("x", 24), casadi.SX.sym("K", len(exact))
+    factor = {STATE: lambda own: own, SINE: casadi.sin, COSINE: lambda own: casadi.cos(own) - 1}
+    psi = [np.prod([factor[f.kind](x[f.states[0]]) for f in term]) for term in gain.basis.terms]
+    u = casadi.SX.zeros(12)
+    for at, (row, column) in enumerate(np.argwhere(K != 0)):
+        u[row] -= free[at] * psi[column]
+    rates = []
+    for boat, own in enumerate(group.models):
+        v, heading = x[6 * boat + 3 : 6 * boat + 6], x[6 * boat + 2]
+        w, cos, sin = casadi.DM(own.kinematics) @ v, casadi.cos(heading), casadi.sin(heading)
+        pushed = casadi.DM(own.inverse_mass) @ u[3 * boat : 3 * boat + 3]
+        rates += [cos * w[0] - sin * w[1], sin * w[0] + cos * w[1], w[2]]
+        rates.append(casadi.DM(own.drift[:, :3]) @ v + pushed)
+    running = casadi.bilin(casadi.sparsify(casadi.DM(group.cost.Q)), x, x) + casadi.sumsqr(u)
+    rate = casadi.Function("rate", [x, free], [casadi.vertcat(*rates), running])
+    point, total = x, 0
+    for _ in range(STEPS):
+        slope, after = casadi.SX.zeros(24), point
+        for reach, weight in STAGES:
+            slope, cost = rate(point + reach * STEP * slope, free)
+            after, total = after + weight * STEP * slope, total + weight * STEP * cost
+        point = after
+    batch = casadi.Function("gradient", [x, free], [casadi.gradient(total, free)]).map(STARTS)
+    began = time.perf_counter()
+    gradient = batch(starts, K[K != 0]).full().sum(axis=1)
+    note("CasADi, reverse mode", time.perf_counter() - began, gradient)
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""Other seeds, far starts, little thrust, and the WAM-V beside heading-aware LQR.
+
+Run: python benchmarks/robustness.py [seeds] [starts] [wamv]
+"""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+from common import BEST_KNOWN, NOISE, STARTS, print_table, scenario
+from peers import heading_aware_lqr
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.offline import learn_fleet
+from carleman_rl_ros.fleet.scoring import score
+from carleman_rl_ros.learning import load_gain
+
+NOISY = {"simulation": NOISE, "learner": {"method": "identified"}}
+
+
+def seeds() -> None:
+    rows = []
+    for name, changes in (("clean", {}), ("noisy", NOISY)):
+        for seed in range(1, 6):
+            fleet = scenario(seed=seed, **changes)
+            result = score(fleet, learn_fleet(fleet), STARTS)
+            ratios = result.costs / BEST_KNOWN
+            figures = {"Median": float(np.median(ratios)), "Worst": float(ratios.max())}
+            rows.append({"Sensors": name, "Seed": seed, "Settled": result.settled.sum()} | figures)
+    print_table(rows)
+
+
+def random_starts(count: int, distance: float | None) -> Array:
+    """At any heading: within 10 m on each axis, or at a set distance."""
+    rng, starts = np.random.default_rng(7), np.zeros((count, 4, 6))
+    starts[:, :, :3] = rng.uniform(-1, 1, (count, 4, 3)) * [10, 10, np.pi]
+    if distance:
+        starts[:, :, :2] *= distance / np.linalg.norm(starts[:, :, :2], axis=2, keepdims=True)
+    return starts.reshape(count, -1)
+
+
+def starts() -> None:
+    free = learn_fleet(scenario())
+    gains = {
+        "none": free,
+        "10 N, unknown to the learner": replace(free, limits=np.full(12, 10.0)),
+        "10 N, learned with it": learn_fleet(scenario(simulation={"thrust_limit": 10})),
+    }
+    rows = []
+    for limit, gain in gains.items():
+        row = {"Thrust limit": limit}
+        for name, x in (
+            ("Within 10 m", random_starts(1000, None)),
+            ("100 m out", random_starts(200, 100)),
+        ):
+            settled = score(scenario(), gain, x, duration=400, step=0.25).settled
+            row[name] = f"{settled.sum()} of {len(x)}"
+        rows.append(row)
+    print_table(rows)
+
+
+def against_lqr(gain: Gain) -> dict[str, float]:
+    """Costs on the true WAM-V hulls in still water, both under the same thrust limits."""
+    fleet = scenario("wamv_emulated.yaml")
+    lqr, limits = heading_aware_lqr(fleet), np.ravel([boat.thrust_limit for boat in fleet.boats])
+    own = score(fleet, gain, STARTS).costs
+    theirs = score(fleet, lambda x: np.clip(lqr(x), -limits, limits), STARTS).costs
+    return {
+        "Mean cost, learned": float(own.mean()),
+        "Mean cost, heading-aware LQR": float(theirs.mean()),
+        "Median ratio": float(np.median(own / theirs)),
+        "Worst ratio": float((own / theirs).max()),
+    }
+
+
+def wamv() -> None:
+    world = {"noise": NOISE["noise"] | {"yaw_rate": 0.009}}
+    fleets = {
+        seed: scenario("wamv_emulated.yaml", seed=seed, simulation=world) for seed in (1, 2, 3)
+    }
+    print_table({"Seed": seed} | against_lqr(learn_fleet(fleet)) for seed, fleet in fleets.items())
+
+
+if __name__ == "__main__":
+    for word in sys.argv[1:] or ["seeds", "starts", "wamv"]:
+        if word.endswith(".json"):  # a gain from a run of config/wamv_emulated.yaml
+            print_table([against_lqr(load_gain(word))])
+        else:
+            {"seeds": seeds, "starts": starts, "wamv": wamv}[word]()
