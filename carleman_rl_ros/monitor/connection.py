@@ -172,7 +172,7 @@ class Connection:
             self._subscribe(topics.GAIN, partial(state.take_rows, boat), boat=name)
 
     def _subscribe(self, topic: Topic, callback: Callable[[Any], None], **names: str) -> None:
-        self._subscriptions.append(self._graph.subscribe(topic, callback, **names))
+        self._subscriptions.append(self._graph.subscribe(topic, callback, raw=False, **names))
 
     def _sample(self, topic: Topic, callback: Callable[[Any], None], **names: str) -> None:
         self._subscribe(replace(topic, depth=1), callback, **names)

@@ -9,15 +9,15 @@ from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QTableWidget, QTableWidgetItem
 
 from carleman_rl_ros.monitor.state import Boat, Snapshot
-from carleman_rl_ros.monitor.theme import LEFT, RIGHT, Card, tooltip
+from carleman_rl_ros.monitor.theme import CENTRE, LEFT, RIGHT, Card, tooltip
 from carleman_rl_ros.monitor.verdict import MISSION_FAILURES, REJECTIONS
 from carleman_rl_ros.results import look
 
 COLUMNS = {  # each with its width in pixels
     "Boat": 72, "Driver": 58, "Phase": 90, "Error m": 60, "Error °": 54, "Surge N": 62,
-    "Sway N": 58, "Yaw N m": 64, "Age s": 48, "Health": 90,
+    "Sway N": 58, "Yaw N m": 64, "Age s": 56, "Health": 90,
 }  # fmt: skip
-_NUMERIC = range(3, 9)
+_NUMERIC, _AGE = range(3, 9), 8
 _ROW_HEIGHT, _MOST_ROWS_SHOWN = 18, 16
 _BY_LEVEL = (look.GOOD, look.CAUTION, look.BAD)
 
@@ -110,7 +110,7 @@ def _row(boat: Boat) -> tuple[list[str], int]:
 
 def _cell(column: int, text: str = "") -> QTableWidgetItem:
     item = QTableWidgetItem(text)
-    item.setTextAlignment(RIGHT if column in _NUMERIC else LEFT)
+    item.setTextAlignment(CENTRE if column == _AGE else RIGHT if column in _NUMERIC else LEFT)
     return item
 
 

@@ -66,9 +66,9 @@ class _MapView(Canvas):
         places = np.vstack([own for boat in boats for own in (boat.track, boat.target[:2])])
         low, high = places.min(axis=0), places.max(axis=0)
         room = np.array([self.width(), self.height()], dtype=float)
-        hull = max(look.hull_length(room.min(), len(boats)), 22.0 if len(boats) <= 25 else 10.0)
+        hull = max(look.hull_length(room.min(), len(boats)), 18.0 if len(boats) <= 25 else 10.0)
         self._centre = (low + high) / 2
-        self._scale = float(((room - 2 * hull - 46) / np.maximum(high - low, 4.0)).min())
+        self._scale = float(((room - 2 * hull - [110, 46]) / np.maximum(high - low, 4.0)).min())
         self._grid(painter)
         for link in self._seen.links if self._layers["links"].isChecked() else ():
             self._link(painter, link, hull)
@@ -140,8 +140,12 @@ class _MapView(Canvas):
             painter.setBrush(QColor(look.FORBIDDEN if boat.silent else colour))
             painter.drawPolygon(polygon(self._outline(pose, hull)))
         if len(self._seen.boats) <= _MOST_NAMED:
-            upward = -1 if y <= self.height() / 2 else 1
-            write(painter, x, y + upward * (0.6 * hull + 7), shortened(boat.name, 16), colour)
+            name = shortened(boat.name, 16)
+            outward = math.atan2(y - self.height() / 2, x - self.width() / 2)
+            across = 0.8 * hull + painter.fontMetrics().horizontalAdvance(name) / 2
+            x += np.clip(1.5 * math.cos(outward), -1, 1) * across
+            y += np.clip(1.5 * math.sin(outward), -1, 1) * (0.6 * hull + 8)
+            write(painter, x, y, name, colour)
 
 
 def _alarm(boat: Boat) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from PyQt5.QtCore import QTimer
 from qt_gui.plugin import Plugin
 
 from carleman_rl_ros.monitor.widget import FleetMonitor
@@ -34,3 +35,5 @@ class FleetMonitorPlugin(Plugin):  # type: ignore[misc]
 
     def restore_settings(self, plugin_settings: Any, instance_settings: Any) -> None:
         self._monitor.restore(instance_settings.value)
+        if not instance_settings.all_keys():  # the first time, rqt's window is far too small
+            QTimer.singleShot(0, self._monitor.make_room)

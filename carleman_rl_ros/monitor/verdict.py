@@ -48,8 +48,11 @@ def _trouble(seen: Snapshot) -> Verdict | None:
         return Verdict("Connecting", MUTED, "")
     if command.stopped:
         return Verdict("Stopped", BAD, "No boat thrusts until Start.")
-    if not any(boat.status and boat.status.gain_version for boat in seen.boats) and (
-        reason := rejection_of(seen)
+    statuses = [boat.status for boat in seen.boats if boat.status]
+    if (
+        statuses
+        and all(not own.gain_version or own.phase == Phase.WAIT_FOR_GAIN for own in statuses)
+        and (reason := rejection_of(seen))
     ):
         return Verdict("Failed", BAD, f"There is no gain to sail by: {reason}")
     if silent := [boat for boat in seen.boats if boat.silent]:

@@ -31,12 +31,13 @@ class FleetMonitor(QWidget):
         self.setWindowTitle("Fleet monitor")
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self.setStyleSheet(STYLE)
-        self._namespace_given, self._boats_fitted = namespace is not None, 0
+        self._namespace_given, self._table_dragged = namespace is not None, False
         self.connection = Connection(namespace or "/", domain)
         self.controls = Controls(self.connection)
         self.map, self.boats, self.learning = MapCard(), BoatsCard(), LearningCard()
         self.gain, self.events = GainCard(), EventsCard()
         self._left = _split(_DOWN, {self.map: 500, self.boats: 140})
+        self._left.splitterMoved.connect(lambda *_: setattr(self, "_table_dragged", True))
         lower = _split(_ACROSS, {self.gain: 410, self.events: 250})
         right = _split(_DOWN, {self.learning: 330, lower: 370})
         whole = _split(_ACROSS, {self._left: 730, right: 660})
@@ -58,10 +59,17 @@ class FleetMonitor(QWidget):
         seen = self.connection.snapshot
         for part in (self.controls, self.map, self.boats, self.learning, self.gain, self.events):
             part.present(seen)
-        if self.isVisible() and len(seen.boats) != self._boats_fitted:
-            self._boats_fitted, height = len(seen.boats), self._left.height()
-            table = min(self.boats.wanted_height, height // 2)
-            self._left.setSizes([height - table - self._left.handleWidth(), table])
+        sizes = self._left.sizes()
+        table = min(self.boats.wanted_height, sum(sizes) // 2)
+        if table != sizes[1] and not self._table_dragged:
+            self._left.setSizes([sum(sizes) - table, table])
+
+    def make_room(self) -> None:
+        """Enlarge the window that holds it, as far as the screen allows."""
+        window, screen = self.window(), self.screen()
+        if window and screen:
+            wanted = self.sizeHint().boundedTo(screen.availableSize())
+            window.resize(window.size().expandedTo(wanted))
 
     def settings(self) -> dict[str, str]:
         """What is kept for the next time. Topology and sparsity are the fleet's to keep."""

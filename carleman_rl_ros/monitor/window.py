@@ -23,8 +23,7 @@ def show_monitor(namespace: str | None, domain: int | None) -> int:
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda *_: monitor.close())
     monitor.restore(kept.value)
-    if screen := application.primaryScreen():
-        monitor.resize(monitor.sizeHint().boundedTo(screen.availableSize()))
+    monitor.make_room()
     if isinstance(geometry := kept.value("geometry"), QByteArray):
         monitor.restoreGeometry(geometry)
     monitor.show()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise, product
 from typing import Any
 
 Step = Mapping[str, Any]  # the fields of a LearningStatus
@@ -12,7 +13,7 @@ Step = Mapping[str, Any]  # the fields of a LearningStatus
 
 @dataclass(frozen=True)
 class Curves:
-    """lines[figure] has a list of (step, value) for each learner and version of the gain."""
+    """lines[figure] has a list of (step, value) for each pass of each learner."""
 
     lines: dict[str, list[list[tuple[int, float]]]] = field(default_factory=dict)
     starts: dict[int, int] = field(default_factory=dict)  # the steps before each version's first
@@ -31,12 +32,19 @@ class Curves:
         for version, learners in sorted(runs.items()):
             starts[version] = length
             for own in learners.values():
-                for figure in figures:
-                    values = enumerate((step.get(figure) or 0 for step in own), length + 1)
+                for part, figure in product(_passes(own), figures):
+                    values = ((length + at + 1, own[at].get(figure) or 0) for at in part)
                     if line := [(at, value) for at, value in values if 0 < value < math.inf]:
                         lines[figure].append(line)
             length += max(map(len, learners.values()))
         return cls(lines, starts, length)
+
+
+def _passes(steps: list[Step]) -> list[range]:
+    """The iteration begins anew after thinning, or on the identified model."""
+    counts = [step["iteration"] for step in steps]
+    anew = [at for at in range(1, len(steps)) if counts[at] < counts[at - 1]]
+    return [range(*ends) for ends in pairwise([0, *anew, len(steps)])]
 
 
 def is_figure(value: Any) -> bool:

@@ -80,7 +80,8 @@ def _at_stake(gain: Gain) -> Array:
     learner = gain.settings.get("learner") or {}
     if not any(learner.get(key) for key in ("sparsity", "state_budget", "link_budget")):
         return np.zeros(6, dtype=bool)
-    return Basis(6, lifted_translation(learner["lifting"], learner["order"], 0)).reads.any(axis=0)
+    shared = Basis(6, lifted_translation(learner["lifting"], learner["order"], 0))
+    return np.asarray(shared.reads.any(axis=0))
 
 
 def _bytes(colour: str) -> Array:

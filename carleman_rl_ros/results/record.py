@@ -37,7 +37,7 @@ class Track:
 
     @cached_property
     def measured(self) -> Array:
-        return np.isfinite(self.states).all(axis=1)
+        return np.asarray(np.isfinite(self.states).all(axis=1))
 
     @cached_property
     def sets_sail(self) -> int:
