@@ -46,9 +46,7 @@ class VelocityFilter:
     def hindsight(self, time: float) -> tuple[Array, Array]:
         """Position and velocity at a moment at least `reach` back, with no lag."""
         places = np.array(self._places)
-        offsets = places[:, 0] - time
-        near = np.abs(offsets) <= max(self.reach, np.sort(np.abs(offsets))[1])
-        return centred(offsets[near], places[near, 1:])
+        return centred(places[:, 0] - time, places[:, 1:], self.reach)
 
     def _correct(self, step: float, place: Array) -> bool:
         """False for a place that is too far off to belong to the same track."""
@@ -80,8 +78,10 @@ class TurnFilter:
         return self._rate
 
 
-def centred(offsets: Array, values: Array) -> tuple[Array, Array]:
-    """The value and the slope at offset zero, of the cubic that fits the samples best."""
-    degree = min(max(len(offsets) - 1, 1), 3)
-    fit = np.linalg.lstsq(polynomial.polyvander(offsets, degree), values, rcond=None)[0]
+def centred(offsets: Array, values: Array, reach: float) -> tuple[Array, Array]:
+    """Value and slope at offset zero, of a cubic through the samples in reach, or the nearest."""
+    distances = np.abs(offsets)
+    near = distances <= max(reach, np.sort(distances)[:4].max())
+    powers = polynomial.polyvander(offsets[near], min(max(near.sum() - 1, 1), 3))
+    fit = np.linalg.lstsq(powers, values[near], rcond=None)[0]
     return fit[0], fit[1]

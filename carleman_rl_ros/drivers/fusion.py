@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
@@ -16,13 +15,6 @@ from carleman_rl_ros.fleet.states import Measurement, turned
 
 FASTEST_TURN = 20.0  # rad/s
 _LOST = 1.0  # s without a sample, after which the old ones say nothing of the new
-
-
-@dataclass(frozen=True, eq=False)
-class FilteredMeasurement(Measurement):
-    """`hindsight` is a better estimate of an earlier moment, for learning."""
-
-    hindsight: Measurement | None = None
 
 
 class Fusion:
@@ -88,7 +80,7 @@ class Fusion:
         if self._filter is None:
             return Measurement(time, state)
         hindsight = self._hindsight(self._filter, time - self._filter.reach)
-        return FilteredMeasurement(time, state, hindsight) if hindsight else None
+        return Measurement(time, state, hindsight) if hindsight else None
 
     def _hindsight(self, places: VelocityFilter, time: float) -> Measurement | None:
         turning = self.heading(time)
@@ -96,9 +88,11 @@ class Fusion:
             return None
         heading, rate = turning
         if self._turn:
-            recent = takewhile(lambda own: own[0] >= time - places.reach, reversed(self._headings))
+            recent = takewhile(
+                lambda own: own[0] >= time - 2 * places.reach, reversed(self._headings)
+            )
             times, headings, _ = np.array(list(recent)).T
-            rate = float(centred(times - time, np.unwrap(headings))[1])
+            rate = float(centred(times - time, np.unwrap(headings), places.reach)[1])
         return Measurement(time, _state(*places.hindsight(time), heading, rate))
 
 

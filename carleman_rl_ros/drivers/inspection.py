@@ -45,7 +45,7 @@ def _freshness(driver: Driver, readings: Sequence[Reading], now: float) -> Findi
     rate = (len(taken) - 1) / max(taken[-1] - taken[0], 1e-9)
     delay = np.median(read - taken)
     text = f"{rate:.1f} Hz, {delay * 1e3:.0f} ms old when the boat reads it"
-    timeout = driver.context.scenario.safety.state_timeout
+    timeout = driver.context.scenario.state_timeout
     if now - taken[-1] > timeout or delay > timeout:
         return Finding("state", f"{text}. It is stale, so the boat would stop.", ok=False)
     if rate < 0.9 * min(LEAST_RATE, 1 / driver.context.scenario.mission.period):

@@ -55,7 +55,7 @@ class MavlinkDriver(Driver):
         self.facts = VesselFacts(thrust_limit(scenario, boat, capacity), real=not self._emulated)
         self._map, self._fusion = MapFrame.of(scenario, boat), Fusion()
         self._position, self._attitude = self._streams = [
-            Stream(name, NEVER_SHARED, scenario.safety.state_timeout)
+            Stream(name, NEVER_SHARED, scenario.state_timeout)
             for name in ("GLOBAL_POSITION_INT", "ATTITUDE")
         ]
         self._link = Link(
@@ -165,7 +165,7 @@ class MavlinkDriver(Driver):
             return False
         if self._cut_for != self._measured:
             overdue = self._usual_age + 2 * scenario.mission.period
-            latest = scenario.safety.state_timeout - motors.stopping_time
+            latest = scenario.state_timeout - motors.stopping_time
             if now - self._measured > max(overdue, latest):
                 self._cut_for = self._measured
         return self._cut_for == self._measured

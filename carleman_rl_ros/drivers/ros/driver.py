@@ -56,7 +56,7 @@ class RosDriver(Driver):
         self._emulated = scenario.boats[boat].emulated
         topics = vessel_topics(options, self._emulated)
         self._streams = [
-            Stream(node.resolve_topic_name(topic), self._lags(), scenario.safety.state_timeout)
+            Stream(node.resolve_topic_name(topic), self._lags(), scenario.state_timeout)
             for topic in topics.state
         ]
         self._sensor: GnssSensor | OdometrySensor
