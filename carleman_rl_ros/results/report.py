@@ -41,6 +41,7 @@ table {{ border-collapse: collapse; width: 100%; overflow-wrap: normal }}
 th {{ position: sticky; top: 0; background: {look.PAPER} }}
 th, td {{ padding: 3px 10px; text-align: left; border-bottom: 1px solid {look.RULE} }}
 .number {{ text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }}
+#events .number {{ width: 5em }}
 .key span {{ margin-right: 16px; display: inline-block }}
 .key i {{ display: inline-block; width: 11px; height: 11px; margin-right: 5px;
   border: 1px solid {look.RULE} }}

@@ -131,7 +131,7 @@ def draw_map(axes: Any, record: Record) -> None:
 def draw_errors(distance: Any, heading: Any, record: Record) -> None:
     draw_signal(distance, record, "Distance from target (m)", lambda own: own.error_m)
     draw_signal(heading, record, "Heading error (°)", lambda own: np.degrees(abs(own.error_rad)))
-    distance.set_ylim(bottom=0)
+    distance.set_ylim(0, 1.05 * distance.get_ylim()[1])
     heading.set(ylim=(0, 185), yticks=range(0, 181, 45), xlabel="time (s)")
 
 
@@ -145,7 +145,7 @@ def draw_signal(axes: Any, record: Record, title: str, pick: Callable[[Track], A
     if sails_at is not None and sails_at > first:
         axes.axvspan(first, sails_at, color=look.WATER, zorder=0, linewidth=0)
         axes.axvline(sails_at, color=look.MUTED, linewidth=0.8)
-        if 0.48 * (last - first) < sails_at - first < 0.8 * (last - first):  # clear of the title
+        if 0.56 * (last - first) < sails_at - first < 0.8 * (last - first):  # clear of the title
             axes.annotate(
                 "learned gain →", (sails_at, 1), (3, 4), ("data", "axes fraction"), "offset points",
                 color=look.MUTED, size=8.5,
