@@ -50,12 +50,12 @@ def sail(path: Path, folder: Path) -> tuple[float, dict[str, list[Odometry]]]:
         return time.monotonic() - began, tracks
 
 
-def worst_at_the_end(track: list[Odometry], target: Any) -> float:
+def worst_at_the_end(track: list[Odometry], target: Any, end: float) -> float:
     times = [message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec for message in track]
     places = [
         message.pose.pose.position
         for message, at in zip(track, times, strict=True)
-        if at >= times[-1] - HOLDING
+        if end - HOLDING <= at <= end
     ]
     return max((math.dist((place.x, place.y), target[:2]) for place in places), default=math.inf)
 
@@ -70,13 +70,13 @@ def measure(path: Path, seed: int | None, scratch: Path) -> bool:
     seconds, tracks = sail(path, scratch / "run")
     summary = json.loads((scratch / "run" / "summary.json").read_text(encoding="utf-8"))
     print(f"{path.name}, seed {scenario.seed}: {summary['status']} in {seconds:.0f} s")
-    errors = []
+    errors, end = [], summary["epoch_s"] + summary["duration_s"]
     for boat in scenario.boats:
         final = summary["boats"][boat.name]["final_error_m"]
         errors.append(math.inf if final is None else final)
         line = f"  {boat.name} ({boat.driver}): final {errors[-1]:.3f} m"
         if boat.name in tracks:
-            errors.append(worst_at_the_end(tracks[boat.name], boat.target))
+            errors.append(worst_at_the_end(tracks[boat.name], boat.target, end))
             line += f", true {errors[-1]:.3f} m"
         print(line, flush=True)
     return summary["status"] == "done" and max(errors) < MOST_ERROR and seconds < MOST_SECONDS

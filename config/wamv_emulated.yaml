@@ -24,7 +24,13 @@ boats:
   - {name: wamv3, start: [-12, -10, 1.4], target: [-18, -18, 0], <<: *wamv}
   - {name: wamv4, start: [-9, 11, -2.8], target: [-18, 18, 0], <<: *wamv}
 cost: {position: 5, heading: 20, velocity: 1, formation: 1, thrust: 0.001}
-learner: {method: identified, input_matrix: unknown, exploration_time: 60, refine_time: 60}
+learner:
+  method: identified
+  input_matrix: unknown
+  exploration_time: 90
+  exploration_radius: 6
+  excitation: 2.5                   # enough to stand out from the noise of a GNSS velocity
+  refine_time: 60
 simulation:
   hull: {like: wamv, thruster_lag: 0.1}
   noise: {position: 0.02, heading: 0.005, yaw_rate: 0.009}
