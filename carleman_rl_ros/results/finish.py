@@ -48,7 +48,8 @@ def write_products(folder: Path, *names: str) -> list[str]:
         module = importlib.import_module(f"{__package__}.{_WRITERS[name]}")
         return getattr(module, f"write_{_WRITERS[name]}")(record, folder / name)
 
-    return [warning for name in names for warning in _attempt(folder / name, partial(write, name))]
+    failures = [text for name in names for text in _attempt(folder / name, partial(write, name))]
+    return record.warnings + failures
 
 
 def is_running(folder: Path) -> bool:

@@ -51,6 +51,7 @@ class Record:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.warnings: list[str] = []  # of what has been read so far
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -75,7 +76,7 @@ class Record:
     def tracks(self) -> dict[str, Track]:
         path = self.folder / GROWING_TRAJECTORY
         path = path if path.exists() else self.folder / TRAJECTORY
-        return _read_tracks(path) if path.exists() else {}
+        return _read_tracks(path, self.warnings) if path.exists() else {}
 
     @property
     def span(self) -> tuple[float, float]:
@@ -128,7 +129,7 @@ def _lines(path: Path) -> Iterator[str]:
                 yield line
 
 
-def _read_tracks(path: Path) -> dict[str, Track]:
+def _read_tracks(path: Path, warnings: list[str]) -> dict[str, Track]:
     lines = _lines(path)
     heading = next(lines, "")
     if heading.startswith("sep="):
@@ -145,15 +146,22 @@ def _read_tracks(path: Path) -> dict[str, Track]:
         [*map(columns.index, _NUMBERS)],
     )
     rows: dict[str, tuple[list[str], list[list[float]]]] = {}
-    for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True):
+    unread, count = [], 0
+    for count, cells in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
         try:
             figures = [float(cells[at].replace(",", ".")) for at in places]
             name, doing = cells[boat].strip(), cells[phase].strip()
         except (ValueError, IndexError):
+            unread += [count] * any(cells)
             continue
         phases, numbers = rows.setdefault(name, ([], []))
         phases.append(doing)
         numbers.append(figures)
+    if unread and unread[0] < count:  # the last may be half written
+        found = f"{path}: {len(unread)} of its rows are not plain numbers, first row {unread[0]}"
+        if not rows:
+            raise InputError(f"{found}. Use the file that the run wrote.")
+        warnings.append(f"{found}. They are left out.")
     return {name: _track(np.array(own[0]), np.array(own[1])) for name, own in rows.items()}
 
 

@@ -56,7 +56,7 @@ def painted(widget, colour):
 def test_an_operator_watches_and_steers_a_fleet(application, tmp_path):
     scenario = write_scenario(tmp_path, boats=3, learner=QUICK)
     with (
-        LiveFleet(scenario, tmp_path / "run", namespace="/bay", start=False, speed=8) as fleet,
+        LiveFleet(scenario, tmp_path / "run", namespace="/bay", start=False, speed=4) as fleet,
         opened("/", fleet.domain) as monitor,
     ):
         controls, chart = monitor.controls, monitor.learning.convergence

@@ -171,6 +171,16 @@ def test_a_trajectory_that_a_spreadsheet_saved_reads_the_same(records, encoding)
     np.testing.assert_array_equal(Record(records).tracks["boat2"].states, before.states)
 
 
+def test_rows_that_cannot_be_read_are_left_out_with_a_warning(records):
+    path = records / "trajectory.csv"
+    lines = path.read_text().splitlines()[:31]
+    lines[7], lines[30] = lines[7][:20], lines[30][:20]
+    path.write_text("\n".join(lines))
+    (warning,) = write_products(records, "tracks.png")
+    assert "first row 7" in warning
+    assert sum(len(track.times) for track in Record(records).tracks.values()) == 28
+
+
 def test_a_long_signal_keeps_its_peaks():
     values = np.zeros(100_001)
     values[[777, 54_321]] = 5, -3
