@@ -38,15 +38,22 @@ class Fusion:
         self._headings.append((time, heading, rate))
 
     def heading(self, time: float) -> tuple[float, float] | None:
-        """Heading and yaw rate, carried on from the nearest sample if that is recent."""
-        nearest = None
+        """Heading and yaw rate between two samples, or carried on from a recent one."""
+        before = after = None
         for sample in reversed(self._headings):
-            if nearest and abs(sample[0] - time) >= abs(nearest[0] - time):
+            if sample[0] <= time:
+                before = sample
                 break
-            nearest = sample
-        if nearest is None or abs(time - nearest[0]) > _LOST:
+            after = sample
+        if before and after and after[0] - before[0] < _LOST:
+            share = (time - before[0]) / (after[0] - before[0])
+            turn = share * wrap(after[1] - before[1])
+            return wrap(before[1] + turn), before[2] + share * (after[2] - before[2])
+        near = [own for own in (after, before) if own and abs(time - own[0]) <= _LOST]
+        if not near:
             return None
-        return wrap(nearest[1] + nearest[2] * (time - nearest[0])), nearest[2]
+        taken, heading, rate = min(near, key=lambda own: abs(time - own[0]))
+        return wrap(heading + rate * (time - taken)), rate
 
     def add_place(self, time: float, place: Array, velocity: Array | None = None) -> None:
         if not math.hypot(*place) < 2e7:
