@@ -65,8 +65,8 @@ def reference() -> str:
         "or was interrupted, and 2 for bad input.",
         "## Scenario keys",
         "Keys and option words may be in any letter case, with hyphens or underscores. A file may "
-        "be UTF-8 or UTF-16, and at most 2 MB. `simulation.hull` and a boat's `hull` are `tugboat`, "
-        "`wamv`, or a mapping of the keys shown; their defaults here are the tugboat's.",
+        "be UTF-8 or UTF-16, and at most 2 MB. `simulation.hull` and a boat's `hull` are "
+        "`tugboat`, `wamv`, or a mapping of the keys shown; their defaults here are the tugboat's.",
         keys(ScenarioKeys, leave_out="boats[].hull."),
         "## Options of the ros driver",
         keys(RosDriver.Options),

@@ -60,10 +60,12 @@ def fleet(context: LaunchContext) -> list[Action]:
             f"{PACKAGE}.monitor.plugin.FleetMonitorPlugin",
             "--force-discover",
         ]
+        plugin += ["--args", "--namespace", given.get("ros_namespace") or "/"]
         actions.append(
             Node(
                 package="rqt_gui",
                 executable="rqt_gui",
+                sigterm_timeout="20",
                 arguments=plugin,
                 additional_env=environment,
             )
@@ -95,5 +97,5 @@ def node(process: Process, environment: dict[str, str]) -> Node:
         respawn=learns,
         respawn_delay=1.0 if learns else None,
         on_exit=on_exit,
-        sigterm_timeout="60" if process.executable == "coordinator" else "5",  # for its report
+        sigterm_timeout="60" if process.executable == "coordinator" else "20",  # for its report
     )

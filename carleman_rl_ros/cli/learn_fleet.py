@@ -32,7 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     learning = FleetLearning(scenario, report)
     try:
-        gain = learning.learn(data or learning.explore(SimulatedFleet(scenario)))
+        gathered = learning.retrace(data) if data else learning.explore(SimulatedFleet(scenario))
+        gain = learning.learn(gathered)
     except LearningError as error:
         write_json(folder / SUMMARY, {"status": "failed", "message": str(error)} | summary)
         raise

@@ -44,6 +44,12 @@ class BoatData:
     inverse_mass: Array | None
     rounds: tuple[float, ...] = ()
 
+    def first_rounds(self, count: int) -> BoatData:
+        whole = self.recording
+        kept = whole.times < self.rounds[count]
+        recording = replace(whole, times=whole.times[kept], states=whole.states[kept])
+        return replace(self, recording=recording, rounds=self.rounds[:count])
+
     def runs(self, since: float = -np.inf) -> list[Recording]:
         """The unbroken stretches from a time on, with the heading unwrapped."""
         whole = self.recording

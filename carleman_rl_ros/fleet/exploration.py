@@ -22,18 +22,18 @@ _TRIM_TIME = 20.0  # s
 class InertiaGauge:
     """Each axis's apparent inertia: thrust over acceleration, in a band around 2 rad/s.
 
-    It starts low and at most doubles each second. Noise only lowers it, so feedback and
-    excitation that are scaled by it begin gently and grow until the vessel answers.
+    It starts low and at most doubles each second, so feedback and excitation that are scaled by
+    it begin gently and grow until the vessel answers.
     """
 
-    _CORNER, _MEMORY = 2.0, 6.0
+    _CORNER, _MEMORY, _CALM = 2.0, 6.0, 0.15  # rad/s, s, m/s^2
 
     def __init__(self, thrust_limit: Array) -> None:
         self._least = np.where(np.isfinite(thrust_limit), thrust_limit / 200, 0.5)
         self._most = thrust_limit / 0.05
         self.inertia = 4 * self._least
         self._filters: Array | None = None
-        self._power = np.full((2, 3), 1e-18)
+        self._power = np.full((3, 3), 1e-18)  # of thrust, of acceleration, and their product
 
     def update(self, step: float, thrust: Array, velocity: Array) -> None:
         signals = np.array([thrust, velocity])
@@ -44,8 +44,12 @@ class InertiaGauge:
             signals = stage
         once, twice, thrice = self._filters
         bands = np.array([(twice - thrice)[0], self._CORNER * (once - 2 * twice + thrice)[1]])
-        self._power += -np.expm1(-step / self._MEMORY) * (bands**2 - self._power)
-        ratio = np.sqrt(self._power[0] / self._power[1])
+        self._power += -np.expm1(-step / self._MEMORY) * ([*bands**2, bands.prod(0)] - self._power)
+        pushed, moved, shared = self._power
+        ratio = np.sqrt(pushed / moved)
+        # A calm vessel whose motion does not follow its thrust is lost in its sensors' noise.
+        unheard = (shared < 0.6 * np.sqrt(pushed * moved)) & (moved < self._CALM**2)
+        ratio = np.where(unheard, np.maximum(ratio, 80 * self._least), ratio)
         grown = np.minimum(ratio, self.inertia * 2**step)
         self.inertia = np.clip(np.maximum(grown, self.inertia / 4**step), self._least, self._most)
 

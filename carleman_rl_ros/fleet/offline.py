@@ -109,6 +109,13 @@ class FleetLearning:
             fleet.hand_out(version, self._by_boat(GroupLearner.next_round, fleet.explore_round()))
         return fleet.explore_round()
 
+    def retrace(self, data: Sequence[BoatData]) -> Sequence[BoatData]:
+        """In place of `explore`: take the on-policy steps again that a recorded run took."""
+        rounds = min(first_final_version(self._scenario), *(len(own.rounds) for own in data))
+        for count in range(1, rounds):
+            self._by_boat(GroupLearner.next_round, [own.first_rounds(count) for own in data])
+        return data
+
     def learn(self, data: Sequence[BoatData]) -> Gain:
         """The whole fleet's gain, which has passed its check as a whole."""
         scenario = self._scenario
