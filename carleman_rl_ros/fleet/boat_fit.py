@@ -121,6 +121,9 @@ class _Balance:
         columns, explained = self._columns(coriolis, current)
         targets = np.stack([thrust - explained for thrust in self._thrusts.values()], axis=2)
         misfits = _misfit(self._left_over(columns, targets))
+        if self.known_mass is None:
+            # A long lag with a small mass shrinks the whole balance, and the noise with it.
+            misfits /= _misfit(np.diff(targets, axis=1) / self._sizes[:, :, None])
         best = misfits.argmin() if misfits.min() < _CLEAR_GAIN * misfits[0] else 0
         return list(self._thrusts)[best]
 

@@ -16,6 +16,8 @@ _HEADING_SWING = 1.6  # the same in rad
 _WIDEST = 6.0  # m; a larger radius allows drift, but asks for no more speed
 _SHARE_OF_LIMIT = 0.35  # RMS, which leaves the feedback room
 _LOOK_AHEAD = 2.0  # s
+_SPEED_PER_METRE, _SPEED_MEMORY = 0.06, 5.0  # the RMS speed sought for a radius, and over how long
+_MOST_BOOST = 4.0
 _TRIM_TIME = 20.0  # s
 
 
@@ -64,15 +66,21 @@ class Explorer:
         self.known_inertia: Array | None = None
         if facts.inverse_mass is not None and settings.input_matrix == "known":
             self.known_inertia = 1 / np.diag(facts.inverse_mass)
-        self._trim = np.zeros(3)
+        self._trim, self._boost, self._mean_square = np.zeros(3), np.ones(2), np.zeros(2)
 
     @property
     def inertia(self) -> Array:
         return self._gauge.inertia if self.known_inertia is None else self.known_inertia
 
     def gauge(self, step: float, thrust: Array, velocity: Array) -> None:
-        if self.known_inertia is None:
-            self._gauge.update(step, thrust, velocity)
+        """Size up a vessel whose mass is not known, and push harder where drag holds it back."""
+        if self.known_inertia is not None:
+            return
+        self._gauge.update(step, thrust, velocity)
+        self._mean_square += step / _SPEED_MEMORY * (velocity[:2] ** 2 - self._mean_square)
+        radius = min(self._settings.exploration_radius, _WIDEST)
+        slow = self._mean_square < (_SPEED_PER_METRE * radius * self._settings.excitation) ** 2
+        self._boost = np.clip(self._boost * np.where(slow, 1.15, 0.85) ** step, 1.0, _MOST_BOOST)
 
     def hold(self, error: Array, heading: float, step: float) -> Array:
         """The thrust that brings an error state to zero."""
@@ -93,7 +101,10 @@ class Explorer:
         radius = self._settings.exploration_radius
         springs, dampers = spring_and_damper(self.inertia)
         force = springs[0] * _SWING * min(radius, _WIDEST) * dampers[:2] / dampers[:2].max()
-        size = np.array([*force, springs[2] * _HEADING_SWING]) * self._settings.excitation
+        size = (
+            np.array([*force * self._boost, springs[2] * _HEADING_SWING])
+            * self._settings.excitation
+        )
         size = np.minimum(size, _SHARE_OF_LIMIT * self._limit)
         ahead = offset[:2] + _LOOK_AHEAD * turned(state[3:5], state[THETA])
         reach = max(np.hypot(*ahead), np.hypot(*offset[:2])) / radius

@@ -21,7 +21,7 @@ from carleman_rl_ros.fleet.pilot import Phase, Pilot
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.simulator import SimulatedVessel
 from carleman_rl_ros.fleet.states import error_state
-from carleman_rl_ros.fleet.trial import require_settling
+from carleman_rl_ros.fleet.trial import require_clear_tracks, require_settling
 
 T = TypeVar("T")
 Report = Callable[[str, Progress], None]  # the learner's name, and its step
@@ -95,7 +95,7 @@ class FleetLearning:
     """The central learner, or every boat's own, as the scenario has it."""
 
     def __init__(self, scenario: Scenario, report: Report = lambda *_: None) -> None:
-        self._scenario = scenario
+        self._scenario, self._report = scenario, report
         central = scenario.learner.mode == "central"
         owners = {"learner": None} if central else {n: at for at, n in enumerate(scenario.names)}
         self.learners = {
@@ -121,10 +121,13 @@ class FleetLearning:
         scenario = self._scenario
         gains = zip(self._by_boat(GroupLearner.learn, data), scenario.names, strict=True)
         gain = assemble(scenario, [rows_of(own, name) for own, name in gains])
-        if scenario.learner.mode == "distributed":
-            pairs = zip(data, scenario.targets, strict=True)
-            present = [error_state(own.recording.states[-1], target) for own, target in pairs]
-            require_settling(group_of(scenario, gain), gain, np.concatenate(present))
+        pairs = zip(data, scenario.targets, strict=True)
+        present = [error_state(own.recording.states[-1], target) for own, target in pairs]
+        trial = require_settling(group_of(scenario, gain), gain, np.concatenate(present))
+        try:
+            require_clear_tracks(scenario, trial)
+        except LearningError as warning:  # nothing sails here, and other starts may be clear
+            self._report("fleet", Progress("checking", message=str(warning)))
         return gain
 
     def _by_boat(

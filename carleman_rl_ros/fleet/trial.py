@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy import linalg
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.group import Group
+from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA
 from carleman_rl_ros.learning.model import linearise
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
@@ -93,3 +96,17 @@ def require_stable(group: Group, gain: Gain) -> None:
     if np.abs(np.linalg.eigvals(loop)).max() >= 1:
         cause = "the gain is too fast for the control period and the thrusters' lag"
         raise IterationFailed(Outcome.DIVERGED, cause, _SLOWER)
+
+
+def require_clear_tracks(scenario: Scenario, trial: Trial) -> None:
+    """Raise LearningError if the whole fleet's first roll-out would trip the distance watch."""
+    tracks = trial.states[:, :, :2, 0] + scenario.targets[:, :2]
+    least = scenario.safety.min_distance or 0.0
+    for first, second in combinations(range(len(scenario.boats)) if least else (), 2):
+        apart = np.linalg.norm(tracks[:, first] - tracks[:, second], axis=1)
+        if apart.min() < min(least, apart[0] - 0.01):
+            raise LearningError(
+                f"the predicted tracks of {scenario.names[first]} and {scenario.names[second]} "
+                f"come within {apart.min():.1f} m, which breaks safety.min_distance of {least:g} m."
+                " Swap their targets, or start them elsewhere."
+            )

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from itertools import combinations
 from pathlib import Path
-
-import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
@@ -16,7 +13,7 @@ from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.fleet.boat_gain import Rows, first_final_version
 from carleman_rl_ros.fleet.fleet_gain import assemble, group_of, rows_of
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.trial import require_settling
+from carleman_rl_ros.fleet.trial import require_clear_tracks, require_settling
 from carleman_rl_ros.msg import BoatGain
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.topics import FleetGraph
@@ -122,23 +119,10 @@ class Release:
         gain = assemble(scenario, rows)
         trial = require_settling(group_of(scenario, gain), gain, present.ravel())
         try:
-            _require_clear_tracks(scenario, trial.states[:, :, :2, 0] + scenario.targets[:, :2])
+            require_clear_tracks(scenario, trial)
         except LearningError:
             if self.gain is None:  # it may serve from other starts
                 save_gain(gain, self._save_as)
             raise
         save_gain(gain, self._save_as)
         return gain, float(trial.costs[0])
-
-
-def _require_clear_tracks(scenario: Scenario, tracks: Array) -> None:
-    """Raise LearningError if tracks[time, boat, axis] would trip the distance watch."""
-    least = scenario.safety.min_distance or 0.0
-    for first, second in combinations(range(len(scenario.boats)) if least else (), 2):
-        apart = np.linalg.norm(tracks[:, first] - tracks[:, second], axis=1)
-        if apart.min() < min(least, apart[0] - 0.01):
-            raise LearningError(
-                f"the predicted tracks of {scenario.names[first]} and {scenario.names[second]} "
-                f"come within {apart.min():.1f} m, which breaks safety.min_distance of {least:g} m."
-                " Swap their targets, or start them elsewhere."
-            )

@@ -18,7 +18,14 @@ from rclpy.signals import SignalHandlerOptions
 from carleman_rl_ros.errors import InputError
 
 PARENT_VARIABLE = "CARLEMAN_RL_PARENT"  # a process id; the node ends when that parent is gone
-ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+ENDING_SIGNALS = (
+    signal.SIGINT,
+    signal.SIGTERM,
+    signal.SIGHUP,
+    signal.SIGQUIT,
+    signal.SIGUSR1,
+    signal.SIGUSR2,
+)
 
 
 def run_node(make_node: Callable[[], Node]) -> int:
@@ -29,6 +36,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
     signalled: list[int] = []
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda received, _: signalled.append(received))
+    signal.signal(signal.SIGTSTP, signal.SIG_IGN)  # Ctrl-Z would leave the last thrust standing
     parent = os.environ.get(PARENT_VARIABLE)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
