@@ -106,8 +106,7 @@ class Pilot:
         """The error state for this boat's links; None while others should not follow it."""
         if self.measurement is None or self.phase is Phase.SAFE_STOP:
             return None
-        exploring = self.notebook.round < self._rounds and not self._has_final_gain
-        pose = self._hold_pose() if exploring else self._scenario.targets[self._boat]
+        pose = self._scenario.targets[self._boat] if self._has_final_gain else self._hold_pose()
         return error_state(self.measurement.state, pose)
 
     def thrust(self) -> Array:

@@ -114,8 +114,8 @@ class CoordinatorNode(Node):
         if self._timing is not Timing.LOCK_STEP:
             if not old or (old.stamp, old.phase) != (status.stamp, status.phase):
                 self._record(boat, status)
-        elif self._sim and not self._watch.all_in(Phase.ON_STATION):
-            self._sim.offer()
+        elif self._sim and not self._watch.all_in(Phase.ON_STATION, Phase.SAFE_STOP):
+            self._sim.offer()  # an idle fleet is left to the timer, in real time
 
     def _record(self, boat: int, status: BoatStatus) -> None:
         # Other machines' clocks may differ from ours.
