@@ -191,7 +191,7 @@ def test_ctrl_c_gives_zero_thrust_in_time_saves_the_results_and_shows_no_traceba
     harbour, tmp_path
 ):
     for label in set(harbour.starter.running) - set(EMULATORS):
-        harbour.kill(label, signal.SIGTERM if label.endswith("boat") else signal.SIGKILL)
+        harbour.kill(label, signal.SIGTERM)  # after a SIGKILL its services would seem to be there
     harbour.start(*set(EMULATORS) - set(harbour.starter.running))
     with subprocess.Popen(
         [*CLI, "formation", str(harbour.path), "--out", str(tmp_path)],
