@@ -22,7 +22,7 @@ VARIANTS = [
     ("ring", "distributed", {}),
     ("none", "central", {}),
     ("all", "central", {"state_budget": 45}),
-    ("all", "central", {"sparsity": 1.0}),
+    ("all", "central", {"sparsity": 0.5}),
     ("all", "central", {"state_budget": 24}),
 ]
 

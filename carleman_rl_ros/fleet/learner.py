@@ -19,7 +19,7 @@ from carleman_rl_ros.fleet.body_frame import heading_aware
 from carleman_rl_ros.fleet.fleet_gain import stamped
 from carleman_rl_ros.fleet.group import Group, crossing, may_read, pattern_of
 from carleman_rl_ros.fleet.policy import FleetIteration
-from carleman_rl_ros.fleet.refining import refine_fleet
+from carleman_rl_ros.fleet.refining import refine_fleet, roughly_refined
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import error_state
 from carleman_rl_ros.fleet.thinning import thin
@@ -170,7 +170,8 @@ class GroupLearner:
         if entrywise:
             return gain, pattern_of(gain)
         if settings.sparsity or settings.state_budget or settings.link_budget:
-            pattern = thin(group, gain)
+            require_stable(group, gain)
+            pattern = thin(group, roughly_refined(group, gain) if settings.refine else gain)
             gain = self._converge(iteration, data, pattern)
         return gain, pattern
 

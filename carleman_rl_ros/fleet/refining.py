@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from carleman_rl_ros.fleet.body_frame import BodyFrameGains
 from carleman_rl_ros.fleet.group import Group
 from carleman_rl_ros.fleet.sampling import roll_out_starts
 from carleman_rl_ros.fleet.trial import closed_loop_poles, require_stable, try_out
+from carleman_rl_ros.learning.descent import descend
 from carleman_rl_ros.learning.families import Family, SameTerms
 from carleman_rl_ros.learning.model import linearise
 from carleman_rl_ros.learning.objective import Horizon, Objective
@@ -27,6 +30,7 @@ _TRAINING_STREAM, _HELD_OUT_STREAM = 4, 5
 _TRAINING_BOATS = 2048  # starts times boats; with fewer, the coefficients fit the starts
 _FEWEST_STARTS = 400
 _HELD_OUT_STARTS = 32
+_ROUGH_STEPS = 20
 _TIME_CONSTANTS = 4.0  # of the slowest pole, after which the linear cost stands for the rest
 _STEPS, _MOST_STEPS = 40, 60
 
@@ -55,6 +59,14 @@ def refine_fleet(
         time_budget=settings.refine_time,
         on_step=on_step,
     )
+
+
+def roughly_refined(group: Group, given: Gain) -> Gain:
+    """A quick likeness of the refined gain, to judge links by. It is not checked, or released."""
+    objective, parameters = training_problem(group, given, group.allowed())
+    few = replace(objective, starts=objective.starts[:, : objective.starts.shape[1] // 4])
+    steps = list(islice(descend(without_failing_starts(few, parameters), parameters), _ROUGH_STEPS))
+    return objective.family.gain(steps[-1][0]) if steps else given
 
 
 def training_problem(group: Group, given: Gain, pattern: Array) -> tuple[Objective, Array]:

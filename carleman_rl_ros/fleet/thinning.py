@@ -91,7 +91,8 @@ class _Receivers:
         x = x[:, :: 1 + x.shape[1] // _MOST_SAMPLES]
         spread = np.mean(x.reshape(len(group), 6, -1)[:, :2] ** 2)
         self._frames_matter = group.scenario.learner.lifting == "trigonometric"
-        self._rows = [dense.rows(range(3 * at, 3 * at + 3)) for at in range(len(group))]
+        # The forces alone: the moment has most of the terms, and hardly depends on neighbours.
+        self._rows = [dense.rows([3 * at, 3 * at + 1]) for at in range(len(group))]
         terms = (rows.basis.columns(x) for rows in self._rows)
         self._moments = [own @ own.T / (x.shape[1] * spread) for own in terms]
         self._losses: dict[tuple[int, bytes], float] = {}
