@@ -5,6 +5,8 @@ Run: pip install ".[benchmarks]" && python benchmarks/compare.py [--plot FILE]
 
 from __future__ import annotations
 
+from common import BEST_KNOWN, NOISE, STARTS, alone, print_table, scenario, seconds_per_call
+
 import argparse
 import time
 from pathlib import Path
@@ -12,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import peers
-from common import BEST_KNOWN, NOISE, STARTS, alone, print_table, scenario, seconds_per_call
 from matplotlib.figure import Figure
 
 from carleman_rl_ros.files.shipped import config_file

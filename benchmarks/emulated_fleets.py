@@ -8,6 +8,8 @@ run's last ten seconds. The exit status is 1 if a fleet misses 0.3 m or 8 minute
 
 from __future__ import annotations
 
+from common import print_table
+
 import argparse
 import json
 import math
@@ -22,10 +24,12 @@ from typing import Any
 
 import yaml
 from nav_msgs.msg import Odometry
+from robustness import against_lqr
 
 from carleman_rl_ros.files.shipped import own_or_shipped
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet.scenario import load_scenario
+from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.nodes.confinement import free_domain, loopback_environment
 from carleman_rl_ros.nodes.emulation_graph import Graph
 
@@ -79,6 +83,8 @@ def measure(path: Path, seed: int | None, scratch: Path) -> bool:
             errors.append(worst_at_the_end(tracks[boat.name], boat.target, end))
             line += f", true {errors[-1]:.3f} m"
         print(line, flush=True)
+    if path.name == "wamv_emulated.yaml" and summary["status"] == "done":
+        print_table([against_lqr(load_gain(scratch / "run" / "gain.json"))])
     return summary["status"] == "done" and max(errors) < MOST_ERROR and seconds < MOST_SECONDS
 
 

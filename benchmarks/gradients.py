@@ -5,11 +5,12 @@ Run: pip install ".[benchmarks]" && python benchmarks/gradients.py
 
 from __future__ import annotations
 
+from common import print_table, scenario
+
 import time
 
 import casadi
 import numpy as np
-from common import print_table, scenario
 
 from carleman_rl_ros.carleman.terms import COSINE, SINE, STATE
 from carleman_rl_ros.fleet.fleet_gain import group_of

@@ -5,6 +5,8 @@ Run: python benchmarks/graph.py [seeds] [bytes] [sixteen]
 
 from __future__ import annotations
 
+from common import circle, print_table, scenario
+
 import json
 import subprocess
 import sys
@@ -12,8 +14,6 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
-
-from common import circle, print_table, scenario
 
 from carleman_rl_ros.fleet.scenario import Scenario
 

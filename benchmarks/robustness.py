@@ -5,18 +5,18 @@ Run: python benchmarks/robustness.py [seeds] [starts] [wamv]
 
 from __future__ import annotations
 
+from common import BEST_KNOWN, NOISE, STARTS, print_table, scenario
+
 import sys
 from dataclasses import replace
 
 import numpy as np
-from common import BEST_KNOWN, NOISE, STARTS, print_table, scenario
 from peers import heading_aware_lqr
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.offline import learn_fleet
 from carleman_rl_ros.fleet.scoring import score
-from carleman_rl_ros.learning import load_gain
 
 NOISY = {"simulation": NOISE, "learner": {"method": "identified"}}
 
@@ -86,7 +86,4 @@ def wamv() -> None:
 
 if __name__ == "__main__":
     for word in sys.argv[1:] or ["seeds", "starts", "wamv"]:
-        if word.endswith(".json"):  # a gain from a run of config/wamv_emulated.yaml
-            print_table([against_lqr(load_gain(word))])
-        else:
-            {"seeds": seeds, "starts": starts, "wamv": wamv}[word]()
+        {"seeds": seeds, "starts": starts, "wamv": wamv}[word]()

@@ -5,11 +5,12 @@ Run: python benchmarks/topologies.py [links] [scaling]
 
 from __future__ import annotations
 
+from common import STARTS, circle, print_table, scenario
+
 import sys
 import time
 
 import numpy as np
-from common import STARTS, circle, print_table, scenario
 
 from carleman_rl_ros.fleet.group import crossing, pattern_of
 from carleman_rl_ros.fleet.learner import GroupLearner

@@ -61,7 +61,10 @@ def _terms(region: float, linked: bool, coupled: bool) -> tuple[list[Term], list
     # Even in the errors, so a hull turns the same way to go ahead as to go astern.
     moment = [theta, r, sin]
     moment += times(powers(own, 2), (), sin, cos, theta, r, near, product(near, sin))
-    moment += times(powers(own[:2], 4)[1:-1], (), sin, theta, r)
+    # Higher harmonics of the bearing and the heading sharpen the choice of which way to turn.
+    moment += times(powers(own[:2], 2), product(theta, sin), product(theta, cos))
+    moment += times(powers(own[:2], 4)[1:-1], (), r)
+    moment += times(powers(own[:2], 4)[:-1], sin, cos, theta, product(theta, sin))
     moment += times(times(own, *theirs[:2]), near)
     return ([*forces, theta, r], moment + own) if coupled else (forces, moment)
 
