@@ -12,7 +12,7 @@ from carleman_rl_ros.carleman.terms import COSINE, FADE, SIGNED_SQUARE, SINE, ST
 
 
 class OneState:
-    """At this size each numpy call costs more than its arithmetic, so there are only five.
+    """At this size each numpy call costs more than its arithmetic, so there are few.
 
     The few factors are worked out in plain Python. Every term is then a product of states times
     a product of other factors, and many terms share each of those halves.
@@ -54,7 +54,7 @@ class OneState:
             x.append(x[at] * abs(x[at]))
         for states, scale in self._fades:
             x.append(scale / math.hypot(scale, *[x[at] for at in states]))
-        halves = np.multiply.reduce(np.array(x)[self._places])
+        halves = np.multiply.reduce(np.fromiter(x, float, len(x))[self._places])
         return halves[self._first] * halves[self._second]
 
 

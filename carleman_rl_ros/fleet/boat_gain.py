@@ -35,11 +35,11 @@ class Rows:
 
     def thrust(self, errors: Array) -> Array:
         """For every boat's error state, a row each."""
-        return self._gain.columns(errors.ravel()[self._places])
+        return self._gain.columns(errors.take(self._places))
 
     def thrust_alone(self, errors: Array) -> Array | None:
         """From the boat's own state only, if the learner found that this settles it."""
-        return None if self._alone is None else self._alone.columns(errors.ravel()[self._places])
+        return None if self._alone is None else self._alone.columns(errors.take(self._places))
 
 
 class GainStore:
