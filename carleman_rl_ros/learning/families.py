@@ -48,7 +48,8 @@ class SameTerms:
         self._law.use(-parameters[None])
 
     def forward(self, x: Array) -> tuple[Array, Any]:
-        seen = clipped(x, self._gain.region)
+        region = self._gain.region
+        seen = clipped(x, None if region is None else region.astype(x.dtype))
         inputs, table = self._law.forward(seen[:, None])
         return inputs[:, 0], (table, seen == x)
 

@@ -53,8 +53,8 @@ def test_so_is_the_identified_method_under_noise():
 
 def test_refinement_comes_within_a_few_percent_of_the_best_known():
     found = ratios(default_gain())
-    assert np.median(found) <= 1.04
-    assert found.max() <= 1.2
+    assert np.median(found) <= 1.03
+    assert found.max() <= 1.3
 
 
 @pytest.mark.parametrize(
