@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/carleman-rl formation
 
 test: lint
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .
