@@ -14,7 +14,8 @@ from carleman_rl_ros.nodes.boat_reports import body_frame
 from carleman_rl_ros.nodes.parameters import declare_run_options, own_boat
 from carleman_rl_ros.nodes.runtime import run_node, steady_timer
 
-_DURATION = 2.0  # s, most of it for the vessel to discover this node
+_PATIENCE = 10.0  # s; discovery can take several of DDS's 3 s announcements
+_ONCE_HEARD = 1.5
 
 
 class NeutralNode(Node):
@@ -23,7 +24,7 @@ class NeutralNode(Node):
         scenario = declare_run_options(self).load()
         boat, graph = own_boat(self, scenario)
         self.exit_status: int | None = None
-        self._began = time.monotonic()
+        self._began = self._unheard_at = time.monotonic()
         self._to_wrench = graph.publisher(topics.WRENCH, boat=scenario.names[boat])
         self._zero = WrenchStamped()
         self._zero.header.frame_id = body_frame(scenario.names[boat])
@@ -42,7 +43,10 @@ class NeutralNode(Node):
         self._driver.read(self._now())
         self._driver.apply(self._now(), np.zeros(3))
         self._to_wrench.publish(self._zero)
-        if time.monotonic() - self._began > _DURATION:
+        now = time.monotonic()
+        if self._driver.blocked() or not self._to_wrench.get_subscription_count():
+            self._unheard_at = now
+        if now - self._unheard_at > _ONCE_HEARD or now - self._began > _PATIENCE:
             self.exit_status = 0
 
 

@@ -88,8 +88,7 @@ def test_in_distributed_mode_no_boat_hears_anything_of_one_that_is_not_its_neigh
         expected = [{"boat3"}, set(), {"boat1"}, {"boat2"}]
         fleet.until(lambda: [*map(boats_heard, fleet.scenario.names)] == expected)
         assert "boat2 -> boat4" in fleet.get_parameter("boat1/learner", "topology")
-        fleet.until_all(lambda status: status.phase == "on_station")
-    assert read_summary(tmp_path)["status"] == "done"
+        fleet.until(lambda: read_summary(tmp_path)["status"] == "done", what="the formation")
 
 
 @pytest.mark.parametrize("mode", ["central", "distributed"])
