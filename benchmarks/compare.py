@@ -17,11 +17,11 @@ import peers
 from matplotlib.figure import Figure
 
 from carleman_rl_ros.files.shipped import config_file
-from carleman_rl_ros.fleet.boat_gain import Rows
-from carleman_rl_ros.fleet.fleet_gain import rows_of
-from carleman_rl_ros.fleet.offline import FleetLearning, SimulatedFleet
-from carleman_rl_ros.fleet.scoring import score
-from carleman_rl_ros.learning.rollout import roll_out
+from carleman_rl_ros.fleet.gains.boat_gain import Rows
+from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
+from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet
+from carleman_rl_ros.fleet.simulation.scoring import score
+from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.problems import read_problem
 
 Row = dict[str, Any]

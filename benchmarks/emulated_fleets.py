@@ -30,8 +30,8 @@ from carleman_rl_ros.files.shipped import own_or_shipped
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet.scenario import load_scenario
 from carleman_rl_ros.learning import load_gain
-from carleman_rl_ros.nodes.confinement import free_domain, loopback_environment
-from carleman_rl_ros.nodes.emulation_graph import Graph
+from carleman_rl_ros.nodes.emulation.graph import Graph
+from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
 
 SCENARIOS = ("config/wamv_emulated.yaml", "config/mixed_fleet_emulated.yaml")
 MOST_ERROR, MOST_SECONDS, HOLDING = 0.3, 480.0, 10.0

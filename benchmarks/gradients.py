@@ -13,13 +13,13 @@ import casadi
 import numpy as np
 
 from carleman_rl_ros.carleman.terms import COSINE, SINE, STATE
-from carleman_rl_ros.fleet.fleet_gain import group_of
-from carleman_rl_ros.fleet.fleet_model import FleetModel
-from carleman_rl_ros.fleet.offline import learn_fleet
-from carleman_rl_ros.fleet.sampling import roll_out_starts
-from carleman_rl_ros.learning.families import SameTerms
-from carleman_rl_ros.learning.objective import Horizon, Objective
-from carleman_rl_ros.learning.rollout import STAGES
+from carleman_rl_ros.fleet.gains.fleet_gain import group_of
+from carleman_rl_ros.fleet.models.fleet_model import FleetModel
+from carleman_rl_ros.fleet.simulation.fleet import learn_fleet
+from carleman_rl_ros.fleet.synthesis.sampling import roll_out_starts
+from carleman_rl_ros.learning.plants.rollout import STAGES
+from carleman_rl_ros.learning.refinement.families import SameTerms
+from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 
 STEP, STEPS, STARTS = 0.4, 40, 256
 

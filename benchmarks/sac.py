@@ -11,7 +11,7 @@ import torch
 from stable_baselines3 import SAC
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.learning.rollout import roll_out
+from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.problems import Problem
 
 STEP, EPISODE, REACH, LARGEST_INPUT = 0.1, 60, 0.9, 2.0

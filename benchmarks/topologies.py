@@ -12,10 +12,10 @@ import time
 
 import numpy as np
 
-from carleman_rl_ros.fleet.group import crossing, pattern_of
-from carleman_rl_ros.fleet.learner import GroupLearner
-from carleman_rl_ros.fleet.offline import SimulatedFleet, learn_fleet
-from carleman_rl_ros.fleet.scoring import score
+from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
+from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet, learn_fleet
+from carleman_rl_ros.fleet.simulation.scoring import score
+from carleman_rl_ros.fleet.synthesis.learner import GroupLearner
 
 VARIANTS = [
     ("all", "central", {}),

@@ -12,8 +12,9 @@ from carleman_rl_ros.drivers.mavlink.driver import MavlinkDriver
 from carleman_rl_ros.drivers.ros.driver import RosDriver
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.settings import describe_settings
-from carleman_rl_ros.fleet.keys import ScenarioKeys
-from carleman_rl_ros.nodes import learner_parameters, topics
+from carleman_rl_ros.fleet.schema import ScenarioKeys
+from carleman_rl_ros.nodes import topics
+from carleman_rl_ros.nodes.learner import live_parameters
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.problems.schema import ProblemSettings
 
@@ -44,8 +45,8 @@ def keys(settings: type, leave_out: str = " ") -> str:
 
 
 def reference() -> str:
-    thinning = learner_parameters.THINNING.items()
-    parameters = [("`topology`", "text or a list of text", learner_parameters.TOPOLOGY)]
+    thinning = live_parameters.THINNING.items()
+    parameters = [("`topology`", "text or a list of text", live_parameters.TOPOLOGY)]
     parameters += [(f"`{name}`", kind, meaning) for name, (kind, meaning) in thinning]
     published = (
         (

@@ -15,9 +15,9 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import unused_folder
 from carleman_rl_ros.files.settings import Flag, read_settings
 from carleman_rl_ros.files.shipped import PACKAGE
-from carleman_rl_ros.nodes.confinement import lossy_network_environment
-from carleman_rl_ros.nodes.processes import Process, fleet_processes
 from carleman_rl_ros.nodes.run_options import RunOptions
+from carleman_rl_ros.nodes.startup.dds_settings import lossy_network_environment
+from carleman_rl_ros.nodes.startup.processes import Process, fleet_processes
 from carleman_rl_ros.results.layout import RECORDS, RESULTS
 
 OPTIONS = dataclasses.fields(RunOptions)

@@ -12,3 +12,12 @@ uint32 ready_version    # the newest gain for which all links are open
 bool fallback           # a link is silent, so the boat uses a gain that needs no neighbour
 uint8 level             # 0 well, 1 warning, 2 error, as in diagnostic_msgs/DiagnosticStatus
 string health           # what is wrong, if anything
+string cause            # why it does not follow its gain, as a code; docs/reference.md lists them
+string neutral          # with zero thrust: "shown" by the vessel's outputs, "sent" to it, or empty
+float64[3] thrust_limit # the vessel's own, today; infinite where there is none
+uint64 coordinator      # the run of the coordinator that it obeys; 0 for none
+uint64 ticket           # what a start must name to count; new after every takeover
+float64 ticket_age      # s since the last thing that only a later start may clear
+uint32 starts           # that coordinator's count of starts, at the last that the boat took
+uint32 stops            # its count of stops, as last heard
+uint64 ignored          # the run of another coordinator that it hears; 0 for none

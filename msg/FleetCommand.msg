@@ -7,3 +7,9 @@ uint32 active_version     # the gain that boats shall use
 uint32 rejected_version   # the newest gain that some learner could not make
 string[] halted           # boats that are too close to another
 string[] halt_reasons
+uint64 run                # differs each time a coordinator starts; a boat obeys one run at a time
+float64 age               # s since that run began, by which a late or repeated command is known
+uint32 followers          # how many boats obey it
+uint32 stops              # counts calls of the stop service
+uint64[] tickets          # for each boat, the ticket that the last start named; 0 for none
+uint64[] gain_digests     # for each boat, of the rows that passed the check; 0 for station keeping

@@ -10,3 +10,8 @@ bool[] allowed         # [receiver * boats + sender]: whether that topology allo
 bool on_station
 float64[] event_times  # s; the latest events, oldest first
 string[] events
+string[] event_codes   # one for each event; docs/reference.md lists them
+uint64 run             # of the coordinator, as in FleetCommand
+string status          # of the mission: running, done or failed
+string failure         # if it has failed, the cause and a remedy
+string rejection       # why the gain of FleetCommand's rejected_version was not used

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.shipped import package_version
 
-# Each is a module of this package with add_arguments(parser) and run(arguments) -> status.
+# Each is a module of live/ or offline/ with add_arguments(parser) and run(arguments) -> status.
 COMMANDS = {
     "formation": "Run a fleet as ROS 2 nodes: explore, learn, and sail into formation.",
     "learn": "Learn a gain in one process, from a scenario or a problem file.",
@@ -23,6 +23,7 @@ COMMANDS = {
     "monitor": "Watch and steer a running fleet in a window.",
     "plot": "Draw or animate a finished run.",
 }
+_OFFLINE = ("learn", "reproduce", "plot")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,7 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         for name, summary in COMMANDS.items():
             command = commands.add_parser(name, help=summary, description=summary)
             if words[:1] == [name]:  # the others may need libraries that are not installed
-                module = importlib.import_module(f"carleman_rl_ros.cli.{name}")
+                folder = "offline" if name in _OFFLINE else "live"
+                module = importlib.import_module(f"carleman_rl_ros.cli.{folder}.{name}")
                 module.add_arguments(command)
                 command.set_defaults(run=module.run)
         arguments = parser.parse_args(words)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import Measurement, VesselFacts
 
@@ -50,6 +51,7 @@ class Driver(ABC):
     Options: ClassVar[type] = NoOptions
     facts: VesselFacts
     hears_emulator = False  # one of this package's emulators is at the other end
+    takeovers = 0  # counts the times that someone took the vessel over; each needs a new start
 
     def __init__(self, context: DriverContext) -> None:
         self.context = context
@@ -69,6 +71,10 @@ class Driver(ABC):
     def blocked(self) -> str:
         """Why the vessel takes no thrust at present, such as being disarmed; else empty."""
         return ""
+
+    def neutral(self) -> Neutral:
+        """After `apply` of zero thrust, and after `close`: how sure it is that none is left."""
+        return Neutral.UNCONFIRMED if self.blocked() else Neutral.SENT
 
     def warning(self) -> str:
         """Something that the operator should know, such as dropped samples; else empty."""

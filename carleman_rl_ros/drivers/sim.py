@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, DriverContext
-from carleman_rl_ros.fleet.simulator import SimulatedVessel
+from carleman_rl_ros.fleet.codes import Neutral
+from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.fleet.states import Measurement
 
 
@@ -19,3 +20,6 @@ class SimDriver(Driver):
 
     def apply(self, now: float, thrust: Array) -> Array:
         return self._vessel.apply(now, thrust)
+
+    def neutral(self) -> Neutral:
+        return Neutral.SHOWN

@@ -20,8 +20,8 @@ from carleman_rl_ros.files.settings import option_word, read_settings, refuse, s
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet.geometry import inside
 from carleman_rl_ros.fleet.hull import Hull
-from carleman_rl_ros.fleet.keys import MOST_BOATS, ScenarioKeys
 from carleman_rl_ros.fleet.lifting import MOST_TERMS, count_value_terms
+from carleman_rl_ros.fleet.schema import MOST_BOATS, ScenarioKeys
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.learning.cost import Cost
 

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import carleman_rl_ros.moved  # noqa: F401
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain, save_gain
 from carleman_rl_ros.errors import InputError, LearningError
@@ -12,7 +13,7 @@ from carleman_rl_ros.learning.experience import Recording
 if TYPE_CHECKING:
     from carleman_rl_ros.learning.learned import Learned
     from carleman_rl_ros.learning.learner import learn
-    from carleman_rl_ros.learning.plant import Plant
+    from carleman_rl_ros.learning.plants.plant import Plant
 
 __all__ = [
     "Cost",
@@ -28,7 +29,7 @@ __all__ = [
 ]
 
 # These need scipy, which a program that only runs a gain should not wait for.
-_MODULE_OF = {"Learned": "learned", "Plant": "plant", "learn": "learner"}
+_MODULE_OF = {"Learned": "learned", "Plant": "plants.plant", "learn": "learner"}
 
 
 def __getattr__(name: str) -> Any:

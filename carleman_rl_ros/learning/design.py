@@ -10,12 +10,18 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.learning.cost import Cost
-from carleman_rl_ros.learning.improvement import Damped, Dense, Improvement, OnPattern, Structured
-from carleman_rl_ros.learning.iteration import Result, policy_iteration
+from carleman_rl_ros.learning.design_task import DesignTask
+from carleman_rl_ros.learning.evaluation_sources import EvaluationSource
+from carleman_rl_ros.learning.iteration.improvement import (
+    Damped,
+    Dense,
+    Improvement,
+    OnPattern,
+    Structured,
+)
+from carleman_rl_ros.learning.iteration.loop import Result, policy_iteration
+from carleman_rl_ros.learning.iteration.sparse import Sparse
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
-from carleman_rl_ros.learning.sources import Source
-from carleman_rl_ros.learning.sparse import Sparse
-from carleman_rl_ros.learning.task import Task
 
 _SHARES = (1.0, 0.5, 0.25, 0.125, 0.0625)
 _POOR_FIT = 1e-3  # a value function's residual on clean data
@@ -28,7 +34,7 @@ class Design:
     `share` of it is used.
     """
 
-    def __init__(self, task: Task, source: Source) -> None:
+    def __init__(self, task: DesignTask, source: EvaluationSource) -> None:
         self._task, self._source = task, source
         order = task.order
         self._dense = Dense(

@@ -12,10 +12,10 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import save_gain
 from carleman_rl_ros.files.output import plain, write_json
-from carleman_rl_ros.learning.dynamics import Dynamics
-from carleman_rl_ros.learning.fitting import FittedModel
-from carleman_rl_ros.learning.iteration import Step
-from carleman_rl_ros.learning.stability import Stability
+from carleman_rl_ros.learning.identification.fitting import FittedModel
+from carleman_rl_ros.learning.iteration.loop import Step
+from carleman_rl_ros.learning.plants.dynamics import Dynamics
+from carleman_rl_ros.learning.plants.stability import Stability
 
 RESULTS = ("gain.json", "summary.json")
 _MOST_SHOWN = 12  # terms of an equation, and equations

@@ -13,21 +13,21 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.settings import read_settings
-from carleman_rl_ros.learning import sources
-from carleman_rl_ros.learning.closed_loop import ClosedLoop
+from carleman_rl_ros.learning import evaluation_sources
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.design import Design
+from carleman_rl_ros.learning.design_task import DesignTask
+from carleman_rl_ros.learning.evaluation_sources import EvaluationSource
 from carleman_rl_ros.learning.experience import Recording
-from carleman_rl_ros.learning.exploration import spread_starts
-from carleman_rl_ros.learning.iteration import Result
+from carleman_rl_ros.learning.identification.exploration import spread_starts
+from carleman_rl_ros.learning.iteration.loop import Result
 from carleman_rl_ros.learning.learned import Learned, SweepPoint
 from carleman_rl_ros.learning.options import SEED, Options
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
-from carleman_rl_ros.learning.plant import Plant
-from carleman_rl_ros.learning.sources import Source
-from carleman_rl_ros.learning.stability import Stability, assess
-from carleman_rl_ros.learning.task import Task
-from carleman_rl_ros.learning.tuning import tune
+from carleman_rl_ros.learning.plants.closed_loop import ClosedLoop
+from carleman_rl_ros.learning.plants.plant import Plant
+from carleman_rl_ros.learning.plants.stability import Stability, assess
+from carleman_rl_ros.learning.refinement.tuning import tune
 
 
 def learn(
@@ -46,18 +46,18 @@ def learn(
     cannot work, and LearningError if no gain that is fit to use was found.
     """
     settings = read_settings(Options, plain(options), "learner")
-    task = Task(plant, cost, settings, SEED.read(seed, "seed"), log is not None, progress)
+    task = DesignTask(plant, cost, settings, SEED.read(seed, "seed"), log is not None, progress)
     return solve(task, [log] if isinstance(log, Recording) else log)
 
 
-def solve(task: Task, log: Sequence[Recording] | None = None) -> Learned:
+def solve(task: DesignTask, log: Sequence[Recording] | None = None) -> Learned:
     options = task.options
     if log is not None:
-        source = sources.from_log(task, _checked_log(task.plant, log))
+        source = evaluation_sources.from_log(task, _checked_log(task.plant, log))
     elif task.method == "model":
-        source = sources.from_equations(task)
+        source = evaluation_sources.from_equations(task)
     else:
-        source = sources.from_simulation(task)
+        source = evaluation_sources.from_simulation(task)
     design = Design(task, source)
     result = design.sparse(options.sparsity)
     if result.outcome is not Outcome.CONVERGED:
@@ -112,7 +112,7 @@ def _checked_log(plant: Plant, log: Sequence[Recording]) -> list[Recording]:
     return runs
 
 
-def _finished(task: Task, source: Source, result: Result, region: Array) -> Gain:
+def _finished(task: DesignTask, source: EvaluationSource, result: Result, region: Array) -> Gain:
     """The iteration's gain with its bounds and its record, and without mere rounding."""
     plant, about, gain = task.plant, source.judged_on, result.gain
     effects = np.abs(gain.coefficients * gain.basis(region))
@@ -143,9 +143,13 @@ def _finished(task: Task, source: Source, result: Result, region: Array) -> Gain
     )
 
 
-def _refined(task: Task, source: Source, gain: Gain, region: Array) -> tuple[Gain, dict[str, Any]]:
+def _refined(
+    task: DesignTask, source: EvaluationSource, gain: Gain, region: Array
+) -> tuple[Gain, dict[str, Any]]:
     if source.model is None:
-        source.fitted, source.model = sources.identify(task, source.judged_on, source.recordings)
+        source.fitted, source.model = evaluation_sources.identify(
+            task, source.judged_on, source.recordings
+        )
     loop = ClosedLoop(source.model, gain, task.cost, region)
     refined, starts = tune(task, loop, keep_pattern=task.options.sparsity > 0)
     if refined.gain is gain:
@@ -159,13 +163,13 @@ def _refined(task: Task, source: Source, gain: Gain, region: Array) -> tuple[Gai
     return refined.gain.pruned(), report
 
 
-def _assessed(task: Task, loop: ClosedLoop) -> Stability:
+def _assessed(task: DesignTask, loop: ClosedLoop) -> Stability:
     judged_on = "the fitted model" if task.has_log else "the plant's equations"
     return assess(loop, judged_on, task.random("stability"))
 
 
 def _sweep(
-    task: Task, source: Source, design: Design, region: Array, starts: Array
+    task: DesignTask, source: EvaluationSource, design: Design, region: Array, starts: Array
 ) -> tuple[SweepPoint, ...]:
     def closed(result: Result) -> ClosedLoop:
         gain = _finished(task, source, result, region)

@@ -8,7 +8,7 @@ from typing import Any
 from PyQt5.QtCore import QTimer
 from qt_gui.plugin import Plugin
 
-from carleman_rl_ros.monitor.widget import FleetMonitor
+from carleman_rl_ros.monitor.widgets.fleet_monitor import FleetMonitor
 
 
 class FleetMonitorPlugin(Plugin):  # type: ignore[misc]

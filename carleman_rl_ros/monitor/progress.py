@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from carleman_rl_ros.results.curves import Curves, Step, is_figure
+from carleman_rl_ros.results.render.curves import Curves, Step, is_figure
 
 PHASES = ("collecting", "identifying", "iterating", "refining", "checking", "done")
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain_file import gain_from_json
-from carleman_rl_ros.fleet.links import states_in
+from carleman_rl_ros.fleet.onboard.links import states_in
 from carleman_rl_ros.monitor.progress import Learning, learning_of
-from carleman_rl_ros.results.curves import Step
-from carleman_rl_ros.results.gain_blocks import GainBlocks
+from carleman_rl_ros.results.render.curves import Step
+from carleman_rl_ros.results.render.gain_blocks import GainBlocks
 
 SILENT_AFTER = 3.0  # s of wall time
 MOST_TRACK_POINTS, MOST_STEPS, MOST_EVENTS, MOST_GAINS = 600, 16_000, 500, 4

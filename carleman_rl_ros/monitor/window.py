@@ -11,7 +11,7 @@ from PyQt5.QtCore import QByteArray, QSettings, QtMsgType, qInstallMessageHandle
 from PyQt5.QtWidgets import QApplication
 
 from carleman_rl_ros.files.shipped import PACKAGE
-from carleman_rl_ros.monitor.widget import FleetMonitor
+from carleman_rl_ros.monitor.widgets.fleet_monitor import FleetMonitor
 from carleman_rl_ros.nodes.runtime import ENDING_SIGNALS
 
 

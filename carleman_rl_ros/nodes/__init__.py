@@ -1,1 +1,3 @@
 """Thin rclpy shells around the fleet's logic."""
+
+import carleman_rl_ros.moved  # noqa: F401

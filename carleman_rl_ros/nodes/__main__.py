@@ -7,13 +7,21 @@ import os
 import signal
 import sys
 
+_MODULES = {
+    "boat": "boat.node",
+    "coordinator": "coordinator.node",
+    "emulator": "emulation.emulator",
+    "learner": "learner.node",
+    "neutral": "boat.neutral",
+}
+
 
 def main(executable: str) -> int:
     # Before the slow imports, so that an early Ctrl-C leaves no traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     # The matrices are small, so more threads only wait; and one thread gives one result.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    return int(importlib.import_module(f"carleman_rl_ros.nodes.{executable}").main())
+    return int(importlib.import_module(f"carleman_rl_ros.nodes.{_MODULES[executable]}").main())
 
 
 if __name__ == "__main__":

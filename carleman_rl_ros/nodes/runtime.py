@@ -18,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from carleman_rl_ros.errors import InputError
 
 PARENT_VARIABLE = "CARLEMAN_RL_PARENT"  # a process id; the node ends when that parent is gone
+NOT_NEUTRAL = 3  # the exit status of a node that could not confirm its vessel's zero thrust
 ENDING_SIGNALS = (
     signal.SIGINT,
     signal.SIGTERM,

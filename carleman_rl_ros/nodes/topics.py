@@ -16,7 +16,7 @@ from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
 from carleman_rl_ros import msg
-from carleman_rl_ros.fleet.keys import LONGEST_EXPLORATION
+from carleman_rl_ros.fleet.schema import LONGEST_EXPLORATION
 
 FRESH, RELIABLE, LATCHED = "best effort", "reliable", "reliable, transient local"
 

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from carleman_rl_ros.carleman.analytic import SLOPES, applied
-from carleman_rl_ros.carleman.formula import Symbol
+from carleman_rl_ros.carleman.taylor.analytic import SLOPES, applied
+from carleman_rl_ros.carleman.taylor.formula import Symbol
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import refuse, suggestion
 

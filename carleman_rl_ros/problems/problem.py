@@ -9,22 +9,22 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from carleman_rl_ros.carleman.formula import Formula, Symbol
+from carleman_rl_ros.carleman.taylor.formula import Formula, Symbol
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.settings import read_settings, refuse
 from carleman_rl_ros.files.shipped import own_or_shipped
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.learning.cost import Cost
+from carleman_rl_ros.learning.design_task import DesignTask
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.learning.learned import Learned
 from carleman_rl_ros.learning.learner import solve
 from carleman_rl_ros.learning.named import index_of, weight_matrix
 from carleman_rl_ros.learning.options import SEED, Options
-from carleman_rl_ros.learning.plant import Plant, checked_names
-from carleman_rl_ros.learning.task import Task
+from carleman_rl_ros.learning.plants.plant import Plant, checked_names
 from carleman_rl_ros.problems.equations import NAME, number, parse
-from carleman_rl_ros.problems.logs import Layout
+from carleman_rl_ros.problems.logs.reader import Layout
 from carleman_rl_ros.problems.schema import PlantSettings, ProblemSettings
 
 
@@ -62,7 +62,7 @@ class Problem:
         with _naming(self.path):
             chosen = read_settings(Options, plain(asdict(self.options) | options), "learner")
             seed = self.seed if seed is None else SEED.read(seed, "seed")
-            task = Task(self.plant, self.cost, chosen, seed, log is not None, progress)
+            task = DesignTask(self.plant, self.cost, chosen, seed, log is not None, progress)
             if log is None:
                 self.plant.limits_about(self.plant.dynamics().input)
         runs: list[Recording] | None = None if log is None else self.layout.read(log, task.note)

@@ -1,1 +1,3 @@
 """What a run leaves in its folder."""
+
+import carleman_rl_ros.moved  # noqa: F401

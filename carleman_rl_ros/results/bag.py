@@ -14,18 +14,18 @@ from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.batches import Batch, Collector
-from carleman_rl_ros.fleet.boat_fit import BoatData
-from carleman_rl_ros.fleet.boat_gain import first_final_version
+from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
+from carleman_rl_ros.fleet.models.batches import Batch, Collector
+from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.results.layout import BAG, EXPERIENCE
-from carleman_rl_ros.results.record import Record
+from carleman_rl_ros.results.run_reader import RunRecord
 
 _NO_LIBRARY = "a bag needs the rosbags library. Run `pip install rosbags`"
 _LATCHED_DEPTH = 1000
 
 
-def write_bag(record: Record, path: Path) -> None:
+def write_bag(record: RunRecord, path: Path) -> None:
     """Whole or not at all. It takes the place of an earlier bag at `path`."""
     if not find_spec("rosbags"):
         raise InputError(f"{_NO_LIBRARY}, then `carleman-rl plot {record.folder}`.")
@@ -108,9 +108,11 @@ def _batches(path: Path) -> Iterator[tuple[str, Batch]]:
     if (path / BAG).is_dir() and readable:
         return _bag_batches(path / BAG)
     if (path / EXPERIENCE).is_file():  # a run that has no bag yet
-        return Record(path).batches()
+        return RunRecord(path).batches()
     if path.name in ("metadata.yaml", EXPERIENCE):
-        return Record(path.parent).batches() if path.name == EXPERIENCE else _batches(path.parent)
+        return (
+            RunRecord(path.parent).batches() if path.name == EXPERIENCE else _batches(path.parent)
+        )
     if not ((path / "metadata.yaml").is_file() or path.suffix in (".mcap", ".db3")):
         raise InputError(
             "is neither a ROS 2 bag nor a run's folder. A fleet learns from the folder that "

@@ -12,8 +12,8 @@ import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from carleman_rl_ros.files.shipped import PACKAGE, share_folder
-from carleman_rl_ros.fleet.learner import Progress
-from carleman_rl_ros.results.record import Record, Track
+from carleman_rl_ros.fleet.synthesis.learner import Progress
+from carleman_rl_ros.results.run_reader import RunRecord, Track
 
 ODOMETRY, WRENCH = "nav_msgs/msg/Odometry", "geometry_msgs/msg/WrenchStamped"
 EXPERIENCE, LEARNING = f"{PACKAGE}/msg/Experience", f"{PACKAGE}/msg/LearningStatus"
@@ -39,7 +39,7 @@ def type_store() -> Any:
     return store
 
 
-def streams(record: Record) -> list[Stream]:
+def streams(record: RunRecord) -> list[Stream]:
     epoch = round((record.summary.get("epoch_s") or 0) * 1e9)
     found = []
     for name, track in record.tracks.items():
@@ -91,7 +91,7 @@ def _wrenches(name: str, track: Track, times: list[int]) -> Iterator[Timed]:
         yield time, stamped(header(_stamp(time), f"{name}/base_link"), applied)
 
 
-def _learning(record: Record, epoch: int, explored: int) -> Iterator[Timed]:
+def _learning(record: RunRecord, epoch: int, explored: int) -> Iterator[Timed]:
     time = epoch - 1
     for step in record.summary.get("learning") or []:
         time = max(time + 1, epoch + round(step["time"] * 1e9) if "time" in step else explored)

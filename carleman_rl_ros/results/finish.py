@@ -20,12 +20,12 @@ from carleman_rl_ros.results.layout import (
     TRACKS,
     TRAJECTORY,
 )
-from carleman_rl_ros.results.record import Record, read_summary
+from carleman_rl_ros.results.run_reader import RunRecord, read_summary
 
 _CUT_SHORT = "The coordinator was ended before it could close the record."
 _CHECKPOINT_PATIENCE = 4.0  # s; a running coordinator writes its summary every second
 # By module, which is imported only when needed: matplotlib is slow to load, and may be broken.
-_WRITERS = {TRACKS: "tracks", REPORT: "report", BAG: "bag"}
+_WRITERS = {TRACKS: "render.tracks", REPORT: "render.report", BAG: "bag"}
 
 
 def finish_run(folder: Path, failure: str | None = None) -> list[str]:
@@ -42,11 +42,11 @@ def finish_run(folder: Path, failure: str | None = None) -> list[str]:
 
 def write_products(folder: Path, *names: str) -> list[str]:
     """Some of the picture, the report and the bag, with the records left as they are."""
-    record = Record(folder)
+    record = RunRecord(folder)
 
     def write(name: str) -> list[str] | None:
         module = importlib.import_module(f"{__package__}.{_WRITERS[name]}")
-        return getattr(module, f"write_{_WRITERS[name]}")(record, folder / name)
+        return getattr(module, f"write_{Path(name).stem}")(record, folder / name)
 
     failures = [text for name in names for text in _attempt(folder / name, partial(write, name))]
     return record.warnings + failures

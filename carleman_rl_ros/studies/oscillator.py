@@ -9,7 +9,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.shipped import config_file
-from carleman_rl_ros.learning.rollout import roll_out
+from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.problems import read_problem
 from carleman_rl_ros.studies.study import Study, panels
 

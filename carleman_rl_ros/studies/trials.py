@@ -11,13 +11,13 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.files.shipped import config_file
-from carleman_rl_ros.fleet.learner import Progress
-from carleman_rl_ros.fleet.offline import FleetLearning, SimulatedFleet
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
-from carleman_rl_ros.fleet.scoring import score, true_rate
+from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet
+from carleman_rl_ros.fleet.simulation.scoring import score, true_rate
 from carleman_rl_ros.fleet.states import THETA
+from carleman_rl_ros.fleet.synthesis.learner import Progress
 from carleman_rl_ros.learning.outcome import IterationFailed
-from carleman_rl_ros.learning.rollout import roll_out
+from carleman_rl_ros.learning.plants.rollout import roll_out
 
 STARTS = 16
 _REACH = 10.0  # m on each axis

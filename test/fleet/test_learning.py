@@ -17,13 +17,13 @@ from graph.fleet_harness import write_scenario
 
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet import refining
-from carleman_rl_ros.fleet.fleet_gain import group_of, load_fleet_gain
-from carleman_rl_ros.fleet.group import crossing, pattern_of
-from carleman_rl_ros.fleet.learner import GroupLearner
-from carleman_rl_ros.fleet.offline import FleetLearning, SimulatedFleet, learn_fleet
-from carleman_rl_ros.fleet.scoring import score
-from carleman_rl_ros.fleet.trial import require_settling
+from carleman_rl_ros.fleet.gains.fleet_gain import group_of, load_fleet_gain
+from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
+from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet, learn_fleet
+from carleman_rl_ros.fleet.simulation.scoring import score
+from carleman_rl_ros.fleet.synthesis import refining
+from carleman_rl_ros.fleet.synthesis.gain_check import require_settling
+from carleman_rl_ros.fleet.synthesis.learner import GroupLearner
 from carleman_rl_ros.learning import load_gain, save_gain
 from carleman_rl_ros.learning.outcome import IterationFailed
 

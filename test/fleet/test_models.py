@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from fleet.fleets import NOISE, explored, scenario
 
-from carleman_rl_ros.fleet.boat_fit import fit_boat
-from carleman_rl_ros.fleet.boat_model import BoatModel
-from carleman_rl_ros.fleet.body_frame import BodyFrameGains
-from carleman_rl_ros.fleet.group import Group, crossing, pattern_of
 from carleman_rl_ros.fleet.hull import HULLS, Hull
-from carleman_rl_ros.fleet.scoring import true_rate
-from carleman_rl_ros.fleet.simulator import SimulatedVessel
-from carleman_rl_ros.learning.objective import Horizon, Objective
+from carleman_rl_ros.fleet.models.boat_fit import fit_boat
+from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
+from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.simulation.scoring import true_rate
+from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.fleet.synthesis.body_frame import BodyFrameGains
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 
 ROUGH = {"coriolis": True, "quadratic_damping": [3, 0.5, 1], "thruster_lag": 0.2, "delay": 0.1}
 MIXED = [
@@ -25,7 +25,7 @@ MIXED = [
 def true_group(fleet):
     boats = range(len(fleet.boats))
     limits = [boat.thrust_limit or [np.inf] * 3 for boat in fleet.boats]
-    return Group(
+    return BoatGroup(
         fleet, boats, [BoatModel.of_hull(fleet.hull(at)) for at in boats], np.array(limits)
     )
 

@@ -5,12 +5,13 @@ import pytest
 from fleet.fleets import NOISE, explored, pair_gain, scenario
 
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.batches import Batch, Collector
-from carleman_rl_ros.fleet.fleet_gain import rows_of
+from carleman_rl_ros.fleet.codes import ERROR, Phase
+from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
 from carleman_rl_ros.fleet.geometry import gap, inside
-from carleman_rl_ros.fleet.offline import FleetLearning, SimulatedFleet
-from carleman_rl_ros.fleet.pilot import ERROR, Orders, Phase
-from carleman_rl_ros.fleet.safety import close_pairs
+from carleman_rl_ros.fleet.models.batches import Batch, Collector
+from carleman_rl_ros.fleet.onboard.guards import close_pairs
+from carleman_rl_ros.fleet.onboard.pilot import Orders
+from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet
 from carleman_rl_ros.fleet.states import Measurement
 
 UNKNOWN = {"input_matrix": "unknown"}

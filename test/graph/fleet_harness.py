@@ -17,10 +17,10 @@ from std_srvs.srv import Trigger
 
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.nodes import topics
-from carleman_rl_ros.nodes.confinement import free_domain, loopback_environment
-from carleman_rl_ros.nodes.processes import fleet_processes
 from carleman_rl_ros.nodes.run_options import RunOptions
-from carleman_rl_ros.nodes.starter import Starter
+from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
+from carleman_rl_ros.nodes.startup.processes import fleet_processes
+from carleman_rl_ros.nodes.startup.starter import Starter
 
 CLI = [sys.executable, "-m", "carleman_rl_ros.cli.main"]
 QUICK = {"refine": False, "exploration_time": 16}  # learner settings that take a second or two

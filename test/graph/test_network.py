@@ -10,10 +10,10 @@ import pytest
 from graph.fleet_harness import QUICK, read_summary, write_scenario
 
 from carleman_rl_ros.files.shipped import config_file
-from carleman_rl_ros.nodes.confinement import PROFILE
-from carleman_rl_ros.nodes.processes import fleet_processes
 from carleman_rl_ros.nodes.run_options import RunOptions
-from carleman_rl_ros.nodes.starter import Starter
+from carleman_rl_ros.nodes.startup.dds_settings import PROFILE
+from carleman_rl_ros.nodes.startup.processes import fleet_processes
+from carleman_rl_ros.nodes.startup.starter import Starter
 
 SWITCH = f"carleman{os.getpid()}"
 HOSTS = {f"boat{at}": f"{SWITCH}-{at}" for at in (1, 2, 3, 4)}

@@ -5,11 +5,11 @@ import itertools
 import pytest
 from graph.fleet_harness import QUICK, LiveFleet, read_summary, write_scenario
 
-from carleman_rl_ros.fleet.fleet_gain import links_of
+from carleman_rl_ros.fleet.gains.fleet_gain import links_of
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.nodes import topics
-from carleman_rl_ros.nodes.processes import fleet_processes
 from carleman_rl_ros.nodes.run_options import RunOptions
+from carleman_rl_ros.nodes.startup.processes import fleet_processes
 
 
 def both_ways(pairs):

@@ -11,7 +11,7 @@ from carleman_rl_ros.carleman.arrays import wrap
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.terms import derivative, multiply
-from carleman_rl_ros.learning.evaluation import Value
+from carleman_rl_ros.learning.iteration.evaluation import Value
 
 
 @pytest.mark.parametrize(("size", "order"), [(1, 5), (3, 3), (6, 2)])

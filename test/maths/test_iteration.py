@@ -9,14 +9,14 @@ from scipy import linalg
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.learning import Cost, Gain, LearningError, Recording
-from carleman_rl_ros.learning.evaluation import OffPolicy, OnModel, OnPolicy
-from carleman_rl_ros.learning.excitation import SumOfSines
 from carleman_rl_ros.learning.experience import Windows
-from carleman_rl_ros.learning.identification import SmoothWindows, significant_fit
-from carleman_rl_ros.learning.improvement import Damped, Dense
-from carleman_rl_ros.learning.iteration import policy_iteration
+from carleman_rl_ros.learning.identification.excitation import SumOfSines
+from carleman_rl_ros.learning.identification.weak_form import SmoothWindows, significant_fit
+from carleman_rl_ros.learning.iteration.evaluation import OffPolicy, OnModel, OnPolicy
+from carleman_rl_ros.learning.iteration.improvement import Damped, Dense
+from carleman_rl_ros.learning.iteration.loop import policy_iteration
+from carleman_rl_ros.learning.iteration.sparse import admm
 from carleman_rl_ros.learning.outcome import Outcome
-from carleman_rl_ros.learning.sparse import admm
 
 A, B = np.array([[0, 1], [1, -0.5]]), np.array([[0], [1.0]])
 COST, BASIS = Cost([[2, 0.5], [0.5, 1]], [0.5]), Basis.complete(2, 2, lowest=2)

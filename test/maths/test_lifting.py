@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from maths.helpers import SEEDS, gradient
 
-from carleman_rl_ros.carleman.analytic import SLOPES, applied
-from carleman_rl_ros.carleman.fields import Sampled, field_of
-from carleman_rl_ros.carleman.formula import Formula
-from carleman_rl_ros.carleman.kronecker import KroneckerSum
-from carleman_rl_ros.carleman.lifting import lift
-from carleman_rl_ros.carleman.series import Monomials
+from carleman_rl_ros.carleman.taylor.analytic import SLOPES, applied
+from carleman_rl_ros.carleman.taylor.fields import Sampled, field_of
+from carleman_rl_ros.carleman.taylor.formula import Formula
+from carleman_rl_ros.carleman.taylor.kronecker import KroneckerSum
+from carleman_rl_ros.carleman.taylor.lifting import lift
+from carleman_rl_ros.carleman.taylor.series import Monomials
 from carleman_rl_ros.learning import Cost, Plant, learn
 
 

@@ -10,11 +10,11 @@ from plants.helpers import riccati_gain
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.learning import Cost, Gain
-from carleman_rl_ros.learning.families import SameTerms
-from carleman_rl_ros.learning.model import AffineModel, linearise
-from carleman_rl_ros.learning.objective import Horizon, Objective
-from carleman_rl_ros.learning.refinement import linear_value, refine
-from carleman_rl_ros.learning.rollout import roll_out
+from carleman_rl_ros.learning.plants.model import AffineModel, linear_value, linearise
+from carleman_rl_ros.learning.plants.rollout import roll_out
+from carleman_rl_ros.learning.refinement.families import SameTerms
+from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
+from carleman_rl_ros.learning.refinement.selection import refine
 
 A, B, COST = np.array([[0, 1], [1, -0.5]]), np.array([[0], [1.0]]), Cost([1, 1], [1])
 LINEAR = AffineModel(Expansion(Basis.complete(2, 1), A), Expansion.constant(2, B))

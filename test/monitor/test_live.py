@@ -12,8 +12,8 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtTest import QTest
 
-from carleman_rl_ros.monitor.widget import FleetMonitor
-from carleman_rl_ros.results import look
+from carleman_rl_ros.monitor.widgets.fleet_monitor import FleetMonitor
+from carleman_rl_ros.results.render import style
 
 
 @contextmanager
@@ -60,7 +60,7 @@ def test_an_operator_watches_and_steers_a_fleet(application, tmp_path):
         opened("/", fleet.domain) as monitor,
     ):
         controls, chart = monitor.controls, monitor.learning.convergence
-        blank = painted(chart, look.ACCENT)
+        blank = painted(chart, style.ACCENT)
         fleet.start(*fleet.processes)
         until(lambda: "choose /bay" in controls.detail.text())
         enter(controls.namespace, "bay")
@@ -68,11 +68,11 @@ def test_an_operator_watches_and_steers_a_fleet(application, tmp_path):
         until(lambda: monitor.gain.caption.text().startswith("1 in use"))
         until(lambda: "on 6 links" in monitor.map.caption.text())
         assert chart.curves.length >= 3
-        assert painted(chart, look.ACCENT) > blank + 10
+        assert painted(chart, style.ACCENT) > blank + 10
         assert float(monitor.learning.figures["Predicted cost"].text()) > 0
-        assert all(painted(monitor.map.view, look.boat_colour(boat)) > 20 for boat in range(3))
+        assert all(painted(monitor.map.view, style.boat_colour(boat)) > 20 for boat in range(3))
         assert [monitor.boats.table.item(2, at).text() for at in (0, 1)] == ["boat3", "sim"]
-        assert painted(monitor.gain.view, look.FORBIDDEN) < 50
+        assert painted(monitor.gain.view, style.FORBIDDEN) < 50
         assert len(fleet.links()) == 6
 
         enter(controls.topology, "rign")
@@ -84,7 +84,7 @@ def test_an_operator_watches_and_steers_a_fleet(application, tmp_path):
         until(lambda: fleet.links() == {("boat1", "boat3")})
         until(lambda: "on 1 link," in monitor.map.caption.text())
         until(lambda: monitor.gain.caption.text().startswith("2 in use"))
-        assert painted(monitor.gain.view, look.FORBIDDEN) > 2000
+        assert painted(monitor.gain.view, style.FORBIDDEN) > 2000
 
         controls.sparsity.setValue(900)
         click(controls.apply)

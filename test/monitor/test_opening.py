@@ -16,7 +16,7 @@ from graph.fleet_harness import CLI, Observer
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.files.shipped import config_file, share_folder
 from carleman_rl_ros.nodes import topics
-from carleman_rl_ros.nodes.boat_reports import MAP_FRAME
+from carleman_rl_ros.nodes.boat.reports import MAP_FRAME
 
 PLUGIN = "carleman_rl_ros.monitor.plugin.FleetMonitorPlugin"
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from carleman_rl_ros.monitor import state as limits
+from carleman_rl_ros.monitor.condition import condition_of, rejection_of
 from carleman_rl_ros.monitor.state import FleetState
-from carleman_rl_ros.monitor.verdict import rejection_of, verdict_of
 from carleman_rl_ros.msg import BoatStatus, FleetCommand, FleetStatus, LearningStatus, LinkTraffic
 
 FIGURES = ("p_change", "residual", "excitation", "refined_ratio", "predicted_cost")
@@ -77,20 +77,20 @@ def test_a_gain_that_the_coordinator_rejects_shows_the_reason():
     state = sailing(event, rejected_version=2)
     state.take_learning(step("done", version=2))
     assert rejection_of(state.snapshot(0)) == "tracks cross: move one"
-    assert "Gain 2 was rejected" in verdict_of(state.snapshot(0)).detail
+    assert "Gain 2 was rejected" in condition_of(state.snapshot(0)).detail
     state.take_learning(step("identifying", version=3))
     assert rejection_of(state.snapshot(0)) == ""
 
 
 def test_silence_and_a_failed_mission_never_look_like_sailing():
     state = sailing()
-    assert verdict_of(state.snapshot(1)).word == "Sailing"
-    assert verdict_of(state.snapshot(5)).word == "No contact"
+    assert condition_of(state.snapshot(1)).word == "Sailing"
+    assert condition_of(state.snapshot(5)).word == "No contact"
     state.take_command(FleetCommand(active_version=1), 5)
     state.take_status(0, BoatStatus(phase="sail", gain_version=1), 5)
-    assert verdict_of(state.snapshot(5)).detail == "Nothing is heard of b."
+    assert condition_of(state.snapshot(5)).detail == "Nothing is heard of b."
     late = sailing((600, "The fleet was not on station after 600 s of sailing."))
-    assert verdict_of(late.snapshot(0)).word == "Failed"
+    assert condition_of(late.snapshot(0)).word == "Failed"
 
 
 def test_links_are_those_that_carry_states():
@@ -105,7 +105,7 @@ def test_links_are_those_that_carry_states():
 def test_the_cards_draw_unmeasured_boats_and_show_markup_as_text(application):
     from PyQt5.QtCore import Qt
 
-    from carleman_rl_ros.monitor import gain_card, learning_card, lists, map_card
+    from carleman_rl_ros.monitor.widgets import gain_card, learning_card, lists, map_card
 
     state, text = sailing(), "<b>bold</b>"
     unmeasured = BoatStatus(state=np.full(6, np.nan), error_m=math.nan, data_age=math.inf)

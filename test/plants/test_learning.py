@@ -17,8 +17,8 @@ from plants.helpers import (
 )
 
 from carleman_rl_ros.learning import Cost, InputError, LearningError, Plant, learn, load_gain
-from carleman_rl_ros.learning.dynamics import Dynamics
-from carleman_rl_ros.learning.simulator import Simulator
+from carleman_rl_ros.learning.plants.dynamics import Dynamics
+from carleman_rl_ros.learning.plants.simulator import Simulator
 
 METHODS = ["on_policy", "off_policy", "identified", "model"]
 UNIT = Cost([1, 1], [1])

@@ -16,7 +16,7 @@ from carleman_rl_ros.fleet.scenario import load_scenario
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.results.bag import read_experience, write_bag
-from carleman_rl_ros.results.record import Record
+from carleman_rl_ros.results.run_reader import RunRecord
 
 AnyReader = pytest.importorskip("rosbags.highlevel").AnyReader
 
@@ -41,7 +41,7 @@ def edit_batches(folder, edit):
     path = folder / "experience.jsonl"
     batches = edit([json.loads(line) for line in path.read_text().splitlines()])
     path.write_text("".join(json.dumps(batch) + "\n" for batch in batches))
-    write_bag(Record(folder), folder / "bag")
+    write_bag(RunRecord(folder), folder / "bag")
     return folder / "bag"
 
 
@@ -117,7 +117,7 @@ def test_a_log_that_cannot_be_used_is_refused_with_its_cause(finished_run, scena
     cut = tmp_path / "cut.mcap"
     cut.write_bytes((finished_run / "bag/bag.mcap").read_bytes()[:5000])
     (tmp_path / "empty").mkdir()
-    write_bag(Record(tmp_path / "empty"), tmp_path / "empty/bag")
+    write_bag(RunRecord(tmp_path / "empty"), tmp_path / "empty/bag")
     shutil.copy(finished_run / "trajectory.csv", tmp_path)
     causes = {
         "absent": "cannot be read",

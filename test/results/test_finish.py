@@ -13,11 +13,12 @@ from PIL import Image, ImageColor
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.fleet.scenario import read_scenario
 from carleman_rl_ros.learning import load_gain
-from carleman_rl_ros.results import bag, look
-from carleman_rl_ros.results.drawing import thinned
+from carleman_rl_ros.results import bag
 from carleman_rl_ros.results.finish import finish_run, is_running, write_products
-from carleman_rl_ros.results.gain_blocks import GainBlocks
-from carleman_rl_ros.results.record import Record
+from carleman_rl_ros.results.render import style
+from carleman_rl_ros.results.render.drawing import thinned
+from carleman_rl_ros.results.render.gain_blocks import GainBlocks
+from carleman_rl_ros.results.run_reader import RunRecord
 
 HAS_BAGS = bool(bag.find_spec("rosbags"))
 
@@ -53,7 +54,7 @@ def unfinish(folder):
 def test_the_picture_shows_every_boat(finished_run):
     pixels = np.asarray(Image.open(finished_run / "tracks.png").convert("RGB"))
     chart = pixels[:, : pixels.shape[1] // 2]
-    counts = [(chart == ImageColor.getrgb(look.boat_colour(n))).all(2).sum() for n in range(4)]
+    counts = [(chart == ImageColor.getrgb(style.boat_colour(n))).all(2).sum() for n in range(4)]
     assert min(counts[:3]) > 300
     assert counts[3] == 0
 
@@ -144,7 +145,7 @@ def test_what_cannot_be_written_stops_nothing_else(records, monkeypatch, capsys)
 def test_the_animation_moves_and_is_small(records):
     assert main(["plot", str(records), "--animate"]) == 0
     with Image.open(records / "formation.gif") as film:
-        colour, places = np.array(ImageColor.getrgb(look.boat_colour(0))), []
+        colour, places = np.array(ImageColor.getrgb(style.boat_colour(0))), []
         for frame in (0, film.n_frames - 1):
             film.seek(frame)
             chart = np.asarray(film.convert("RGB"))[:, : film.width // 2]
@@ -165,10 +166,10 @@ def test_plot_refuses_what_is_no_run_and_changes_nothing(records, capsys):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_trajectory_that_a_spreadsheet_saved_reads_the_same(records, encoding):
-    path, before = records / "trajectory.csv", Record(records).tracks["boat2"]
+    path, before = records / "trajectory.csv", RunRecord(records).tracks["boat2"]
     text = path.read_text().replace(",", ";").replace(".", ",").replace("\n", "\r\n")
     path.write_bytes(text.encode(encoding))
-    np.testing.assert_array_equal(Record(records).tracks["boat2"].states, before.states)
+    np.testing.assert_array_equal(RunRecord(records).tracks["boat2"].states, before.states)
 
 
 def test_rows_that_cannot_be_read_are_left_out_with_a_warning(records):
@@ -178,7 +179,7 @@ def test_rows_that_cannot_be_read_are_left_out_with_a_warning(records):
     path.write_text("\n".join(lines))
     (warning,) = write_products(records, "tracks.png")
     assert "first row 7" in warning
-    assert sum(len(track.times) for track in Record(records).tracks.values()) == 28
+    assert sum(len(track.times) for track in RunRecord(records).tracks.values()) == 28
 
 
 def test_a_long_signal_keeps_its_peaks():

@@ -59,7 +59,7 @@ class RoverBench:
         self.start_rover(parameters)
 
     def start_rover(self, parameters=None, endpoint=None):
-        from carleman_rl_ros.nodes.emulated_rover import EmulatedRover
+        from carleman_rl_ros.nodes.emulation.rover import EmulatedRover
 
         self.stop_rover()
         options = driver_and_options(self._far, 0)[1]

@@ -30,7 +30,7 @@ def _loopback(monkeypatch, free_domain):
 
 @pytest.fixture
 def graph(_loopback):
-    from carleman_rl_ros.nodes.emulation_graph import Graph
+    from carleman_rl_ros.nodes.emulation.graph import Graph
 
     opened = Graph()
     yield opened

@@ -12,7 +12,7 @@ from vessels.benches import RosBench, scenario_file, scenario_of, vessel
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.drivers.registry import driver_and_options
 from carleman_rl_ros.files.shipped import config_file
-from carleman_rl_ros.fleet.pilot import Orders, Pilot
+from carleman_rl_ros.fleet.onboard.pilot import Orders, Pilot
 from carleman_rl_ros.fleet.scenario import load_scenario
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.nodes import topics

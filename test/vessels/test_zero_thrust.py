@@ -14,7 +14,7 @@ from std_msgs.msg import Float64
 from vessels.benches import LAYOUT_T, free_port, scenario_file, vessel
 
 from carleman_rl_ros.nodes import topics
-from carleman_rl_ros.nodes.processes import Process
+from carleman_rl_ros.nodes.startup.processes import Process
 
 mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
 pytest.importorskip("pymap3d")

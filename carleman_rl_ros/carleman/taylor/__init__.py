@@ -1,0 +1,1 @@
+"""Power series of a plant's equations, and the Carleman-lifted models made from them."""

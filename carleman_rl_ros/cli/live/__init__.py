@@ -1,0 +1,1 @@
+"""The sub-commands that start or speak to ROS nodes."""

@@ -1,0 +1,118 @@
+"""carleman-rl formation: the fleet's nodes, run until every boat is on station."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import signal
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from carleman_rl_ros.cli.options import add_output_options
+from carleman_rl_ros.errors import LearningError
+from carleman_rl_ros.files.settings import read_settings
+from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.nodes.run_options import RunOptions
+from carleman_rl_ros.nodes.runtime import ENDING_SIGNALS
+from carleman_rl_ros.nodes.startup.dds_settings import (
+    PROFILE,
+    chosen_domain,
+    free_domain,
+    loopback_environment,
+)
+from carleman_rl_ros.nodes.startup.processes import fleet_processes
+from carleman_rl_ros.nodes.startup.starter import Starter
+from carleman_rl_ros.results.finish import finish_run
+from carleman_rl_ros.results.layout import GROWING_TRAJECTORY, LOGS, RESULTS, SUMMARY
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", nargs="?", help="a scenario file (default: four tugboats)")
+    add_output_options(parser)
+    parser.add_argument(
+        "--speed",
+        metavar="X",
+        help="times real time, or 0 for lock-step (default: 0 if every boat is simulated, else 1)",
+    )
+    parser.add_argument("--topology", help="replaces the scenario's topology")
+    parser.add_argument("--gain", metavar="FILE", help="sail by a saved gain, without learning")
+    parser.add_argument("--stay", action="store_true", help="hold station until Ctrl-C")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    given = {name: getattr(arguments, name) for name in ("scenario", "topology", "speed", "gain")}
+    options = read_settings(RunOptions, given | {"stay": arguments.stay})
+    scenario = options.checked()
+    if arguments.speed is None and options.timing(scenario).from_coordinator:
+        options = replace(options, speed=0.0)
+    environment = _environment(scenario)
+    options = options.with_folder(arguments.out, RESULTS, arguments.overwrite)
+    folder = options.folder
+    interrupted: list[int] = []
+    for number in ENDING_SIGNALS:
+        signal.signal(number, lambda received, _: interrupted.append(received))
+    starter = Starter(folder / LOGS, environment, shown="coordinator")
+    failure = None
+    try:
+        processes = {process.label: process for process in fleet_processes(scenario, options)}
+        for process in processes.values():
+            starter.start(process)
+        while not interrupted and not failure and "coordinator" in starter.running:
+            time.sleep(0.05)
+            for label, status in starter.ended().items():
+                if successor := label in processes and processes[label].successor(status):
+                    starter.start(successor)
+                failure = failure or _fatal(label, status, starter.log(label), scenario, folder)
+    finally:
+        starter.stop()
+    if failure or not _summary(folder):
+        finish_run(folder, failure or "The run was ended before it began.")
+    summary = _summary(folder)
+    if summary["status"] != "done":
+        raise LearningError(f"{summary['message']} What was recorded is in {folder}.")
+    for name, boat in summary["boats"].items():
+        print(f"{name}: {boat['final_error_m']:.3f} m and {boat['final_error_rad']:.3f} rad off")
+    return 0
+
+
+def _environment(scenario: Scenario) -> dict[str, str]:
+    """With no real vessel, DDS stays on this machine, in a domain of its own unless one is set."""
+    domain = chosen_domain()
+    if scenario.needs_operator or scenario.mission.clock == "external":
+        if scenario.needs_operator:
+            print("Real vessels get no thrust until you run `carleman-rl start`.", flush=True)
+        return {}
+    environment = loopback_environment()
+    environment["ROS_DOMAIN_ID"] = str(free_domain() if domain is None else domain)
+    print(
+        f"To join in: export ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']} "
+        f"{PROFILE}={environment[PROFILE]}",
+        flush=True,
+    )
+    return environment
+
+
+def _fatal(label: str, status: int, log: Path, scenario: Scenario, folder: Path) -> str | None:
+    """Why the run must end, if it cannot do without a process that has ended."""
+    if label == "coordinator" and status in (0, 1) and _finished(folder):
+        return None
+    how = f"was ended by {signal.Signals(-status).name}" if status < 0 else "ended"
+    sailing = _summary(folder).get("gain_version", 0) >= first_final_version(scenario)
+    if label.endswith("learner") and sailing:
+        print(f"The node {label} {how}. The boats keep their gain.", flush=True)
+        return None
+    last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
+    said = f": {last_words.rstrip('.')}" if status > 0 and last_words else ""
+    return f"The node {label} {how}{said}. Every boat was stopped; see {log}."
+
+
+def _finished(folder: Path) -> bool:
+    return bool(_summary(folder)) and not (folder / GROWING_TRAJECTORY).exists()
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    return dict(json.loads(path.read_text(encoding="utf-8"))) if path.exists() else {}

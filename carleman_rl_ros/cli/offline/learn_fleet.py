@@ -1,0 +1,58 @@
+"""carleman-rl learn, for a scenario."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+from carleman_rl_ros.carleman.gain_file import save_gain
+from carleman_rl_ros.drivers.registry import check_drivers
+from carleman_rl_ros.errors import InputError, LearningError
+from carleman_rl_ros.files.output import prepare_folder, write_json
+from carleman_rl_ros.fleet.gains.fleet_gain import links_of
+from carleman_rl_ros.fleet.models.boat_fit import BoatData
+from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
+from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet
+from carleman_rl_ros.fleet.synthesis.learner import Progress
+from carleman_rl_ros.results.layout import GAIN, RESULTS, SUMMARY
+
+
+def run(arguments: argparse.Namespace) -> int:
+    scenario = load_scenario(arguments.file)
+    check_drivers(scenario)
+    data = _recorded(scenario, arguments)
+    folder = prepare_folder(arguments.out, RESULTS, arguments.overwrite)
+    history: list[dict[str, Any]] = []
+    summary: dict[str, Any] = {"learning": history, "settings": scenario.document()}
+
+    def report(learner: str, progress: Progress) -> None:
+        history.append({"learner": learner, **asdict(progress)})
+        print(f"{learner}: {progress}", flush=True)
+
+    learning = FleetLearning(scenario, report)
+    try:
+        gathered = learning.retrace(data) if data else learning.explore(SimulatedFleet(scenario))
+        gain = learning.learn(gathered)
+    except LearningError as error:
+        write_json(folder / SUMMARY, {"status": "failed", "message": str(error)} | summary)
+        raise
+    seconds = {name: learner.seconds for name, learner in learning.learners.items()}
+    save_gain(gain, folder / GAIN)
+    done = {"status": "done", "links": links_of(scenario, gain), "learning_seconds": seconds}
+    write_json(folder / SUMMARY, done | summary)
+    print(*gain.equations(digits=3, most_terms=3)[:12], f"Wrote {folder / GAIN}", sep="\n")
+    return 0
+
+
+def _recorded(scenario: Scenario, arguments: argparse.Namespace) -> list[BoatData] | None:
+    if arguments.log:
+        from carleman_rl_ros.results.bag import read_experience
+
+        return read_experience(arguments.log, scenario)
+    if scenario.needs_operator:
+        raise InputError(
+            f"{arguments.file}: has real vessels, which `learn` does not drive. Use "
+            "`carleman-rl formation`, or give an earlier run's bag with --log."
+        )
+    return None

@@ -1,0 +1,70 @@
+"""The codes that programs read. Each travels in the messages as its text value."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+WELL, WARNING, ERROR = range(3)  # as in diagnostic_msgs/DiagnosticStatus
+
+
+class Phase(str, Enum):
+    HOLD = "hold"
+    EXPLORE = "explore"
+    WAIT_FOR_GAIN = "wait_for_gain"
+    SAIL = "sail"
+    ON_STATION = "on_station"
+    SAFE_STOP = "safe_stop"
+
+
+class Cause(str, Enum):
+    """Why a boat does not follow its gain or its exploration."""
+
+    NONE = ""
+    NO_COORDINATOR = "no_coordinator"
+    NOT_STARTED = "not_started"
+    STOPPED = "stopped"
+    TAKEN_OVER = "taken_over"
+    VESSEL_NOT_READY = "vessel_not_ready"
+    NO_MEASUREMENT = "no_measurement"
+    NO_CLOCK = "no_clock"
+    ENDED = "ended"
+    GEOFENCE = "geofence"
+    SPEED_LIMIT = "speed_limit"
+    MIN_DISTANCE = "min_distance"
+    THRUST_NOT_FINITE = "thrust_not_finite"
+    WRONG_SIGN = "wrong_sign"
+    STRAYED = "strayed"
+
+
+# What the guards find. Each holds a boat until the next start.
+HALTS = frozenset({
+    Cause.GEOFENCE, Cause.SPEED_LIMIT, Cause.MIN_DISTANCE, Cause.THRUST_NOT_FINITE,
+    Cause.WRONG_SIGN, Cause.STRAYED,
+})  # fmt: skip
+
+
+class Neutral(str, Enum):
+    """How sure a boat is that its vessel has no thrust."""
+
+    UNCONFIRMED = ""  # it has thrust, or nothing shows that it has none
+    SENT = "sent"  # a vessel that reports no outputs is listening, and was sent zero
+    SHOWN = "shown"  # the vessel's own outputs are at neutral
+
+
+class EventCode(str, Enum):
+    NOTE = "note"
+    STARTED = "started"
+    STOPPED = "stopped"
+    GAIN_RELEASED = "gain_released"
+    GAIN_REJECTED = "gain_rejected"
+    ON_STATION = "on_station"
+    LEFT_STATION = "left_station"
+    MISSION_FAILED = "mission_failed"
+    SECOND_COORDINATOR = "second_coordinator"
+
+
+class RunStatus(str, Enum):
+    RUNNING = "running"
+    DONE = "done"
+    FAILED = "failed"
+    INTERRUPTED = "interrupted"

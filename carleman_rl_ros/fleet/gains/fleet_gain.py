@@ -1,0 +1,124 @@
+"""A fleet's gain: what its settings record, and how it splits into each boat's rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from carleman_rl_ros.carleman.expansion import Expansion
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.carleman.gain_file import load_gain
+from carleman_rl_ros.carleman.terms import renumbered
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.output import plain
+from carleman_rl_ros.files.shipped import package_version
+from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
+from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.states import THETA, input_names, state_names
+
+
+def stamped(
+    gain: Gain, group: BoatGroup, *, stands_alone: bool, account: dict[str, Any] | None = None
+) -> Gain:
+    """The gain with a record of its fleet, of how it was learned, and of each boat's model."""
+    scenario = group.scenario
+    settings = {
+        "version": package_version(),
+        "fleet": scenario.fingerprint,
+        "topology": scenario.topology.text,
+        "cost": asdict(scenario.cost),
+        "learner": asdict(scenario.learner),
+        "seed": scenario.seed,
+        "boats": {
+            name: {"model": model.document(), "stands_alone": stands_alone, "learning": account}
+            for name, model in zip(group.names, group.models, strict=True)
+        },
+    }
+    return replace(gain, settings=plain(settings))
+
+
+def rows_of(gain: Gain, boat: str) -> Gain:
+    """One boat's rows, with its own part of the settings."""
+    rows = gain.rows([gain.inputs.index(name) for name in input_names([boat])])
+    return replace(rows, settings=gain.settings | {"boats": {boat: gain.settings["boats"][boat]}})
+
+
+def assemble(scenario: Scenario, rows: Sequence[Gain]) -> Gain:
+    """The whole fleet's gain from every boat's rows, in the scenario's order."""
+    states = state_names(scenario.names)
+    number = {name: at for at, name in enumerate(states)}
+    polynomials, region, limits = [], np.full(len(states), np.inf), []
+    for own in rows:
+        moved = [number[name] for name in own.states]
+        for row in own.expansion.polynomials():
+            polynomials.append({renumbered(term, moved): value for term, value in row.items()})
+        if own.region is not None:
+            region[moved] = np.minimum(region[moved], own.region)
+        limits += [np.inf] * 3 if own.limits is None else list(own.limits)
+    expansion = Expansion.of(len(states), polynomials)
+    boats = {name: entry for own in rows for name, entry in own.settings["boats"].items()}
+    return Gain(
+        expansion.basis,
+        expansion.coefficients,
+        states,
+        input_names(scenario.names),
+        region=region,
+        limits=np.array(limits),
+        angles=tuple(range(THETA, len(states), 6)),
+        settings=rows[0].settings | {"boats": boats},
+    )
+
+
+def model_of(gain: Gain, boat: str) -> BoatModel:
+    try:
+        return BoatModel.from_document(gain.settings["boats"][boat]["model"])
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"has no usable model of {boat} in its settings. Learn again.") from None
+
+
+def group_of(scenario: Scenario, gain: Gain) -> BoatGroup:
+    """The whole fleet, with the models on which its gain was learned."""
+    models = [model_of(gain, name) for name in scenario.names]
+    limits = np.full(len(gain.inputs), np.inf) if gain.limits is None else gain.limits
+    return BoatGroup(scenario, range(len(models)), models, limits.reshape(-1, 3))
+
+
+def links_of(scenario: Scenario, gain: Gain) -> dict[str, dict[str, list[str]]]:
+    """For each receiver, the states that it reads of each sender."""
+    names = np.array(gain.states).reshape(-1, 6)
+    return {
+        receiver: {
+            sender: [name.split(".")[1] for name in names[at][heard[at]]]
+            for at, sender in enumerate(scenario.names)
+            if heard[at].any()
+        }
+        for receiver, heard in zip(scenario.names, crossing(pattern_of(gain)), strict=True)
+    }
+
+
+def load_fleet_gain(path: str | Path, scenario: Scenario) -> Gain:
+    """A saved gain, if it was made for this fleet and obeys its topology."""
+    gain = load_gain(path)
+    names = (state_names(scenario.names), input_names(scenario.names))
+    if (gain.states, gain.inputs) != names or gain.settings.get("fleet") != scenario.fingerprint:
+        raise InputError(
+            f"{path}: was made for another fleet. A gain fits only boats of the same names, "
+            "order and target headings. Learn again, or use its own scenario."
+        )
+    try:
+        group_of(scenario, gain)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    forbidden = crossing(pattern_of(gain)).any(axis=2) & ~scenario.topology.hears
+    if forbidden.any():
+        receiver, sender = (scenario.names[at] for at in np.argwhere(forbidden)[0])
+        raise InputError(
+            f"{path}: has {receiver} read {sender}, which the topology forbids. "
+            f"Use topology: {gain.settings.get('topology')}, or learn again."
+        )
+    return gain

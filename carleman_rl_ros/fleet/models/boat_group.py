@@ -1,0 +1,97 @@
+"""The boats of one learning problem, with their models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.expansion import Expansion
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.models.fleet_model import FleetModel
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.states import THETA, input_names, state_names
+from carleman_rl_ros.learning.cost import Cost
+
+
+@dataclass(frozen=True, eq=False)
+class BoatGroup:
+    """The whole fleet, or one boat's neighbourhood. `members` count in the scenario's order.
+
+    A pattern is an array in which [i, j, s] is true where member i may read state s of member j.
+    """
+
+    scenario: Scenario
+    members: Sequence[int]
+    models: Sequence[BoatModel]
+    thrust_limits: Array
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [self.scenario.names[boat] for boat in self.members]
+
+    @cached_property
+    def headings(self) -> Array:
+        return self.scenario.targets[list(self.members), 2]
+
+    @cached_property
+    def cost(self) -> Cost:
+        return self.scenario.fleet_cost(self.members)
+
+    @cached_property
+    def model(self) -> FleetModel:
+        """With thrusters that answer at once."""
+        return FleetModel(self.models, self.headings)
+
+    @property
+    def angles(self) -> tuple[int, ...]:
+        return tuple(range(THETA, 6 * len(self), 6))
+
+    def lagging(self, step: float, precision: type = float) -> tuple[FleetModel, Cost]:
+        """The model with lag and delay as one lag that `step` resolves, and its cost."""
+        lags = np.array([model.lag + model.delay for model in self.models])
+        if lags.max() < step / 4:
+            return FleetModel(self.models, self.headings, None, precision), self.cost
+        model = FleetModel(self.models, self.headings, np.maximum(lags, step / 2), precision)
+        return model, Cost(np.pad(self.cost.Q, (0, 3 * len(self))), self.cost.R)
+
+    def allowed(self) -> Array:
+        """The pattern of the scenario's topology."""
+        hears = self.scenario.topology.hears[np.ix_(self.members, self.members)]
+        return np.repeat((hears | np.eye(len(self), dtype=bool))[:, :, None], 6, axis=2)
+
+    def gain(self, expansion: Expansion, bounds: Sequence[float] | None = None) -> Gain:
+        """K psi(x) as a gain on these boats, reading each boat's states within `bounds`."""
+        return Gain(
+            expansion.basis,
+            expansion.coefficients,
+            state_names(self.names),
+            input_names(self.names),
+            region=None if bounds is None else np.tile(bounds, len(self)),
+            limits=self.thrust_limits.ravel(),
+            angles=self.angles,
+        )
+
+
+def may_read(pattern: Array) -> Array:
+    """A pattern as a matrix of inputs by states."""
+    return np.repeat(pattern.reshape(len(pattern), -1), 3, axis=0)
+
+
+def pattern_of(gain: Gain) -> Array:
+    """The pattern that a fleet's gain really uses, and each boat's own states."""
+    count = len(gain.inputs) // 3
+    reads = gain.reads().reshape(count, 3, count, 6).any(axis=1)
+    return reads | np.eye(count, dtype=bool)[:, :, None]
+
+
+def crossing(pattern: Array) -> Array:
+    """The part of a pattern that goes over links."""
+    return pattern & ~np.eye(len(pattern), dtype=bool)[:, :, None]

@@ -1,0 +1,1 @@
+"""What runs on one boat: navigation, guidance, control and guards."""

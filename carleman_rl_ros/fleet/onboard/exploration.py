@@ -1,0 +1,112 @@
+"""How a boat stays near one spot, and stirs itself there to gather data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.gains.station_keeping import hold_thrust, spring_and_damper
+from carleman_rl_ros.fleet.schema import Learner
+from carleman_rl_ros.fleet.states import THETA, VesselFacts, turned
+from carleman_rl_ros.learning.identification.excitation import SumOfSines
+
+_BAND = (0.15, 4.0)  # rad/s
+_SWING = 0.4  # RMS of the excitation over the spring, as a share of the radius
+_HEADING_SWING = 1.6  # the same in rad
+_WIDEST = 6.0  # m; a larger radius allows drift, but asks for no more speed
+_SHARE_OF_LIMIT = 0.35  # RMS, which leaves the feedback room
+_LOOK_AHEAD = 2.0  # s
+_SPEED_PER_METRE, _SPEED_MEMORY = 0.06, 5.0  # the RMS speed sought for a radius, and over how long
+_MOST_BOOST = 4.0
+_TRIM_TIME = 20.0  # s
+
+
+class InertiaGauge:
+    """Each axis's apparent inertia: thrust over acceleration, in a band around 2 rad/s.
+
+    It starts low and at most doubles each second, so feedback and excitation that are scaled by
+    it begin gently and grow until the vessel answers.
+    """
+
+    _CORNER, _MEMORY, _CALM = 2.0, 6.0, 0.15  # rad/s, s, m/s^2
+
+    def __init__(self, thrust_limit: Array) -> None:
+        self._least = np.where(np.isfinite(thrust_limit), thrust_limit / 200, 0.5)
+        self._most = thrust_limit / 0.05
+        self.inertia = 4 * self._least
+        self._filters: Array | None = None
+        self._power = np.full((3, 3), 1e-18)  # of thrust, of acceleration, and their product
+
+    def update(self, step: float, thrust: Array, velocity: Array) -> None:
+        signals = np.array([thrust, velocity])
+        if self._filters is None:
+            self._filters = np.array([signals] * 3)
+        for stage in self._filters:
+            stage += -np.expm1(-self._CORNER * step) * (signals - stage)
+            signals = stage
+        once, twice, thrice = self._filters
+        bands = np.array([(twice - thrice)[0], self._CORNER * (once - 2 * twice + thrice)[1]])
+        self._power += -np.expm1(-step / self._MEMORY) * ([*bands**2, bands.prod(0)] - self._power)
+        pushed, moved, shared = self._power
+        ratio = np.sqrt(pushed / moved)
+        # A calm vessel whose motion does not follow its thrust is lost in its sensors' noise.
+        unheard = (shared < 0.6 * np.sqrt(pushed * moved)) & (moved < self._CALM**2)
+        ratio = np.where(unheard, np.maximum(ratio, 80 * self._least), ratio)
+        grown = np.minimum(ratio, self.inertia * 2**step)
+        self.inertia = np.clip(np.maximum(grown, self.inertia / 4**step), self._least, self._most)
+
+
+class Explorer:
+    """Station keeping and excitation, both scaled to the vessel."""
+
+    def __init__(self, settings: Learner, facts: VesselFacts, rng: np.random.Generator) -> None:
+        self._settings, self._limit = settings, facts.thrust_limit
+        self._signal = SumOfSines(3, _BAND, rng)
+        self._gauge = InertiaGauge(facts.thrust_limit)
+        self.known_inertia: Array | None = None
+        if facts.inverse_mass is not None and settings.input_matrix == "known":
+            self.known_inertia = 1 / np.diag(facts.inverse_mass)
+        self._trim, self._boost, self._mean_square = np.zeros(3), np.ones(2), np.zeros(2)
+
+    @property
+    def inertia(self) -> Array:
+        return self._gauge.inertia if self.known_inertia is None else self.known_inertia
+
+    def gauge(self, step: float, thrust: Array, velocity: Array) -> None:
+        """Size up a vessel whose mass is not known, and push harder where drag holds it back."""
+        if self.known_inertia is not None:
+            return
+        self._gauge.update(step, thrust, velocity)
+        self._mean_square += step / _SPEED_MEMORY * (velocity[:2] ** 2 - self._mean_square)
+        radius = min(self._settings.exploration_radius, _WIDEST)
+        slow = self._mean_square < (_SPEED_PER_METRE * radius * self._settings.excitation) ** 2
+        self._boost = np.clip(self._boost * np.where(slow, 1.15, 0.85) ** step, 1.0, _MOST_BOOST)
+
+    def hold(self, error: Array, heading: float, step: float) -> Array:
+        """The thrust that brings an error state to zero."""
+        pull = hold_thrust(error, heading, self.inertia, self._settings.exploration_radius)
+        return pull + self.trim(error, heading, step)
+
+    def trim(self, error: Array, heading: float, step: float) -> Array:
+        """Slow, bounded integral action against wind and current."""
+        springs, _ = spring_and_damper(self.inertia)
+        radius = self._settings.exploration_radius
+        self._trim[:2] -= step / _TRIM_TIME * springs[:2] * np.clip(error[:2], -radius, radius)
+        most = min(self._limit[:2].min() / 2, 3 * springs[0] * radius)
+        self._trim *= most / max(np.hypot(*self._trim[:2]), most)
+        return turned(self._trim, -heading)
+
+    def excitation(self, time: float, offset: Array, state: Array) -> Array:
+        """The signal `time` seconds in. It fades out as the boat heads for the radius."""
+        radius = self._settings.exploration_radius
+        springs, dampers = spring_and_damper(self.inertia)
+        force = springs[0] * _SWING * min(radius, _WIDEST) * dampers[:2] / dampers[:2].max()
+        size = (
+            np.array([*force * self._boost, springs[2] * _HEADING_SWING])
+            * self._settings.excitation
+        )
+        size = np.minimum(size, _SHARE_OF_LIMIT * self._limit)
+        ahead = offset[:2] + _LOOK_AHEAD * turned(state[3:5], state[THETA])
+        reach = max(np.hypot(*ahead), np.hypot(*offset[:2])) / radius
+        size[:2] *= np.clip((0.8 - reach) / 0.3, 0.0, 1.0)
+        return size * min(time, 1.0) * self._signal(time)

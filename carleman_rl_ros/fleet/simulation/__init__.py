@@ -1,0 +1,1 @@
+"""The true hulls and their sensors, and a whole fleet in one process."""

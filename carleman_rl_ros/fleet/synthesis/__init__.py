@@ -1,0 +1,1 @@
+"""From the boats' models to a gain: iteration, thinning, refinement and the check."""

@@ -1,0 +1,112 @@
+"""Roll-outs of a gain on a group's models, and the check that precedes its release."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.errors import LearningError
+from carleman_rl_ros.fleet.models.boat_group import BoatGroup
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.states import THETA
+from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+from carleman_rl_ros.learning.plants.model import linearise
+from carleman_rl_ros.learning.plants.rollout import roll_out
+
+_MOST_STEPS = 6000
+_SLOWER = "Raise cost.thrust, or lower mission.period."
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Each start's cost, infinite if it did not settle, and states[time, boat, 6, start]."""
+
+    costs: Array
+    times: Array
+    states: Array
+
+
+def closed_loop_poles(group: BoatGroup, gain: Gain) -> Array:
+    A, B = linearise(group.model, 6 * len(group), 3 * len(group))
+    return np.linalg.eigvals(A - B @ gain.expansion.jacobian())
+
+
+def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
+    """Sail from `starts` (columns) until every boat rests well within the mission's tolerances."""
+    mission, size = group.scenario.mission, 6 * len(group)
+    step = max(min(1.0 / np.abs(closed_loop_poles(group, gain)).max(), 0.5), mission.period / 2)
+    model, cost = group.lagging(step)
+    near = [mission.position_tolerance / 3] * 2 + [mission.heading_tolerance / 2]
+    tolerances = np.tile(near * 2, len(group))[:, None]
+
+    def settled(x: Array) -> Array:
+        return np.asarray((np.abs(x[:size]) <= tolerances).all(axis=0))
+
+    result = roll_out(
+        model.rate,
+        lambda x: gain.columns(x[:size]),
+        np.pad(starts, ((0, model.size - size), (0, 0))),
+        cost,
+        duration=min(mission.time_limit, _MOST_STEPS * step),
+        step=step,
+        angles=group.angles,
+        until=lambda x: bool((settled(x) | ~np.isfinite(x).all(axis=0)).all()),
+    )
+    states = result.states[:, :size].reshape(len(result.times), len(group), 6, -1)
+    return Prediction(np.where(settled(result.final), result.costs, np.inf), result.times, states)
+
+
+def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction:
+    """Roll-outs from the present errors (first) and from errors near them, all of which settle."""
+    require_stable(group, gain)
+    rng = np.random.default_rng(0)
+    nudges = (
+        rng.uniform(-1, 1, (len(group), 6, 8)) * np.array([0.5, 0.5, 0.2, 0.1, 0.1, 0.05])[:, None]
+    )
+    nudges[:, :, 0] = 0.0
+    trial = predict(group, gain, present[:, None] + nudges.reshape(len(present), -1))
+    if not np.isfinite(trial.costs).all():
+        final = np.nan_to_num(trial.states[-1], nan=np.inf)
+        worst = group.names[int(np.abs(final[:, : THETA + 1]).max(axis=(1, 2)).argmax())]
+        cause = f"on the identified model the gain does not bring {worst} to its target in time"
+        remedy = (
+            "Use learner.lifting: trigonometric, less sparsity or more links; for slow boats "
+            "lower cost.thrust or raise mission.time_limit."
+        )
+        raise IterationFailed(Outcome.DIVERGED, cause, remedy)
+    return trial
+
+
+def require_stable(group: BoatGroup, gain: Gain) -> None:
+    """The formation must be stable with thrust that is held for a period, lags and is late."""
+    if closed_loop_poles(group, gain).real.max() >= 0:
+        remedy = "Use less sparsity, or more links."
+        raise IterationFailed(Outcome.DIVERGED, "the gain leaves the formation unstable", remedy)
+    period, inputs = group.scenario.mission.period, 3 * len(group)
+    model, _ = group.lagging(period / 2)
+    A, B = linearise(model, model.size, inputs)
+    held = linalg.expm(period * np.block([[A, B], [np.zeros((inputs, model.size + inputs))]]))
+    K = np.pad(gain.expansion.jacobian(), ((0, 0), (0, model.size - 6 * len(group))))
+    loop = held[: model.size] @ np.vstack([np.eye(model.size), -K])
+    if np.abs(np.linalg.eigvals(loop)).max() >= 1:
+        cause = "the gain is too fast for the control period and the thrusters' lag"
+        raise IterationFailed(Outcome.DIVERGED, cause, _SLOWER)
+
+
+def require_clear_tracks(scenario: Scenario, trial: Prediction) -> None:
+    """Raise LearningError if the whole fleet's first roll-out would trip the distance watch."""
+    tracks = trial.states[:, :, :2, 0] + scenario.targets[:, :2]
+    least = scenario.safety.min_distance or 0.0
+    for first, second in combinations(range(len(scenario.boats)) if least else (), 2):
+        apart = np.linalg.norm(tracks[:, first] - tracks[:, second], axis=1)
+        if apart.min() < min(least, apart[0] - 0.01):
+            raise LearningError(
+                f"the predicted tracks of {scenario.names[first]} and {scenario.names[second]} "
+                f"come within {apart.min():.1f} m, which breaks safety.min_distance of {least:g} m."
+                " Swap their targets, or start them elsewhere."
+            )

@@ -1,0 +1,135 @@
+"""Chooses which states cross which links, by a penalty on each or by a budget.
+
+A group is one state of one sender, as one receiver reads it; a boat's own states are in no
+group. Dropping a group changes the thrust, and the cost rises by the square of what the
+remaining terms cannot make up. The least useful group goes first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
+from carleman_rl_ros.fleet.states import THETA, V1, V2
+from carleman_rl_ros.fleet.synthesis.gain_check import predict
+from carleman_rl_ros.fleet.synthesis.sampling import roll_out_starts
+
+_THINNING_STREAM = 6
+_STARTS = 96
+_MOST_SAMPLES = 6000
+
+
+@dataclass(frozen=True)
+class _Removal:
+    """`worth` is the RMS thrust lost per state removed, per metre of RMS position error."""
+
+    worth: float
+    receiver: int
+    sender: int
+    states: tuple[int, ...]
+
+
+def thin(group: BoatGroup, dense: Gain) -> Array:
+    """The pattern that the scenario's sparsity or budgets leave of a gain's."""
+    settings, pattern = group.scenario.learner, pattern_of(dense)
+    receivers = _Receivers(group, dense)
+    for pool, share in _pools(group):
+        for budget, whole_links in ((settings.link_budget, True), (settings.state_budget, False)):
+            while budget is not None and _used(pattern, pool, whole_links) > share.of(budget):
+                _remove(pattern, receivers.cheapest(pattern, pool, whole_links))
+        while settings.sparsity and _used(pattern, pool, False):
+            removal = receivers.cheapest(pattern, pool, False)
+            if removal.worth >= settings.sparsity:
+                break
+            _remove(pattern, removal)
+    return pattern
+
+
+@dataclass(frozen=True)
+class _Share:
+    """Part `number` of a budget that is dealt out into `parts`."""
+
+    number: int
+    parts: int
+
+    def of(self, budget: int) -> int:
+        return budget // self.parts + (self.number < budget % self.parts)
+
+
+def _pools(group: BoatGroup) -> list[tuple[list[int], _Share]]:
+    """The receivers that share a budget: all of them, or each alone if no learner sees all."""
+    if group.scenario.learner.mode == "central":
+        return [(list(range(len(group))), _Share(0, 1))]
+    boats = len(group.scenario.boats)
+    return [([at], _Share(boat, boats)) for at, boat in enumerate(group.members)]
+
+
+def _used(pattern: Array, pool: list[int], whole_links: bool) -> int:
+    sent = crossing(pattern)[pool]
+    return int((sent.any(axis=2) if whole_links else sent).sum())
+
+
+def _remove(pattern: Array, removal: _Removal) -> None:
+    pattern[removal.receiver, removal.sender, list(removal.states)] = False
+
+
+class _Receivers:
+    """What each boat's thrust is made of, along the dense gain's tracks."""
+
+    def __init__(self, group: BoatGroup, dense: Gain) -> None:
+        rng, region = group.scenario.rng(_THINNING_STREAM), group.scenario.learner.region
+        trial = predict(group, dense, roll_out_starts(rng, len(group), _STARTS, region))
+        x = trial.states.transpose(1, 2, 0, 3).reshape(6 * len(group), -1)
+        with np.errstate(invalid="ignore"):
+            sizes = np.abs(x).max(axis=0)
+            x = x[:, (sizes > 0.02 * region) & (sizes < 2 * region)]
+        x = x[:, :: 1 + x.shape[1] // _MOST_SAMPLES]
+        spread = np.mean(x.reshape(len(group), 6, -1)[:, :2] ** 2)
+        self._frames_matter = group.scenario.learner.lifting == "trigonometric"
+        # The forces alone: the moment has most of the terms, and hardly depends on neighbours.
+        self._rows = [dense.rows([3 * at, 3 * at + 1]) for at in range(len(group))]
+        terms = (rows.basis.columns(x) for rows in self._rows)
+        self._moments = [own @ own.T / (x.shape[1] * spread) for own in terms]
+        self._losses: dict[tuple[int, bytes], float] = {}
+
+    def cheapest(self, pattern: Array, pool: list[int], whole_links: bool) -> _Removal:
+        removals = []
+        for receiver in pool:
+            before = self._loss(receiver, pattern[receiver])
+            for sender, states in self._choices(crossing(pattern)[receiver], whole_links):
+                left = pattern[receiver].copy()
+                left[sender, list(states)] = False
+                lost = max(self._loss(receiver, left) - before, 0.0)
+                worth = np.sqrt(lost / (1 if whole_links else len(states)))
+                removals.append(_Removal(worth, receiver, sender, states))
+        return min(removals, key=lambda removal: removal.worth)
+
+    def _choices(self, heard: Array, whole_links: bool) -> Iterator[tuple[int, tuple[int, ...]]]:
+        for sender in np.flatnonzero(heard.any(axis=1)).tolist():
+            states = np.flatnonzero(heard[sender]).tolist()
+            # A neighbour's heading serves to turn its velocity, and goes with the last of that.
+            speeds = [at for at in (V1, V2) if at in states]
+            tied = self._frames_matter and THETA in states and speeds
+            if whole_links:
+                yield sender, tuple(states)
+            for at in () if whole_links else states:
+                if not (tied and at == THETA):
+                    yield sender, (at, THETA) if tied and speeds == [at] else (at,)
+
+    def _loss(self, receiver: int, heard: Array) -> float:
+        """The mean squared thrust that the terms on `heard` states cannot reproduce."""
+        key = (receiver, heard.tobytes())
+        if key not in self._losses:
+            rows, moments = self._rows[receiver], self._moments[receiver]
+            kept = ~rows.basis.reads[:, ~heard.ravel()].any(axis=1)
+            shared = moments @ rows.coefficients.T
+            block = moments[np.ix_(kept, kept)]
+            best = np.linalg.solve(block + 1e-9 * np.diag(np.diag(block) + 1e-30), shared[kept])
+            total = np.sum(rows.coefficients.T * shared)
+            self._losses[key] = float(total - np.sum(best * shared[kept]))
+        return self._losses[key]

@@ -1,0 +1,114 @@
+"""The one policy iteration that every variant runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.expansion import Expansion
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.carleman.terms import add, scaled
+from carleman_rl_ros.learning.iteration.evaluation import Evaluation, Value
+from carleman_rl_ros.learning.iteration.improvement import Improvement
+from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+
+_NEGATIVE = 1e-3  # of P's largest eigenvalue: any less is rounding or misfit
+
+
+@dataclass(frozen=True)
+class Step:
+    """One iteration's figures. Changes are relative to the larger of old and new."""
+
+    iteration: int
+    value_change: float
+    gain_change: float
+    residual: float
+    rank: int
+    unknowns: int
+    excitation: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The last gain and value function reached, which are fit to use only on convergence."""
+
+    outcome: Outcome
+    gain: Gain
+    value: Value | None
+    steps: tuple[Step, ...]
+    cause: str = ""
+
+    def converged_gain(self) -> Gain:
+        """The gain, or an IterationFailed that names the outcome and the remedy."""
+        if self.outcome is not Outcome.CONVERGED:
+            raise IterationFailed(self.outcome, self.cause)
+        return self.gain
+
+
+def policy_iteration(
+    evaluate: Evaluation,
+    improve: Improvement,
+    initial: Gain,
+    *,
+    tolerance: float = 1e-4,
+    max_iterations: int = 40,
+    on_step: Callable[[Step], None] | None = None,
+) -> Result:
+    """Evaluate and improve in turn, from a stabilising gain, until both P and K stand still."""
+    gain, value = initial, None
+    steps: list[Step] = []
+    for iteration in range(1, max_iterations + 1):
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                new_value = evaluate(gain)
+                _require_positive(new_value, iteration)
+                new_gain = improve(new_value)
+            if not np.isfinite(new_gain.coefficients).all():
+                raise IterationFailed(Outcome.DIVERGED, "the improved gain is not finite")
+        except IterationFailed as failure:
+            return Result(failure.outcome, gain, value, tuple(steps), failure.cause)
+        step = Step(
+            iteration,
+            1.0 if value is None else _change(value.weights, new_value.weights),
+            _gain_change(gain.expansion, new_gain),
+            new_value.residual,
+            new_value.rank,
+            len(new_value.weights),
+            new_value.excitation,
+        )
+        steps.append(step)
+        gain, value = gain.with_expansion(new_gain), new_value
+        if on_step:
+            on_step(step)
+        if max(step.value_change, step.gain_change) <= tolerance:
+            return Result(Outcome.CONVERGED, gain, value, tuple(steps))
+    cause = f"P and K had not settled to {tolerance:g} after {max_iterations} iterations"
+    return Result(Outcome.OUT_OF_ITERATIONS, gain, value, tuple(steps), cause)
+
+
+def _require_positive(value: Value, iteration: int) -> None:
+    """Only a gain that stabilises the plant has a positive cost from every small error."""
+    matrix = value.quadratic_part()
+    if np.isfinite(matrix).all():
+        eigenvalues = np.linalg.eigvalsh(matrix)
+        if eigenvalues[0] >= -_NEGATIVE * eigenvalues[-1]:
+            return
+    which = "the initial gain" if iteration == 1 else f"the gain of iteration {iteration - 1}"
+    raise IterationFailed(Outcome.DIVERGED, f"the value function of {which} is not positive")
+
+
+def _change(old: Array, new: Array) -> float:
+    size = max(np.linalg.norm(old), np.linalg.norm(new))
+    return float(np.linalg.norm(new - old) / size) if size else 0.0
+
+
+def _gain_change(old: Expansion, new: Expansion) -> float:
+    if old.basis.terms == new.basis.terms:
+        return _change(old.coefficients, new.coefficients)
+    pairs = zip(old.polynomials(), new.polynomials(), strict=True)
+    gaps = [gap for was, now in pairs for gap in add(now, scaled(was, -1)).values()]
+    size = max(np.linalg.norm(old.coefficients), np.linalg.norm(new.coefficients))
+    return float(np.linalg.norm(gaps) / size) if size else 0.0

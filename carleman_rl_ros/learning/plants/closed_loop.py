@@ -1,0 +1,107 @@
+"""A gain on a plant: its poles, and what it costs from given starts."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.learning.cost import Cost
+from carleman_rl_ros.learning.plants.dynamics import Dynamics, jacobians
+from carleman_rl_ros.learning.plants.model import linear_value
+from carleman_rl_ros.learning.plants.rollout import roll_out
+
+MOST_STEPS = 3000
+_COST_STEPS = 1500
+_BLOCK = 25  # steps between looks at which starts are done
+_GONE = 1e3  # times the region
+_SETTLED = 1e-3  # of a start's own level
+
+
+def follows(values: Array, matrix: Array, x: Array) -> bool:
+    """Whether `values` are matrix @ x, but for the errors of a good fit."""
+    sizes = np.abs(matrix) @ np.abs(x)
+    return bool((np.abs(values - matrix @ x) <= 1e-4 * sizes + 1e-12).all())
+
+
+class ClosedLoop:
+    """`region` gives the states their scales. States are columns."""
+
+    def __init__(self, dynamics: Dynamics, gain: Gain, cost: Cost, region: Array) -> None:
+        self.dynamics, self.gain, self.cost, self.region = dynamics, gain, cost, region
+        A, B = dynamics.linearised()
+        K = gain.expansion.jacobian()
+        self.matrix = A - B @ K
+        self.poles = np.sort_complex(np.linalg.eigvals(self.matrix))[::-1]
+        self.value = linear_value(A, B, K, cost)  # None if the loop is unstable
+
+    def rate(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.dynamics.rate(x, self.gain.columns(x))
+
+    @cached_property
+    def lyapunov(self) -> Array:
+        """A P for which x'Px falls along the linear part, at the rate |x / region|^2."""
+        return np.asarray(
+            linalg.solve_continuous_lyapunov(self.matrix.T, -np.diag(self.region**-2.0))
+        )
+
+    def level(self, x: Array) -> Array:
+        return np.asarray(np.einsum("ib,ib->b", x, self.lyapunov @ x))
+
+    def is_linear(self, x: Array) -> bool:
+        """Whether the motion and the inputs are linear, out to well beyond these states."""
+        x = np.hstack([x, 10 * x])
+        K = self.gain.expansion.jacobian()
+        return follows(self.rate(x), self.matrix, x) and follows(self.gain.columns(x), -K, x)
+
+    def step(self, starts: Array) -> float:
+        """An integration step that suits the fastest motion, at zero and at these starts."""
+        slopes = np.nan_to_num(
+            jacobians(self.rate, starts[:, :16], self.region), posinf=0, neginf=0
+        )
+        paces = np.abs(np.linalg.eigvals(slopes.transpose(2, 0, 1))).max(axis=1)
+        return float(0.6 / max(np.abs(self.poles).max(), np.quantile(paces, 0.8)))
+
+    def run(
+        self, starts: Array, levels: Array, step: float, most_steps: int = MOST_STEPS
+    ) -> tuple[Array, Array, Array]:
+        """Follow each start until it is at its level or gone: its cost, last state and steps."""
+        x, (costs, steps) = starts.copy(), np.zeros((2, starts.shape[1]))
+        for _ in range(most_steps // _BLOCK):
+            with np.errstate(all="ignore"):
+                costs[~(np.abs(x) < _GONE * self.region[:, None]).all(axis=0)] = np.inf
+                going = np.isfinite(costs) & (self.level(x) > levels)
+            if not going.any():
+                break
+            block = roll_out(
+                self.dynamics.rate,
+                self.gain.columns,
+                x[:, going],
+                self.cost,
+                duration=_BLOCK * step,
+                step=step,
+                angles=self.gain.angles,
+            )
+            x[:, going] = block.final
+            costs[going] += block.costs
+            steps[going] += _BLOCK
+        x[:, ~np.isfinite(costs)] = np.nan
+        return costs, x, steps
+
+    def costs(self, starts: Array) -> Array:
+        """The whole cost from each start, infinite where the state does not come in."""
+        if self.value is None:
+            return np.full(starts.shape[1], np.inf)
+        costs, x, first = np.zeros(starts.shape[1]), starts, self.level(starts)
+        if not self.is_linear(starts):
+            step = self.step(starts) / 2
+            costs, x, _ = self.run(starts, _SETTLED * first, step, _COST_STEPS)
+            # A stiff loop runs out of steps: then it need only keep up with its linear part.
+            due = 10 * self.level(linalg.expm(self.matrix * step * _COST_STEPS) @ starts)
+            costs[~(self.level(x) <= np.clip(due, _SETTLED * first, first))] = np.inf
+        x = np.nan_to_num(x)
+        return np.asarray(costs + np.einsum("ib,ib->b", x, self.value @ x))

@@ -1,0 +1,71 @@
+"""Models that roll-outs run on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from scipy import linalg
+
+from carleman_rl_ros.carleman.adjoint import Differentiable
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.expansion import Expansion
+from carleman_rl_ros.carleman.terms import add, multiply, state
+from carleman_rl_ros.learning.cost import Cost
+
+# Both take states and inputs as columns. One gives g(x) u, the other f(x) + g(x) u.
+InputEffect: TypeAlias = Callable[[Array, Array], Array]
+Rate: TypeAlias = Callable[[Array, Array], Array]
+
+
+class Model(Protocol):
+    """Dynamics with a reverse derivative. States and inputs are columns."""
+
+    def forward(self, x: Array, u: Array) -> tuple[Array, Any]:
+        """The state's rate, and whatever `backward` needs."""
+
+    def backward(self, tape: Any, weights: Array) -> tuple[Array, Array]:
+        """The gradients in x and in u of the rates' sum under `weights`."""
+
+
+class AffineModel:
+    """x_dot = f(x) + g(x) u, with f and g (flattened row by row) as expansions."""
+
+    def __init__(self, drift: Expansion, input_matrix: Expansion) -> None:
+        self.drift, self.input_matrix = drift, input_matrix
+        self.n_states = size = drift.basis.n_states
+        self.n_inputs = len(input_matrix.coefficients) // size
+        entries = iter(input_matrix.polynomials())
+        rates = [
+            add(own, *(multiply(next(entries), {state(size + j): 1}) for j in range(self.n_inputs)))
+            for own in drift.polynomials()
+        ]
+        joint = Expansion.of(size + self.n_inputs, rates)
+        self._joint = Differentiable(joint.basis, joint.coefficients[None])
+
+    def rate(self, x: Array, u: Array) -> Array:
+        return self.forward(x, u)[0]
+
+    def forward(self, x: Array, u: Array) -> tuple[Array, Array]:
+        rates, table = self._joint.forward(np.concatenate([x, u])[:, None])
+        return rates[:, 0], table
+
+    def backward(self, tape: Array, weights: Array) -> tuple[Array, Array]:
+        gradient = self._joint.backward(tape, weights[:, None])[:, 0]
+        return gradient[: self.n_states], gradient[self.n_states :]
+
+
+def linearise(model: Model, n_states: int, n_inputs: int) -> tuple[Array, Array]:
+    """A and B at zero."""
+    _, tape = model.forward(np.zeros((n_states, n_states)), np.zeros((n_inputs, n_states)))
+    by_state, by_input = model.backward(tape, np.eye(n_states))
+    return by_state.T, by_input.T
+
+
+def linear_value(A: Array, B: Array, K: Array, cost: Cost) -> Array | None:
+    """The P for which x'Px is the cost of u = -Kx on a linear plant; None if that is unstable."""
+    closed = A - B @ K
+    if np.linalg.eigvals(closed).real.max() >= 0:
+        return None
+    return np.asarray(linalg.solve_continuous_lyapunov(closed.T, -(cost.Q + K.T @ cost.R @ K)))

@@ -1,0 +1,81 @@
+"""Refinement: tune a gain on roll-outs of a model, and keep it only if it is better."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.learning.refinement.descent import descend
+from carleman_rl_ros.learning.refinement.objective import Objective
+
+_CANDIDATE_EVERY = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Refined:
+    """The gain to use, and its cost on the held-out starts over that of the gain given.
+
+    If nothing better was found, `gain` is the one given and `ratio` is 1.
+    """
+
+    gain: Gain
+    ratio: float
+    iterations: int
+    out_of_time: bool
+
+
+def refine(
+    given: Gain,
+    objective: Objective,
+    parameters: Array,
+    held_out: Callable[[Gain], Array],
+    *,
+    iterations: int = 100,
+    time_budget: float = 60.0,
+    on_step: Callable[[int, float], None] | None = None,
+) -> Refined:
+    """Descend from `parameters` for so many iterations or seconds, whichever ends first.
+
+    `held_out` gives a gain's costs from starts that the objective does not have, infinite where
+    it fails. The latest iterate that fails from no further start, and has a lower geometric
+    and arithmetic mean cost, is returned. `on_step` gets the iteration and the training cost
+    relative to the first.
+    """
+    deadline = time.monotonic() + time_budget
+    baseline = held_out(given)
+    candidates, done, out_of_time = [], 0, False
+    for done, (reached, level) in enumerate(islice(descend(objective, parameters), iterations), 1):
+        if done % _CANDIDATE_EVERY == 1:
+            candidates.append(reached)
+        candidates[-1] = reached
+        if on_step:
+            on_step(done, level)
+        out_of_time = done < iterations and time.monotonic() > deadline
+        if out_of_time:
+            break
+    settled = np.isfinite(baseline)
+    for candidate in reversed(candidates):
+        gain = objective.family.gain(candidate)
+        costs = held_out(gain)
+        if not np.isfinite(costs[settled]).all() or not np.isfinite(costs).any():
+            continue
+        if not settled.any():
+            return Refined(gain, 0.0, done, out_of_time)
+        ratio = float(np.exp(np.log(costs[settled] / baseline[settled]).mean()))
+        if ratio < 1 and costs[settled].sum() < baseline[settled].sum():
+            return Refined(gain, ratio, done, out_of_time)
+    return Refined(given, 1.0, done, out_of_time)
+
+
+def without_failing_starts(objective: Objective, parameters: Array) -> Objective:
+    """The objective on the starts that `parameters` keep finite, from which descent can begin."""
+    with np.errstate(all="ignore"):
+        costs, _ = objective.run(parameters)
+    usable = np.isfinite(costs) & (costs > 0)
+    return replace(objective, starts=objective.starts[:, usable]) if usable.any() else objective

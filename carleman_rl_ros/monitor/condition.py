@@ -1,0 +1,97 @@
+"""The fleet's condition in a word and a sentence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from carleman_rl_ros.fleet.codes import ERROR, Phase
+from carleman_rl_ros.monitor.state import SILENT_AFTER, Boat, Snapshot
+from carleman_rl_ros.results.render.style import ACCENT, BAD, CAUTION, GOOD, MUTED
+
+# The coordinator tells of these only as events, which begin so.
+REJECTIONS = ("No gain was released: ", "the new gain is rejected, and the old one stays: ")
+MISSION_FAILURES = ("The fleet was not on station", "The fleet cannot go on")
+NEW_BEGINNINGS = ("every boat changes to gain", "Every boat is on station")
+
+
+@dataclass(frozen=True)
+class Condition:
+    word: str
+    colour: str
+    detail: str
+
+
+def condition_of(seen: Snapshot) -> Condition:
+    """Trouble comes before anything else."""
+    return _trouble(seen) or _course(seen)
+
+
+def rejection_of(seen: Snapshot) -> str:
+    """Why the newest gain is not in use, if a learner or the coordinator has refused it."""
+    learning, command = seen.learning, seen.command
+    if learning.failure or not command or command.rejected_version < max(learning.version, 1):
+        return learning.failure
+    texts = (text for _, text in reversed(seen.events) if text.startswith(REJECTIONS))
+    return next(texts, ": the coordinator refused it").partition(": ")[2]
+
+
+def _trouble(seen: Snapshot) -> Condition | None:
+    command = seen.command
+    if seen.command_silence > SILENT_AFTER:
+        return Condition(
+            "No contact",
+            BAD,
+            f"The coordinator has been silent for {seen.command_silence:.0f} s. "
+            "Start and Stop cannot reach the boats.",
+        )
+    if command is None:
+        return Condition("Connecting", MUTED, "")
+    if command.stopped:
+        return Condition("Stopped", BAD, "No boat thrusts until Start.")
+    statuses = [boat.status for boat in seen.boats if boat.status]
+    if (
+        statuses
+        and all(not own.gain_version or own.phase == Phase.WAIT_FOR_GAIN for own in statuses)
+        and (reason := rejection_of(seen))
+    ):
+        return Condition("Failed", BAD, f"There is no gain to sail by: {reason}")
+    if silent := [boat for boat in seen.boats if boat.silent]:
+        return Condition("Boat silent", BAD, f"Nothing is heard of {_listed(silent)}.")
+    if faulty := [boat for boat in seen.boats if boat.status and boat.status.level >= ERROR]:
+        others = f" See also {_listed(faulty[1:])}." if faulty[1:] else ""
+        return Condition("Fault", BAD, f"{faulty[0].name}: {faulty[0].status.health}.{others}")
+    turns = (t for _, t in reversed(seen.events) if t.startswith(MISSION_FAILURES + NEW_BEGINNINGS))
+    last = next(turns, "")
+    return Condition("Failed", BAD, last) if last.startswith(MISSION_FAILURES) else None
+
+
+def _course(seen: Snapshot) -> Condition:
+    statuses = [boat.status for boat in seen.boats if boat.status]
+    phases, learning, active = (
+        [own.phase for own in statuses],
+        seen.learning,
+        seen.command.active_version,
+    )
+    if not phases:
+        return Condition("Connecting", MUTED, "")
+    if Phase.EXPLORE in phases:
+        return Condition("Exploring", ACCENT, "The boats gather the data to learn from.")
+    if Phase.WAIT_FOR_GAIN in phases:
+        return Condition("Learning", ACCENT, "The boats hold their places until there is a gain.")
+    if holding := [own for own in statuses if own.phase in (Phase.HOLD, Phase.SAFE_STOP)]:
+        return Condition("Holding", CAUTION, holding[0].health or "The boats wait to begin.")
+    arrived = phases.count(Phase.ON_STATION)
+    detail = f"{arrived} of {len(seen.boats)} on station, by gain {active}."
+    colour = GOOD
+    if learning.version > active and rejection_of(seen):
+        detail, colour = f"{detail} Gain {learning.version} was rejected.", CAUTION
+    elif learning.version > active:
+        detail += f" Gain {learning.version} is being learned."
+    if warned := [boat for boat in seen.boats if boat.status and boat.status.level]:
+        detail, colour = f"{detail} {warned[0].name}: {warned[0].status.health}.", CAUTION
+    return Condition("On station" if arrived == len(seen.boats) else "Sailing", colour, detail)
+
+
+def _listed(boats: list[Boat]) -> str:
+    more = f" and {len(boats) - 4} more" if len(boats) > 4 else ""
+    return ", ".join(boat.name for boat in boats[:4]) + more

@@ -1,0 +1,1 @@
+"""What the monitor draws, in Qt."""

@@ -1,0 +1,119 @@
+"""The table of boats, and the list of events."""
+
+from __future__ import annotations
+
+import math
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QColor
+from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QTableWidget, QTableWidgetItem
+
+from carleman_rl_ros.monitor.condition import MISSION_FAILURES, REJECTIONS
+from carleman_rl_ros.monitor.state import Boat, Snapshot
+from carleman_rl_ros.monitor.widgets.theme import CENTRE, LEFT, RIGHT, Card, tooltip
+from carleman_rl_ros.results.render import style
+
+COLUMNS = {  # each with its width in pixels
+    "Boat": 72, "Driver": 58, "Phase": 90, "Error m": 60, "Error °": 54, "Surge N": 62,
+    "Sway N": 58, "Yaw N m": 64, "Age s": 56, "Health": 90,
+}  # fmt: skip
+_NUMERIC, _AGE = range(3, 9), 8
+_ROW_HEIGHT, _MOST_ROWS_SHOWN = 18, 16
+_BY_LEVEL = (style.GOOD, style.CAUTION, style.BAD)
+
+
+class BoatsCard(Card):
+    def __init__(self) -> None:
+        super().__init__("Boats")
+        self.table = table = QTableWidget(0, len(COLUMNS))
+        across, down = table.horizontalHeader(), table.verticalHeader()
+        assert across is not None
+        assert down is not None
+        for column, (title, width) in enumerate(COLUMNS.items()):
+            table.setHorizontalHeaderItem(column, _cell(column, title))
+            table.setColumnWidth(column, width)
+        across.setStretchLastSection(True)
+        across.setFixedHeight(_ROW_HEIGHT + 2)
+        down.setMinimumSectionSize(_ROW_HEIGHT)
+        down.setDefaultSectionSize(_ROW_HEIGHT)
+        down.hide()
+        table.setShowGrid(False)
+        table.setWordWrap(False)
+        table.setMinimumHeight(3 * _ROW_HEIGHT)
+        _read_only(table)
+        self.body.addWidget(table)
+
+    @property
+    def wanted_height(self) -> int:
+        return (min(self.table.rowCount(), _MOST_ROWS_SHOWN) + 1) * _ROW_HEIGHT + 48
+
+    def present(self, seen: Snapshot) -> None:
+        self.table.setRowCount(len(seen.boats))
+        for row, boat in enumerate(seen.boats):
+            texts, level = _row(boat)
+            colours = [style.boat_colour(row), *[style.MUTED if boat.silent else style.INK] * 8]
+            for column, colour in enumerate([*colours, _BY_LEVEL[level]]):
+                item = self.table.item(row, column)
+                if item is None:
+                    self.table.setItem(row, column, item := _cell(column))
+                item.setForeground(QColor(colour))
+                if item.text() != texts[column]:
+                    item.setText(texts[column])
+                    item.setToolTip("" if column in _NUMERIC else tooltip(texts[column]))
+        self.caption.setText(f"{len(seen.boats)}, {seen.fleet.mode} learning" if seen.fleet else "")
+
+
+class EventsCard(Card):
+    """The newest comes first."""
+
+    def __init__(self) -> None:
+        super().__init__("Events")
+        self.list = QListWidget()
+        self.list.setWordWrap(True)
+        self.list.setMinimumSize(140, 60)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setVerticalScrollMode(QAbstractItemView.ScrollPerPixel)
+        _read_only(self.list)
+        self.body.addWidget(self.list)
+        self._shown: tuple[tuple[float, str], ...] = ()
+
+    def present(self, seen: Snapshot) -> None:
+        events, shown = seen.events, self._shown
+        if events == shown:
+            return
+        ends = (at + 1 for at in reversed(range(len(events))) if shown and events[at] is shown[-1])
+        known = next(ends, 0)
+        if not known:
+            self.list.clear()
+        for time, text in events[known:]:
+            self.list.insertItem(0, f"{time:.1f} s  {text}")
+            if text.startswith(REJECTIONS + MISSION_FAILURES) and (item := self.list.item(0)):
+                item.setForeground(QColor(style.BAD))
+        while self.list.count() > len(events):
+            self.list.takeItem(len(events))
+        self._shown = events
+
+
+def _row(boat: Boat) -> tuple[list[str], int]:
+    """A boat's cells, and the level of its health."""
+    status = boat.status
+    if status is None:
+        return [boat.name, boat.driver, *["-"] * 7, "not heard"], 1 + boat.silent
+    age = status.data_age + (boat.silence if boat.silent else 0)
+    figures = [(status.error_m, 2), (math.degrees(status.error_rad), 1)]
+    figures += [*((force, 1) for force in status.thrust), (age, 2 if age < 10 else 0)]
+    numbers = [f"{round(x, n) + 0.0:.{n}f}" if math.isfinite(x) else "-" for x, n in figures]
+    health = f"silent for {boat.silence:.0f} s" if boat.silent else status.health or "well"
+    texts = [boat.name, boat.driver, status.phase.replace("_", " "), *numbers, health]
+    return texts, 2 if boat.silent else min(status.level, 2)
+
+
+def _cell(column: int, text: str = "") -> QTableWidgetItem:
+    item = QTableWidgetItem(text)
+    item.setTextAlignment(CENTRE if column == _AGE else RIGHT if column in _NUMERIC else LEFT)
+    return item
+
+
+def _read_only(view: QAbstractItemView) -> None:
+    view.setEditTriggers(QAbstractItemView.NoEditTriggers)
+    view.setSelectionMode(QAbstractItemView.NoSelection)

@@ -1,0 +1,207 @@
+"""Keeps the released paths of modules, and the released names in them, working.
+
+Importing this installs the table. colcon empties the top __init__.py, so each sub-package does it.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_PREFIX = "carleman_rl_ros."
+
+# Each released module, and the modules that hold its names now.
+MOVED = {
+    "carleman.analytic": "carleman.taylor.analytic",
+    "carleman.fields": "carleman.taylor.fields",
+    "carleman.formula": "carleman.taylor.formula",
+    "carleman.kronecker": "carleman.taylor.kronecker",
+    "carleman.lifting": "carleman.taylor.lifting",
+    "carleman.series": "carleman.taylor.series",
+    "cli.check": "cli.live.check",
+    "cli.emulate": "cli.live.emulate",
+    "cli.formation": "cli.live.formation",
+    "cli.learn": "cli.offline.learn",
+    "cli.learn_fleet": "cli.offline.learn_fleet",
+    "cli.learn_problem": "cli.offline.learn_problem",
+    "cli.monitor": "cli.live.monitor",
+    "cli.operator": "cli.live.operator",
+    "cli.plot": "cli.offline.plot",
+    "cli.reproduce": "cli.offline.reproduce",
+    "cli.start": "cli.live.start",
+    "cli.stop": "cli.live.stop",
+    "fleet.batches": "fleet.models.batches",
+    "fleet.boat_fit": "fleet.models.boat_fit",
+    "fleet.boat_gain": "fleet.gains.boat_gain",
+    "fleet.boat_model": "fleet.models.boat_model",
+    "fleet.body_frame": "fleet.synthesis.body_frame",
+    "fleet.disturbance": "fleet.onboard.disturbance",
+    "fleet.exploration": "fleet.onboard.exploration",
+    "fleet.fleet_gain": "fleet.gains.fleet_gain",
+    "fleet.fleet_model": "fleet.models.fleet_model",
+    "fleet.group": "fleet.models.boat_group",
+    "fleet.keys": "fleet.schema",
+    "fleet.learner": "fleet.synthesis.learner",
+    "fleet.links": "fleet.onboard.links",
+    "fleet.offline": "fleet.simulation.fleet",
+    "fleet.pilot": "fleet.onboard.pilot fleet.codes",
+    "fleet.policy": "fleet.synthesis.policy",
+    "fleet.refining": "fleet.synthesis.refining",
+    "fleet.safety": "fleet.onboard.guards",
+    "fleet.sampling": "fleet.synthesis.sampling",
+    "fleet.scoring": "fleet.simulation.scoring",
+    "fleet.simulator": "fleet.simulation.vessel",
+    "fleet.station_keeping": "fleet.gains.station_keeping",
+    "fleet.thinning": "fleet.synthesis.thinning",
+    "fleet.trial": "fleet.synthesis.gain_check",
+    "learning.closed_loop": "learning.plants.closed_loop",
+    "learning.descent": "learning.refinement.descent",
+    "learning.dynamics": "learning.plants.dynamics",
+    "learning.equilibrium": "learning.plants.equilibrium",
+    "learning.evaluation": "learning.iteration.evaluation",
+    "learning.excitation": "learning.identification.excitation",
+    "learning.exploration": "learning.identification.exploration",
+    "learning.families": "learning.refinement.families",
+    "learning.fitting": "learning.identification.fitting",
+    "learning.forecast": "learning.identification.forecast",
+    "learning.identification": "learning.identification.weak_form",
+    "learning.improvement": "learning.iteration.improvement",
+    "learning.iteration": "learning.iteration.loop",
+    "learning.model": "learning.plants.model",
+    "learning.objective": "learning.refinement.objective",
+    "learning.plant": "learning.plants.plant",
+    "learning.refinement": "learning.refinement.selection learning.plants.model",
+    "learning.regression": "learning.identification.regression",
+    "learning.rollout": "learning.plants.rollout",
+    "learning.series_evaluation": "learning.iteration.series_evaluation",
+    "learning.simulator": "learning.plants.simulator",
+    "learning.sources": "learning.evaluation_sources",
+    "learning.sparse": "learning.iteration.sparse",
+    "learning.stability": "learning.plants.stability",
+    "learning.task": "learning.design_task",
+    "learning.tuning": "learning.refinement.tuning",
+    "monitor.controls": "monitor.widgets.controls",
+    "monitor.gain_card": "monitor.widgets.gain_card",
+    "monitor.learning_card": "monitor.widgets.learning_card",
+    "monitor.lists": "monitor.widgets.lists",
+    "monitor.map_card": "monitor.widgets.map_card",
+    "monitor.theme": "monitor.widgets.theme",
+    "monitor.verdict": "monitor.condition",
+    "monitor.widget": "monitor.widgets.fleet_monitor",
+    "nodes.boat": "nodes.boat.node",
+    "nodes.boat_links": "nodes.boat.links",
+    "nodes.boat_reports": "nodes.boat.reports",
+    "nodes.chronicle": "nodes.coordinator.graph_summary",
+    "nodes.confinement": "nodes.startup.dds_settings",
+    "nodes.coordinator": "nodes.coordinator.node",
+    "nodes.displays": "nodes.coordinator.displays",
+    "nodes.emulated_ros": "nodes.emulation.ros_vessel",
+    "nodes.emulated_rover": "nodes.emulation.rover",
+    "nodes.emulated_vessel": "nodes.emulation.vessel",
+    "nodes.emulation_graph": "nodes.emulation.graph",
+    "nodes.emulator": "nodes.emulation.emulator",
+    "nodes.learner": "nodes.learner.node",
+    "nodes.learner_parameters": "nodes.learner.live_parameters",
+    "nodes.learner_state": "nodes.learner.saved_state",
+    "nodes.neutral": "nodes.boat.neutral",
+    "nodes.processes": "nodes.startup.processes",
+    "nodes.release": "nodes.coordinator.release",
+    "nodes.sim_clock": "nodes.coordinator.sim_clock",
+    "nodes.starter": "nodes.startup.starter",
+    "nodes.watch": "nodes.coordinator.watch",
+    "nodes.worker": "fleet.worker",
+    "problems.bag_log": "problems.logs.bag_log",
+    "problems.channels": "problems.logs.channels",
+    "problems.csv_cells": "problems.logs.csv_cells",
+    "problems.csv_header": "problems.logs.csv_header",
+    "problems.csv_log": "problems.logs.csv_log",
+    "problems.logs": "problems.logs.reader",
+    "results.animation": "results.render.animation",
+    "results.charts": "results.render.charts",
+    "results.curves": "results.render.curves",
+    "results.drawing": "results.render.drawing",
+    "results.gain_blocks": "results.render.gain_blocks",
+    "results.journal": "results.run_writer",
+    "results.look": "results.render.style",
+    "results.markup": "results.render.markup",
+    "results.record": "results.run_reader",
+    "results.report": "results.render.report",
+    "results.tracks": "results.render.tracks",
+}
+RENAMED = {
+    "Chronicle": "GraphSummary",
+    "Group": "BoatGroup",
+    "Journal": "RunWriter",
+    "Record": "RunRecord",
+    "Source": "EvaluationSource",
+    "Task": "DesignTask",
+    "Trial": "Prediction",
+    "Verdict": "Condition",
+    "try_out": "predict",
+    "verdict_of": "condition_of",
+}
+
+
+def released_names(module: str) -> Callable[[str], Any]:
+    """The `__getattr__` of a package that has taken the path of a released module."""
+    return lambda name: getattr(*_home(module, name))
+
+
+def _successors(module: str) -> list[str]:
+    return [_PREFIX + path for path in MOVED[module.removeprefix(_PREFIX)].split()]
+
+
+def _home(module: str, name: str) -> tuple[ModuleType, str]:
+    """The module that holds a released name, and what it is called there."""
+    for path in () if name.startswith("__") else _successors(module):
+        if f"{module}.{name}" == path:  # `from package import submodule` asks before it imports
+            break
+        for candidate in (name, RENAMED.get(name, name)):
+            if hasattr(successor := import_module(path), candidate):
+                return successor, candidate
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+
+class _Forwarder(ModuleType):
+    """A released module that was split, or whose names have changed."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "__all__":
+            return [public for public in dir(self) if not public.startswith("_")]
+        return getattr(*_home(self.__name__, name))
+
+    def __dir__(self) -> list[str]:
+        names = {name for path in _successors(self.__name__) for name in dir(import_module(path))}
+        return sorted(names | {old for old, new in RENAMED.items() if new in names})
+
+
+class _Finder(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) not in MOVED:
+            return None
+        if _successors(name)[0].startswith(f"{name}."):  # a package of that name forwards itself
+            return None
+        return ModuleSpec(name, self)
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _Forwarder(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        """A module that only moved is the same object under both paths."""
+        first, *others = _successors(module.__name__)
+        if not others and set(RENAMED.values()).isdisjoint(dir(import_module(first))):
+            sys.modules[module.__name__] = import_module(first)
+
+    def get_code(self, name: str) -> Any:
+        """For `python -m`."""
+        spec: Any = import_module(_successors(name)[0]).__spec__
+        return spec.loader.get_code(spec.name)
+
+
+# First, since an upgrade under colcon leaves the released files behind.
+sys.meta_path.insert(0, _Finder())

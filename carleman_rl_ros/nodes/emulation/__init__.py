@@ -1,0 +1,1 @@
+"""Stand-ins for real vessels, which speak their topics or MAVLink."""

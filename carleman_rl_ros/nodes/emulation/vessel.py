@@ -1,0 +1,60 @@
+"""The truth behind an emulator, and the faults that it can be told to have."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.drivers.frames import EMULATED_DATUM, MapFrame
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.fleet.states import Measurement
+
+EMULATED_DRIVERS = ("ros", "mavlink")
+STEP = 0.02  # s; an emulated vessel takes its commands at this pace
+SENSOR_RATE = 20.0  # Hz, unless the scenario gives one
+
+FAULTS = {
+    "none": "all is well; a Rover is armed and in MANUAL mode",
+    "silent": "the sensors send nothing",
+    "frozen": "the sensors repeat their last sample",
+    "bad_values": "the sensors send NaN, and quaternions that are all zero",
+    "no_fix": "the position is lost, and the heading goes on",
+    "takeover": "the operator puts a Rover in HOLD mode",
+    "disarmed": "the operator disarms a Rover",
+}
+
+
+class EmulatedVessel:
+    """The scenario's hull, noise and current. Limiting the thrust is left to the driver."""
+
+    def __init__(self, scenario: Scenario, boat: int) -> None:
+        own = scenario.boats[boat]
+        own = replace(own, thrust_limit=None, start=own.start or own.target)
+        boats = (*scenario.boats[:boat], own, *scenario.boats[boat + 1 :])
+        rate = scenario.simulation.sensor_rate or SENSOR_RATE
+        world = replace(scenario.simulation, thrust_limit=None, sensor_rate=rate)
+        self._simulated = SimulatedVessel(replace(scenario, boats=boats, simulation=world), boat)
+        self._datum = scenario.datum or EMULATED_DATUM
+        self._last: Measurement | None = None
+        self.thrust = np.zeros(3)
+        self.fault = "none"
+
+    @property
+    def state(self) -> Array:
+        return self._simulated.state
+
+    def map_frame(self) -> MapFrame:
+        return MapFrame(self._datum)
+
+    def step(self, now: float, thrust: Array) -> Measurement | None:
+        """Thrust from `now` on. Returns what the sensors have to send, if anything."""
+        sample = self._simulated.read(now)
+        self.thrust = self._simulated.apply(now, thrust)
+        if sample is None or self.fault == "silent":
+            return None
+        if self.fault != "frozen":
+            self._last = sample
+        return self._last

@@ -1,0 +1,1 @@
+"""Which processes a scenario needs, and how they are started."""

@@ -1,0 +1,92 @@
+"""Starts a list of processes where launch_ros is absent, and ends them all together."""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import yaml
+
+from carleman_rl_ros.nodes.runtime import PARENT_VARIABLE
+from carleman_rl_ros.nodes.startup.processes import Process
+
+# Boats go first, so that their zero thrust reaches the vessels and the record.
+_ENDING_ORDER = {
+    "boat": 5.0,
+    "learner": 5.0,
+    "neutral": 20.0,
+    "emulator": 5.0,
+    "coordinator": 120.0,
+}
+
+
+class Starter:
+    """Each process writes to a file in `logs`, but the one named `shown`, which has our stdout."""
+
+    def __init__(self, logs: Path, environment: Mapping[str, str], shown: str = "") -> None:
+        self._logs, self._shown = logs, shown
+        self._environment = {
+            **os.environ,
+            "ROS_LOG_DIR": str(logs / "ros"),
+            "RCUTILS_LOGGING_USE_STDOUT": "1",
+            "RCUTILS_LOGGING_BUFFERED_STREAM": "0",
+            "RCUTILS_CONSOLE_OUTPUT_FORMAT": "{message}",
+            PARENT_VARIABLE: str(os.getpid()),
+            **environment,
+        }
+        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        logs.mkdir(parents=True, exist_ok=True)
+
+    def log(self, label: str) -> Path:
+        return self._logs / f"{label.replace('/', '.')}.log"
+
+    def start(self, process: Process, fleet_namespace: str = "", under: Sequence[str] = ()) -> None:
+        """`under` is a command that the node runs under, such as `ip netns exec NAME`."""
+        log = self.log(process.label)
+        parameters = log.with_suffix(".yaml")
+        document = {"/**": {"ros__parameters": process.parameters}}
+        parameters.write_text(yaml.dump(document, Dumper=_Quoting, allow_unicode=True), "utf-8")
+        namespace = "/" + "/".join(filter(None, [fleet_namespace.strip("/"), process.namespace]))
+        command = [sys.executable, "-m", "carleman_rl_ros.nodes", process.executable, "--ros-args"]
+        command += ["-r", f"__ns:={namespace}", "--params-file", str(parameters)]
+        with open(log, "ab") as file:
+            self.running[process.label] = subprocess.Popen(
+                [*under, *command],
+                stdin=subprocess.DEVNULL,
+                stdout=None if process.label == self._shown else file,
+                stderr=file,
+                env=self._environment,
+                start_new_session=True,  # Ctrl-C comes to us alone, and we pass it on in order
+            )
+
+    def ended(self) -> dict[str, int]:
+        """The exit status of each process that has ended since the last call."""
+        ended = {label: own.poll() for label, own in self.running.items()}
+        for label in [label for label, status in ended.items() if status is not None]:
+            del self.running[label]
+        return {label: status for label, status in ended.items() if status is not None}
+
+    def stop(self) -> None:
+        for executable, patience in _ENDING_ORDER.items():
+            labels = [label for label in self.running if label.split("/")[-1] == executable]
+            for label in labels if executable != "neutral" else ():  # which ends by itself
+                self.running[label].send_signal(signal.SIGTERM)
+            for process in map(self.running.pop, labels):
+                try:
+                    process.wait(patience)
+                except subprocess.TimeoutExpired:
+                    process.kill()
+                    process.wait()
+
+
+class _Quoting(yaml.SafeDumper):
+    """ROS takes an unquoted `y` or `1e3` for something other than text."""
+
+
+_Quoting.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"')
+)

@@ -1,0 +1,93 @@
+"""The report's charts, as SVG."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from carleman_rl_ros.fleet.states import INPUTS, STATES
+from carleman_rl_ros.results.render import style
+from carleman_rl_ros.results.render.curves import Curves, Step
+from carleman_rl_ros.results.render.drawing import styled_figure
+from carleman_rl_ros.results.render.gain_blocks import GainBlocks
+from carleman_rl_ros.results.render.tracks import draw_signal
+from carleman_rl_ros.results.run_reader import RunRecord
+
+_THRUST = ("Surge force (N)", "Sway force (N)", "Yaw moment (N m)")
+_MOST_DETAILED, _MOST_NAMED = 4, 40  # boats whose states are named, and boats that are
+
+
+def thrust_chart(record: RunRecord) -> bytes:
+    with styled_figure(11, 2.7) as figure:
+        for at, axes in enumerate(_row_of(figure, 3)):
+            draw_signal(axes, record, _THRUST[at], lambda own, at=at: own.thrust[:, at])  # type: ignore[misc]
+            axes.set_xlabel("time (s)")
+        return _svg(figure)
+
+
+def learning_chart(steps: list[Step]) -> bytes | None:
+    """None if no step has a figure."""
+    figures = {"p_change": "Change in P", "residual": "Residual", "excitation": "Excitation"}
+    iterating, refining = Curves.of(steps, *figures), Curves.of(steps, "refined_ratio")
+    panels = [(iterating, name, title) for name, title in figures.items() if iterating.lines[name]]
+    if refining.lines["refined_ratio"]:
+        panels.append((refining, "refined_ratio", "Cost while refining"))
+    if not panels:
+        return None
+    with styled_figure(11, 2.7) as figure:
+        for axes, (curves, name, title) in zip(_row_of(figure, len(panels)), panels, strict=True):
+            for line in curves.lines[name]:
+                axes.plot(*np.transpose(line), ".-", color=style.ACCENT, linewidth=1, markersize=4)
+            for before in list(curves.starts.values())[1:]:
+                axes.axvline(before + 0.5, color=style.MUTED, linewidth=0.8)
+            if curves is iterating:
+                _span_decades(axes, [value for line in curves.lines[name] for _, value in line])
+            axes.set(title=title, xlabel="iteration", xlim=(0.5, curves.length + 0.5))
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        return _svg(figure)
+
+
+def gain_chart(blocks: GainBlocks, names: list[str]) -> bytes:
+    count = len(names)
+    with styled_figure(11, 5.6) as figure:
+        axes = figure.add_axes((0.1, 0.06, 0.84, 0.84 if count <= 8 else 0.8))
+        axes.imshow(blocks.pixels, extent=(0, count, count, 0), aspect="auto", interpolation="none")
+        axes.grid(False)
+        for lines in (axes.hlines, axes.vlines):
+            lines(range(count), 0, count, color=style.INK, linewidth=min(0.8, 8 / count))
+        axes.add_patch(Rectangle((0, 0), count, count, fill=False, color=style.INK, clip_on=False))
+        named = range(0, count, -(-count // _MOST_NAMED))
+        middles, labels = [at + 0.5 for at in named], [names[at][:12] for at in named]
+        axes.xaxis.tick_top()
+        axes.set_xticks(middles, labels, color=style.INK, rotation=0 if count <= 8 else 60)
+        axes.set_yticks(middles, labels, color=style.INK)
+        if count <= _MOST_DETAILED:
+            for at, state in enumerate(STATES * count):
+                axes.text((at + 0.5) / 6, count * 1.015, state, ha="center", va="top", size=8)
+            for at, name in enumerate(INPUTS * count):
+                axes.text(count * 1.008, (at + 0.5) / 3, name, va="center", size=8)
+        return _svg(figure)
+
+
+def _span_decades(axes: Any, values: list[float]) -> None:
+    low, high = np.floor(np.log10(min(values))), np.ceil(np.log10(max(values)))
+    powers = np.arange(low, max(high, low + 1) + 1, np.ceil((high - low + 1) / 7))
+    axes.set(yscale="log", ylim=(0.8 * 10**low, 1.25 * 10 ** max(high, low + 1)))
+    axes.set_yticks(10**powers, [f"{10**power:g}" for power in powers])
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _row_of(figure: Figure, count: int) -> list[Any]:
+    spacing = {"left": 0.055, "right": 0.985, "bottom": 0.17, "top": 0.88, "wspace": 0.26}
+    return list(figure.subplots(1, count, squeeze=False, gridspec_kw=spacing)[0])
+
+
+def _svg(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type"]))
+    return file.getvalue()

@@ -1,0 +1,172 @@
+"""tracks.png: the map of a run, beside each boat's errors."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
+from matplotlib.patheffects import withStroke
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.files.output import atomic_path
+from carleman_rl_ros.results.render import style
+from carleman_rl_ros.results.render.drawing import styled_figure, thinned
+from carleman_rl_ros.results.run_reader import RunRecord, Track
+
+_MOST_NAMED = 36
+_GHOSTS = 4  # faint hulls along a track, which show how the boat turned
+
+
+def write_tracks(record: RunRecord, path: Path) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(tracks_picture(record))
+
+
+@lru_cache(maxsize=1)  # the report holds it too
+def tracks_picture(record: RunRecord) -> bytes:
+    file = io.BytesIO()
+    with styled_figure(11, 6.2, dpi=130) as figure:
+        title, detail = headline(record)
+        figure.text(0.055, 0.945, title, size=15, weight="bold")
+        figure.text(0.055, 0.925, detail, color=style.MUTED, va="top")
+        chart = figure.add_axes((0.055, 0.085, 0.43, 0.763))
+        draw_map(chart, record)
+        distance = figure.add_axes((0.56, 0.52, 0.415, 0.295))
+        heading = figure.add_axes((0.56, 0.155, 0.415, 0.265), sharex=distance)
+        draw_errors(distance, heading, record)
+        figure.legend(handles=_key(), loc="lower right", ncol=4, bbox_to_anchor=(0.985, 0.01))
+        figure.savefig(file, format="png")
+    return file.getvalue()
+
+
+def headline(record: RunRecord) -> tuple[str, str]:
+    """How the run ended, in a few words and in a line or two."""
+    summary, count = record.summary, len(record.names)
+    status, sails_at = summary.get("status"), record.sails_at
+    if status != "done" or sails_at is None or not count:
+        titles = {
+            "failed": "The run failed",
+            "running": "The run so far",
+            "done": "The run is done",
+        }
+        message = textwrap.wrap(str(summary.get("message") or ""), 150, max_lines=2)
+        return titles.get(str(status), "The run was interrupted"), "\n".join(message)
+    worst = max(
+        own.error_m[own.measured][-1] for own in record.tracks.values() if own.measured.any()
+    )
+    fleet = f"{count} boats" if count > 1 else "One boat"
+    ending = f"The largest final error is {worst:.3f} m."
+    if (summary.get("run") or {}).get("gain"):
+        return f"{fleet} on station, by a saved gain", ending
+    learner = record.settings.get("learner") or {}
+    data = f"The gain comes from {learner.get('exploration_time', sails_at):g} s of exploration"
+    title = "learn their controller and sail into formation" if count > 1 else "learns to sail"
+    return (
+        f"{fleet} {title}",
+        f"{data}, and uses {style.counted(len(record.links), 'link')}. {ending}",
+    )
+
+
+def draw_water(axes: Any, record: RunRecord) -> float:
+    """The map's frame, the geofence and the targets. Returns the length at which to draw hulls."""
+    places = [own.states[:, :2] for own in record.tracks.values()]
+    places += [target[None, :2] for target in record.targets.values()]
+    centre, side = style.square_view(np.concatenate([np.empty((0, 2)), *places]))
+    length = style.hull_length(side, len(record.names))
+    x, y = centre[:, None] + [-side / 2, side / 2]
+    axes.set(xlim=x, ylim=y, aspect="equal", facecolor=style.WATER)
+    axes.set(xlabel="x, east (m)", ylabel="y, north (m)")
+    axes.grid(color=style.PAPER, linewidth=1.1)
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    axes.spines[:].set_visible(False)
+    if fence := (record.settings.get("safety") or {}).get("geofence"):
+        axes.add_patch(Polygon(fence, fill=False, color=style.BAD, linestyle="-.", linewidth=1))
+    for number, (name, target) in enumerate(record.targets.items()):
+        colour, outline = style.boat_colour(number), style.hull_outline(target, length * 1.4)
+        axes.add_patch(Polygon(outline, fill=False, color=colour, linestyle="--", linewidth=0.9))
+        if len(record.names) <= _MOST_NAMED:
+            upward = 1 if target[1] >= centre[1] else -1
+            axes.text(
+                target[0], target[1] + upward * length * 0.95, name[:16],
+                color=colour, weight="bold", ha="center", va="center", zorder=6,
+                size=9.5 if len(record.names) <= 8 else 7,
+                path_effects=[withStroke(linewidth=2.5, foreground=style.WATER)],
+            )  # fmt: skip
+    return length
+
+
+def draw_map(axes: Any, record: RunRecord) -> None:
+    length, ends = draw_water(axes, record), {}
+    for number, name in enumerate(record.names):
+        track, colour = record.tracks.get(name), style.boat_colour(number)
+        if track is None or not track.measured.any():
+            continue
+        before = track.states[: track.sets_sail + 1][track.measured[: track.sets_sail + 1]]
+        after = track.states[track.sets_sail :][track.measured[track.sets_sail :]]
+        axes.plot(*before[:, :2].T, color=colour, linewidth=1.1, linestyle=(0, (1, 1)), zorder=3)
+        axes.plot(*after[:, :2].T, color=colour, linewidth=2, solid_capstyle="round", zorder=3)
+        first, last = track.states[track.measured][[0, -1]]
+        axes.plot(
+            *first[:2], "o", color=colour, markerfacecolor=style.PAPER, markersize=5, zorder=4
+        )
+        for pose in _evenly_along(after, length):
+            axes.add_patch(Polygon(style.hull_outline(pose, length), color=colour, alpha=0.2, lw=0))
+        hull = style.hull_outline(last, length)
+        axes.add_patch(Polygon(hull, facecolor=colour, edgecolor=style.PAPER, lw=0.8, zorder=5))
+        ends[name] = last[:2]
+    for pair in {frozenset((link["sender"], link["receiver"])) for link in record.links}:
+        if pair <= set(ends):
+            line = np.array([ends[name] for name in pair]).T
+            axes.plot(*line, color=style.LINK, linewidth=0.7, alpha=0.6, zorder=1.5)
+    if not ends:
+        note = "No boat's position was recorded."
+        axes.text(0.5, 0.5, note, ha="center", color=style.MUTED, transform=axes.transAxes)
+
+
+def draw_errors(distance: Any, heading: Any, record: RunRecord) -> None:
+    draw_signal(distance, record, "Distance from target (m)", lambda own: own.error_m)
+    draw_signal(heading, record, "Heading error (°)", lambda own: np.degrees(abs(own.error_rad)))
+    distance.set_ylim(0, 1.05 * distance.get_ylim()[1])
+    heading.set(ylim=(0, 185), yticks=range(0, 181, 45), xlabel="time (s)")
+
+
+def draw_signal(axes: Any, record: RunRecord, title: str, pick: Callable[[Track], Array]) -> None:
+    """A line for each boat against time, with the time before the first gain shaded."""
+    for number, name in enumerate(record.names):
+        if track := record.tracks.get(name):
+            axes.plot(*thinned(track.times, pick(track)), color=style.boat_colour(number))
+    (first, last), sails_at = record.span, record.sails_at
+    axes.set(title=title, xlim=(first, max(last, first + 1)))
+    if sails_at is not None and sails_at > first:
+        axes.axvspan(first, sails_at, color=style.WATER, zorder=0, linewidth=0)
+        axes.axvline(sails_at, color=style.MUTED, linewidth=0.8)
+        if 0.56 * (last - first) < sails_at - first < 0.8 * (last - first):  # clear of the title
+            axes.annotate(
+                "learned gain →", (sails_at, 1), (3, 4), ("data", "axes fraction"), "offset points",
+                color=style.MUTED, size=8.5,
+            )  # fmt: skip
+
+
+def _evenly_along(states: Array, length: float) -> Array:
+    if len(states) < 2:
+        return states[:0]
+    gone = np.maximum.accumulate(np.hypot(*(states[:, :2] - states[0, :2]).T))
+    count = min(_GHOSTS, int(gone[-1] / length / 1.1))
+    return states[np.searchsorted(gone, np.linspace(0, gone[-1], count, endpoint=False))]
+
+
+def _key() -> list[Line2D]:
+    grey = style.MUTED
+    return [
+        Line2D([], [], color=grey, marker="o", mfc=style.PAPER, ls=(0, (1, 1)), label="exploring"),
+        Line2D([], [], color=grey, linewidth=2, label="sailing"),
+        Line2D([], [], color=grey, linewidth=0.9, linestyle="--", label="target"),
+        Line2D([], [], color=style.LINK, linewidth=0.7, label="link"),
+    ]

@@ -1,0 +1,99 @@
+"""What was released keeps working: its Python names, and the files that it wrote."""
+
+import inspect
+import json
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from carleman_rl_ros.cli.main import main
+from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
+from carleman_rl_ros.fleet.scenario import load_scenario
+from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.learning import load_gain
+from carleman_rl_ros.moved import MOVED
+from carleman_rl_ros.nodes.learner.saved_state import LearnerState
+from carleman_rl_ros.results.run_reader import RunRecord
+
+RELEASED = Path(__file__).parent / "data" / "released"
+SIGNATURES = json.loads((RELEASED / "names.json").read_text())
+MODULES = json.loads((RELEASED / "modules.json").read_text())
+SCENARIO, RUN = RELEASED / "scenario.yaml", RELEASED / "run"
+
+
+def imported(module, name):
+    """As `from module import name` finds it."""
+    return getattr(__import__(module, fromlist=[name]), name)
+
+
+@pytest.mark.parametrize("entry", SIGNATURES)
+def test_a_released_name_imports_and_binds_its_released_parameters(entry):
+    found = imported(*entry.split(":"))
+    if SIGNATURES[entry] is None:
+        assert found is not None
+        return
+    positional, keyword_only = SIGNATURES[entry]
+    signature, keywords = inspect.signature(found), {name: name for name in keyword_only}
+    by_place = signature.bind(*positional, **keywords)
+    by_name = signature.bind(**{name: name for name in positional}, **keywords)
+    assert by_place.arguments == by_name.arguments
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_a_released_module_has_all_its_public_names(module):
+    if module == "monitor.plugin":
+        pytest.importorskip("rqt_gui_py", reason="rqt is not installed")
+    found = import_module(f"carleman_rl_ros.{module}")
+    assert [name for name in MODULES[module].split() if not hasattr(found, name)] == []
+
+
+def test_each_package_finds_its_moved_modules_without_the_top_init():
+    """colcon leaves that file empty, so every sub-package must install the table by itself."""
+    for package, module in {module.split(".")[0]: module for module in MOVED}.items():
+        source = Path(import_module(f"carleman_rl_ros.{package}").__file__).read_text()
+        assert "carleman_rl_ros.moved" in source
+        command = [sys.executable, "-c", f"import carleman_rl_ros.{module}"]
+        assert subprocess.run(command).returncode == 0
+
+
+def test_setting_a_name_by_its_released_path_sets_it_where_it_lives(monkeypatch):
+    monkeypatch.setattr(import_module("carleman_rl_ros.fleet.keys"), "MOST_BOATS", 7)
+    assert import_module("carleman_rl_ros.fleet.schema").MOST_BOATS == 7
+
+
+def test_a_released_gain_gives_the_released_thrust_and_sails():
+    scenario = load_scenario(SCENARIO)
+    gain, probe = load_fleet_gain(RUN / "gain.json", scenario), RELEASED / "thrust.json"
+    errors, thrust = json.loads(probe.read_text()).values()
+    np.testing.assert_allclose(gain(errors), thrust, rtol=1e-12)
+    assert SimulatedFleet(scenario).sail(gain)
+
+
+@pytest.mark.parametrize("log", ["bag", "experience.jsonl"])
+def test_a_released_bag_or_record_gives_its_gain_again(tmp_path, log):
+    assert main(["learn", str(SCENARIO), "--log", str(RUN / log), "--out", str(tmp_path)]) == 0
+    errors, thrust = json.loads((RELEASED / "thrust.json").read_text()).values()
+    np.testing.assert_allclose(load_gain(tmp_path / "gain.json")(errors), thrust, atol=0.02)
+
+
+def test_a_released_run_opens_whole_and_is_drawn_again(tmp_path):
+    folder = shutil.copytree(RUN, tmp_path / "run")
+    record = RunRecord(folder)
+    rows = len((folder / "trajectory.csv").read_text().splitlines()) - 1
+    assert sum(len(track.times) for track in record.tracks.values()) == rows
+    assert (record.summary["status"], record.warnings) == ("done", [])
+    assert main(["plot", str(folder)]) == 0
+    assert "Every boat is on station." in (folder / "report.html").read_text()
+
+
+def test_a_released_learner_state_is_recovered_under_its_own_scenario_alone():
+    scenario, path = load_scenario(SCENARIO), RUN / "learner_state" / "learner.json"
+    state = LearnerState.recover(path, scenario)
+    assert set(state.experience) == set(state.in_use.rows) == {"boat1", "boat2"}
+    with pytest.raises(ValueError, match="other settings"):
+        LearnerState.recover(path, scenario.with_learner(region=3.0))
