@@ -15,9 +15,9 @@ from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
 from carleman_rl_ros.fleet.scenario import load_scenario
 from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.fleet.synthesis.saved_state import LearnerState
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.moved import MOVED
-from carleman_rl_ros.nodes.learner.saved_state import LearnerState
 from carleman_rl_ros.results.run_reader import RunRecord
 
 RELEASED = Path(__file__).parent / "data" / "released"

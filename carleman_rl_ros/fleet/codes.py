@@ -5,6 +5,7 @@ from __future__ import annotations
 from enum import Enum
 
 WELL, WARNING, ERROR = range(3)  # as in diagnostic_msgs/DiagnosticStatus
+START, STOP, RELEARN = "fleet/start", "fleet/stop", "fleet/relearn"  # the operator's services
 
 
 class Phase(str, Enum):
@@ -36,11 +37,18 @@ class Cause(str, Enum):
     STRAYED = "strayed"
 
 
-# What the guards find. Each holds a boat until the next start.
-HALTS = frozenset({
-    Cause.GEOFENCE, Cause.SPEED_LIMIT, Cause.MIN_DISTANCE, Cause.THRUST_NOT_FINITE,
-    Cause.WRONG_SIGN, Cause.STRAYED,
-})  # fmt: skip
+_MORE_ROOM = "Give it more room, or ease that limit."
+_SIGNS = "the directions of its thrusters, and the frames of its sensors"
+HALTS = {  # what the guards find, each with its remedy; a halt holds a boat until the next start
+    Cause.GEOFENCE: _MORE_ROOM,
+    Cause.SPEED_LIMIT: _MORE_ROOM,
+    Cause.MIN_DISTANCE: _MORE_ROOM,
+    Cause.THRUST_NOT_FINITE: "Learn again.",
+    Cause.WRONG_SIGN: f"Correct {_SIGNS}.",
+    Cause.STRAYED: (
+        f"Check {_SIGNS}. If wind or current carried it, raise its thrust limit or that radius."
+    ),
+}
 
 
 class Neutral(str, Enum):
@@ -55,6 +63,7 @@ class EventCode(str, Enum):
     NOTE = "note"
     STARTED = "started"
     STOPPED = "stopped"
+    STOP_UNCONFIRMED = "stop_unconfirmed"
     GAIN_RELEASED = "gain_released"
     GAIN_REJECTED = "gain_rejected"
     ON_STATION = "on_station"

@@ -68,6 +68,10 @@ class Scenario(ScenarioKeys):
     def hull(self, boat: int) -> Hull:
         return self.boats[boat].hull or self.simulation.hull
 
+    def simulated_limit(self, boat: int) -> tuple[float, ...]:
+        """A simulated boat's largest surge force, sway force and yaw moment."""
+        return self.boats[boat].thrust_limit or self.simulation.thrust_limit or (math.inf,) * 3
+
     def fleet_cost(self, members: Sequence[int] | None = None) -> Cost:
         """The cost of the whole fleet, or the block of it that belongs to some boats."""
         count = len(self.boats) if members is None else len(members)

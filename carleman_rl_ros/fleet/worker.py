@@ -65,3 +65,12 @@ class Worker:
                 callback(value)
         if finished:
             self._thread = None
+
+
+class PromptWorker(Worker):
+    """For a fleet whose time stands still while it works."""
+
+    def poll(self) -> None:
+        if self._thread:
+            self._thread.join()
+        super().poll()

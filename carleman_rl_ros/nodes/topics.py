@@ -16,6 +16,7 @@ from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
 from carleman_rl_ros import msg
+from carleman_rl_ros.fleet.codes import RELEARN, START, STOP
 from carleman_rl_ros.fleet.schema import LONGEST_EXPLORATION
 
 FRESH, RELIABLE, LATCHED = "best effort", "reliable", "reliable, transient local"
@@ -107,9 +108,8 @@ TOPICS = (
     LEARNING_REQUEST, COMMAND, FLEET_STATUS, MARKERS, CLOCK, DIAGNOSTICS,
 )  # fmt: skip
 
-START, STOP, RELEARN = "fleet/start", "fleet/stop", "fleet/relearn"
 SERVICES = {  # all are std_srvs/Trigger, on the coordinator
-    START: "Lets real vessels thrust, and clears every stop.",
-    STOP: "Cuts every boat's thrust until start is called.",
+    START: "Lets real vessels thrust, and clears every stop. Names the boats that did not take it.",
+    STOP: "Cuts all thrust until start. Succeeds only if every boat confirms that within 3 s.",
     RELEARN: "Learns again from the data at hand.",
 }

@@ -47,6 +47,9 @@ class GainStore:
 
     def __init__(self, scenario: Scenario, boat: int) -> None:
         self._scenario, self._boat = scenario, boat
+        self.clear()
+
+    def clear(self) -> None:
         self.version = 0
         self.rows: Rows | None = None
         self.waiting: dict[int, Rows | None] = {}

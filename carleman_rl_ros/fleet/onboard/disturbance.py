@@ -10,33 +10,60 @@ from carleman_rl_ros.fleet.states import THETA, Measurement, turned
 
 _TIME_CONSTANT = 6.0
 _LONGEST_GAP = 1.0
+_MOVED = 0.5  # of a boat's error
+_MOST_GROWTH = 1.5  # times the gain's own pull, which is all that a free boat needs to be moved
 
 
 class DisturbanceObserver:
     """The momentum that the boat's model and its applied thrust leave unexplained, smoothed.
 
-    It is kept in the map frame, where weather is steady. Unlike an integrator it does not wind
-    up over a long approach, so on a boat that matches its model it stays at zero.
+    It is kept in the map frame, where weather is steady. On a boat that matches its model it
+    stays at zero over the longest approach. With `batch`, every state and thrust has those
+    further axes, and a model's arrays have them in front.
     """
 
-    def __init__(self) -> None:
-        self._force = np.zeros(3)
+    def __init__(self, batch: tuple[int, ...] = ()) -> None:
         self._last: Measurement | None = None
-        self._thrust = np.zeros(3)
+        self._force, self._thrust = np.zeros((2, 3, *batch))
+        # Since the boat last moved: its error and the estimate then, and the gain's largest pull.
+        self._still_error, self._still_force, self._pull = np.zeros((3, 3, *batch))
 
     def update(self, model: BoatModel, measurement: Measurement, applied: Array) -> None:
         last, self._last = self._last, measurement
         if last is None or not 0 < measurement.time - last.time < _LONGEST_GAP:
             return
         step, slowness = measurement.time - last.time, model.lag + model.delay
-        self._thrust += (-np.expm1(-step / slowness) if slowness else 1.0) * (
-            applied - self._thrust
-        )
+        self._thrust -= np.expm1(-step / (slowness + 1e-12)) * (applied - self._thrust)
         before, after = last.state[3:], measurement.state[3:]
-        acceleration = (after - before) / step - model.drift @ velocity_terms((before + after) / 2)
-        unexplained = np.linalg.solve(model.inverse_mass, acceleration) - self._thrust
-        seen = turned(unexplained, measurement.state[THETA])
+        drift = _times(model.drift, velocity_terms((before + after) / 2))
+        force = _times(np.linalg.inv(model.inverse_mass), (after - before) / step - drift)
+        seen = turned(force - self._thrust, measurement.state[THETA])
         self._force += step / _TIME_CONSTANT * (seen - self._force)
 
-    def counter_thrust(self, heading: float) -> Array:
+    def restrain(self, error: Array, pull: Array) -> None:
+        """Keep a boat that is moored, aground or held from winding the estimate up.
+
+        Whatever holds it answers each newton with another, which looks like weather that rises
+        for ever. So the estimate may grow only so far until the boat has moved.
+        """
+        moved = _sizes(error[:3] - self._still_error) > _MOVED * _sizes(self._still_error)
+        np.copyto(self._still_error, error[:3], where=moved)
+        np.copyto(self._still_force, self._force, where=moved)
+        self._pull = np.maximum(_sizes(pull), self._pull * ~moved)
+        growth = self._force - self._still_force
+        excess = np.maximum(1 - _MOST_GROWTH * self._pull / (_sizes(growth) + 1e-30), 0.0)
+        self._force -= excess * growth
+
+    def counter_thrust(self, heading: Array | float) -> Array:
         return -turned(self._force, -heading)
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    return np.asarray(np.einsum("...ij,j...->i...", matrix, vector))
+
+
+def _sizes(vector: Array) -> Array:
+    """For each entry, the size of the translation or of the rotation that it is part of."""
+    sizes = np.abs(vector)
+    sizes[:2] = np.hypot(vector[0], vector[1])
+    return sizes

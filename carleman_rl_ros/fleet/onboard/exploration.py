@@ -96,6 +96,9 @@ class Explorer:
         self._trim *= most / max(np.hypot(*self._trim[:2]), most)
         return turned(self._trim, -heading)
 
+    def forget_trim(self) -> None:
+        self._trim = np.zeros(3)
+
     def excitation(self, time: float, offset: Array, state: Array) -> Array:
         """The signal `time` seconds in. It fades out as the boat heads for the radius."""
         radius = self._settings.exploration_radius

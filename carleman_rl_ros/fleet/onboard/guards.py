@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.fleet.allocation import AXES
+from carleman_rl_ros.fleet.codes import Cause
 from carleman_rl_ros.fleet.geometry import edges, gap, inside, stopping_track
+from carleman_rl_ros.fleet.onboard.navigation import Navigation
+from carleman_rl_ros.fleet.onboard.response_watch import ResponseWatch
+from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Safety
 from carleman_rl_ros.fleet.states import THETA, turned
 
@@ -17,6 +23,82 @@ LONGEST_BRAKING = 15.0  # s; a boat that is still moving then has a fault, and t
 _BRAKING_TIME = 0.7  # s, the time constant of braking while thrust suffices
 _REACTION_TIME = 0.6  # s, for sensors, messages and thrusters
 _AT_REST = 0.03  # m/s and rad/s
+_MOST_TURN = 2 * math.pi
+_LEAST_STRAY = 3.0  # m beyond the exploration radius, which plain GNSS may be wrong by
+
+
+@dataclass(frozen=True)
+class Halt:
+    """What a guard has found. It holds the boat until the next start."""
+
+    cause: Cause
+    reason: str
+
+    @property
+    def trusts_thrust(self) -> bool:
+        """Whether the boat answers its thrust, so that braking and holding will help."""
+        return self.cause not in (Cause.WRONG_SIGN, Cause.STRAYED)
+
+
+class Guards:
+    """One boat's guards, which read its raw state. `halt` is what they have found, if anything."""
+
+    def __init__(self, scenario: Scenario, thrust_limit: Array, navigation: Navigation) -> None:
+        self._scenario, self._limit, self._navigation = scenario, thrust_limit, navigation
+        self._response = ResponseWatch()
+        self.halt: Halt | None = None
+        self.let_go()
+
+    def trip(self, halt: Halt | None) -> None:
+        """The first finding stands, unless a later one shows that braking would do harm."""
+        if halt and (not self.halt or self.halt.trusts_thrust > halt.trusts_thrust):
+            self.halt = halt
+            self._braking_until = self._navigation.time + LONGEST_BRAKING * halt.trusts_thrust
+
+    def clear(self) -> None:
+        self.halt = None
+
+    def let_go(self) -> None:
+        """The boat has no thrust of ours, so its motion says nothing, and braking is over."""
+        self._response.forget()
+        self._turned = 0.0
+        self._braking_until = -math.inf
+
+    def watch_limits(self, stopping_distance: float) -> None:
+        self.trip(breach(self._scenario.safety, self._navigation.raw, stopping_distance))
+
+    def watch_spot(self, offset: Array) -> None:
+        radius = self._scenario.learner.exploration_radius
+        self.trip(straying(radius, offset, self._navigation.raw[THETA]))
+        self._turned += float(wrap(offset[THETA] - self._turned))
+        if abs(self._turned) > _MOST_TURN and self._response.unproven:
+            self.trip(
+                Halt(Cause.STRAYED, "it has spun a whole turn in yaw, and was to keep station")
+            )
+
+    def watch_response(self, applied: Array) -> None:
+        navigation = self._navigation
+        velocity = navigation.raw[3:]
+        if axes := self._response.update(navigation.time, applied, velocity):
+            against = " and ".join(AXES[axis] for axis in axes)
+            self.trip(Halt(Cause.WRONG_SIGN, f"it moves against its thrust in {against}"))
+
+    def permitted(self, thrust: Array) -> Array:
+        """A thrust without the axes that pause while their direction is in doubt."""
+        return thrust * self._response.allowed + 0.0
+
+    def stopping_distance(self, inertia: Array, lag: float) -> float:
+        if self._navigation.measurement is None:
+            return 0.0
+        return stopping_distance(self._navigation.raw, inertia, self._limit, lag)
+
+    def braking(self, inertia: Array) -> Array | None:
+        """A halted boat's thrust, until it is at rest or has braked for too long."""
+        state = self._navigation.raw
+        if self._navigation.time < self._braking_until and not at_rest(state):
+            return braking_thrust(state, inertia)
+        self._braking_until = -math.inf
+        return None
 
 
 def braking_thrust(state: Array, inertia: Array) -> Array:
@@ -34,18 +116,37 @@ def stopping_distance(state: Array, inertia: Array, thrust_limit: Array, lag: fl
     return float(speed * (_REACTION_TIME + lag + _BRAKING_TIME) + speed**2 / (2 * deceleration))
 
 
-def own_breach(safety: Safety, state: Array, distance: float) -> str:
-    """Why a boat must stop for the speed limit or the geofence; else empty."""
+def breach(safety: Safety, state: Array, distance: float) -> Halt | None:
+    """Why a boat with this stopping distance must stop, for the speed limit or the geofence."""
     speed = math.hypot(state[3], state[4])
     if safety.speed_limit and speed > safety.speed_limit:
-        return f"its speed of {speed:.2f} m/s is over safety.speed_limit"
+        return Halt(Cause.SPEED_LIMIT, f"its speed of {speed:.2f} m/s is over safety.speed_limit")
     if safety.geofence:
         if not inside(safety.geofence, state):
-            return "it is outside safety.geofence"
+            return Halt(Cause.GEOFENCE, "it is outside safety.geofence")
         track = stopping_track(state, distance)
         if min(gap(track, edge) for edge in edges(safety.geofence)) < 1e-9:
-            return "safety.geofence is within its stopping distance"
-    return ""
+            return Halt(Cause.GEOFENCE, "safety.geofence is within its stopping distance")
+    return None
+
+
+def own_breach(safety: Safety, state: Array, distance: float) -> str:
+    """The same in words alone, which are empty if it need not stop."""
+    halt = breach(safety, state, distance)
+    return halt.reason if halt else ""
+
+
+def straying(radius: float, offset: Array, heading: float) -> Halt | None:
+    """Why a boat must stop that is this far, in the map frame, from where it explores."""
+    distance = math.hypot(offset[0], offset[1])
+    if distance < radius + max(radius, _LEAST_STRAY):
+        return None
+    axis = AXES[int(np.abs(turned(offset[:2], -heading)).argmax())]
+    return Halt(
+        Cause.STRAYED,
+        f"it is {distance:.1f} m from its spot, mostly in {axis}, where "
+        f"learner.exploration_radius is {radius:g} m",
+    )
 
 
 def close_pairs(

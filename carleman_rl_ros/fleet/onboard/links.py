@@ -13,7 +13,7 @@ from carleman_rl_ros.carleman.arrays import Array
 @cache
 def states_in(mask: int) -> list[int]:
     """The states that a link's bit mask names."""
-    return [at for at in range(6) if mask >> at & 1]
+    return [state for state in range(6) if mask >> state & 1]
 
 
 class Inbox:
@@ -24,9 +24,12 @@ class Inbox:
         self._heard: dict[int, tuple[float, int]] = {}
 
     def receive(self, sender: int, now: float, mask: int, values: Sequence[float] | Array) -> None:
-        """Take a link message. One that is malformed or not finite counts as silence."""
+        """Take a link message. One that is malformed or not finite counts as silence.
+
+        One with no states says that the sender must not be followed.
+        """
         states = states_in(mask)
-        if states and len(values) == len(states) and np.isfinite(sum(values)):
+        if len(values) == len(states) and np.isfinite(sum(values)):
             self.errors[sender, states] = values
             self._heard[sender] = (now, mask)
 
@@ -38,3 +41,8 @@ class Inbox:
             if time < since or needed & ~mask:
                 missing.append(sender)
         return missing
+
+    def withholds(self, sender: int, since: float) -> bool:
+        """Whether a sender's link is open, and it says that it must not be followed."""
+        time, mask = self._heard.get(sender, (-np.inf, 0))
+        return time >= since and not mask

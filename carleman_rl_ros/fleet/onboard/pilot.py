@@ -1,27 +1,21 @@
-"""A boat's phases. ROS nodes and the in-process simulation both run this class."""
+"""A boat's phases, which choose among navigation, guidance, control and the guards."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.carleman.gain import clipped
-from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Phase
-from carleman_rl_ros.fleet.gains.boat_gain import GainStore, Rows, first_final_version
-from carleman_rl_ros.fleet.gains.station_keeping import hold_thrust
+from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Cause, Phase
+from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.models.batches import Notebook
-from carleman_rl_ros.fleet.onboard import guards
-from carleman_rl_ros.fleet.onboard.disturbance import DisturbanceObserver
-from carleman_rl_ros.fleet.onboard.exploration import Explorer
-from carleman_rl_ros.fleet.onboard.links import Inbox
+from carleman_rl_ros.fleet.onboard.control import Control, limited
+from carleman_rl_ros.fleet.onboard.guards import Guards, Halt
+from carleman_rl_ros.fleet.onboard.guidance import Arrival, Guidance
+from carleman_rl_ros.fleet.onboard.navigation import Navigation
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import THETA, Measurement, VesselFacts, error_state
-
-_EXPLORATION_STREAM = 2
-_SMOOTHING = 1.0  # s, of the error that decides whether a boat is on station
+from carleman_rl_ros.fleet.states import Measurement, VesselFacts
 
 
 @dataclass(frozen=True)
@@ -32,88 +26,89 @@ class Orders:
     not_yet: str = ""  # no thrust, and no fault
     stop: str = ""  # no thrust
     halt: str = ""  # brake, and stay stopped until `resume`
+    cause: Cause | None = None  # of `stop`, or else of `not_yet`
 
 
 class Pilot:
-    """Each period: `sense`, pass `shared_error` to the links, apply `thrust`, report `applied`."""
+    """Each period: `sense`, pass `shared_error` to the links, apply `thrust`, report `applied`.
+
+    The nodes and the in-process simulation both run this class.
+    """
 
     def __init__(self, scenario: Scenario, boat: int, facts: VesselFacts, run: int = 0) -> None:
-        self._scenario, self._boat, self._facts = scenario, boat, facts
-        self.orders, self.phase = Orders(), Phase.HOLD
-        self.level, self.health, self.fallback = WELL, "", False
-        self.gains, self.inbox = GainStore(scenario, boat), Inbox(len(scenario.boats))
+        self._scenario, self.thrust_limit = scenario, facts.thrust_limit
+        self.navigation, self.guidance = Navigation(), Guidance(scenario, boat)
+        self._control = Control(scenario, boat, facts, self.navigation)
+        self._guards = Guards(scenario, facts.thrust_limit, self.navigation)
+        self._arrival = Arrival(scenario.mission)
+        self.gains, self.inbox = self._control.gains, self._control.inbox
         self.notebook = Notebook(facts, run)
-        self.measurement: Measurement | None = None
+        self.orders, self.phase, self.cause = Orders(), Phase.HOLD, Cause.NONE
+        self.level, self.health, self.fallback = WELL, "", False
         self.last_thrust = np.zeros(3)
-        self._explorer = Explorer(scenario.learner, facts, scenario.rng(_EXPLORATION_STREAM, boat))
-        self._observer = DisturbanceObserver()
-        self._rounds = first_final_version(scenario)
-        self._now, self._step, self._explored = math.nan, 0.0, 0.0
-        self._anchor: Array | None = None
-        self._dropped_at = -math.inf
-        self._halt, self._braking_until, self._braked = "", 0.0, False
-        self._smooth_error, self._settled_for = np.zeros(6), 0.0
+        self._rounds, self._explored = first_final_version(scenario), 0.0
+
+    @property
+    def measurement(self) -> Measurement | None:
+        return self.navigation.measurement
 
     @property
     def data_age(self) -> float:
-        return math.inf if self.measurement is None else self._now - self.measurement.time
+        return self.navigation.data_age
 
     @property
     def stopping_distance(self) -> float:
-        if self.measurement is None:
-            return 0.0
         model = self.gains.rows and self.gains.rows.model
         lag = model.lag + model.delay if model else 0.0
-        limit = self._facts.thrust_limit
-        return guards.stopping_distance(self.measurement.state, self._explorer.inertia, limit, lag)
+        return self._guards.stopping_distance(self._control.explorer.inertia, lag)
 
     def resume(self) -> None:
-        """The operator's word: forget a stop for the geofence, speed or distance."""
-        if self._halt:
-            self._halt, self._anchor = "", None
+        """The operator's word: forget what the guards have found."""
+        if self._guards.halt:
+            self._guards.clear()
+            self._let_go()
 
     def sense(self, now: float, measurement: Measurement | None) -> None:
         """Take the driver's newest measurement, and settle the phase for this period."""
-        if now < self._now:  # the clock was set back, which would make old data look fresh
-            self.measurement, self._now = None, now
-            self.inbox = Inbox(len(self._scenario.boats))
-        self._step = 0.0 if math.isnan(self._now) else min(now - self._now, 0.5)
-        self._now = now
-        if measurement and not np.isfinite([measurement.time, *measurement.state]).all():
-            measurement, self._dropped_at = None, now
-        if measurement:  # a stamp from the future must not keep stale data looking fresh
-            self.measurement = replace(measurement, time=min(measurement.time, now))
-        if self.gains.rows and self._explorer.known_inertia is None:
-            self._explorer.known_inertia = self.gains.rows.model.inertia
-        was = self.phase
-        self.phase, self.level, self.health = self._judge()
+        self.navigation.update(now, measurement)
+        explorer, was = self._control.explorer, self.phase
+        if self.gains.rows and explorer.known_inertia is None:
+            explorer.known_inertia = self.gains.rows.model.inertia
+        if self.orders.stop or self.orders.not_yet:
+            self._let_go()
+        elif self._may_thrust:
+            self._guard()
+        self.phase, self.cause, self.level, self.health = self._judge()
         if self.phase is Phase.EXPLORE:
-            self._explore(was, fresh=measurement is not None)
-        elif self.phase is Phase.SAIL:
-            self._sail(was, fresh=measurement is not None)
+            self._record(resumed=was is not Phase.EXPLORE)
+        if self.phase is not Phase.SAIL:
+            self._arrival.reset()
+            return
+        self._control.observe(self.last_thrust)
+        if self._arrival.update(self._error(), self.navigation.step):
+            self.phase = Phase.ON_STATION
 
     def shared_error(self) -> Array | None:
         """The error state for this boat's links; None while others should not follow it."""
-        if self.measurement is None or self.phase is Phase.SAFE_STOP:
-            return None
-        pose = self._scenario.targets[self._boat] if self._has_final_gain else self._hold_pose()
-        return error_state(self.measurement.state, pose)
+        return self._error() if self.cause is Cause.NONE and self.measurement else None
 
     def thrust(self) -> Array:
         """What to command now: finite, and within the vessel's limits."""
-        self.fallback = False
+        self._control.missed = []
         with np.errstate(all="ignore"):
             thrust = self._wanted_thrust()
+        self._report_links()
         if not np.isfinite(thrust).all():
-            self._begin_halt("its gain gave a thrust that is not finite")
+            reason = "its gain gave a thrust that is not finite"
+            self._guards.trip(Halt(Cause.THRUST_NOT_FINITE, reason))
             return np.zeros(3)
-        return clipped(thrust, self._facts.thrust_limit)
+        return limited(self._guards.permitted(thrust), self.thrust_limit)
 
     def applied(self, thrust: Array) -> None:
         """What the driver says that the vessel gets."""
         self.last_thrust = thrust
         if self.notebook.round < self._rounds:
-            self.notebook.note_input(self._now, thrust)
+            self.notebook.note_input(self.navigation.time, thrust)
 
     @property
     def _has_final_gain(self) -> bool:
@@ -124,120 +119,90 @@ class Pilot:
         fresh = self.data_age <= self._scenario.state_timeout + 1e-9
         return fresh and not (self.orders.stop or self.orders.not_yet)
 
-    def _judge(self) -> tuple[Phase, int, str]:
-        orders, dropping = self.orders, self._now - self._dropped_at < 1.0
-        if orders.stop or orders.not_yet:
-            self._anchor = None  # it may drift or be driven, and must not rush back
-            self._braking_until = -math.inf
+    def _error(self) -> Array:
+        halted = self._guards.halt is not None
+        sailing = self._has_final_gain and not halted
+        return self.guidance.error(self.navigation.motion, sailing=sailing, halted=halted)
+
+    def _let_go(self) -> None:
+        self.guidance.leave_spot()
+        self._control.let_go()
+        self._guards.let_go()
+
+    def _guard(self) -> None:
+        guards, limits = self._guards, self._scenario.safety
+        halted = guards.halt
+        guards.watch_response(self.last_thrust)
+        if not self._has_final_gain and not guards.halt:
+            guards.watch_spot(self._error())
+        if self.orders.halt:
+            guards.trip(Halt(Cause.MIN_DISTANCE, self.orders.halt))
+        if limits.geofence or limits.speed_limit:
+            guards.watch_limits(self.stopping_distance)
+        if guards.halt is not halted:
+            self.guidance.leave_spot()
+
+    def _judge(self) -> tuple[Phase, Cause, int, str]:
+        orders, dropping, halt = self.orders, self.navigation.dropping, self._guards.halt
         if orders.stop:
-            return Phase.SAFE_STOP, ERROR, orders.stop
+            return Phase.SAFE_STOP, orders.cause or Cause.STOPPED, ERROR, orders.stop
+        if orders.not_yet:
+            return Phase.HOLD, orders.cause or Cause.NOT_STARTED, WARNING, orders.not_yet
         if self.measurement is None:
             bad = "; those that came were not finite" if dropping else ""
-            return Phase.HOLD, WARNING, orders.not_yet or f"no measurement yet{bad}"
-        if orders.not_yet:
-            return Phase.HOLD, WARNING, orders.not_yet
+            return Phase.HOLD, Cause.NO_MEASUREMENT, WARNING, f"no measurement yet{bad}"
         if not self._may_thrust:
-            cause = "not finite" if dropping else "stale"
-            return Phase.SAFE_STOP, ERROR, f"its measurements are {cause}, so thrust is zero"
-        limits, state = self._scenario.safety, self.measurement.state
-        if not self._halt and (limits.geofence or limits.speed_limit or orders.halt):
-            self._begin_halt(
-                orders.halt or guards.own_breach(limits, state, self.stopping_distance)
+            text = (
+                f"its measurements are {'not finite' if dropping else 'stale'}, so thrust is zero"
             )
-        if self._halt:
-            return Phase.SAFE_STOP, ERROR, f"stopped, as {self._halt}"
-        health = (WARNING, "dropping measurements that are not finite") if dropping else (WELL, "")
+            return Phase.SAFE_STOP, Cause.NO_MEASUREMENT, ERROR, text
+        if halt:
+            return Phase.SAFE_STOP, halt.cause, ERROR, f"stopped, as {halt.reason}"
         if self._has_final_gain:
-            return Phase.SAIL, *health
-        if self.notebook.round > self.gains.version or self.notebook.round == self._rounds:
-            return Phase.WAIT_FOR_GAIN, *health
-        return Phase.EXPLORE if orders.explore else Phase.HOLD, *health
+            phase = Phase.SAIL
+        elif self.notebook.round > self.gains.version or self.notebook.round == self._rounds:
+            phase = Phase.WAIT_FOR_GAIN
+        else:
+            phase = Phase.EXPLORE if orders.explore else Phase.HOLD
+        if dropping:
+            return phase, Cause.NONE, WARNING, "dropping measurements that are not finite"
+        return phase, Cause.NONE, WELL, ""
 
-    def _begin_halt(self, reason: str) -> None:
-        if reason:
-            self._halt, self._braked = reason, False
-            self._braking_until = self._now + guards.LONGEST_BRAKING
-
-    def _explore(self, was: Phase, *, fresh: bool) -> None:
-        assert self.measurement is not None
-        self._explored += self._step if was is Phase.EXPLORE else 0.0
-        self._explorer.gauge(self._step, self.last_thrust, self.measurement.state[3:])
-        if fresh or was is not Phase.EXPLORE:
-            self.notebook.note_state(self.measurement.hindsight or self.measurement)
+    def _record(self, *, resumed: bool) -> None:
+        navigation, measurement = self.navigation, self.measurement
+        assert measurement is not None
+        self._explored += 0.0 if resumed else navigation.step
+        self._control.explorer.gauge(navigation.step, self.last_thrust, navigation.motion[3:])
+        if navigation.fresh or resumed:
+            self.notebook.note_state(measurement.hindsight or measurement)
         each = self._scenario.learner.exploration_time / self._rounds
         if self._explored >= (self.notebook.round + 1) * each - 1e-6:
             self.notebook.cut(ends_round=True)
             self.phase = Phase.WAIT_FOR_GAIN
 
-    def _sail(self, was: Phase, *, fresh: bool) -> None:
-        assert self.measurement is not None
-        assert self.gains.rows is not None
-        mission = self._scenario.mission
-        if fresh and self._scenario.learner.reject_disturbance:
-            self._observer.update(self.gains.rows.model, self.measurement, self.last_thrust)
-        error = error_state(self.measurement.state, self._scenario.targets[self._boat])
-        share = min(self._step / _SMOOTHING, 1.0) if was in (Phase.SAIL, Phase.ON_STATION) else 1.0
-        self._smooth_error += share * (error - self._smooth_error)
-        off = max(
-            math.hypot(*self._smooth_error[:2]) / mission.position_tolerance,
-            abs(self._smooth_error[THETA]) / mission.heading_tolerance,
-            math.hypot(*self._smooth_error[3:5]) / mission.position_tolerance,
-        )
-        self._settled_for = self._settled_for + self._step if off < 0.5 else 0.0
-        if self._settled_for > mission.dwell or (was is Phase.ON_STATION and off < 1):
-            self.phase = Phase.ON_STATION
-
-    def _hold_pose(self) -> Array:
-        assert self.measurement is not None
-        if self._anchor is None:
-            self._anchor = self.measurement.state[:3].copy()
-        if self._rounds > 1 and not self._halt:  # trial gains are made for the target heading
-            return np.array([*self._anchor[:2], self._scenario.targets[self._boat, THETA]])
-        return self._anchor
-
     def _wanted_thrust(self) -> Array:
-        if self.measurement is None or not self._may_thrust:
+        control = self._control
+        if not self._may_thrust:
             return np.zeros(3)
-        state, rows = self.measurement.state, self.gains.rows
-        if self._halt:
-            return self._halting_thrust(state)
-        if rows and self._has_final_gain:
-            error = error_state(state, self._scenario.targets[self._boat])
-            return self._follow(rows, error) + self._observer.counter_thrust(state[THETA])
-        error = error_state(state, self._hold_pose())
-        if self.phase is not Phase.EXPLORE:
-            return self._explorer.hold(error, state[THETA], self._step)
-        stir = self._explorer.excitation(self._explored, error, state)
-        if rows:
-            return (
-                stir
-                + self._follow(rows, error)
-                + self._explorer.trim(error, state[THETA], self._step)
-            )
-        return stir + self._explorer.hold(error, state[THETA], self._step)
+        if halt := self._guards.halt:
+            if (braking := self._guards.braking(control.explorer.inertia)) is not None:
+                self.guidance.leave_spot()
+                return braking
+            holds = self._scenario.safety.after_stop == "hold" and halt.trusts_thrust
+            return control.hold(self._error()) if holds else np.zeros(3)
+        if self._has_final_gain:
+            return control.sail(self._error())
+        if self.phase is Phase.EXPLORE:
+            return control.explore(self._error(), self._explored)
+        return control.hold(self._error())
 
-    def _follow(self, rows: Rows, error: Array) -> Array:
-        assert self.measurement is not None
-        self.inbox.errors[self._boat] = error
-        silent = self.inbox.silent(rows.needs, self._now - self._scenario.safety.link_timeout)
-        if not silent:
-            return rows.thrust(self.inbox.errors)
-        names = ", ".join(self._scenario.names[sender] for sender in silent)
-        self.fallback, self.level = True, WARNING
-        self.health = f"the link from {names} is silent, so it uses a gain that needs no neighbour"
-        alone = rows.thrust_alone(self.inbox.errors)
-        if alone is not None:
-            return alone
-        heading, reach = self.measurement.state[THETA], self._scenario.learner.exploration_radius
-        return hold_thrust(error, heading, self._explorer.inertia, reach)
-
-    def _halting_thrust(self, state: Array) -> Array:
-        if not self._braked:
-            if self._now < self._braking_until and not guards.at_rest(state):
-                return guards.braking_thrust(state, self._explorer.inertia)
-            self._braked, self._anchor = True, None
-        if self._scenario.safety.after_stop == "hold":
-            return self._explorer.hold(
-                error_state(state, self._hold_pose()), state[THETA], self._step
-            )
-        return np.zeros(3)
+    def _report_links(self) -> None:
+        missed, names = self._control.missed, self._scenario.names
+        self.fallback = bool(missed)
+        if missed:
+            since = self.navigation.time - self._scenario.safety.link_timeout
+            silent = [names[boat] for boat in missed if not self.inbox.withholds(boat, since)]
+            idle = ", ".join(names[boat] for boat in missed)
+            lack = f"the link from {', '.join(silent)} is silent"
+            lack = lack if silent else f"{idle} must not be followed at present"
+            self.level, self.health = WARNING, f"{lack}, so it uses a gain that needs no neighbour"

@@ -11,10 +11,9 @@ from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 from transforms3d.euler import euler2quat
 
-from carleman_rl_ros.fleet.codes import ERROR, WELL, Phase
-from carleman_rl_ros.fleet.onboard.pilot import Pilot
+from carleman_rl_ros.fleet.codes import WELL, Cause
+from carleman_rl_ros.fleet.messages import Status
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import THETA, error_state
 from carleman_rl_ros.msg import BoatStatus
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.topics import FleetGraph
@@ -39,8 +38,7 @@ def diagnostic(name: str, level: int, text: str, values: dict[str, object]) -> D
 class BoatReports:
     """Messages are made once and filled each tick. Topics that nobody hears are skipped."""
 
-    def __init__(self, graph: FleetGraph, scenario: Scenario, boat: int, pilot: Pilot) -> None:
-        self._pilot, self._target = pilot, scenario.targets[boat]
+    def __init__(self, graph: FleetGraph, scenario: Scenario, boat: int) -> None:
         self._name, self._driver = scenario.names[boat], scenario.boats[boat].driver
         self._logger = graph.node.get_logger()
         self._to_status = graph.publisher(topics.STATUS, boat=self._name)
@@ -48,42 +46,44 @@ class BoatReports:
         self._to_wrench = graph.publisher(topics.WRENCH, boat=self._name)
         self._to_diagnostics = graph.publisher(topics.DIAGNOSTICS)
         self.status, self._odom, self._wrench = BoatStatus(), Odometry(), WrenchStamped()
-        self.status.state[:] = self.status.error_m = self.status.error_rad = math.nan
         self._odom.header.frame_id = MAP_FRAME
         self._odom.child_frame_id = self._wrench.header.frame_id = body_frame(self._name)
         self._diagnosed: tuple[float, int, str] = (-math.inf, WELL, "")
 
-    def note_tick(self, tick: int, level: int, health: str) -> None:
-        """Fill the status from the pilot, and publish odometry and thrust."""
-        pilot, status = self._pilot, self.status
-        status.stamp, status.phase = topics.stamp(tick), pilot.phase.value
-        status.thrust[:] = pilot.last_thrust
-        status.data_age, status.stopping_m = pilot.data_age, pilot.stopping_distance
-        status.fallback, status.level, status.health = pilot.fallback, level, health
-        if pilot.measurement:
-            status.state[:] = pilot.measurement.state
-            error = error_state(status.state, self._target)
-            status.error_m, status.error_rad = math.hypot(error[0], error[1]), float(error[THETA])
-            if self._to_odom.get_subscription_count():
-                self._publish_odometry(max(tick - round(pilot.data_age * 1e9), 0))
+    def publish_period(self, tick: int, status: Status) -> None:
+        """Odometry, thrust and last the status, which in lock-step ends the tick."""
+        self._fill(tick, status)
+        measured = math.isfinite(status.error_m) and status.cause not in (
+            Cause.NO_CLOCK,
+            Cause.ENDED,
+        )
+        if measured and self._to_odom.get_subscription_count():
+            self._publish_odometry(max(tick - round(status.data_age * 1e9), 0))
         if self._to_wrench.get_subscription_count():
             self._publish_wrench()
-
-    def note_no_thrust(self, reason: str) -> None:
-        """Say, between ticks, that thrust has been cut."""
-        self.status.thrust[:] = np.zeros(3)
-        self.status.phase, self.status.level, self.status.health = (
-            Phase.SAFE_STOP.value,
-            ERROR,
-            reason,
-        )
-        self._publish_wrench()
-        self.diagnose()
-
-    def publish_status(self) -> None:
         self._to_status.publish(self.status)
+        self._diagnose()
 
-    def diagnose(self) -> None:
+    def publish_status(self, tick: int, status: Status) -> None:
+        self._fill(tick, status)
+        self._to_status.publish(self.status)
+        self._diagnose()
+
+    def publish_idle(self, tick: int, status: Status) -> None:
+        """Say that there is no thrust, without ending a tick."""
+        self._fill(tick, status)
+        self._publish_wrench()
+        self._diagnose()
+
+    def _fill(self, tick: int, status: Status) -> None:
+        self.status.stamp = topics.stamp(max(tick, 0))
+        for name, value in vars(status).items():
+            if isinstance(value, np.ndarray):
+                getattr(self.status, name)[:] = value
+            else:
+                setattr(self.status, name, value)
+
+    def _diagnose(self) -> None:
         """Once a second, and at once when health changes."""
         status, (last, level, health) = self.status, self._diagnosed
         changed = (status.level, status.health) != (level, health)

@@ -11,15 +11,14 @@ from geometry_msgs.msg import Point, TransformStamped
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Phase
-from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Phase, RunStatus
+from carleman_rl_ros.fleet.shore.coordinator import Coordinator
 from carleman_rl_ros.fleet.topology import Topology
-from carleman_rl_ros.msg import FleetCommand, FleetStatus
+from carleman_rl_ros.msg import FleetStatus
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.reports import MAP_FRAME, body_frame, diagnostic
 from carleman_rl_ros.nodes.coordinator.graph_summary import GraphSummary
-from carleman_rl_ros.nodes.coordinator.watch import FleetWatch
-from carleman_rl_ros.nodes.learner.saved_state import Request
+from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
 from carleman_rl_ros.nodes.topics import FleetGraph
 
 _EVENTS_SHOWN = 100
@@ -28,15 +27,14 @@ _GREY, _WHITE, _GREEN = (0.6, 0.6, 0.6, 0.6), (1.0, 1.0, 1.0, 1.0), (0.3, 0.8, 0
 
 
 class Displays:
-    def __init__(
-        self, graph: FleetGraph, scenario: Scenario, watch: FleetWatch, chronicle: GraphSummary
-    ) -> None:
-        self._scenario, self._watch, self._chronicle = scenario, watch, chronicle
+    def __init__(self, graph: FleetGraph, fleet: Coordinator, graph_summary: GraphSummary) -> None:
+        self._fleet, self._graph_summary = fleet, graph_summary
+        self._scenario, self._watch = fleet.scenario, fleet.watch
         self._to_status = graph.publisher(topics.FLEET_STATUS)
         self._to_diagnostics = graph.publisher(topics.DIAGNOSTICS)
         self._to_markers = graph.publisher(topics.MARKERS)
         self._shown: tuple[Any, ...] = ()
-        self._diagnosed_at = -math.inf
+        self._diagnosed_at, self._disk_trouble = -math.inf, ""
         try:
             from tf2_msgs.msg import TFMessage
         except ImportError:
@@ -44,23 +42,38 @@ class Displays:
         else:
             self._to_tf = graph.node.create_publisher(TFMessage, "/tf", 100)
 
-    def show(self, tick: int, in_use: Request, command: FleetCommand, failure: str) -> None:
-        watch, stamp = self._watch, topics.stamp(tick)
-        shown = (in_use, watch.all_in(Phase.ON_STATION), watch.events[-1] if watch.events else None)
+    def show(self, tick: int, disk_trouble: str) -> None:
+        fleet, stamp, events = self._fleet, topics.stamp(tick), self._fleet.events.latest
+        if disk_trouble and not self._disk_trouble:
+            fleet.events.note(disk_trouble)
+        self._disk_trouble = disk_trouble
+        on_station = self._watch.all_in(Phase.ON_STATION)
+        shown = (
+            fleet.request_in_use,
+            on_station,
+            fleet.mission.status,
+            events[-1] if events else None,
+        )
         if shown != self._shown or time.monotonic() - self._diagnosed_at >= 1.0:
-            report = DiagnosticArray(status=[self._health(command, failure)])
+            report = DiagnosticArray(status=[self._health()])
             report.header.stamp, self._diagnosed_at = stamp, time.monotonic()
             self._to_diagnostics.publish(report)
         if shown != self._shown:
             self._shown = shown
-            self._to_status.publish(self._status(stamp, in_use))
+            self._to_status.publish(self._status(stamp))
         if self._to_markers.get_subscription_count():
             self._to_markers.publish(self._markers())
         if self._to_tf and self._to_tf.get_subscription_count():
             self._to_tf.publish(self._to_tf.msg_type(transforms=self._transforms()))
 
-    def _status(self, stamp: Any, in_use: Request) -> FleetStatus:
-        scenario, events = self._scenario, list(self._watch.events)[-_EVENTS_SHOWN:]
+    @property
+    def _failure(self) -> str:
+        mission = self._fleet.mission
+        return mission.message if mission.status is RunStatus.FAILED else ""
+
+    def _status(self, stamp: Any) -> FleetStatus:
+        fleet, scenario, in_use = self._fleet, self._scenario, self._fleet.request_in_use
+        events = list(fleet.events.latest)[-_EVENTS_SHOWN:]
         return FleetStatus(
             stamp=stamp,
             boats=list(scenario.names),
@@ -71,41 +84,47 @@ class Displays:
             sparsity=in_use.sparsity,
             allowed=Topology.read(in_use.topology, scenario.names).hears.ravel().tolist(),
             on_station=self._watch.all_in(Phase.ON_STATION),
-            event_times=[at for at, _ in events],
-            events=[text for _, text in events],
+            event_times=[event.time for event in events],
+            events=[event.text for event in events],
+            event_codes=[event.code for event in events],
+            run=fleet.run,
+            status=fleet.mission.status.value,
+            failure=self._failure,
+            rejection=fleet.release.rejection,
         )
 
-    def _health(self, command: FleetCommand, failure: str) -> Any:
-        halts, missing = self._watch.halts, self._watch.missing()
+    def _health(self) -> Any:
+        authority, halts, missing = self._fleet.authority, self._watch.halts, self._watch.missing()
+        waits = self._scenario.needs_operator and not authority.started
         findings = [
-            (ERROR, command.stopped and "stopped by the operator"),
+            (ERROR, authority.stopped and "stopped by the operator"),
             (ERROR, halts and f"too close to each other: {', '.join(halts)}"),
-            (ERROR, failure),
+            (ERROR, self._failure),
+            (WARNING, self._fleet.rivalry.present and "a second coordinator is running"),
             (WARNING, missing and f"not heard: {', '.join(missing)}"),
-            (
-                WARNING,
-                self._scenario.needs_operator and not command.started and "waiting for start",
-            ),
+            (WARNING, waits and "waiting for start"),
+            (WARNING, self._disk_trouble),
             (WELL, "well"),
         ]
         level, text = next((level, str(text)) for level, text in findings if text)
         values: dict[str, object] = {
-            "gain version": command.active_version,
+            "gain version": self._fleet.release.active,
             "least distance (m)": self._scenario.safety.min_distance or "not watched",
         }
         return diagnostic("fleet", level, text, values)
 
     def _poses(self) -> dict[int, list[float]]:
-        latest = self._watch.latest.items()
-        return {boat: own.state[:3].tolist() for boat, own in latest if math.isfinite(own.error_m)}
+        measured = (item for item in self._watch.latest.items() if math.isfinite(item[1].error_m))
+        return {boat: status.state[:3].tolist() for boat, status in measured}
 
     def _transforms(self) -> list[TransformStamped]:
         transforms = []
         for boat, pose in self._poses().items():
-            own = TransformStamped(child_frame_id=body_frame(self._scenario.names[boat]))
-            own.header.stamp, own.header.frame_id = self._watch.latest[boat].stamp, MAP_FRAME
-            _place(own.transform.translation, own.transform.rotation, pose)
-            transforms.append(own)
+            moved = TransformStamped(child_frame_id=body_frame(self._scenario.names[boat]))
+            moved.header.stamp = topics.stamp(stamp_of(self._watch.latest[boat]))
+            moved.header.frame_id = MAP_FRAME
+            _place(moved.transform.translation, moved.transform.rotation, pose)
+            transforms.append(moved)
         return transforms
 
     def _markers(self) -> MarkerArray:
@@ -124,7 +143,7 @@ class Displays:
             markers[-1].text = names[boat]
         ends = [
             (names.index(link["sender"]), names.index(link["receiver"]))
-            for link in self._chronicle.links()
+            for link in self._graph_summary.links()
             if link["states"] and link["sender"] in names
         ]
         drawn = [poses[boat] for pair in ends if set(pair) <= set(poses) for boat in pair]

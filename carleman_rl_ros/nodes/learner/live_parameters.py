@@ -17,9 +17,9 @@ from rclpy.parameter import Parameter
 
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import Number
+from carleman_rl_ros.fleet.messages import Request
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.topology import FORMS, Topology
-from carleman_rl_ros.nodes.learner.saved_state import Request
 
 THINNING = {  # at most one of these is above 0
     "sparsity": (Number(0, 1000), "Gamma. Above 0, states that matter less leave the links."),

@@ -14,14 +14,16 @@ from carleman_rl_ros.carleman.gain_file import gain_to_json
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
+from carleman_rl_ros.fleet.messages import Request, steady_time
 from carleman_rl_ros.fleet.models.batches import Batch, Collector
+from carleman_rl_ros.fleet.onboard.clearance import Allegiance
 from carleman_rl_ros.fleet.synthesis.learner import GroupLearner, Progress
+from carleman_rl_ros.fleet.synthesis.saved_state import Learned, LearnerState
 from carleman_rl_ros.fleet.worker import Worker
 from carleman_rl_ros.msg import BoatGain, Experience, FleetCommand, LearningRequest, LearningStatus
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.conversions import from_message
 from carleman_rl_ros.nodes.learner.live_parameters import LearnerParameters
-from carleman_rl_ros.nodes.learner.saved_state import Learned, LearnerState, Request
 from carleman_rl_ros.nodes.parameters import declare_run_options, own_boat
 from carleman_rl_ros.nodes.runtime import run_node, steady_timer
 from carleman_rl_ros.nodes.topics import FleetGraph
@@ -49,6 +51,7 @@ class LearnerNode(Node):
             self, scenario, Request.of(self._rounds, scenario), self._on_parameters
         )
         self._worker = Worker()
+        self._allegiance = Allegiance(scenario.safety.coordinator_timeout, steady_time)
         self._collectors: dict[str, tuple[Collector, Any]] = {}
         self._newest_version, self._stamp = 0, topics.stamp(0)
         self._path = options.folder / LEARNER_STATE / f"{self._label}.json"
@@ -116,6 +119,8 @@ class LearnerNode(Node):
             self._adopt(request, pending=True)
 
     def _on_command(self, command: FleetCommand) -> None:
+        if not self._allegiance.accepts(command):
+            return
         offered, version = self._state.offered, self._request.version
         if offered and offered.request.version == command.active_version:
             self._state.in_use, self._state.offered = offered, None

@@ -8,33 +8,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from carleman_rl_ros.files.output import write_text
+from carleman_rl_ros.fleet.messages import Request
 from carleman_rl_ros.fleet.models.batches import Batch
 from carleman_rl_ros.fleet.scenario import Scenario
-
-
-@dataclass(frozen=True, order=True)
-class Request:
-    """The fields of the LearningRequest message."""
-
-    version: int
-    topology: str
-    sparsity: float
-    state_budget: int
-    link_budget: int
-
-    @classmethod
-    def of(cls, version: int, scenario: Scenario) -> Request:
-        learner = scenario.learner
-        budgets = (learner.state_budget or 0, learner.link_budget or 0)
-        return cls(version, scenario.topology.text, learner.sparsity, *budgets)
-
-    def applied_to(self, scenario: Scenario) -> Scenario:
-        """Raises InputError for a value that cannot be used."""
-        return scenario.with_topology(self.topology).with_learner(
-            sparsity=self.sparsity,
-            state_budget=self.state_budget or None,
-            link_budget=self.link_budget or None,
-        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,87 @@
+"""Control: from an error to a thrust, and the one place where thrust is limited."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.gains.boat_gain import GainStore
+from carleman_rl_ros.fleet.gains.station_keeping import hold_thrust
+from carleman_rl_ros.fleet.onboard.disturbance import DisturbanceObserver
+from carleman_rl_ros.fleet.onboard.exploration import Explorer
+from carleman_rl_ros.fleet.onboard.links import Inbox
+from carleman_rl_ros.fleet.onboard.navigation import Navigation
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.states import THETA, VesselFacts
+
+_EXPLORATION_STREAM = 2
+
+
+def trimmed(
+    pull: Array, error: Array, heading: Array | float, observer: DisturbanceObserver
+) -> Array:
+    """A gain's thrust, with the trim that cancels current and wind."""
+    observer.restrain(error, pull)
+    return pull + observer.counter_thrust(heading)
+
+
+def limited(thrust: Array, limit: Array) -> Array:
+    return np.minimum(np.maximum(thrust, -limit), limit)
+
+
+class Control:
+    """The feedback laws of one boat. `missed` lists the neighbours that the last one lacked."""
+
+    def __init__(
+        self, scenario: Scenario, boat: int, facts: VesselFacts, navigation: Navigation
+    ) -> None:
+        self._scenario, self._boat, self._navigation = scenario, boat, navigation
+        self.gains, self.inbox = GainStore(scenario, boat), Inbox(len(scenario.boats))
+        self.explorer = Explorer(scenario.learner, facts, scenario.rng(_EXPLORATION_STREAM, boat))
+        self.missed: list[int] = []
+        self._observer = DisturbanceObserver()
+
+    def let_go(self) -> None:
+        """Forget the steady forces, which need not be there when thrust returns."""
+        self._observer = DisturbanceObserver()
+        self.explorer.forget_trim()
+
+    def observe(self, applied: Array) -> None:
+        """While sailing, learn the steady force from the newest measurement."""
+        measurement, rows = self._navigation.measurement, self.gains.rows
+        wanted = self._navigation.fresh and self._scenario.learner.reject_disturbance
+        if wanted and measurement and rows:
+            self._observer.update(rows.model, measurement, applied)
+
+    def sail(self, error: Array) -> Array:
+        return trimmed(self._pull(error), error, self._heading, self._observer)
+
+    def hold(self, error: Array) -> Array:
+        return self.explorer.hold(error, self._heading, self._navigation.step)
+
+    def explore(self, error: Array, seconds_in: float) -> Array:
+        """The excitation, on top of station keeping or of an on-policy round's gain."""
+        stir = self.explorer.excitation(seconds_in, error, self._navigation.motion)
+        if self.gains.rows is None:
+            return stir + self.hold(error)
+        trim = self.explorer.trim(error, self._heading, self._navigation.step)
+        return stir + self._pull(error) + trim
+
+    @property
+    def _heading(self) -> float:
+        return float(self._navigation.motion[THETA])
+
+    def _pull(self, error: Array) -> Array:
+        """The gain's thrust, or with a neighbour missing, that of a law which needs none."""
+        rows, scenario = self.gains.rows, self._scenario
+        assert rows is not None
+        self.inbox.errors[self._boat] = error
+        since = self._navigation.time - scenario.safety.link_timeout
+        self.missed = self.inbox.silent(rows.needs, since)
+        if not self.missed:
+            return rows.thrust(self.inbox.errors)
+        alone = rows.thrust_alone(self.inbox.errors)
+        if alone is not None:
+            return alone
+        reach = scenario.learner.exploration_radius
+        return hold_thrust(error, self._heading, self.explorer.inertia, reach)

@@ -1,0 +1,106 @@
+"""What the coordinator knows of the boats, and the distance watch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.codes import Cause, Phase
+from carleman_rl_ros.fleet.messages import Status
+from carleman_rl_ros.fleet.onboard.guards import close_pairs
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.shore.events import EventLog
+from carleman_rl_ros.fleet.states import error_state
+
+SILENT_AFTER = 3.0  # s on the steady clock
+
+
+class FleetWatch:
+    """`latest` has each boat's last status, and `halts` the boats that must stop, with why."""
+
+    def __init__(self, scenario: Scenario, events: EventLog, clock: Callable[[], float]) -> None:
+        self._scenario, self._events, self._clock = scenario, events, clock
+        self.latest: dict[int, Status] = {}
+        self.halts: dict[str, str] = {}
+        self._heard_at: dict[int, float] = {}
+        self._silent: set[int] = set()
+
+    def take(self, boat: int, status: Status) -> None:
+        name, old, note = self._scenario.names[boat], self.latest.get(boat), self._events.note
+        self.latest[boat], self._heard_at[boat] = status, self._clock()
+        if boat in self._silent:
+            self._silent.remove(boat)
+            note(f"{name} is heard again")
+        if old and old.fallback and not status.fallback and status.cause == Cause.NONE:
+            note(f"{name} has its links back")
+        if not old or _condition(old) != _condition(status):
+            note(": ".join(filter(None, [name, status.phase.replace("_", " "), status.health])))
+
+    def heard(self) -> dict[int, Status]:
+        """The boats that are not silent."""
+        return {boat: status for boat, status in self.latest.items() if boat not in self._silent}
+
+    def missing(self) -> list[str]:
+        heard = self.heard()
+        return [name for boat, name in enumerate(self._scenario.names) if boat not in heard]
+
+    def all_in(self, *phases: Phase) -> bool:
+        if self._silent or len(self.latest) < len(self._scenario.boats):
+            return False
+        return all(status.phase in phases for status in self.latest.values())
+
+    def errors(self) -> Array | None:
+        """Each boat's error state. A simulated one that is not yet heard counts as at its start."""
+        rows = []
+        for number, boat in enumerate(self._scenario.boats):
+            state = self.latest[number].state if number in self.latest else None
+            if state is None or not np.isfinite(state).all():
+                if boat.driver != "sim":
+                    return None
+                state = np.array([*(boat.start or boat.target), 0, 0, 0])
+            rows.append(error_state(state, boat.target))
+        return np.array(rows)
+
+    def thrust_limits(self) -> Array:
+        """Each boat's limits today, once `errors` has an answer."""
+        scenario, latest = self._scenario, self.latest
+        return np.array(
+            [
+                latest[boat].thrust_limit if boat in latest else scenario.simulated_limit(boat)
+                for boat in range(len(scenario.boats))
+            ],
+            dtype=float,
+        )
+
+    def check_silence(self) -> None:
+        for boat in sorted(set(self.latest) - self._silent):
+            if self._clock() - self._heard_at[boat] > SILENT_AFTER:
+                self._silent.add(boat)
+                self._events.note(f"{self._scenario.names[boat]} is silent")
+
+    def check_distances(self) -> bool:
+        """Whether more boats must now stop. A silent boat counts as lying where it last was."""
+        least, names = self._scenario.safety.min_distance, self._scenario.names
+        if not least:
+            return False
+        boats = {
+            boat: (
+                status.state * ([1, 1, 1, 0, 0, 0] if boat in self._silent else 1),
+                status.stopping_m,
+            )
+            for boat, status in self.latest.items()
+            if math.isfinite(status.error_m)
+        }
+        before = len(self.halts)
+        for pair in close_pairs(least, boats):
+            for halted, other in (pair, pair[::-1]):
+                reason = f"it would come within safety.min_distance of {names[other]}"
+                self.halts.setdefault(names[halted], reason)
+        return len(self.halts) > before
+
+
+def _condition(status: Status) -> tuple[str, str, int, bool]:
+    return status.phase, status.cause, status.level, status.fallback
