@@ -17,7 +17,7 @@ from carleman_rl_ros.fleet.gains.fleet_gain import group_of
 from carleman_rl_ros.fleet.models.fleet_model import FleetModel
 from carleman_rl_ros.fleet.simulation.fleet import learn_fleet
 from carleman_rl_ros.fleet.synthesis.sampling import roll_out_starts
-from carleman_rl_ros.learning.plants.rollout import STAGES
+from carleman_rl_ros.learning.plants.runge_kutta import STAGES
 from carleman_rl_ros.learning.refinement.families import SameTerms
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 

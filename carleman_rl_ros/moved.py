@@ -77,7 +77,7 @@ MOVED = {
     "learning.plant": "learning.plants.plant",
     "learning.refinement": "learning.refinement.selection learning.plants.model",
     "learning.regression": "learning.identification.regression",
-    "learning.rollout": "learning.plants.rollout",
+    "learning.rollout": "learning.plants.rollout learning.plants.runge_kutta",
     "learning.series_evaluation": "learning.iteration.series_evaluation",
     "learning.simulator": "learning.plants.simulator",
     "learning.sources": "learning.evaluation_sources",

@@ -21,15 +21,17 @@ class Differentiable:
     def __init__(self, basis: Basis, coefficients: Array) -> None:
         self.basis = basis
         slopes = []
-        for at, term in enumerate(basis.terms):
+        for column, term in enumerate(basis.terms):
             for factor, power in Counter(term).items():
                 cut = term.index(factor)
-                slopes.append((at, basis.factors.row[factor], term[:cut] + term[cut + 1 :], power))
-        shorter = {term: at for at, term in enumerate(sorted({slope[2] for slope in slopes}))}
+                slopes.append(
+                    (column, basis.factors.row[factor], term[:cut] + term[cut + 1 :], power)
+                )
+        shorter = {term: row for row, term in enumerate(sorted({slope[2] for slope in slopes}))}
         self._tree = ProductTree(basis.factors, [*basis.terms, *shorter])
         self.term_rows = np.array([self._tree.row[term] for term in basis.terms], dtype=int)
         self._shorter_rows = np.array([self._tree.row[term] for term in shorter], dtype=int)
-        listed = [(at, factor, shorter[term], power) for at, factor, term, power in slopes]
+        listed = [(column, factor, shorter[term], power) for column, factor, term, power in slopes]
         self._slopes = np.array(listed, dtype=int).reshape(-1, 4).T
         self.use(coefficients)
 

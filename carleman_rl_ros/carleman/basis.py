@@ -19,14 +19,14 @@ class ProductTree:
 
     def __init__(self, factors: Factors, terms: Iterable[Term]) -> None:
         prefixes = {term[:length] for term in terms for length in range(2, len(term) + 1)}
-        self.row: dict[Term, int] = {(factor,): at for factor, at in factors.row.items()}
+        self.row: dict[Term, int] = {(factor,): row for factor, row in factors.row.items()}
         self.row[()] = factors.one
         self._factors = factors
         self._levels = []
         for length in range(2, max(map(len, prefixes), default=0) + 1):
             level = sorted(term for term in prefixes if len(term) == length)
             first = len(self.row)
-            self.row.update({term: first + at for at, term in enumerate(level)})
+            self.row.update({term: first + offset for offset, term in enumerate(level)})
             parents = np.array([self.row[term[:-1]] for term in level])
             lasts = np.array([factors.row[term[-1]] for term in level])
             self._levels.append((slice(first, len(self.row)), parents, lasts))
@@ -57,7 +57,7 @@ class Basis:
     def __init__(self, n_states: int, terms: Iterable[Term]) -> None:
         self.n_states = n_states
         self.terms = tuple(dict.fromkeys(terms))
-        self.index = {term: at for at, term in enumerate(self.terms)}
+        self.index = {term: position for position, term in enumerate(self.terms)}
         self.factors = Factors(n_states, (factor for term in self.terms for factor in term))
 
     @classmethod
@@ -92,8 +92,8 @@ class Basis:
     def reads(self) -> Array:
         """reads[t, s] is true where term t depends on state s."""
         reads = np.zeros((len(self), self.n_states), dtype=bool)
-        for at, term in enumerate(self.terms):
-            reads[at, list(states_of(term))] = True
+        for row, term in enumerate(self.terms):
+            reads[row, list(states_of(term))] = True
         return reads
 
     @cached_property

@@ -44,7 +44,8 @@ class Expansion:
     def polynomials(self) -> list[Polynomial]:
         terms = self.basis.terms
         return [
-            {terms[at]: float(row[at]) for at in np.flatnonzero(row)} for row in self.coefficients
+            {terms[column]: float(row[column]) for column in np.flatnonzero(row)}
+            for row in self.coefficients
         ]
 
     def jacobian(self, x: ArrayLike | None = None) -> Array:

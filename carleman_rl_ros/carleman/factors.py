@@ -19,7 +19,7 @@ class Factors:
             key=lambda factor: (KINDS.index(factor.kind), factor),
         )
         listed = [Factor(STATE, (index,)) for index in range(n_states)] + others
-        self.row = {factor: at for at, factor in enumerate(listed)}
+        self.row = {factor: row for row, factor in enumerate(listed)}
         self.one = len(listed)
         self._n_states = n_states
         self._fades = [(self.row[f], list(f.states), f.scale**-2) for f in others if f.kind == FADE]

@@ -24,7 +24,28 @@ class Gain:
     It first wraps the states listed in `angles`, then clips each state to plus or minus its
     entry of `region`, so that far from where it was learned it acts as at the edge. Last, it
     clips each input to its entry of `limits`. Infinite entries, and None, clip nothing.
-    `settings` records how the gain was made.
+
+    A fleet's gain reads each boat's x and y (m, east and north of its target), theta (rad,
+    anticlockwise from its target heading), v1 and v2 (m/s, ahead and to port) and r (rad/s). It
+    gives each boat's surge and sway force (N) and yaw moment (N m), in that boat's frame.
+
+    Args:
+        basis: The terms psi.
+        coefficients: K, with a row for each input and a column for each term.
+        states: Names, in the order of an error state's entries.
+        inputs: Names, in the order of the result's.
+        region: A bound for each state, in its unit.
+        limits: A bound for each input, in its unit.
+        angles: The indices of the states that count modulo a turn.
+        settings: A record of how the gain was made.
+
+    Example:
+        >>> from carleman_rl_ros.learning import Gain
+        >>> gain = Gain.linear([[2, 3]], ["x", "v"], ["force"])
+        >>> print(gain)
+        force = -2*x - 3*v
+        >>> gain([[1, 0], [1, 1]]).tolist()
+        [[-2.0], [-5.0]]
     """
 
     basis: Basis
@@ -99,14 +120,14 @@ class Gain:
         return replace(
             self,
             coefficients=self.coefficients[picked],
-            inputs=tuple(self.inputs[at] for at in picked),
+            inputs=tuple(self.inputs[row] for row in picked),
             limits=None if self.limits is None else self.limits[picked],
         ).pruned()
 
     def pruned(self) -> Gain:
         """The same gain without the terms that no input uses."""
         used = np.flatnonzero(self.coefficients.any(axis=0))
-        basis = Basis(len(self.states), (self.basis.terms[at] for at in used))
+        basis = Basis(len(self.states), (self.basis.terms[column] for column in used))
         return replace(self, basis=basis, coefficients=self.coefficients[:, used])
 
     def equations(self, digits: int = 4, most_terms: int | None = None) -> list[str]:
@@ -117,8 +138,8 @@ class Gain:
             used = np.flatnonzero(row)
             shown = np.sort(used[np.argsort(-np.abs(row[used]), kind="stable")][:most_terms])
             total = "".join(
-                f" {'-' if row[at] < 0 else '+'} {abs(row[at]):.{digits}g}*{names[at]}"
-                for at in shown
+                f" {'-' if row[column] < 0 else '+'} {abs(row[column]):.{digits}g}*{names[column]}"
+                for column in shown
             )
             total = f"-{total[3:]}" if total.startswith(" -") else total[3:] or "0"
             rest = f" + {len(used) - len(shown)} smaller terms" if len(shown) < len(used) else ""
@@ -129,18 +150,18 @@ class Gain:
         return "\n".join(self.equations())
 
     def _at_one_state(self, x: list[float]) -> Array:
-        for at in self.angles:
-            if not -math.pi <= x[at] <= math.pi:
-                x[at] = float(wrap(x[at]))
-        for at, bound in self._finite_bounds:
-            if abs(x[at]) > bound:
-                x[at] = math.copysign(bound, x[at])
+        for angle in self.angles:
+            if not -math.pi <= x[angle] <= math.pi:
+                x[angle] = float(wrap(x[angle]))
+        for index, bound in self._finite_bounds:
+            if abs(x[index]) > bound:
+                x[index] = math.copysign(bound, x[index])
         return clipped(self._negated.dot(self.basis.at_one_state(x)), self.limits)
 
     @cached_property
     def _finite_bounds(self) -> list[tuple[int, float]]:
         bounds = [] if self.region is None else self.region.tolist()
-        return [(at, bound) for at, bound in enumerate(bounds) if bound < math.inf]
+        return [(index, bound) for index, bound in enumerate(bounds) if bound < math.inf]
 
     @cached_property
     def _negated(self) -> Array:

@@ -24,13 +24,35 @@ MOST_DEGREE = 32
 
 
 def save_gain(gain: Gain, path: str | Path) -> None:
-    """Write a gain atomically, one top-level key to a line."""
+    """Write a gain atomically, one top-level key to a line.
+
+    Args:
+        gain: Any gain. Its numbers are kept exactly.
+        path: The file to write or replace, in a folder that exists.
+
+    Example:
+        >>> from carleman_rl_ros.learning import Gain, save_gain
+        >>> save_gain(Gain.linear([[2, 3]], ["x", "v"], ["force"]), "gain.json")
+    """
     lines = (f" {json.dumps(key)}: {json.dumps(part)}" for key, part in _document(gain).items())
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def load_gain(path: str | Path) -> Gain:
-    """The gain in a gain.json. Call it on an error state, or on a batch of them as rows."""
+    """The gain in a gain.json. Call it on an error state, or on a batch of them as rows.
+
+    Args:
+        path: A file that `save_gain` or `carleman-rl` wrote.
+
+    Raises:
+        InputError: The file is missing, damaged or from a later release.
+
+    Example:
+        >>> from carleman_rl_ros.learning import Gain, load_gain, save_gain
+        >>> save_gain(Gain.linear([[2, 3]], ["x", "v"], ["force"]), "gain.json")
+        >>> load_gain("gain.json")([1, 1]).tolist()
+        [-5.0]
+    """
     text = read_text(path, most_bytes=MOST_BYTES)
     try:
         return gain_from_json(text)
@@ -65,18 +87,18 @@ def gain_from_json(text: str) -> Gain:
 
 def _document(gain: Gain) -> dict[str, Any]:
     factors = sorted({factor for term in gain.basis.terms for factor in term})
-    number = {factor: at for at, factor in enumerate(factors)}
+    number = {factor: position for position, factor in enumerate(factors)}
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "states": gain.states,
         "inputs": gain.inputs,
-        "angles": [gain.states[at] for at in gain.angles],
+        "angles": [gain.states[angle] for angle in gain.angles],
         "region": gain.region,
         "limits": gain.limits,
         "settings": gain.settings,
         "factors": [
-            {"kind": factor.kind, "states": [gain.states[at] for at in factor.states]}
+            {"kind": factor.kind, "states": [gain.states[index] for index in factor.states]}
             | ({"scale": factor.scale} if factor.kind == FADE else {})
             for factor in factors
         ],
@@ -92,9 +114,9 @@ def _gain(document: dict[str, Any]) -> Gain:
     for names in (states, inputs):
         if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
             raise ValueError("states and inputs must have distinct names")
-    index = {name: at for at, name in enumerate(states)}
+    index = {name: position for position, name in enumerate(states)}
     factors = dict(enumerate(_factor(entry, index) for entry in document["factors"]))
-    terms = [tuple(sorted(factors[at] for at in term)) for term in document["terms"]]
+    terms = [tuple(sorted(factors[number] for number in term)) for term in document["terms"]]
     if any(len(term) > MOST_DEGREE for term in terms):
         raise ValueError(f"a term's degree is over {MOST_DEGREE}")
     return Gain(

@@ -30,30 +30,30 @@ class OneState:
         self._fades = [(factor.states, factor.scale) for factor in by_kind[FADE]]
         others = [factor for factors in by_kind.values() for factor in factors]
         place = {factor: factor.states[0] for factor in used if factor.kind == STATE}
-        place |= {factor: n_states + 1 + at for at, factor in enumerate(others)}
+        place |= {factor: n_states + 1 + offset for offset, factor in enumerate(others)}
         halves: dict[Term, int] = {}
         self._first, self._second = (
             np.array([halves.setdefault(_half(term, plain), len(halves)) for term in terms], int)
             for plain in (True, False)
         )
         self._places = np.full((max([1, *map(len, halves)]), len(halves)), n_states)
-        for at, half in enumerate(halves):
-            self._places[: len(half), at] = [place[factor] for factor in half]
+        for column, half in enumerate(halves):
+            self._places[: len(half), column] = [place[factor] for factor in half]
 
     def __call__(self, x: list[float]) -> Array:
         """The terms' values. The list is extended in place."""
         x.append(1.0)
         try:
-            for at in self._sines:
-                x.append(math.sin(x[at]))
-            for at in self._cosines:
-                x.append(math.cos(x[at]) - 1.0)
+            for index in self._sines:
+                x.append(math.sin(x[index]))
+            for index in self._cosines:
+                x.append(math.cos(x[index]) - 1.0)
         except ValueError:  # an infinite angle
             return np.full(len(self._first), math.nan)
-        for at in self._squares:
-            x.append(x[at] * abs(x[at]))
+        for index in self._squares:
+            x.append(x[index] * abs(x[index]))
         for states, scale in self._fades:
-            x.append(scale / math.hypot(scale, *[x[at] for at in states]))
+            x.append(scale / math.hypot(scale, *[x[index] for index in states]))
         halves = np.multiply.reduce(np.fromiter(x, float, len(x))[self._places])
         return halves[self._first] * halves[self._second]
 

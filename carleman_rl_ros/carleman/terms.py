@@ -25,7 +25,7 @@ class Factor(NamedTuple):
     def name(self, states: Sequence[str]) -> str:
         first = states[self.states[0]]
         if self.kind == FADE:
-            squares = " + ".join(f"{states[at]}^2" for at in self.states)
+            squares = " + ".join(f"{states[index]}^2" for index in self.states)
             return f"((1 + ({squares})/{self.scale:g}^2)^-0.5)"
         return {
             STATE: first,
@@ -69,7 +69,7 @@ def states_of(term: Term) -> set[int]:
 
 def renumbered(term: Term, new_index: Sequence[int] | dict[int, int]) -> Term:
     """The same term over states that are numbered differently."""
-    moved = (Factor(f.kind, tuple(new_index[at] for at in f.states), f.scale) for f in term)
+    moved = (Factor(f.kind, tuple(new_index[index] for index in f.states), f.scale) for f in term)
     return tuple(sorted(moved))
 
 
@@ -114,7 +114,7 @@ def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
 def derivative(term: Term, index: int) -> Polynomial:
     """The partial derivative of a term made of states, sines and cosines."""
     parts = []
-    for at, factor in enumerate(term):
+    for position, factor in enumerate(term):
         if index not in factor.states:
             continue
         slopes: dict[str, Polynomial] = {
@@ -124,22 +124,25 @@ def derivative(term: Term, index: int) -> Polynomial:
         }
         if factor.kind not in slopes:
             raise ValueError(f"The derivative of a {factor.kind} factor is not a polynomial.")
-        parts.append(multiply({term[:at] + term[at + 1 :]: 1.0}, slopes[factor.kind]))
+        parts.append(multiply({term[:position] + term[position + 1 :]: 1.0}, slopes[factor.kind]))
     return add(*parts)
 
 
 def _squared_sine(term: Term) -> int | None:
-    for at in range(len(term) - 1):
-        if term[at].kind == SINE and term[at] == term[at + 1]:
-            return at
+    for position in range(len(term) - 1):
+        if term[position].kind == SINE and term[position] == term[position + 1]:
+            return position
     return None
 
 
 def _reduced(term: Term, coefficient: float) -> Polynomial:
-    at = _squared_sine(term)
-    if at is None:
+    position = _squared_sine(term)
+    if position is None:
         return {term: coefficient}
-    rest, cosine = term[:at] + term[at + 2 :], cosine_minus_one(term[at].states[0])
+    rest, cosine = (
+        term[:position] + term[position + 2 :],
+        cosine_minus_one(term[position].states[0]),
+    )
     return add(  # sin^2 = -2 (cos - 1) - (cos - 1)^2
         _reduced(product(rest, cosine), -2 * coefficient),
         _reduced(product(rest, cosine, cosine), -coefficient),

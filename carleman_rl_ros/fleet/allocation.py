@@ -77,7 +77,7 @@ class Allocator:
         arm = math.sqrt(np.mean(np.sum(self._places**2, axis=1))) or 1.0
         self._weights = np.array([1, 1, 1 / arm]) / self.ahead.sum()
         self.capacity = np.array([self._capacity(axis) for axis in np.eye(3)])
-        missing = [AXES[at] for at in np.flatnonzero(self.capacity * self._weights < _USELESS)]
+        missing = [AXES[axis] for axis in np.flatnonzero(self.capacity * self._weights < _USELESS)]
         if missing:
             raise InputError(
                 f"{key}: this layout cannot give {' or '.join(missing)} alone, in both "
@@ -109,10 +109,10 @@ class Allocator:
         azimuths, free = self.azimuths.copy(), self.ranges > 0
         while free.any():
             pushes = self._pushes(wrench, azimuths, free)
-            for at in map(int, np.flatnonzero(free)):
-                azimuths[at], reached = self._azimuth_for(at, pushes[at])
+            for thruster in map(int, np.flatnonzero(free)):
+                azimuths[thruster], reached = self._azimuth_for(thruster, pushes[thruster])
                 if not reached:
-                    free[at] = False
+                    free[thruster] = False
                     break
             else:
                 break
@@ -132,15 +132,17 @@ class Allocator:
         np.add.at(pushes, owners, forces * np.exp(1j * angles))
         return pushes
 
-    def _azimuth_for(self, at: int, push: complex) -> tuple[float, bool]:
+    def _azimuth_for(self, thruster: int, push: complex) -> tuple[float, bool]:
         """The nearest azimuth that gives a push, ahead or astern, and whether any does."""
-        present, stop = self.azimuths[at], self.ranges[at]
-        if abs(push) < 1e-9 * self.ahead[at]:
+        present, stop = self.azimuths[thruster], self.ranges[thruster]
+        if abs(push) < 1e-9 * self.ahead[thruster]:
             return present, True
         half_turns = np.arange(-4, 5)
-        wanted = np.angle(push) - self._angles[at] + math.pi * half_turns
+        wanted = np.angle(push) - self._angles[thruster] + math.pi * half_turns
         possible = np.clip(wanted, -stop, stop)
-        force = np.minimum(abs(push), np.where(half_turns % 2, self.astern[at], self.ahead[at]))
+        force = np.minimum(
+            abs(push), np.where(half_turns % 2, self.astern[thruster], self.ahead[thruster])
+        )
         miss = np.abs(1 - force / abs(push) * np.exp(1j * (possible - wanted)))
         best = np.argmin(miss + 1e-7 * np.abs(possible - present))
         return possible[best], bool(miss[best] < 1e-6)

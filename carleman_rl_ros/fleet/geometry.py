@@ -32,7 +32,7 @@ def gap(first: Segment, second: Segment) -> float:
     if _separates(first, second) and _separates(second, first):
         return 0.0
     pairs = ((first, second), (second, first))
-    return min(_from_point(end, other) for own, other in pairs for end in own)
+    return min(_from_point(end, other) for segment, other in pairs for end in segment)
 
 
 def stopping_track(state: Array, distance: float) -> Segment:

@@ -37,24 +37,24 @@ def lifted_translation(lifting: str, order: int, boat: int) -> list[Term]:
             for factors in combinations_with_replacement(variables, degree)
         ]
     turning = (V1, V2) if lifting == "reduced" else TRANSLATION
-    return [state(first + at) for at in TRANSLATION] + [
-        product(state(first + at), turn) for at in turning for turn in turns
+    return [state(first + index) for index in TRANSLATION] + [
+        product(state(first + index), turn) for index in turning for turn in turns
     ]
 
 
 def value_basis(lifting: str, order: int, boats: int, *, coupled: bool = False) -> Basis:
     """With `coupled`, also the products of z and rotation that a hull's sway-yaw terms cause."""
     lifted = [lifted_translation(lifting, order, boat) for boat in range(boats)]
-    pairs = list(combinations_with_replacement([term for own in lifted for term in own], 2))
-    for boat, own in enumerate(lifted):
+    pairs = list(combinations_with_replacement([term for of_boat in lifted for term in of_boat], 2))
+    for boat, of_boat in enumerate(lifted):
         rotation = [state(6 * boat + THETA), state(6 * boat + YAW_RATE)]
         pairs += combinations_with_replacement(rotation, 2)
-        pairs += [(term, other) for term in own for other in rotation if coupled]
+        pairs += [(term, other) for term in of_boat for other in rotation if coupled]
         if lifting == "trigonometric":  # a turning boat will soon face elsewhere
-            turning = combinations_with_replacement(own, 2)
+            turning = combinations_with_replacement(of_boat, 2)
             pairs += [(product(left, rotation[1]), right) for left, right in turning]
     if coupled:
-        pairs += combinations_with_replacement([state(at) for at in range(6 * boats)], 2)
+        pairs += combinations_with_replacement([state(index) for index in range(6 * boats)], 2)
     terms = (term for left, right in pairs for term in multiply({left: 1.0}, {right: 1.0}))
     return Basis(6 * boats, (t for t in terms if lifting != "polynomial" or len(t) <= order + 1))
 

@@ -28,7 +28,20 @@ from carleman_rl_ros.learning.cost import Cost
 
 @dataclass(frozen=True)
 class Scenario(ScenarioKeys):
-    """Every setting of a run. Here `topology` is a Topology."""
+    """Every setting of a run. Here `topology` is a Topology.
+
+    `load_scenario` and `read_scenario` make one. Its attributes are the file's keys, in SI units.
+    Poses are (x east, y north, heading anticlockwise from east) in the map frame.
+
+    Example:
+        >>> from carleman_rl_ros.fleet.scenario import read_scenario
+        >>> boat = {"name": "tug", "start": [0, 0, 0], "target": [5, 2, 0]}
+        >>> scenario = read_scenario({"boats": [boat]})
+        >>> scenario.targets.tolist()
+        [[5.0, 2.0, 0.0]]
+        >>> scenario.with_learner(region=4.0).learner.region
+        4.0
+    """
 
     path: Path | None = None
 
@@ -72,9 +85,9 @@ class Scenario(ScenarioKeys):
         """The cost of the whole fleet, or the block of it that belongs to some boats."""
         count = len(self.boats) if members is None else len(members)
         weights = self.cost
-        own = [weights.position] * 2 + [weights.heading] + [weights.velocity] * 3
+        diagonal = [weights.position] * 2 + [weights.heading] + [weights.velocity] * 3
         pairs = weights.formation * (len(self.boats) * np.eye(count) - 1)
-        Q = np.kron(np.eye(count), np.diag(own)) + np.kron(pairs, np.diag([1, 1, 0, 0, 0, 0]))
+        Q = np.kron(np.eye(count), np.diag(diagonal)) + np.kron(pairs, np.diag([1, 1, 0, 0, 0, 0]))
         return Cost(Q, np.full(3 * count, weights.thrust))
 
     def rng(self, *purpose: int) -> np.random.Generator:
@@ -99,10 +112,24 @@ class Scenario(ScenarioKeys):
 
 
 def load_scenario(path: str | Path, topology: Any = None) -> Scenario:
-    """A scenario file, with another topology than its own if one is given."""
+    """A scenario file, with another topology than its own if one is given.
+
+    Args:
+        path: A YAML file. Lengths are in metres and angles in radians, in the map frame.
+        topology: Any value that the file's `topology` key takes.
+
+    Raises:
+        InputError: Names the key that is wrong, and the remedy.
+
+    Example:
+        >>> from carleman_rl_ros.files.shipped import config_file
+        >>> from carleman_rl_ros.fleet.scenario import load_scenario
+        >>> load_scenario(config_file("formation.yaml"), topology="ring").names
+        ('boat1', 'boat2', 'boat3', 'boat4')
+    """
     document = read_yaml(path)
     if topology is not None:
-        document = {key: own for key, own in document.items() if option_word(key) != "topology"}
+        document = {key: value for key, value in document.items() if option_word(key) != "topology"}
         document["topology"] = topology
     try:
         return replace(read_scenario(document), path=Path(path).resolve())
@@ -111,7 +138,20 @@ def load_scenario(path: str | Path, topology: Any = None) -> Scenario:
 
 
 def read_scenario(document: dict[str, Any]) -> Scenario:
-    """A scenario from the mapping that its file would hold."""
+    """A scenario from the mapping that its file would hold.
+
+    Args:
+        document: The keys of a scenario file, in its units. Only `boats` is required.
+
+    Raises:
+        InputError: Names the key that is wrong, and the remedy.
+
+    Example:
+        >>> from carleman_rl_ros.fleet.scenario import read_scenario
+        >>> boat = {"name": "tug", "start": [0, 0, 0], "target": [5, 2, 0]}
+        >>> read_scenario({"boats": [boat], "cost": {"thrust": 0.1}}).cost.thrust
+        0.1
+    """
     scenario = read_settings(Scenario, document)
     boats = tuple(replace(boat, driver=option_word(boat.driver)) for boat in scenario.boats)
     scenario = replace(scenario, boats=boats)
@@ -124,11 +164,11 @@ def read_scenario(document: dict[str, Any]) -> Scenario:
 def _check_boats(scenario: Scenario) -> None:
     if not 1 <= len(scenario.boats) <= MOST_BOATS:
         raise InputError(f"boats: lists {len(scenario.boats)} boats. Give 1 to {MOST_BOATS}.")
-    for at, boat in enumerate(scenario.boats):
-        if boat.name in scenario.names[:at]:
-            raise refuse(f"boats[{at}].name", boat.name, "is repeated. Give each boat its own.")
+    for index, boat in enumerate(scenario.boats):
+        if boat.name in scenario.names[:index]:
+            raise refuse(f"boats[{index}].name", boat.name, "is repeated. Give each boat its own.")
         if boat.start is None and (boat.driver == "sim" or boat.emulated):
-            raise InputError(f"boats[{at}].start: is missing. Give [x, y, heading].")
+            raise InputError(f"boats[{index}].start: is missing. Give [x, y, heading].")
     if scenario.mission.shore not in (None, "shore"):
         scenario.index(scenario.mission.shore, "mission.shore")
     if scenario.datum and abs(scenario.datum[0]) > 90:
@@ -146,14 +186,14 @@ def _check_places(scenario: Scenario) -> None:
         raise refuse("safety.geofence", list(fence), "encloses nothing. Give 3 corners or more.")
     for key in ("start", "target"):
         poses = {
-            at: getattr(boat, key)
-            for at, boat in enumerate(scenario.boats)
+            index: getattr(boat, key)
+            for index, boat in enumerate(scenario.boats)
             if key == "target" or boat.driver == "sim" or boat.emulated
         }
-        for at, pose in poses.items():
+        for index, pose in poses.items():
             if fence and not inside(fence, pose):
                 reason = "is outside safety.geofence. Move it inside."
-                raise refuse(f"boats[{at}].{key}", list(pose), reason)
+                raise refuse(f"boats[{index}].{key}", list(pose), reason)
         for first, second in combinations(poses if least else (), 2):
             if least and math.dist(poses[first][:2], poses[second][:2]) < least:
                 reason = f"is within safety.min_distance of {scenario.names[first]}'s. Move one."

@@ -42,8 +42,8 @@ class Topology:
         if not isinstance(value, list | tuple):
             raise refuse(key, value, f"cannot be used. Give {FORMS}.")
         hears = np.zeros((len(boats),) * 2, dtype=bool)
-        for at, link in enumerate(value):
-            sender, receiver, both_ways = _link(link, boats, f"{key}[{at}]")
+        for index, link in enumerate(value):
+            sender, receiver, both_ways = _link(link, boats, f"{key}[{index}]")
             hears[receiver, sender] = True
             hears[sender, receiver] |= both_ways
         links = [

@@ -10,7 +10,17 @@ from carleman_rl_ros.errors import InputError
 
 
 class Cost:
-    """The integral of x'Qx + u'Ru, with no factor of one half. A flat list is a diagonal."""
+    """The integral of x'Qx + u'Ru, with no factor of one half. A flat list is a diagonal.
+
+    Args:
+        Q: Positive semidefinite, in cost per second and squared unit of each state.
+        R: Positive definite, in cost per second and squared unit of each input.
+
+    Example:
+        >>> from carleman_rl_ros.learning import Cost
+        >>> Cost([5, 1], [0.1]).Q.tolist()
+        [[5.0, 0.0], [0.0, 1.0]]
+    """
 
     def __init__(self, Q: ArrayLike, R: ArrayLike) -> None:
         self.Q = _weight("Q", Q)

@@ -22,6 +22,7 @@ from carleman_rl_ros.learning.iteration.improvement import (
 from carleman_rl_ros.learning.iteration.loop import Result, policy_iteration
 from carleman_rl_ros.learning.iteration.sparse import Sparse
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+from carleman_rl_ros.learning.plants.model import LinearLoop
 
 _SHARES = (1.0, 0.5, 0.25, 0.125, 0.0625)
 _POOR_FIT = 1e-3  # a value function's residual on clean data
@@ -150,11 +151,10 @@ class Design:
         return self._checked(result)
 
     def _checked(self, result: Result) -> Result:
-        A, B = self._source.linear
         if _converged(result):
-            worst = np.linalg.eigvals(A - B @ result.gain.expansion.jacobian()).real.max()
-            if worst >= 0:
-                cause = f"the last gain leaves a pole with real part {worst:.3g}"
+            loop = LinearLoop(*self._source.linear, result.gain.expansion.jacobian())
+            if not loop.stable:
+                cause = f"the last gain leaves a pole with real part {loop.poles[0].real:.3g}"
                 return replace(result, outcome=Outcome.DIVERGED, cause=cause)
         return result
 

@@ -14,7 +14,23 @@ from carleman_rl_ros.carleman.arrays import Array
 class Recording:
     """One unbroken run. Each input holds from its time until the next input's.
 
-    States and inputs are rows, and have their own increasing times, which may be uneven.
+    Args:
+        times: Of the states, in seconds. They increase, and may be uneven.
+        states: A row for each time, in the plant's own units.
+        input_times: When each input began, on the same clock.
+        inputs: A row for each of those times.
+
+    Example:
+        >>> import numpy as np
+        >>> from carleman_rl_ros.learning import Recording
+        >>> run = Recording(
+        ...     times=np.array([0.0, 1.0]),
+        ...     states=np.array([[0.0], [3.0]]),
+        ...     input_times=np.array([0.0, 0.5]),
+        ...     inputs=np.array([[2.0], [4.0]]),
+        ... )
+        >>> run.mean_inputs().tolist()
+        [[3.0]]
     """
 
     times: Array
@@ -72,10 +88,10 @@ class Windows:
             inputs.append(recording.mean_inputs()[nodes[:-1]].swapaxes(1, 2))
         length, held = np.concatenate(lengths, axis=-1), np.concatenate(inputs, axis=-1)
         early = np.full(length.shape, 0.5)  # the share of each step that goes to its first node
-        for at in range(0, steps - 1, 2):
-            even = np.isclose(length[at], length[at + 1], rtol=1e-6)
-            smooth = even & np.isclose(held[at], held[at + 1], rtol=1e-6).all(axis=0)
-            early[at, smooth], early[at + 1, smooth] = 1 / 3, 2 / 3
+        for step in range(0, steps - 1, 2):
+            even = np.isclose(length[step], length[step + 1], rtol=1e-6)
+            smooth = even & np.isclose(held[step], held[step + 1], rtol=1e-6).all(axis=0)
+            early[step, smooth], early[step + 1, smooth] = 1 / 3, 2 / 3
         weights = np.zeros((steps + 1, length.shape[1]))
         impulses = np.zeros((steps + 1, *held.shape[1:]))
         for nodes_of_steps, share in ((slice(None, -1), early), (slice(1, None), 1 - early)):

@@ -46,8 +46,23 @@ class SweepPoint:
 class Learned:
     """`gain(z - dynamics.state)` is the input less its trim, `dynamics.input`.
 
-    `dynamics` is what the gain was judged on: the plant's equations or, with a log, the fitted
-    model. `truncation_error` is the lifting's on it, for each degree of psi, across the region.
+    Attributes:
+        gain: The feedback, in the plant's own units.
+        dynamics: What it was judged on: the plant's equations or, with a log, the fitted model.
+        stability: Its poles there, in 1/s, and estimates of its region of attraction.
+        steps: The figures of each iteration.
+        truncation_error: The lifting's, for each degree of psi, across the region.
+        data: How much data was used.
+        model: The fitted model, if one was needed.
+        refinement: What refinement achieved, if it ran.
+        sweep: A gain for each sparsity of the `sweep` option.
+        notes: What the user should know about the result.
+
+    Example:
+        >>> from carleman_rl_ros.learning import Cost, Plant, learn
+        >>> learned = learn(Plant.linear([[0]], [[1]]), Cost([4], [1]), order=1)
+        >>> learned.stability.poles.real.round(3).tolist()
+        [-2.0]
     """
 
     gain: Gain
@@ -66,7 +81,9 @@ class Learned:
         if len(lines) > _MOST_SHOWN:
             lines[_MOST_SHOWN:] = [f"... and {len(lines) - _MOST_SHOWN} more inputs"]
         point = self.gain.settings["equilibrium"]
-        if away := [f"{name} = {at:.6g}" for of in point.values() for name, at in of.items() if at]:
+        if away := [
+            f"{name} = {value:.6g}" for of in point.values() for name, value in of.items() if value
+        ]:
             lines.insert(0, f"Each name stands for its distance from {', '.join(away)}.")
         lines.append(str(self.stability))
         for row in self.sweep:

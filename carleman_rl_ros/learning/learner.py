@@ -39,11 +39,25 @@ def learn(
     progress: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Learned:
-    """Learn a gain. `options` are the keys of a problem file's `learner` section.
+    """Learn a feedback that minimises `cost` about the plant's equilibrium.
 
-    `log` holds unbroken runs in the plant's own units, to use in place of a simulation.
-    `progress`, such as `print`, gets a line at each stage. Raises InputError for a request that
-    cannot work, and LearningError if no gain that is fit to use was found.
+    Args:
+        plant: Its states and inputs and, unless there is a log, its equations.
+        cost: Weights on the distances of states and inputs from the equilibrium.
+        log: Unbroken runs in the plant's own units, to use in place of a simulation.
+        seed: Of the exploration and of every sample.
+        progress: Gets a line at each stage; `print` will do.
+        **options: The keys of a problem file's `learner` section.
+
+    Raises:
+        InputError: The request cannot work.
+        LearningError: No gain that is fit to use was found.
+
+    Example:
+        >>> from carleman_rl_ros.learning import Cost, Plant, learn
+        >>> cart = Plant.linear([[0, 1], [0, 0]], [[0], [1]])
+        >>> print(learn(cart, Cost([1, 1], [1]), order=1).gain)
+        u1 = -1*x1 - 1.732*x2
     """
     settings = read_settings(Options, plain(options), "learner")
     task = DesignTask(plant, cost, settings, SEED.read(seed, "seed"), log is not None, progress)
@@ -95,16 +109,16 @@ def solve(task: DesignTask, log: Sequence[Recording] | None = None) -> Learned:
 
 def _checked_log(plant: Plant, log: Sequence[Recording]) -> list[Recording]:
     runs, angles = [], list(plant.angles)
-    for at, run in enumerate(log):
+    for index, run in enumerate(log):
         parts = []
         for name, clock, values, names in (
             ("states", run.times, run.states, plant.states),
             ("inputs", run.input_times, run.inputs, plant.inputs),
         ):
-            times = checked(f"log[{at}]'s times", clock, (len(clock),))
+            times = checked(f"log[{index}]'s times", clock, (len(clock),))
             if len(times) < 1 + (name == "states") or (np.diff(times) <= 0).any():
-                raise InputError(f"log[{at}]: the {name} need two or more increasing times.")
-            parts += [times, checked(f"log[{at}].{name}", values, (len(times), len(names)))]
+                raise InputError(f"log[{index}]: the {name} need two or more increasing times.")
+            parts += [times, checked(f"log[{index}].{name}", values, (len(times), len(names)))]
         parts[1][:, angles] = np.unwrap(parts[1][:, angles], axis=0)
         runs.append(Recording(*parts))
     if not runs:
@@ -158,9 +172,7 @@ def _refined(
         task.say(f"Refined: cost on the held-out starts is {refined.ratio:.4f} of what it was.")
     if refined.out_of_time:
         task.note("Refinement used up learner.refine_time, so another run may end elsewhere.")
-    report = {"starts": starts, "held_out_cost_ratio": refined.ratio}
-    report |= {"iterations": refined.iterations, "out_of_time": refined.out_of_time}
-    return refined.gain.pruned(), report
+    return refined.gain.pruned(), {"starts": starts} | refined.summary()
 
 
 def _assessed(task: DesignTask, loop: ClosedLoop) -> Stability:

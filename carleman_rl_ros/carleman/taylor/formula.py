@@ -49,7 +49,7 @@ class Formula:
         self._slots: list[Any] = [None] * len(states)
         self._steps: list[tuple[int, Any, list[int]]] = []
         self._constants = np.array([0.0 if isinstance(o, Symbol) else o for o in outputs], float)
-        place = {id(symbol): at for at, symbol in enumerate(states)}
+        place = {id(symbol): index for index, symbol in enumerate(states)}
         varying = [(row, out) for row, out in enumerate(outputs) if isinstance(out, Symbol)]
         pending: list[Any] = [output for _, output in varying]
         while pending:  # a long sum is too deep for recursion

@@ -40,9 +40,9 @@ class KroneckerSum:
             solved, scale, _ = linalg.lapack.ztrsyl(shifted, triangle, tensor, trana="C")
             return np.asarray(solved / scale)
         solved = np.zeros_like(tensor)
-        for at, pole in enumerate(self.poles):
-            known = np.tensordot(triangle[:at, at], solved[:at], 1)
-            solved[at] = self._substitute(tensor[at] - known, shift + pole)
+        for row, pole in enumerate(self.poles):
+            known = np.tensordot(triangle[:row, row], solved[:row], 1)
+            solved[row] = self._substitute(tensor[row] - known, shift + pole)
         return solved
 
 

@@ -24,7 +24,7 @@ class LiftedModel:
 
     def rate(self, psi: Array, u: Array) -> Array:
         """psi_dot for lifted states and inputs given as columns."""
-        bilinear = sum((B @ psi) * own for B, own in zip(self.B, u, strict=True))
+        bilinear = sum((B @ psi) * push for B, push in zip(self.B, u, strict=True))
         return np.asarray(self.A @ psi + self.B0 @ u + bilinear)
 
     def truncation_error(self, rate: Callable[[Array, Array], Array], x: Array, u: Array) -> Array:

@@ -34,7 +34,7 @@ class Monomials:
         self.factors = [
             term for k in range(degree + 1) for term in combinations_with_replacement(states, k)
         ]
-        self._index = {term: at for at, term in enumerate(self.factors)}
+        self._index = {term: position for position, term in enumerate(self.factors)}
         lower = self.factors[: self.span(degree).start]
         raised = [[self._index[tuple(sorted((*term, s)))] for s in states] for term in lower]
         # x_s times monomial k is monomial raised[k, s], in which x_s has the power _powers[k, s].

@@ -19,19 +19,21 @@ class Rows:
 
     def __init__(self, scenario: Scenario, boat: int, gain: Gain) -> None:
         name = scenario.names[boat]
-        number = {state: at for at, state in enumerate(state_names(scenario.names))}
+        number = {state: index for index, state in enumerate(state_names(scenario.names))}
         if gain.inputs != input_names([name]) or not set(gain.states) <= set(number):
             raise InputError(f"does not hold {name}'s three rows over this fleet's states")
         self.model = model_of(gain, name)
         self._gain = gain
         self._places = np.array([number[state] for state in gain.states])
         self.needs: dict[int, int] = {}
-        for sender, state in (divmod(int(at), 6) for at in self._places[gain.reads().any(axis=0)]):
+        for sender, state in (
+            divmod(int(place), 6) for place in self._places[gain.reads().any(axis=0)]
+        ):
             if sender != boat:
                 self.needs[sender] = self.needs.get(sender, 0) | 1 << state
-        own = np.tile(self._places // 6 == boat, (3, 1))
+        on_board = np.tile(self._places // 6 == boat, (3, 1))
         stands_alone = gain.settings["boats"][name].get("stands_alone") is True
-        self._alone = gain.restricted(own) if stands_alone else None
+        self._alone = gain.restricted(on_board) if stands_alone else None
 
     def thrust(self, errors: Array) -> Array:
         """For every boat's error state, a row each."""

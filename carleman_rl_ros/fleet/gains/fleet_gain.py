@@ -51,17 +51,17 @@ def rows_of(gain: Gain, boat: str) -> Gain:
 def assemble(scenario: Scenario, rows: Sequence[Gain]) -> Gain:
     """The whole fleet's gain from every boat's rows, in the scenario's order."""
     states = state_names(scenario.names)
-    number = {name: at for at, name in enumerate(states)}
+    number = {name: index for index, name in enumerate(states)}
     polynomials, region, limits = [], np.full(len(states), np.inf), []
-    for own in rows:
-        moved = [number[name] for name in own.states]
-        for row in own.expansion.polynomials():
+    for part in rows:
+        moved = [number[name] for name in part.states]
+        for row in part.expansion.polynomials():
             polynomials.append({renumbered(term, moved): value for term, value in row.items()})
-        if own.region is not None:
-            region[moved] = np.minimum(region[moved], own.region)
-        limits += [np.inf] * 3 if own.limits is None else list(own.limits)
+        if part.region is not None:
+            region[moved] = np.minimum(region[moved], part.region)
+        limits += [np.inf] * 3 if part.limits is None else list(part.limits)
     expansion = Expansion.of(len(states), polynomials)
-    boats = {name: entry for own in rows for name, entry in own.settings["boats"].items()}
+    boats = {name: entry for part in rows for name, entry in part.settings["boats"].items()}
     return Gain(
         expansion.basis,
         expansion.coefficients,
@@ -93,16 +93,35 @@ def links_of(scenario: Scenario, gain: Gain) -> dict[str, dict[str, list[str]]]:
     names = np.array(gain.states).reshape(-1, 6)
     return {
         receiver: {
-            sender: [name.split(".")[1] for name in names[at][heard[at]]]
-            for at, sender in enumerate(scenario.names)
-            if heard[at].any()
+            sender: [name.split(".")[1] for name in names[boat][heard[boat]]]
+            for boat, sender in enumerate(scenario.names)
+            if heard[boat].any()
         }
         for receiver, heard in zip(scenario.names, crossing(pattern_of(gain)), strict=True)
     }
 
 
 def load_fleet_gain(path: str | Path, scenario: Scenario) -> Gain:
-    """A saved gain, if it was made for this fleet and obeys its topology."""
+    """A saved gain, if it was made for this fleet and obeys its topology.
+
+    Args:
+        path: The gain.json of a run, or of `carleman-rl learn`.
+        scenario: The fleet that is to sail by it. `Gain` has the units and frames.
+
+    Raises:
+        InputError: The file is no gain, is for other boats, or reads a forbidden link.
+
+    Example:
+        >>> from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
+        >>> from carleman_rl_ros.fleet.scenario import read_scenario
+        >>> from carleman_rl_ros.fleet.simulation.fleet import learn_fleet
+        >>> from carleman_rl_ros.learning import save_gain
+        >>> boat = {"name": "tug", "start": [0, 0, 0], "target": [5, 2, 0]}
+        >>> scenario = read_scenario({"boats": [boat], "learner": {"refine": False}})
+        >>> save_gain(learn_fleet(scenario), "gain.json")
+        >>> load_fleet_gain("gain.json", scenario).inputs
+        ('tug.tau1', 'tug.tau2', 'tug.tau3')
+    """
     gain = load_gain(path)
     names = (state_names(scenario.names), input_names(scenario.names))
     if (gain.states, gain.inputs) != names or gain.settings.get("fleet") != scenario.fingerprint:
@@ -116,7 +135,7 @@ def load_fleet_gain(path: str | Path, scenario: Scenario) -> Gain:
         raise InputError(f"{path}: {error}") from None
     forbidden = crossing(pattern_of(gain)).any(axis=2) & ~scenario.topology.hears
     if forbidden.any():
-        receiver, sender = (scenario.names[at] for at in np.argwhere(forbidden)[0])
+        receiver, sender = (scenario.names[boat] for boat in np.argwhere(forbidden)[0])
         raise InputError(
             f"{path}: has {receiver} read {sender}, which the topology forbids. "
             f"Use topology: {gain.settings.get('topology')}, or learn again."

@@ -116,5 +116,7 @@ def _require_sound(batch: Batch) -> None:
     shaped = len(batch.states) == 6 * len(batch.times) and len(batch.inverse_mass) in (0, 9)
     shaped = shaped and len(batch.inputs) == 3 * len(batch.input_times)
     numbers = batch.times + batch.states + batch.input_times + batch.inputs + batch.inverse_mass
-    if not (shaped and np.isfinite(numbers).all() and all(at > 0 for at in batch.thrust_limit)):
+    if not (
+        shaped and np.isfinite(numbers).all() and all(limit > 0 for limit in batch.thrust_limit)
+    ):
         raise ValueError("its arrays have the wrong sizes, or are not finite")

@@ -112,7 +112,7 @@ class _Balance:
         required = np.isin(np.arange(_UNKNOWNS), _OWN_MASS + _OWN_DAMPING) & columns.any(axis=0)
         while True:  # damping that feeds energy in would make the model run away at speed
             fit = significant_fit(columns, target, required, least_share=_LEAST_SHARE)
-            wrong = [at for at in (*_OWN_DAMPING, 15, 16, 17) if fit.coefficients[at] < 0]
+            wrong = [index for index in (*_OWN_DAMPING, 15, 16, 17) if fit.coefficients[index] < 0]
             if not wrong:
                 return fit, coriolis, actuator, float(_misfit(left))
             columns[:, wrong], required[wrong] = 0.0, False
@@ -133,7 +133,7 @@ class _Balance:
             return self._left_over(columns, (self._thrusts[actuator] - explained)[:, :, None])
 
         still = np.zeros(2)
-        found = optimize.least_squares(lambda at: left_over(at).ravel(), still, max_nfev=12).x
+        found = optimize.least_squares(lambda flow: left_over(flow).ravel(), still, max_nfev=12).x
         return (
             found if _misfit(left_over(found)) < _CLEAR_GAIN * _misfit(left_over(still)) else still
         )
@@ -160,12 +160,12 @@ class _Balance:
                 np.column_stack([np.cos(heading), np.sin(heading)])
             ).T
             part = np.zeros((3, len(windows), _UNKNOWNS))
-            for at, (row, column) in enumerate(zip(*_UPPER, strict=True)):
+            for unknown, (row, column) in enumerate(zip(*_UPPER, strict=True)):
                 unit = np.zeros((3, 3))
                 unit[row, column] = unit[column, row] = 1.0
                 surge, sway, _ = np.tensordot(unit, pairs, 1)  # each momentum times each velocity
                 turning = np.array([-sway[2], surge[2], sway[0] - surge[1]])
-                part[:, :, at] = unit @ acceleration.T + coriolis * turning
+                part[:, :, unknown] = unit @ acceleration.T + coriolis * turning
             drag = windows.average_samples(v * np.abs(v))
             for axis in range(3):
                 part[axis, :, 6 + 3 * axis : 9 + 3 * axis] = speed
@@ -200,8 +200,8 @@ def _misfit(left: Array) -> Array:
 
 
 def _identified_mass(name: str, fit: Fit) -> Array:
-    for axis, at in enumerate(_OWN_MASS):
-        if abs(fit.coefficients[at]) < 6 * fit.errors[at]:
+    for axis, unknown in enumerate(_OWN_MASS):
+        if abs(fit.coefficients[unknown]) < 6 * fit.errors[unknown]:
             cause = f"the effect of {name}'s {INPUTS[axis]} is lost in the noise"
             raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, _MORE_DATA)
     mass = np.zeros((3, 3))

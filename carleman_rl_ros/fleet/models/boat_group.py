@@ -16,6 +16,7 @@ from carleman_rl_ros.fleet.models.fleet_model import FleetModel
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, input_names, state_names
 from carleman_rl_ros.learning.cost import Cost
+from carleman_rl_ros.learning.plants.model import LinearLoop, linearise
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,11 @@ class BoatGroup:
     @property
     def angles(self) -> tuple[int, ...]:
         return tuple(range(THETA, 6 * len(self), 6))
+
+    def linear_loop(self, gain: Gain) -> LinearLoop:
+        """The group under a gain, near its targets."""
+        A, B = linearise(self.model, 6 * len(self), 3 * len(self))
+        return LinearLoop(A, B, gain.expansion.jacobian())
 
     def lagging(self, step: float, precision: type = float) -> tuple[FleetModel, Cost]:
         """The model with lag and delay as one lag that `step` resolves, and its cost."""

@@ -85,4 +85,4 @@ class BoatModel:
             (self.drift, other.drift, 0.05),
             (self.lag + self.delay, other.lag + other.delay, 0.1),
         )
-        return all(np.allclose(own, theirs, rtol=0.2, atol=slack) for own, theirs, slack in pairs)
+        return all(np.allclose(ours, theirs, rtol=0.2, atol=slack) for ours, theirs, slack in pairs)

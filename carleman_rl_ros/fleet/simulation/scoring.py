@@ -29,7 +29,9 @@ def true_rate(scenario: Scenario) -> Callable[[Array, Array], Array]:
         boats[:, THETA] += scenario.targets[:, 2:]
         thrusts = u.reshape(len(boats), 3, -1)
         pairs = enumerate(zip(boats, thrusts, strict=True))
-        return np.concatenate([scenario.hull(at).rate(own, thrust) for at, (own, thrust) in pairs])
+        return np.concatenate(
+            [scenario.hull(boat).rate(state, thrust) for boat, (state, thrust) in pairs]
+        )
 
     return rate
 
@@ -42,7 +44,25 @@ def score(
     duration: float = 120.0,
     step: float = 0.1,
 ) -> Score:
-    """Roll out `policy`, which takes a batch of rows as a Gain does, from rows of error states."""
+    """Sail the true hulls under continuous feedback, in still water and with no noise.
+
+    Args:
+        scenario: Gives the hulls, the cost and the tolerances.
+        policy: Maps rows of error states to rows of thrusts, in the units and frames of a `Gain`.
+        starts: A row of error states for each roll-out, six to a boat.
+        duration: The longest roll-out, in seconds.
+        step: Of the integration, in seconds.
+
+    Example:
+        >>> from carleman_rl_ros.fleet.scenario import read_scenario
+        >>> from carleman_rl_ros.fleet.simulation.scoring import score
+        >>> boat = {"name": "tug", "start": [0, 0, 0], "target": [5, 2, 0]}
+        >>> def spring_and_damper(errors):
+        ...     return -2 * errors[:, :3] - 10 * errors[:, 3:]
+        >>> one_metre_east = [[1, 0, 0, 0, 0, 0]]
+        >>> score(read_scenario({"boats": [boat]}), spring_and_damper, one_metre_east).settled
+        array([ True])
+    """
     result = roll_out(
         true_rate(scenario),
         lambda x: policy(x.T).T,

@@ -10,6 +10,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, Measurement, VesselFacts
+from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
 
 _NOISE_STREAM = 1
 _LONGEST_STEP = 0.05
@@ -74,13 +75,10 @@ class SimulatedVessel:
         lag = self._hull.thruster_lag
         left = math.exp(-step / (2 * lag)) if lag else 0.0
         behind = self._thrust - self._command if lag else np.zeros(3)
-        early, middle, self._thrust = (self._command + behind * left**n for n in range(3))
 
-        def rate(state: Array, thrust: Array) -> Array:
+        def rate(state: Array, reach: float, _weight: float) -> Array:
+            thrust = self._command + behind * left ** (2 * reach)
             return self._hull.rate(state, thrust, self._world.current, self._world.wind)
 
-        first = rate(self.state, early)
-        second = rate(self.state + step / 2 * first, middle)
-        third = rate(self.state + step / 2 * second, middle)
-        fourth = rate(self.state + step * third, self._thrust)
-        self.state = self.state + step / 6 * (first + 2 * (second + third) + fourth)
+        self.state = runge_kutta_step(rate, self.state, step)
+        self._thrust = self._command + behind * left**2

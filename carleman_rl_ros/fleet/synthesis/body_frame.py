@@ -43,8 +43,8 @@ _EAST, _NORTH = [X, THEIR_X, THEIR_V1], [Y, THEIR_Y, THEIR_V2]
 
 def _terms(region: float, linked: bool, coupled: bool) -> tuple[list[Term], list[Term]]:
     """The terms of a boat's forces, and of its yaw moment."""
-    own = [state(at) for at in TRANSLATION]
-    theirs = [state(at) for at in THEIRS] if linked else []
+    ours = [state(ours) for ours in TRANSLATION]
+    theirs = [state(index) for index in THEIRS] if linked else []
     theta, r, sin, cos = state(THETA), state(YAW_RATE), sine(THETA), cosine_minus_one(THETA)
     near = fade((X, Y), 0.3 * region)
 
@@ -56,17 +56,17 @@ def _terms(region: float, linked: bool, coupled: bool) -> tuple[list[Term], list
         chosen = combinations_with_replacement(variables, degree)
         return [product(*factors, *[near] * (degree - 1)) for factors in chosen]
 
-    forces = times(own + theirs, (), sin, cos) + times(own + theirs[:2], r)
-    forces += times(own, near, theta) + powers(own[:2], 3)[1:-1]
+    forces = times(ours + theirs, (), sin, cos) + times(ours + theirs[:2], r)
+    forces += times(ours, near, theta) + powers(ours[:2], 3)[1:-1]
     # Even in the errors, so a hull turns the same way to go ahead as to go astern.
     moment = [theta, r, sin]
-    moment += times(powers(own, 2), (), sin, cos, theta, r, near, product(near, sin))
+    moment += times(powers(ours, 2), (), sin, cos, theta, r, near, product(near, sin))
     # Higher harmonics of the bearing and the heading sharpen the choice of which way to turn.
-    moment += times(powers(own[:2], 2), product(theta, sin), product(theta, cos))
-    moment += times(powers(own[:2], 4)[1:-1], (), r)
-    moment += times(powers(own[:2], 4)[:-1], sin, cos, theta, product(theta, sin))
-    moment += times(times(own, *theirs[:2]), near)
-    return ([*forces, theta, r], moment + own) if coupled else (forces, moment)
+    moment += times(powers(ours[:2], 2), product(theta, sin), product(theta, cos))
+    moment += times(powers(ours[:2], 4)[1:-1], (), r)
+    moment += times(powers(ours[:2], 4)[:-1], sin, cos, theta, product(theta, sin))
+    moment += times(times(ours, *theirs[:2]), near)
+    return ([*forces, theta, r], moment + ours) if coupled else (forces, moment)
 
 
 class BodyFrameGains:
@@ -174,16 +174,16 @@ class BodyFrameGains:
         course: list[Polynomial] = [{}, {}]
         for other, heading in enumerate(headings):
             mean = [
-                scaled({state(6 * other + at): 1.0}, self._means[at, boat, other])
-                for at in range(6)
+                scaled({state(6 * other + index): 1.0}, self._means[index, boat, other])
+                for index in range(6)
             ]
             place = list(map(add, place, mean[:2]))
             theirs = into_body(mean[3:5], 6 * other + THETA, heading, back=True)
             course = list(map(add, course, theirs))
-        own = [{state(first + at): 1.0} for at in range(6)]
+        ours = [{state(first + index): 1.0} for index in range(6)]
         signals = [
-            *into_body(own[:2], first + THETA, headings[boat]),
-            *own[2:],
+            *into_body(ours[:2], first + THETA, headings[boat]),
+            *ours[2:],
             *into_body(place, first + THETA, headings[boat]),
             *into_body(course, first + THETA, headings[boat]),
         ]

@@ -32,8 +32,7 @@ class Prediction:
 
 
 def closed_loop_poles(group: BoatGroup, gain: Gain) -> Array:
-    A, B = linearise(group.model, 6 * len(group), 3 * len(group))
-    return np.linalg.eigvals(A - B @ gain.expansion.jacobian())
+    return group.linear_loop(gain).poles
 
 
 def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
@@ -84,7 +83,7 @@ def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction
 
 def require_stable(group: BoatGroup, gain: Gain) -> None:
     """The formation must be stable with thrust that is held for a period, lags and is late."""
-    if closed_loop_poles(group, gain).real.max() >= 0:
+    if not group.linear_loop(gain).stable:
         remedy = "Use less sparsity, or more links."
         raise IterationFailed(Outcome.DIVERGED, "the gain leaves the formation unstable", remedy)
     period, inputs = group.scenario.mission.period, 3 * len(group)

@@ -149,19 +149,21 @@ class GroupLearner:
 
     def _group(self, data: Sequence[BoatData]) -> BoatGroup:
         scenario, models = self.scenario, []
-        for boat, own in zip(self.members, data, strict=True):
+        for boat, record in zip(self.members, data, strict=True):
             if scenario.learner.method == "model":
                 models.append(BoatModel.of_hull(scenario.hull(boat)))
             else:
-                known = own.inverse_mass if scenario.learner.input_matrix == "known" else None
-                models.append(fit_boat(scenario.names[boat], replace(own, inverse_mass=known)))
+                known = record.inverse_mass if scenario.learner.input_matrix == "known" else None
+                models.append(fit_boat(scenario.names[boat], replace(record, inverse_mass=known)))
         return BoatGroup(
-            scenario, self.members, models, np.array([own.thrust_limit for own in data])
+            scenario, self.members, models, np.array([record.thrust_limit for record in data])
         )
 
     def _present(self, data: Sequence[BoatData]) -> Array:
         pairs = zip(data, self.scenario.targets[self.members], strict=True)
-        return np.concatenate([error_state(own.recording.states[-1], at) for own, at in pairs])
+        return np.concatenate(
+            [error_state(record.recording.states[-1], target) for record, target in pairs]
+        )
 
     def _iterate(self, group: BoatGroup, data: Sequence[BoatData]) -> tuple[Gain, Array]:
         settings, iteration = self.scenario.learner, FleetIteration(group)
@@ -234,11 +236,7 @@ class GroupLearner:
             self._report(Progress("refining", iteration, refined_ratio=ratio))
 
         refined = refine_fleet(group, gain, pattern, on_step)
-        self._account.refinement = {
-            "iterations": refined.iterations,
-            "held_out_cost_ratio": refined.ratio,
-            "out_of_time": refined.out_of_time,
-        }
+        self._account.refinement = refined.summary()
         if refined.gain is gain:
             self._remark("refinement found nothing better on the held-out starts", "refining")
         elif refined.out_of_time:
@@ -264,9 +262,9 @@ class GroupLearner:
 
 def _stands_alone(group: BoatGroup, gain: Gain, present: Array) -> bool:
     """Whether the terms on each boat's own states would bring it in, should its links fail."""
-    own = group.allowed() & ~crossing(group.allowed())
+    on_board = group.allowed() & ~crossing(group.allowed())
     try:
-        require_settling(group, gain.restricted(may_read(own)), present)
+        require_settling(group, gain.restricted(may_read(on_board)), present)
     except IterationFailed:
         return False
     return True

@@ -18,8 +18,8 @@ from carleman_rl_ros.fleet.models.boat_group import BoatGroup, may_read
 from carleman_rl_ros.fleet.models.fleet_model import FleetModel
 from carleman_rl_ros.fleet.synthesis.sampling import model_samples, replay
 from carleman_rl_ros.learning.experience import Recording, Windows
-from carleman_rl_ros.learning.iteration.evaluation import Evaluation, OffPolicy, OnModel, Value
-from carleman_rl_ros.learning.iteration.improvement import Dense, Improvement, Structured
+from carleman_rl_ros.learning.iteration.evaluation import Evaluation, OffPolicy, OnModel
+from carleman_rl_ros.learning.iteration.improvement import Damped, Dense, Improvement, Structured
 from carleman_rl_ros.learning.iteration.loop import Result, Step, policy_iteration
 from carleman_rl_ros.learning.iteration.sparse import Sparse
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
@@ -68,8 +68,8 @@ class FleetIteration:
         """Evaluation on measured windows. Of the boats' models it reads the input matrix alone."""
         group, period = self.group, self.group.scenario.mission.period
         measured = [
-            _even_windows(name, own.runs(own.rounds[-1] if last_round else -np.inf), period)
-            for name, own in zip(group.names, data, strict=True)
+            _even_windows(name, record.runs(record.rounds[-1] if last_round else -np.inf), period)
+            for name, record in zip(group.names, data, strict=True)
         ]
         rng = group.scenario.rng(_SAMPLING_STREAM)
         region = self._settings.region
@@ -101,7 +101,7 @@ class FleetIteration:
     ) -> Result:
         result = policy_iteration(
             evaluate,
-            _Relaxed(improve),
+            Damped(improve, 0.6, full_steps=3),
             initial,
             tolerance=self._settings.tolerance,
             max_iterations=max_iterations or self._settings.max_iterations,
@@ -113,28 +113,6 @@ class FleetIteration:
         """Positions are read up to a little past the region; speeds need all their damping."""
         reach = 1.25 * self._settings.region
         return self.group.gain(expansion, (reach, reach, *[np.inf] * 4))
-
-
-class _Relaxed:
-    """An improvement that, after its first few steps, goes only part of the way.
-
-    Full steps can alternate for ever between two gains that the basis fits equally well.
-    """
-
-    _FULL_STEPS, _SHARE = 3, 0.6
-
-    def __init__(self, improve: Improvement) -> None:
-        self._improve = improve
-        self._taken: list[Array] = []
-
-    def __call__(self, value: Value) -> Expansion:
-        greedy = self._improve(value)
-        reached = greedy.coefficients
-        if len(self._taken) >= self._FULL_STEPS:
-            between = self._SHARE * reached + (1 - self._SHARE) * self._taken[-1]
-            reached = between * (reached != 0)
-        self._taken.append(reached)
-        return Expansion(greedy.basis, reached)
 
 
 def _even_windows(name: str, runs: Sequence[Recording], period: float) -> Windows:

@@ -12,10 +12,9 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
 from carleman_rl_ros.fleet.synthesis.body_frame import BodyFrameGains
-from carleman_rl_ros.fleet.synthesis.gain_check import closed_loop_poles, predict, require_stable
+from carleman_rl_ros.fleet.synthesis.gain_check import predict, require_stable
 from carleman_rl_ros.fleet.synthesis.sampling import roll_out_starts
 from carleman_rl_ros.learning.outcome import IterationFailed
-from carleman_rl_ros.learning.plants.model import linear_value, linearise
 from carleman_rl_ros.learning.refinement.descent import descend
 from carleman_rl_ros.learning.refinement.families import Family, SameTerms
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
@@ -47,7 +46,7 @@ def refine_fleet(
 
     return refine(
         given,
-        without_failing_starts(objective, parameters),
+        objective,
         parameters,
         held_out,
         iterations=settings.refine_iterations,
@@ -67,7 +66,8 @@ def roughly_refined(group: BoatGroup, given: Gain) -> Gain:
 def training_problem(group: BoatGroup, given: Gain, pattern: Array) -> tuple[Objective, Array]:
     """What to minimise, and the parameters to begin with."""
     settings = group.scenario.learner
-    poles = closed_loop_poles(group, given)
+    loop = group.linear_loop(given)
+    poles = loop.poles
     duration = _TIME_CONSTANTS / -poles.real.max()
     step = min(duration / _STEPS, 1.2 / np.abs(poles).max())
     model, cost = group.lagging(step, np.float32)
@@ -80,8 +80,7 @@ def training_problem(group: BoatGroup, given: Gain, pattern: Array) -> tuple[Obj
         parameters = family.like_near_target(given)
     else:
         family, parameters = SameTerms(given), given.coefficients
-    A, B = linearise(group.model, 6 * len(group), 3 * len(group))
-    value = linear_value(A, B, given.expansion.jacobian(), group.cost)
+    value = loop.value(group.cost)
     assert value is not None, "the given gain has been checked to be stable"
     terminal = np.pad(value, (0, extra))
     rng = group.scenario.rng(_TRAINING_STREAM)

@@ -24,8 +24,8 @@ def _planar(rng: np.random.Generator, boats: int, aligned: Array) -> Array:
     """
     count = len(aligned)
     apart = np.where(aligned & (rng.random(count) < 0.5), _scales(rng, count) ** 0.75, 1.0)
-    own, common = rng.uniform(-1, 1, (boats, 2, count)), rng.uniform(-1, 1, (2, count))
-    return apart * own + (1 - apart) * common
+    separate, common = rng.uniform(-1, 1, (boats, 2, count)), rng.uniform(-1, 1, (2, count))
+    return apart * separate + (1 - apart) * common
 
 
 def _aligned(count: int) -> Array:

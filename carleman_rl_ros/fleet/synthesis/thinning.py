@@ -66,7 +66,7 @@ def _pools(group: BoatGroup) -> list[tuple[list[int], _Share]]:
     if group.scenario.learner.mode == "central":
         return [(list(range(len(group))), _Share(0, 1))]
     boats = len(group.scenario.boats)
-    return [([at], _Share(boat, boats)) for at, boat in enumerate(group.members)]
+    return [([member], _Share(boat, boats)) for member, boat in enumerate(group.members)]
 
 
 def _used(pattern: Array, pool: list[int], whole_links: bool) -> int:
@@ -92,9 +92,9 @@ class _Receivers:
         spread = np.mean(x.reshape(len(group), 6, -1)[:, :2] ** 2)
         self._frames_matter = group.scenario.learner.lifting == "trigonometric"
         # The forces alone: the moment has most of the terms, and hardly depends on neighbours.
-        self._rows = [dense.rows([3 * at, 3 * at + 1]) for at in range(len(group))]
+        self._rows = [dense.rows([3 * boat, 3 * boat + 1]) for boat in range(len(group))]
         terms = (rows.basis.columns(x) for rows in self._rows)
-        self._moments = [own @ own.T / (x.shape[1] * spread) for own in terms]
+        self._moments = [values @ values.T / (x.shape[1] * spread) for values in terms]
         self._losses: dict[tuple[int, bytes], float] = {}
 
     def cheapest(self, pattern: Array, pool: list[int], whole_links: bool) -> _Removal:
@@ -113,13 +113,13 @@ class _Receivers:
         for sender in np.flatnonzero(heard.any(axis=1)).tolist():
             states = np.flatnonzero(heard[sender]).tolist()
             # A neighbour's heading serves to turn its velocity, and goes with the last of that.
-            speeds = [at for at in (V1, V2) if at in states]
+            speeds = [index for index in (V1, V2) if index in states]
             tied = self._frames_matter and THETA in states and speeds
             if whole_links:
                 yield sender, tuple(states)
-            for at in () if whole_links else states:
-                if not (tied and at == THETA):
-                    yield sender, (at, THETA) if tied and speeds == [at] else (at,)
+            for index in () if whole_links else states:
+                if not (tied and index == THETA):
+                    yield sender, (index, THETA) if tied and speeds == [index] else (index,)
 
     def _loss(self, receiver: int, heard: Array) -> float:
         """The mean squared thrust that the terms on `heard` states cannot reproduce."""

@@ -92,9 +92,11 @@ def fit_model(task: DesignTask, recordings: Sequence[Recording], order: int) -> 
 
     choices = list(product(usable, _RIDGES if terms.degrees.max() > 1 else _RIDGES[:1]))
     scores = np.zeros(len(choices))
-    for fold, own in zip(folds, moments, strict=True):
+    for fold, of_fold in zip(folds, moments, strict=True):
         ahead = min(horizon, 100 * step * max(1, lag // 16), max(r.duration for r in fold) / 2)
-        models = np.array([terms.solve((whole - own)[at], ridge) for at, ridge in choices])
+        models = np.array(
+            [terms.solve((whole - of_fold)[width], ridge) for width, ridge in choices]
+        )
         errors = forecasts(fold, ahead, 60).errors(partial(terms.rate, models), len(models))
         relative = np.fmin(np.abs(errors) / terms.spread[:, None, None], _RUNAWAY)
         scores += (relative**2).mean(axis=(0, 2))
@@ -103,8 +105,8 @@ def fit_model(task: DesignTask, recordings: Sequence[Recording], order: int) -> 
     ridges = np.array([ridge for _, ridge in choices])
     ranked = np.lexsort((scores, -ridges, np.maximum(scores, _AS_GOOD * scores.min())))
     for rank, best in enumerate(ranked):
-        at, ridge = choices[best]
-        coefficients = terms.solve(whole[at], ridge)
+        width, ridge = choices[best]
+        coefficients = terms.solve(whole[width], ridge)
         errors = test.errors(partial(terms.rate, coefficients[None]))[:, 0]
         if (np.abs(errors) < _RUNAWAY * terms.spread[:, None]).all():
             if rank:
@@ -118,13 +120,13 @@ def fit_model(task: DesignTask, recordings: Sequence[Recording], order: int) -> 
         )
     misfit, rates = (terms.misfit(whole[usable[-1]], c) for c in (coefficients, 0 * coefficients))
     if terms.known is None:
-        _require_effect(task, terms, whole[at])
+        _require_effect(task, terms, whole[width])
     return FittedModel(
         *terms.fields(coefficients),
         order=order,
         terms=len(terms),
         ridge=ridge,
-        smoothing=widths[at],
+        smoothing=widths[width],
         horizon=horizon,
         error=np.sqrt((errors**2).mean(axis=1)),
         unchanged_error=np.sqrt(((test.ends - test.starts) ** 2).mean(axis=1)),
@@ -136,18 +138,20 @@ def fit_model(task: DesignTask, recordings: Sequence[Recording], order: int) -> 
 def _require_excitation(task: DesignTask, terms: Terms, moments: Array) -> None:
     """Refuse a state or, where g is to be found, an input that only follows the others."""
     plant, linear = task.plant, np.flatnonzero(terms.degrees == 1)
-    plain_first = sorted(range(len(plant.states)), key=lambda at: at in plant.angles)
-    names = [*(plant.states[at] for at in plain_first), *plant.inputs]
-    for name, own in reversed(list(zip(names, linear, strict=False))):
-        others = [at for at in (0, *linear) if at != own]
-        if own >= terms.drift_terms:  # feedback may be nonlinear
+    plain_first = sorted(range(len(plant.states)), key=lambda index: index in plant.angles)
+    names = [*(plant.states[index] for index in plain_first), *plant.inputs]
+    for name, term in reversed(list(zip(names, linear, strict=False))):
+        others = [index for index in (0, *linear) if index != term]
+        if term >= terms.drift_terms:  # feedback may be nonlinear
             others = sorted({*others, *range(terms.drift_terms)})
-        shared = moments[others, own]
+        shared = moments[others, term]
         explained = (
             shared @ np.linalg.lstsq(moments[np.ix_(others, others)], shared, rcond=1e-12)[0]
         )
-        least = _OWN_SHARE if own >= terms.drift_terms else _OWN_SHARE**2
-        if moments[own, own] - explained <= least * max(moments[own, own], 1e-6 * moments[0, 0]):
+        least = _OWN_SHARE if term >= terms.drift_terms else _OWN_SHARE**2
+        if moments[term, term] - explained <= least * max(
+            moments[term, term], 1e-6 * moments[0, 0]
+        ):
             raise IterationFailed(
                 Outcome.NOT_ENOUGH_EXCITATION,
                 f"{name} is constant or only follows the other signals, so its effect is unknown",
@@ -159,13 +163,13 @@ def _require_effect(task: DesignTask, terms: Terms, moments: Array) -> None:
     """Refuse a log in which no input does more than chance would, as with a mismatched column."""
     inputs, misfit = task.plant.inputs, terms.misfit(moments, terms.solve(moments, 0.0))
     idle = []
-    for name, own in zip(
+    for name, terms_of_input in zip(
         inputs, np.split(np.arange(terms.drift_terms, len(terms)), len(inputs)), strict=True
     ):
         without = moments.copy()
-        without[own] = without[:, own] = 0.0
+        without[terms_of_input] = without[:, terms_of_input] = 0.0
         worse = terms.misfit(without, terms.solve(without, 0.0))
-        if (worse**2 <= misfit**2 * (1 + _CHANCE * len(own) / moments[0, 0])).all():
+        if (worse**2 <= misfit**2 * (1 + _CHANCE * len(terms_of_input) / moments[0, 0])).all():
             idle.append(name)
     if len(idle) == len(inputs):
         raise _too_little(f"the log shows no effect of {', '.join(idle)} on any state")
@@ -185,6 +189,6 @@ def report_model(task: DesignTask, model: FittedModel) -> None:
         f"Model of order {model.order}: RMS error {model.horizon:.3g} s ahead on held-out data: "
         + ", ".join(errors[:12] + ["..."] * (len(errors) > 12))
     )
-    poor = [states[at] for at in np.flatnonzero(model.error > model.unchanged_error)]
+    poor = [states[index] for index in np.flatnonzero(model.error > model.unchanged_error)]
     if poor:
         task.note(f"The model forecasts {', '.join(poor)} worse than assuming no change does.")

@@ -67,7 +67,7 @@ class Terms:
         if self.known is not None:
             return psi, times(self.known, z, w)
         scaled = (w - self.input_centre[:, None]) / self.input_spread[:, None]
-        return np.vstack([psi, *(psi[: self._pushed] * own for own in scaled)]), 0.0
+        return np.vstack([psi, *(psi[: self._pushed] * push for push in scaled)]), 0.0
 
     def rate(self, coefficients: Array, z: Array, w: Array) -> Array:
         """z_dot by coefficients[model, state, term], with each model's columns in turn."""

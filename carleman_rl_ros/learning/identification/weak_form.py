@@ -105,9 +105,9 @@ def significant_fit(
             chosen[merits.argmin()] = False
         else:
             merits = np.zeros(len(chosen))
-            for at in np.flatnonzero(~chosen):
-                trial = chosen | (np.arange(len(chosen)) == at)
-                merits[at] = merit(least_squares(candidates, target, trial))[at]
+            for column in np.flatnonzero(~chosen):
+                trial = chosen | (np.arange(len(chosen)) == column)
+                merits[column] = merit(least_squares(candidates, target, trial))[column]
             if merits.max() < significance:
                 break
             chosen[merits.argmax()] = True

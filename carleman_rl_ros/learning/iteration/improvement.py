@@ -39,7 +39,11 @@ class Dense:
         n_inputs = len(cost.R)
         entries = input_matrix.polynomials()
         pushed_by = [
-            [(at, entry) for at, entry in enumerate(entries[first : first + n_inputs]) if entry]
+            [
+                (input_at, entry)
+                for input_at, entry in enumerate(entries[first : first + n_inputs])
+                if entry
+            ]
             for first in range(0, len(entries), n_inputs)
         ]
         products = [
@@ -50,9 +54,11 @@ class Dense:
             for term, coefficient in multiply(derivative(value_term, index), entry).items()
         ]
         terms = sorted({item[1] for item in products}, key=lambda term: (len(term), term))
-        kept = np.array([[keep(at, term) for term in terms] for at in range(n_inputs)], dtype=bool)
+        kept = np.array(
+            [[keep(row, term) for term in terms] for row in range(n_inputs)], dtype=bool
+        )
         used = np.flatnonzero(kept.any(axis=0))
-        self.basis = Basis(value_basis.n_states, (terms[at] for at in used))
+        self.basis = Basis(value_basis.n_states, (terms[column] for column in used))
         self._kept = kept[:, used]
         products = [item for item in products if item[1] in self.basis.index]
         places = [item[0] * len(self.basis) + self.basis.index[item[1]] for item in products]
@@ -94,14 +100,20 @@ class OnPattern:
 
 
 class Damped:
-    """Moves only a `share` of the way to each new gain, which calms an iteration that circles."""
+    """Moves only a `share` of the way to each new gain, after the first `full_steps`.
 
-    def __init__(self, improve: Improvement, share: float) -> None:
-        self._improve, self._share = improve, share
+    Full steps can alternate for ever between two gains that the basis fits equally well. A
+    coefficient that the new gain lacks goes at once, so that a sparse gain stays sparse.
+    """
+
+    def __init__(self, improve: Improvement, share: float, full_steps: int = 1) -> None:
+        self._improve, self._share, self._full_steps = improve, share, full_steps
         self._last: Array | None = None
 
     def __call__(self, value: Value) -> Expansion:
-        full = self._improve(value)
-        last = full.coefficients if self._last is None else self._last
-        self._last = last + self._share * (full.coefficients - last)
-        return Expansion(full.basis, self._last)
+        greedy = self._improve(value)
+        reached = greedy.coefficients
+        if self._last is not None and self._full_steps <= 0:
+            reached = (self._share * reached + (1 - self._share) * self._last) * (reached != 0)
+        self._last, self._full_steps = reached, self._full_steps - 1
+        return Expansion(greedy.basis, reached)

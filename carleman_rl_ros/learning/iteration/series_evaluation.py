@@ -32,8 +32,8 @@ class DegreeByDegree:
         values, size = self._values, len(self._drift)
         u = -self._rates.of(gain.expansion)
         motion = self._drift.copy()
-        for column, own in zip(self._input_matrix.swapaxes(0, 1), u, strict=True):
-            motion += column @ self._rates.multiplier(own)[: column.shape[1]]
+        for column, push in zip(self._input_matrix.swapaxes(0, 1), u, strict=True):
+            motion += column @ self._rates.multiplier(push)[: column.shape[1]]
         if not np.isfinite(motion).all():
             raise IterationFailed(Outcome.DIVERGED, "the closed loop is not finite")
         linear = KroneckerSum(motion[:, 1 : size + 1], values)

@@ -11,7 +11,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.plants.dynamics import Dynamics, jacobians
-from carleman_rl_ros.learning.plants.model import linear_value
+from carleman_rl_ros.learning.plants.model import LinearLoop
 from carleman_rl_ros.learning.plants.rollout import roll_out
 
 MOST_STEPS = 3000
@@ -32,11 +32,9 @@ class ClosedLoop:
 
     def __init__(self, dynamics: Dynamics, gain: Gain, cost: Cost, region: Array) -> None:
         self.dynamics, self.gain, self.cost, self.region = dynamics, gain, cost, region
-        A, B = dynamics.linearised()
-        K = gain.expansion.jacobian()
-        self.matrix = A - B @ K
-        self.poles = np.sort_complex(np.linalg.eigvals(self.matrix))[::-1]
-        self.value = linear_value(A, B, K, cost)  # None if the loop is unstable
+        linear = LinearLoop(*dynamics.linearised(), gain.expansion.jacobian())
+        self.matrix, self.poles = linear.matrix, linear.poles
+        self.value = linear.value(cost)  # None if the loop is unstable
 
     def rate(self, x: Array) -> Array:
         with np.errstate(all="ignore"):

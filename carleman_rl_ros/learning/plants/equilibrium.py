@@ -41,11 +41,11 @@ class Target:
             raise refuse(KEY, given, "cannot be used. Give `name: value` pairs.")
         free[len(states) :] = bool(given) and not any(name in (given or ()) for name in inputs)
         for name, value in (given or {}).items():
-            at, word = index_of(name, names, KEY), str(value).strip().lower()
-            near[at] = word.startswith("near ")
-            free[at] = near[at] or word == "free"
+            index, word = index_of(name, names, KEY), str(value).strip().lower()
+            near[index] = word.startswith("near ")
+            free[index] = near[index] or word == "free"
             if word != "free":
-                values[at] = Number().read(word[5:] if near[at] else value, f"{KEY}.{name}")
+                values[index] = Number().read(word[5:] if near[index] else value, f"{KEY}.{name}")
         return cls(names, len(states), values, free, near)
 
 
@@ -91,7 +91,11 @@ def settle(
     left = rates(point[:, None])[:, 0]
     excess = np.nan_to_num(np.abs(left) / allowed(point), nan=np.inf)
     if excess.max() > 1:
-        pairs = [f"{name} = {at:.6g}" for name, at in zip(target.names, point, strict=True) if at]
+        pairs = [
+            f"{name} = {value:.6g}"
+            for name, value in zip(target.names, point, strict=True)
+            if value
+        ]
         raise InputError(
             f"{KEY}: {', '.join(pairs[:8]) or 'the origin'} is no equilibrium"
             f"{'' if tolerance is None else ' of the fitted model'}: there "

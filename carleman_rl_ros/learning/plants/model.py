@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -38,8 +39,11 @@ class AffineModel:
         self.n_inputs = len(input_matrix.coefficients) // size
         entries = iter(input_matrix.polynomials())
         rates = [
-            add(own, *(multiply(next(entries), {state(size + j): 1}) for j in range(self.n_inputs)))
-            for own in drift.polynomials()
+            add(
+                unforced,
+                *(multiply(next(entries), {state(size + j): 1}) for j in range(self.n_inputs)),
+            )
+            for unforced in drift.polynomials()
         ]
         joint = Expansion.of(size + self.n_inputs, rates)
         self._joint = Differentiable(joint.basis, joint.coefficients[None])
@@ -63,9 +67,29 @@ def linearise(model: Model, n_states: int, n_inputs: int) -> tuple[Array, Array]
     return by_state.T, by_input.T
 
 
+class LinearLoop:
+    """x_dot = A x + B u under u = -K x: any closed loop, near its equilibrium."""
+
+    def __init__(self, A: Array, B: Array, K: Array) -> None:
+        self.K, self.matrix = K, A - B @ K
+
+    @cached_property
+    def poles(self) -> Array:
+        """The slowest first."""
+        return np.sort_complex(np.linalg.eigvals(self.matrix))[::-1]
+
+    @property
+    def stable(self) -> bool:
+        return bool(self.poles[0].real < 0)
+
+    def value(self, cost: Cost) -> Array | None:
+        """The P for which x'Px is the loop's cost; None if it is unstable."""
+        if not self.stable:
+            return None
+        rate = cost.Q + self.K.T @ cost.R @ self.K
+        return np.asarray(linalg.solve_continuous_lyapunov(self.matrix.T, -rate))
+
+
 def linear_value(A: Array, B: Array, K: Array, cost: Cost) -> Array | None:
     """The P for which x'Px is the cost of u = -Kx on a linear plant; None if that is unstable."""
-    closed = A - B @ K
-    if np.linalg.eigvals(closed).real.max() >= 0:
-        return None
-    return np.asarray(linalg.solve_continuous_lyapunov(closed.T, -(cost.Q + K.T @ cost.R @ K)))
+    return LinearLoop(A, B, K).value(cost)

@@ -25,8 +25,26 @@ Function = Callable[[Array], Any]
 class Plant:
     """z_dot = drift(z) + input_matrix(z) @ w, where each function takes one state.
 
-    `input_matrix` may be a constant matrix. Either may be None when a log is to supply it.
-    `states` and `inputs` are names, or counts. The other arguments are a problem file's keys.
+    Units are the owner's, but time is in seconds and angles are in radians.
+
+    Args:
+        drift: The state's rate with no input; None if a log is to supply it.
+        input_matrix: A function or a constant, with a row for each state and a column for each
+            input; None if a log is to supply it.
+        states: Names, or a count that stands for x1, x2 ...
+        inputs: Names, or a count that stands for u1, u2 ...
+        equilibrium: Where to hold it, by name: a number, "free" or "near 0.3".
+        limits: For each input by name, a largest size or [lowest, highest].
+        angles: The states that count modulo a turn.
+
+    Example:
+        >>> import numpy as np
+        >>> from carleman_rl_ros.learning import Plant
+        >>> pendulum = Plant(
+        ...     lambda z: [z[1], np.sin(z[0])], [0, 1], ["tilt", "rate"], ["torque"]
+        ... )
+        >>> pendulum.dynamics().linearised()[0].round(3).tolist()
+        [[0.0, 1.0], [1.0, 0.0]]
     """
 
     def __init__(
@@ -73,11 +91,11 @@ class Plant:
     def limits_about(self, trim: Array) -> Array:
         """How far each input may move from `trim` in both directions."""
         room = np.minimum(trim - self.bounds[:, 0], self.bounds[:, 1] - trim)
-        for at in np.flatnonzero(room <= 0):
+        for index in np.flatnonzero(room <= 0):
             raise refuse(
-                f"plant.limits.{self.inputs[at]}",
-                self.bounds[at].tolist(),
-                f"leaves no room around the {trim[at]:.6g} that holds the equilibrium. "
+                f"plant.limits.{self.inputs[index]}",
+                self.bounds[index].tolist(),
+                f"leaves no room around the {trim[index]:.6g} that holds the equilibrium. "
                 "Widen it, or choose another plant.equilibrium.",
             )
         return np.asarray(room)
@@ -105,7 +123,7 @@ def checked_names(
         count = len(given) if isinstance(given, Sequence) else given
         if not 1 <= count <= MOST_STATES:
             raise InputError(f"{key}: has {count} entries. Give 1 to {MOST_STATES}.")
-        numbered = (f"{letter}{at + 1}" for at in range(count))
+        numbered = (f"{letter}{index + 1}" for index in range(count))
         lists.append(tuple(given if isinstance(given, Sequence) else numbered))
     names = lists[0] + lists[1]
     for name in names:

@@ -10,9 +10,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.plants.model import Rate
-
-# Classical Runge-Kutta: how far along the last slope each stage looks, and its weight.
-STAGES = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
+from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +44,15 @@ def roll_out(
     """
     x = np.array(starts, dtype=float)
     costs, path = np.zeros(x.shape[1]), [x]
+
+    def slope(point: Array, _reach: float, weight: float) -> Array:
+        u = policy(point)
+        costs[:] += weight * step * cost.rate(point, u)
+        return rate(point, u)
+
     with np.errstate(all="ignore"):
         for _ in range(round(duration / step)):
-            slope, change = np.zeros_like(x), np.zeros_like(x)
-            for reach, weight in STAGES:
-                point = x + reach * step * slope
-                u = policy(point)
-                slope = rate(point, u)
-                change += weight * step * slope
-                costs += weight * step * cost.rate(point, u)
-            x = x + change
+            x = runge_kutta_step(slope, x, step)
             x[list(angles)] = wrap(x[list(angles)])
             path.append(x)
             if not np.isfinite(costs).any() or (until is not None and until(x)):

@@ -11,18 +11,14 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import clipped
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.learning.plants.model import Rate
-from carleman_rl_ros.learning.plants.rollout import STAGES
+from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
 
 HOLD = 2  # samples under one input, so that Simpson's rule applies
 
 
 def advance(rate: Rate, x: Array, u: Array, length: Array | float) -> Array:
     """One Runge-Kutta step under a held input."""
-    slope, change = np.zeros_like(x), np.zeros_like(x)
-    for reach, weight in STAGES:
-        slope = rate(x + reach * length * slope, u)
-        change += weight * slope
-    return np.asarray(x + length * change)
+    return runge_kutta_step(lambda point, *_: rate(point, u), x, length)
 
 
 class Simulator:
@@ -49,10 +45,10 @@ class Simulator:
         inputs: list[Array] = []
         parts = min(max(1, math.ceil(step * pace / 0.05)), 1000)
         with np.errstate(all="ignore"):
-            for at in range(steps):
+            for sample in range(steps):
                 x = states[-1]
                 inputs.append(
-                    inputs[-1] if at % HOLD else clipped(policy(at * step, x), self._limits)
+                    inputs[-1] if sample % HOLD else clipped(policy(sample * step, x), self._limits)
                 )
                 for _ in range(parts):
                     x = advance(self._rate, x, inputs[-1], step / parts)

@@ -11,7 +11,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import clipped
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.plants.model import Model
-from carleman_rl_ros.learning.plants.rollout import STAGES
+from carleman_rl_ros.learning.plants.runge_kutta import STAGES, stage_slopes
 from carleman_rl_ros.learning.refinement.families import Family
 
 _PAST_HALF_TURN = 300.0  # times an angle's own weight, on its excess over this bound:
@@ -53,23 +53,24 @@ class Objective:
         barrier = _PAST_HALF_TURN * np.diag(Q)[angles, None]
         costs = np.zeros(x.shape[1])
         tape: list[Any] = []
+
+        def slope(point: Array, _reach: float, weight: float) -> Array:
+            wanted, law_tape = self.family.forward(point)
+            u = clipped(wanted, limits)
+            motion, model_tape = self.model.forward(point, u)
+            by_state, by_input = Q @ point, R @ u
+            rate = np.einsum("ib,ib->b", point, by_state) + np.einsum("ib,ib->b", u, by_input)
+            if angles:
+                excess = point[angles] - np.clip(point[angles], -_HALF_TURN, _HALF_TURN)
+                rate += (barrier * excess**2).sum(axis=0)
+                by_state[angles] += barrier * excess
+            costs[:] += weight * step * rate
+            tape.append((law_tape, model_tape, by_state, by_input, u == wanted))
+            return motion
+
         for _ in range(self.horizon.steps):
-            point = after = x
-            for stage, (_, weight) in enumerate(STAGES):
-                wanted, law_tape = self.family.forward(point)
-                u = clipped(wanted, limits)
-                slope, model_tape = self.model.forward(point, u)
-                by_state, by_input = Q @ point, R @ u
-                rate = np.einsum("ib,ib->b", point, by_state) + np.einsum("ib,ib->b", u, by_input)
-                if angles:
-                    excess = point[angles] - np.clip(point[angles], -_HALF_TURN, _HALF_TURN)
-                    rate += (barrier * excess**2).sum(axis=0)
-                    by_state[angles] += barrier * excess
-                costs += weight * step * rate
-                tape.append((law_tape, model_tape, by_state, by_input, u == wanted))
-                after = after + weight * step * slope
-                point = x + STAGES[(stage + 1) % 4][0] * step * slope
-            x = after
+            for (_, weight), motion in zip(STAGES, stage_slopes(slope, x, step), strict=True):
+                x = x + weight * step * motion
         costs += np.einsum("ib,ib->b", x, self.horizon.terminal @ x)
         return costs, [*tape, x]
 

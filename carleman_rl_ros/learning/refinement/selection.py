@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,13 @@ class Refined:
     iterations: int
     out_of_time: bool
 
+    def summary(self) -> dict[str, Any]:
+        return {
+            "held_out_cost_ratio": self.ratio,
+            "iterations": self.iterations,
+            "out_of_time": self.out_of_time,
+        }
+
 
 def refine(
     given: Gain,
@@ -47,6 +55,7 @@ def refine(
     and arithmetic mean cost, is returned. `on_step` gets the iteration and the training cost
     relative to the first.
     """
+    objective = without_failing_starts(objective, parameters)
     deadline = time.monotonic() + time_budget
     baseline = held_out(given)
     candidates, done, out_of_time = [], 0, False

@@ -21,7 +21,7 @@ from carleman_rl_ros.learning.plants.dynamics import Dynamics
 from carleman_rl_ros.learning.plants.model import AffineModel, Model
 from carleman_rl_ros.learning.refinement.families import SameTerms
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
-from carleman_rl_ros.learning.refinement.selection import Refined, refine, without_failing_starts
+from carleman_rl_ros.learning.refinement.selection import Refined, refine
 
 _MOST_STEPS = 300  # of a training roll-out; the linear value function stands for the rest
 _REPORT_EVERY = 2.0  # seconds
@@ -81,7 +81,7 @@ def tune(task: DesignTask, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refine
 
     refined = refine(
         given,
-        without_failing_starts(objective, full.coefficients),
+        objective,
         full.coefficients,
         held_out,
         iterations=60,

@@ -1,0 +1,22 @@
+"""The examples in the public API's docstrings run, and give what they show."""
+
+import doctest
+
+import pytest
+
+from carleman_rl_ros import learning
+from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
+from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
+from carleman_rl_ros.fleet.simulation.scoring import score
+
+PUBLIC = [getattr(learning, name) for name in learning.__all__ if not name.endswith("Error")]
+PUBLIC += [Scenario, load_scenario, read_scenario, load_fleet_gain, score]
+
+
+@pytest.mark.parametrize("documented", PUBLIC, ids=lambda documented: documented.__name__)
+def test_a_public_name_has_an_example_that_works(documented, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(documented.__doc__, {}, "example", None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted
+    assert not failed
