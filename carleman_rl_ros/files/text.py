@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TextIO
 
 from carleman_rl_ros.errors import InputError
 
@@ -26,6 +28,20 @@ def marked_encoding(head: bytes) -> str | None:
     if sample.count(0) * 4 > len(sample):  # mostly ASCII in two bytes each
         return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
     return None
+
+
+def open_text(path: Path) -> TextIO:
+    """For a file too long to hold. What cannot be decoded is replaced."""
+    with open(path, "rb") as file:
+        encoding = marked_encoding(file.read(200))
+    return open(path, encoding=encoding or "utf-8", errors="replace")
+
+
+def filled_lines(lines: Iterable[str]) -> Iterator[str]:
+    """Trimmed, and without the empty ones or the zeros that a power cut leaves."""
+    for line in lines:
+        if line := line.replace("\0", "").strip("\ufeff\x1a \t\n"):
+            yield line
 
 
 def read_text(path: str | Path, *, most_bytes: int) -> str:

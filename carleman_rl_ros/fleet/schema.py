@@ -181,6 +181,11 @@ class Mission:
         "first; or `shore`, to start them by `only:=shore`.",
         None,
     )
+    record_limit: float = setting(
+        Number(1, 1e6),
+        "MB of disk for a run's trajectory, experience and bag. Earlier rows are thinned to fit.",
+        200.0,
+    )
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import fcntl
 import importlib
-import os
 import time
 import warnings
 from collections.abc import Callable
@@ -20,6 +19,7 @@ from carleman_rl_ros.results.layout import (
     TRACKS,
     TRAJECTORY,
 )
+from carleman_rl_ros.results.line_file import LineFile
 from carleman_rl_ros.results.run_reader import RunRecord, read_summary
 
 _CUT_SHORT = "The coordinator was ended before it could close the record."
@@ -95,7 +95,5 @@ def _close_trajectory(folder: Path) -> None:
     """Give the file its final name, without a half-written last line."""
     growing = folder / GROWING_TRAJECTORY
     if growing.exists():
-        with open(growing, "rb+") as file:
-            start = file.seek(max(file.seek(0, os.SEEK_END) - 65536, 0))
-            file.truncate(start + file.read().rfind(b"\n") + 1)
+        LineFile(growing).close()
         growing.rename(folder / TRAJECTORY)

@@ -10,7 +10,8 @@ from pathlib import Path
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.results import layout
 from carleman_rl_ros.results.finish import finish_run, is_running, write_products
-from carleman_rl_ros.results.run_reader import RunRecord, read_summary
+from carleman_rl_ros.results.run_reader import RunRecord, read_summary, trajectory_path
+from carleman_rl_ros.results.trajectory import check_trajectory
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,12 +60,13 @@ def _run_folder(folder: Path) -> Path:
     if not folder.is_dir():
         raise InputError(f"{folder}: is not a folder. Give the --out of `carleman-rl formation`.")
     summary = read_summary(folder)
-    began = any((folder / name).exists() for name in (layout.TRAJECTORY, layout.GROWING_TRAJECTORY))
-    if not (began or (summary and (folder / layout.LOGS).is_dir())):
+    trajectory = trajectory_path(folder)
+    if not (trajectory or (summary and (folder / layout.LOGS).is_dir())):
         runs = sorted(path.parent for path in folder.glob(f"*/{layout.TRAJECTORY}*"))
         remedy = f"Did you mean {runs[-1]}?" if runs else "`carleman-rl formation` writes one."
         raise InputError(f"{folder}: holds no {layout.TRAJECTORY} of a fleet's run. {remedy}")
-    _ = RunRecord(folder).tracks  # a damaged file is refused before any picture is replaced
+    if trajectory:  # a damaged file is refused before any picture is replaced
+        check_trajectory(trajectory)
     return folder
 
 

@@ -15,7 +15,7 @@ from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import atomic_path
 from carleman_rl_ros.results.render import style
-from carleman_rl_ros.results.render.drawing import styled_figure
+from carleman_rl_ros.results.render.drawing import spaced, styled_figure
 from carleman_rl_ros.results.render.tracks import draw_errors, draw_water
 from carleman_rl_ros.results.run_reader import RunRecord, Track
 
@@ -106,7 +106,8 @@ class _Scene:
         self._chart.draw_artist(self._links)
         for colour, track, rows in shown:
             for part, width in ((rows <= track.sets_sail, 0.6), (rows >= track.sets_sail, 2.0)):
-                self._wake.set(data=track.states[rows[part], :2].T, color=colour, linewidth=width)
+                wake = track.states[spaced(rows[part]), :2].T
+                self._wake.set(data=wake, color=colour, linewidth=width)
                 self._chart.draw_artist(self._wake)
         for colour, track, rows in shown:
             outline = style.hull_outline(track.states[rows[-1]], self._length)

@@ -41,6 +41,7 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "carleman_rl",
 }
 _MOST_POINTS = 1200
+_MOST_TRACK_POINTS = 12_000
 
 
 @contextmanager
@@ -52,6 +53,13 @@ def styled_figure(width: float, height: float, dpi: int = 100) -> Iterator[Figur
         figure = Figure((width, height), dpi)
         FigureCanvasAgg(figure)
         yield figure
+
+
+def spaced(rows: Array) -> Array:
+    """Few enough of a long track's rows to draw, with the first and the last."""
+    if len(rows) <= _MOST_TRACK_POINTS:
+        return rows
+    return np.concatenate([rows[: -1 : -(-len(rows) // _MOST_TRACK_POINTS)], rows[-1:]])
 
 
 def thinned(times: Array, values: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import shlex
 from collections.abc import Callable
@@ -13,6 +14,7 @@ import yaml
 
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
+from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import write_text
 from carleman_rl_ros.results.layout import GAIN
 from carleman_rl_ros.results.render import charts, style
@@ -84,12 +86,26 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
     top = [
         tag("h1", f"Run {name}"),
         tag("p", *outcome, class_=f"outcome {status if status in ('done', 'failed') else ''}"),
+        *([tag("p", " ".join(gaps), class_="outcome")] if (gaps := _omissions(record)) else []),
         _facts(record.summary),
         tag("nav", *(tag("a", title, href=f"#{title.lower()}") for title in sections)),
     ]
     page = f"<!DOCTYPE html>\n{tag('html', head, tag('body', *top, *body), lang='en')}\n"
     write_text(path, page.encode(errors="replace").decode())  # a path need not be Unicode
     return warnings
+
+
+def _omissions(record: RunRecord) -> list[str]:
+    noted, texts = record.summary.get("record"), []
+    if isinstance(noted, dict) and noted.get("message"):
+        texts.append(noted["message"])
+    with contextlib.suppress(InputError, OSError):  # the sections that need the tracks say why
+        if record.rows_skipped:
+            texts.append(
+                f"The trajectory is long, so this report and the bag pass over "
+                f"{record.rows_skipped:,} of its earlier rows."
+            )
+    return [*texts, "Peaks are those of the rows that remain."] if texts else []
 
 
 def _facts(summary: dict[str, Any]) -> Html:

@@ -17,7 +17,7 @@ from matplotlib.patheffects import withStroke
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.output import atomic_path
 from carleman_rl_ros.results.render import style
-from carleman_rl_ros.results.render.drawing import styled_figure, thinned
+from carleman_rl_ros.results.render.drawing import spaced, styled_figure, thinned
 from carleman_rl_ros.results.run_reader import RunRecord, Track
 
 _MOST_NAMED = 36
@@ -110,8 +110,12 @@ def draw_map(axes: Any, record: RunRecord) -> None:
             continue
         before = track.states[: track.sets_sail + 1][track.measured[: track.sets_sail + 1]]
         after = track.states[track.sets_sail :][track.measured[track.sets_sail :]]
-        axes.plot(*before[:, :2].T, color=colour, linewidth=1.1, linestyle=(0, (1, 1)), zorder=3)
-        axes.plot(*after[:, :2].T, color=colour, linewidth=2, solid_capstyle="round", zorder=3)
+        axes.plot(
+            *spaced(before)[:, :2].T, color=colour, linewidth=1.1, linestyle=(0, (1, 1)), zorder=3
+        )
+        axes.plot(
+            *spaced(after)[:, :2].T, color=colour, linewidth=2, solid_capstyle="round", zorder=3
+        )
         first, last = track.states[track.measured][[0, -1]]
         axes.plot(
             *first[:2], "o", color=colour, markerfacecolor=style.PAPER, markersize=5, zorder=4
