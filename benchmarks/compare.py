@@ -19,7 +19,8 @@ from matplotlib.figure import Figure
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.fleet.gains.boat_gain import Rows
 from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
-from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet
+from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.fleet.simulation.learning import FleetLearning
 from carleman_rl_ros.fleet.simulation.scoring import score
 from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.problems import read_problem

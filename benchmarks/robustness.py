@@ -15,7 +15,7 @@ from peers import heading_aware_lqr
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.fleet.simulation.fleet import learn_fleet
+from carleman_rl_ros.fleet.simulation.learning import learn_fleet
 from carleman_rl_ros.fleet.simulation.scoring import score
 
 NOISY = {"simulation": NOISE, "learner": {"method": "identified"}}

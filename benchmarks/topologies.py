@@ -13,7 +13,8 @@ import time
 import numpy as np
 
 from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
-from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet, learn_fleet
+from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.fleet.simulation.learning import learn_fleet
 from carleman_rl_ros.fleet.simulation.scoring import score
 from carleman_rl_ros.fleet.synthesis.learner import GroupLearner
 

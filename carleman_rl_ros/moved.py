@@ -48,7 +48,7 @@ MOVED = {
     "fleet.keys": "fleet.schema",
     "fleet.learner": "fleet.synthesis.learner",
     "fleet.links": "fleet.onboard.links",
-    "fleet.offline": "fleet.simulation.fleet",
+    "fleet.offline": "fleet.simulation.fleet fleet.simulation.learning",
     "fleet.pilot": "fleet.onboard.pilot fleet.codes",
     "fleet.policy": "fleet.synthesis.policy",
     "fleet.refining": "fleet.synthesis.refining",

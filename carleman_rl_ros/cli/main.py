@@ -14,16 +14,17 @@ from carleman_rl_ros.files.shipped import package_version
 # Each is a module of live/ or offline/ with add_arguments(parser) and run(arguments) -> status.
 COMMANDS = {
     "formation": "Run a fleet as ROS 2 nodes: explore, learn, and sail into formation.",
+    "simulate": "Run the same mission in one process, with no ROS graph.",
     "learn": "Learn a gain in one process, from a scenario or a problem file.",
     "reproduce": "Run the paper's studies again, and write their tables and plots.",
     "start": "Let a running fleet's real vessels thrust, and clear every stop.",
-    "stop": "Cut the thrust of every boat of a running fleet, until start.",
+    "stop": "Cut every boat's thrust until start, and report what each has confirmed.",
     "check": "Connect to each vessel of a scenario without thrusting, and report on it.",
     "emulate": "Stand in for a real vessel, speaking its topics or MAVLink.",
     "monitor": "Watch and steer a running fleet in a window.",
     "plot": "Draw or animate a finished run.",
 }
-_OFFLINE = ("learn", "reproduce", "plot")
+_OFFLINE = ("simulate", "learn", "reproduce", "plot")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

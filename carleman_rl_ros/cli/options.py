@@ -1,9 +1,13 @@
-"""Options that several sub-commands share."""
+"""Options and output that several sub-commands share."""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import Any
+
+from carleman_rl_ros.errors import LearningError
+from carleman_rl_ros.fleet.codes import RunStatus
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -15,3 +19,19 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="use DIR although it holds results, which then move to DIR/earlier",
     )
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", nargs="?", help="a scenario file (default: four tugboats)")
+    add_output_options(parser)
+    parser.add_argument("--topology", help="replaces the scenario's topology")
+    parser.add_argument("--gain", metavar="FILE", help="sail by a saved gain, without learning")
+
+
+def report_run(summary: dict[str, Any], folder: Path) -> int:
+    """The last words of a mission. Raises LearningError unless it is done."""
+    if summary["status"] != RunStatus.DONE:
+        raise LearningError(f"{summary['message']} What was recorded is in {folder}.")
+    for name, boat in summary["boats"].items():
+        print(f"{name}: {boat['final_error_m']:.3f} m and {boat['final_error_rad']:.3f} rad off")
+    return 0

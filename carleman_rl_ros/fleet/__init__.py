@@ -1,3 +1,45 @@
-"""Boats, their scenario and their learning, with no ROS."""
+"""Boats, their scenario and their learning, with no ROS.
+
+Lengths are in m, angles in rad and thrust in N and N m. Positions are in the map frame (east,
+north, heading anticlockwise from east), and velocities and thrust in the boat's (forward, port).
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import carleman_rl_ros.moved  # noqa: F401
+
+if TYPE_CHECKING:
+    from carleman_rl_ros.fleet.codes import Cause, Phase
+    from carleman_rl_ros.fleet.gains.fleet_gain import links_of, load_fleet_gain
+    from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
+    from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+    from carleman_rl_ros.fleet.simulation.learning import learn_fleet
+    from carleman_rl_ros.fleet.simulation.mission import simulate
+    from carleman_rl_ros.fleet.simulation.scoring import score
+    from carleman_rl_ros.fleet.states import Measurement, VesselFacts, error_state
+
+__all__ = [
+    "Cause", "Measurement", "Phase", "Scenario", "SimulatedFleet", "VesselFacts", "error_state",
+    "learn_fleet", "links_of", "load_fleet_gain", "load_scenario", "read_scenario", "score",
+    "simulate",
+]  # fmt: skip
+
+# Loaded when first asked for, so that a boat's node does not wait for the learner's libraries.
+_EXPORTS = {
+    "codes": ("Cause", "Phase"),
+    "gains.fleet_gain": ("links_of", "load_fleet_gain"),
+    "scenario": ("Scenario", "load_scenario", "read_scenario"),
+    "simulation.fleet": ("SimulatedFleet",),
+    "simulation.learning": ("learn_fleet",),
+    "simulation.mission": ("simulate",),
+    "simulation.scoring": ("score",),
+    "states": ("Measurement", "VesselFacts", "error_state"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,14 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from carleman_rl_ros.fleet.codes import ERROR, Phase
+from carleman_rl_ros.fleet.codes import ERROR, Phase, RunStatus
 from carleman_rl_ros.monitor.state import SILENT_AFTER, Boat, Snapshot
 from carleman_rl_ros.results.render.style import ACCENT, BAD, CAUTION, GOOD, MUTED
-
-# The coordinator tells of these only as events, which begin so.
-REJECTIONS = ("No gain was released: ", "the new gain is rejected, and the old one stays: ")
-MISSION_FAILURES = ("The fleet was not on station", "The fleet cannot go on")
-NEW_BEGINNINGS = ("every boat changes to gain", "Every boat is on station")
 
 
 @dataclass(frozen=True)
@@ -31,8 +26,7 @@ def rejection_of(seen: Snapshot) -> str:
     learning, command = seen.learning, seen.command
     if learning.failure or not command or command.rejected_version < max(learning.version, 1):
         return learning.failure
-    texts = (text for _, text in reversed(seen.events) if text.startswith(REJECTIONS))
-    return next(texts, ": the coordinator refused it").partition(": ")[2]
+    return (seen.fleet and seen.fleet.rejection) or "the coordinator refused it"
 
 
 def _trouble(seen: Snapshot) -> Condition | None:
@@ -47,11 +41,13 @@ def _trouble(seen: Snapshot) -> Condition | None:
     if command is None:
         return Condition("Connecting", MUTED, "")
     if command.stopped:
-        return Condition("Stopped", BAD, "No boat thrusts until Start.")
+        return _stopped(seen)
     statuses = [boat.status for boat in seen.boats if boat.status]
     if (
         statuses
-        and all(not own.gain_version or own.phase == Phase.WAIT_FOR_GAIN for own in statuses)
+        and all(
+            not status.gain_version or status.phase == Phase.WAIT_FOR_GAIN for status in statuses
+        )
         and (reason := rejection_of(seen))
     ):
         return Condition("Failed", BAD, f"There is no gain to sail by: {reason}")
@@ -60,15 +56,24 @@ def _trouble(seen: Snapshot) -> Condition | None:
     if faulty := [boat for boat in seen.boats if boat.status and boat.status.level >= ERROR]:
         others = f" See also {_listed(faulty[1:])}." if faulty[1:] else ""
         return Condition("Fault", BAD, f"{faulty[0].name}: {faulty[0].status.health}.{others}")
-    turns = (t for _, t in reversed(seen.events) if t.startswith(MISSION_FAILURES + NEW_BEGINNINGS))
-    last = next(turns, "")
-    return Condition("Failed", BAD, last) if last.startswith(MISSION_FAILURES) else None
+    failed = seen.fleet and seen.fleet.status == RunStatus.FAILED
+    return Condition("Failed", BAD, seen.fleet.failure) if failed else None
+
+
+def _stopped(seen: Snapshot) -> Condition:
+    def confirms(boat: Boat) -> bool:
+        heard = boat.status and boat.status.stops == seen.command.stops
+        return bool(heard and boat.status.neutral)
+
+    if unsure := [boat for boat in seen.boats if not confirms(boat)]:
+        return Condition("Stopping", BAD, f"Zero thrust is not confirmed for {_listed(unsure)}.")
+    return Condition("Stopped", BAD, "No boat thrusts until Start.")
 
 
 def _course(seen: Snapshot) -> Condition:
     statuses = [boat.status for boat in seen.boats if boat.status]
     phases, learning, active = (
-        [own.phase for own in statuses],
+        [status.phase for status in statuses],
         seen.learning,
         seen.command.active_version,
     )
@@ -78,7 +83,7 @@ def _course(seen: Snapshot) -> Condition:
         return Condition("Exploring", ACCENT, "The boats gather the data to learn from.")
     if Phase.WAIT_FOR_GAIN in phases:
         return Condition("Learning", ACCENT, "The boats hold their places until there is a gain.")
-    if holding := [own for own in statuses if own.phase in (Phase.HOLD, Phase.SAFE_STOP)]:
+    if holding := [status for status in statuses if status.phase in (Phase.HOLD, Phase.SAFE_STOP)]:
         return Condition("Holding", CAUTION, holding[0].health or "The boats wait to begin.")
     arrived = phases.count(Phase.ON_STATION)
     detail = f"{arrived} of {len(seen.boats)} on station, by gain {active}."

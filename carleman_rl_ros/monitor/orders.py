@@ -50,19 +50,23 @@ class Orders:
 
     def trigger(self, service: str) -> None:
         if service == topics.STOP:  # a start that is still unsent must never follow it
-            self._calls = [own for own in self._calls if own.future or own.service != topics.START]
+            self._calls = [
+                call for call in self._calls if call.future or call.service != topics.START
+            ]
         self._ask(service.rpartition("/")[2].capitalize(), service, Trigger.Request())
 
     def set_learning(self, topology: str, sparsity: float) -> None:
         """Both at once, so that the fleet learns once, and takes both or neither."""
         values = {"topology": topology, "sparsity": float(sparsity)}
-        parameters = [Parameter(name, value=own).to_parameter_msg() for name, own in values.items()]
+        parameters = [
+            Parameter(name, value=value).to_parameter_msg() for name, value in values.items()
+        ]
         self._ask("The change", _SETTER, SetParametersAtomically.Request(parameters=parameters))
 
     def find_learner(self, boats: list[str]) -> None:
         """The central one, or that of any boat, which passes a change on to the others."""
         node, client = self._graph.node, self._clients.get(_SETTER)
-        if (client and client.service_is_ready()) or any(own.future for own in self._calls):
+        if (client and client.service_is_ready()) or any(call.future for call in self._calls):
             return
         running = {
             f"{space.rstrip('/')}/{name}" for name, space in node.get_node_names_and_namespaces()

@@ -63,6 +63,7 @@ class Snapshot:
     events: tuple[tuple[float, str], ...] = ()
     learning: Learning = field(default_factory=Learning)
     gain: GainBlocks | None = None
+    event_codes: tuple[str, ...] = ()
 
 
 class FleetState:
@@ -80,14 +81,15 @@ class FleetState:
         self._steps: deque[Step] = deque(maxlen=MOST_STEPS)
         self._learning: Learning | None = None
         self._events: tuple[tuple[float, str], ...] = ()
+        self._event_codes: tuple[str, ...] = ()
         self.take_fleet(fleet)
 
     def continues_in(self, fleet: Any) -> bool:
         """Whether a FleetStatus is of the same run, whose events only ever grow."""
         if list(fleet.boats) != self.names or fleet.targets != self._fleet.targets:
             return False
-        if not self._events:
-            return True
+        if fleet.run or self._fleet.run or not self._events:
+            return bool(fleet.run == self._fleet.run)
         events = list(zip(fleet.event_times, fleet.events, strict=False))
         return self._events[-1] in events or (bool(events) and events[0][0] >= self._events[-1][0])
 
@@ -97,9 +99,12 @@ class FleetState:
         most = min(len(new), len(self._events))
         shared = next((n for n in range(most, 0, -1) if self._events[-n:] == new[:n]), 0)
         self._events = (*self._events, *new[shared:])[-MOST_EVENTS:]
+        codes = [*fleet.event_codes, *[""] * len(new)][shared : len(new)]
+        self._event_codes = (*self._event_codes, *codes)[-MOST_EVENTS:]
 
     def take_command(self, command: Any, now: float) -> None:
-        self._command, self._commanded_at = command, now
+        if command.run == self._fleet.run:
+            self._command, self._commanded_at = command, now
 
     def take_status(self, boat: int, status: Any, now: float) -> None:
         self._status[boat] = (status, now)
@@ -129,7 +134,7 @@ class FleetState:
             return
         rows = self._rows[boat] | {message.version: blocks}
         kept = {*sorted(rows)[-MOST_GAINS:], self._active_version}
-        self._rows[boat] = {version: own for version, own in rows.items() if version in kept}
+        self._rows[boat] = {version: blocks for version, blocks in rows.items() if version in kept}
 
     def take_learning(self, status: Any) -> None:
         self._steps.append(
@@ -140,20 +145,21 @@ class FleetState:
     def snapshot(self, now: float) -> Snapshot:
         self._learning = self._learning or learning_of(self._steps)
         boats = []
-        for at, name in enumerate(self.names):
-            status, heard_at = self._status.get(at, (None, self._began))
-            target = tuple(self._fleet.targets[3 * at : 3 * at + 3])
-            driver = self._fleet.drivers[at]
-            boats.append(Boat(name, driver, target, status, now - heard_at, self._tracks[at]))
+        for boat, name in enumerate(self.names):
+            status, heard_at = self._status.get(boat, (None, self._began))
+            target = tuple(self._fleet.targets[3 * boat : 3 * boat + 3])
+            driver = self._fleet.drivers[boat]
+            boats.append(Boat(name, driver, target, status, now - heard_at, self._tracks[boat]))
         return Snapshot(
             self._fleet,
             self._command,
             now - self._commanded_at,
             tuple(boats),
-            tuple(link for own in self._links.values() for link in own),
+            tuple(link for received in self._links.values() for link in received),
             self._events,
             self._learning,
             self._gain_in_use(),
+            self._event_codes,
         )
 
     @property
@@ -163,7 +169,7 @@ class FleetState:
     def _gain_in_use(self) -> GainBlocks | None:
         version = self._active_version
         if self._gain[0] != version or self._gain[1] is None:
-            parts = [own[version] for own in self._rows if version in own]
+            parts = [rows[version] for rows in self._rows if version in rows]
             whole = len(parts) == len(self.names)
             self._gain = (version, GainBlocks.stacked(parts) if whole else None)
         return self._gain[1]

@@ -18,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from carleman_rl_ros.errors import InputError
 
 PARENT_VARIABLE = "CARLEMAN_RL_PARENT"  # a process id; the node ends when that parent is gone
+BAD_INPUT = 2
 NOT_NEUTRAL = 3  # the exit status of a node that could not confirm its vessel's zero thrust
 ENDING_SIGNALS = (
     signal.SIGINT,
@@ -45,7 +46,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
     except InputError as error:
         print(error, file=sys.stderr)
         rclpy.shutdown()
-        return 2
+        return BAD_INPUT
     executor = make_executor()
     executor.add_node(node)
     try:

@@ -109,7 +109,7 @@ TOPICS = (
 )  # fmt: skip
 
 SERVICES = {  # all are std_srvs/Trigger, on the coordinator
-    START: "Lets real vessels thrust, and clears every stop. Names the boats that did not take it.",
-    STOP: "Cuts all thrust until start. Succeeds only if every boat confirms that within 3 s.",
+    START: "Lets real vessels thrust, and clears every stop. Succeeds if every boat confirms it.",
+    STOP: "Cuts all thrust until start. Succeeds if every boat confirms zero thrust.",
     RELEARN: "Learns again from the data at hand.",
 }

@@ -9,7 +9,8 @@ import numpy as np
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet.scenario import read_scenario
-from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet, learn_fleet
+from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.fleet.simulation.learning import FleetLearning, learn_fleet
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "tugboat_starts.json").read_text())
 STARTS = np.array([case["error_state"] for case in CASES])

@@ -19,7 +19,8 @@ from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.gains.fleet_gain import group_of, load_fleet_gain
 from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
-from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet, learn_fleet
+from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.fleet.simulation.learning import FleetLearning, learn_fleet
 from carleman_rl_ros.fleet.simulation.scoring import score
 from carleman_rl_ros.fleet.synthesis import refining
 from carleman_rl_ros.fleet.synthesis.gain_check import require_settling

@@ -11,7 +11,8 @@ from carleman_rl_ros.fleet.geometry import gap, inside
 from carleman_rl_ros.fleet.models.batches import Batch, Collector
 from carleman_rl_ros.fleet.onboard.guards import close_pairs
 from carleman_rl_ros.fleet.onboard.pilot import Orders
-from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet
+from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.fleet.simulation.learning import FleetLearning
 from carleman_rl_ros.fleet.states import Measurement
 
 UNKNOWN = {"input_matrix": "unknown"}

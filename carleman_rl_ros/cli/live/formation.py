@@ -10,13 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from carleman_rl_ros.cli.options import add_output_options
-from carleman_rl_ros.errors import LearningError
+from carleman_rl_ros.cli.options import add_run_options, report_run
 from carleman_rl_ros.files.settings import read_settings
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.nodes.run_options import RunOptions
-from carleman_rl_ros.nodes.runtime import ENDING_SIGNALS
+from carleman_rl_ros.nodes.runtime import BAD_INPUT, ENDING_SIGNALS
 from carleman_rl_ros.nodes.startup.dds_settings import (
     PROFILE,
     chosen_domain,
@@ -30,15 +29,12 @@ from carleman_rl_ros.results.layout import GROWING_TRAJECTORY, LOGS, RESULTS, SU
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenario", nargs="?", help="a scenario file (default: four tugboats)")
-    add_output_options(parser)
+    add_run_options(parser)
     parser.add_argument(
         "--speed",
         metavar="X",
         help="times real time, or 0 for lock-step (default: 0 if every boat is simulated, else 1)",
     )
-    parser.add_argument("--topology", help="replaces the scenario's topology")
-    parser.add_argument("--gain", metavar="FILE", help="sail by a saved gain, without learning")
     parser.add_argument("--stay", action="store_true", help="hold station until Ctrl-C")
 
 
@@ -55,9 +51,9 @@ def run(arguments: argparse.Namespace) -> int:
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda received, _: interrupted.append(received))
     starter = Starter(folder / LOGS, environment, shown="coordinator")
+    processes = {process.label: process for process in fleet_processes(scenario, options)}
     failure = None
     try:
-        processes = {process.label: process for process in fleet_processes(scenario, options)}
         for process in processes.values():
             starter.start(process)
         while not interrupted and not failure and "coordinator" in starter.running:
@@ -68,14 +64,25 @@ def run(arguments: argparse.Namespace) -> int:
                 failure = failure or _fatal(label, status, starter.log(label), scenario, folder)
     finally:
         starter.stop()
+    if unconfirmed := _unconfirmed(scenario, starter.exit_statuses):
+        before = failure or _summary(folder).get("message", "")
+        failure = f"{before} Zero thrust is NOT CONFIRMED for {unconfirmed}: use other means."
+    elif failure:
+        failure += " Every boat was stopped."
     if failure or not _summary(folder):
-        finish_run(folder, failure or "The run was ended before it began.")
-    summary = _summary(folder)
-    if summary["status"] != "done":
-        raise LearningError(f"{summary['message']} What was recorded is in {folder}.")
-    for name, boat in summary["boats"].items():
-        print(f"{name}: {boat['final_error_m']:.3f} m and {boat['final_error_rad']:.3f} rad off")
-    return 0
+        finish_run(folder, failure.strip() if failure else "The run was ended before it began.")
+    return report_run(_summary(folder), folder)
+
+
+def _unconfirmed(scenario: Scenario, exit_statuses: dict[str, int]) -> str:
+    """The vessels whose last process did not see their thrust end."""
+
+    def confirmed(name: str) -> bool:
+        status = exit_statuses.get(f"{name}/neutral", exit_statuses.get(f"{name}/boat", 0))
+        return status in (0, BAD_INPUT)  # a node that refused its input never gave thrust
+
+    vessels = (boat.name for boat in scenario.boats if boat.driver != "sim")
+    return ", ".join(name for name in vessels if not confirmed(name))
 
 
 def _environment(scenario: Scenario) -> dict[str, str]:
@@ -106,7 +113,7 @@ def _fatal(label: str, status: int, log: Path, scenario: Scenario, folder: Path)
         return None
     last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
     said = f": {last_words.rstrip('.')}" if status > 0 and last_words else ""
-    return f"The node {label} {how}{said}. Every boat was stopped; see {log}."
+    return f"The node {label} {how}{said}; see {log}."
 
 
 def _finished(folder: Path) -> bool:

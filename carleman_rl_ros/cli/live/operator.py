@@ -36,7 +36,7 @@ def call(service: str, namespace: str) -> int:
     if response is None:
         raise LearningError(
             f"no coordinator answered on {service} in ROS domain {domain}. "
-            "Check ROS_DOMAIN_ID and --namespace."
+            "Nothing is confirmed. Check ROS_DOMAIN_ID and --namespace."
         )
     print(response.message)
     return 0 if response.success else 1

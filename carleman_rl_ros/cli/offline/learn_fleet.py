@@ -13,7 +13,8 @@ from carleman_rl_ros.files.output import prepare_folder, write_json
 from carleman_rl_ros.fleet.gains.fleet_gain import links_of
 from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
-from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet
+from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.fleet.simulation.learning import FleetLearning
 from carleman_rl_ros.fleet.synthesis.learner import Progress
 from carleman_rl_ros.results.layout import GAIN, RESULTS, SUMMARY
 

@@ -111,7 +111,7 @@ class Authority:
         names = ", ".join(self._names[boat] for boat in left)
         text = f"Started, but {names} did not confirm it: call again." if left else "Started."
         while self._starting:
-            self._starting.pop().answer(True, text)
+            self._starting.pop().answer(not left, text)
 
     def _answer_stops(self) -> None:
         if not self._stopping:

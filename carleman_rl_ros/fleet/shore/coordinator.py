@@ -45,6 +45,7 @@ class Coordinator:
     ) -> None:
         self.scenario, self.events, self._learns, self._clock = scenario, events, learns, clock
         self.run, self._began, self._age = 1 + secrets.randbits(62), clock(), 0.0
+        self._wall_began = steady_time()
         self.watch = watch = FleetWatch(scenario, events, clock)
         self.authority = Authority(scenario, self.run, watch, events, clock)
         self.rivalry = Rivalry(events, clock)
@@ -84,7 +85,7 @@ class Coordinator:
             self.events.note(f"learning again, on the topology {request.topology}")
 
     def hear_progress(self, learner: str, version: int, progress: Progress) -> None:
-        when = {"time": self.events.now(), "wall_time": round(self._clock() - self._began, 2)}
+        when = {"time": self.events.now(), "wall_time": round(steady_time() - self._wall_began, 2)}
         self.learning.append({"learner": learner, "version": version} | when | asdict(progress))
         if progress.phase == "failed":
             self.release.reject(version, progress.message)

@@ -1,31 +1,24 @@
-"""A simulated fleet and its learners in one process, with no ROS graph."""
+"""A simulated fleet in one process, with no ROS graph."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import LearningError
-from carleman_rl_ros.fleet.codes import Phase
+from carleman_rl_ros.fleet.codes import HALTS, Phase
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
-from carleman_rl_ros.fleet.gains.fleet_gain import assemble, group_of, rows_of
-from carleman_rl_ros.fleet.models.batches import Collector
+from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
+from carleman_rl_ros.fleet.models.batches import Batch, Collector
 from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.onboard.links import states_in
 from carleman_rl_ros.fleet.onboard.pilot import Pilot
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.fleet.states import error_state
-from carleman_rl_ros.fleet.synthesis.gain_check import require_clear_tracks, require_settling
-from carleman_rl_ros.fleet.synthesis.learner import GroupLearner, Progress
-
-T = TypeVar("T")
-Report = Callable[[str, Progress], None]  # the learner's name, and its step
 
 
 class SimulatedFleet:
@@ -51,18 +44,18 @@ class SimulatedFleet:
 
     def tick(self) -> None:
         now = self.time
-        for pilot, vessel in zip(self.pilots, self.vessels, strict=True):
-            pilot.sense(now, vessel.read(now))
-        shared = [pilot.shared_error() for pilot in self.pilots]
-        for boat, (pilot, vessel) in enumerate(zip(self.pilots, self.vessels, strict=True)):
-            for sender, mask in pilot.gains.needs().items():
-                error = shared[sender]
-                if error is not None and (sender, boat) not in self.cut:
-                    pilot.inbox.receive(sender, now, mask, error[states_in(mask)])
-            pilot.applied(vessel.apply(now, pilot.thrust()))
+        for boat in range(len(self.pilots)):
+            self._sense(boat, now)
+        self._pass_states()
+        for boat, pilot in enumerate(self.pilots):
+            self._act(boat, now)
             while pilot.notebook.full:
-                self._collectors[boat].add(pilot.notebook.full.pop(0))
+                self._collect(boat, pilot.notebook.full.pop(0))
         self.ticks += 1
+
+    def experience(self) -> list[BoatData]:
+        """Each boat's complete rounds of exploration."""
+        return [collector.data() for collector in self._collectors]
 
     def explore_round(self) -> list[BoatData]:
         """Run until every boat waits for a gain. Returns all data so far."""
@@ -70,9 +63,9 @@ class SimulatedFleet:
         while not all(pilot.phase is Phase.WAIT_FOR_GAIN for pilot in self.pilots):
             for name, pilot in zip(self.scenario.names, self.pilots, strict=True):
                 if pilot.phase is Phase.SAFE_STOP:
-                    raise LearningError(f"{name} {pilot.health}. Give it more room to explore.")
+                    raise LearningError(f"{name} {pilot.health}. {HALTS.get(pilot.cause, '')}")
             self.tick()
-        return [collector.data() for collector in self._collectors]
+        return self.experience()
 
     def hand_out(self, version: int, gains: Sequence[Gain | None]) -> None:
         """Give each boat its rows of the gain at its place in `gains`."""
@@ -91,54 +84,24 @@ class SimulatedFleet:
                 return True
         return False
 
+    def _sense(self, boat: int, now: float) -> None:
+        self.pilots[boat].sense(now, self.vessels[boat].read(now))
 
-class FleetLearning:
-    """The central learner, or every boat's own, as the scenario has it."""
+    def _pass_states(self) -> None:
+        shared = [pilot.shared_error() for pilot in self.pilots]
+        for boat, pilot in enumerate(self.pilots):
+            for sender, mask in pilot.gains.needs().items():
+                if (sender, boat) not in self.cut:
+                    self._deliver(sender, boat, mask, shared[sender])
 
-    def __init__(self, scenario: Scenario, report: Report = lambda *_: None) -> None:
-        self._scenario, self._report = scenario, report
-        central = scenario.learner.mode == "central"
-        owners = {"learner": None} if central else {n: at for at, n in enumerate(scenario.names)}
-        self.learners = {
-            name: GroupLearner(scenario, owner, partial(report, name))
-            for name, owner in owners.items()
-        }
+    def _deliver(self, sender: int, receiver: int, mask: int, error: Array | None) -> None:
+        pilot, carried = self.pilots[receiver], 0 if error is None else mask
+        values = () if error is None else error[states_in(mask)]
+        pilot.inbox.receive(sender, pilot.navigation.time, carried, values)
 
-    def explore(self, fleet: SimulatedFleet) -> list[BoatData]:
-        """The exploration, with its changes of gain if it is on-policy."""
-        for version in range(1, first_final_version(self._scenario)):
-            fleet.hand_out(version, self._by_boat(GroupLearner.next_round, fleet.explore_round()))
-        return fleet.explore_round()
+    def _act(self, boat: int, now: float) -> None:
+        pilot = self.pilots[boat]
+        pilot.applied(self.vessels[boat].apply(now, pilot.thrust()))
 
-    def retrace(self, data: Sequence[BoatData]) -> Sequence[BoatData]:
-        """In place of `explore`: take the on-policy steps again that a recorded run took."""
-        rounds = min(first_final_version(self._scenario), *(len(own.rounds) for own in data))
-        for count in range(1, rounds):
-            self._by_boat(GroupLearner.next_round, [own.first_rounds(count) for own in data])
-        return data
-
-    def learn(self, data: Sequence[BoatData]) -> Gain:
-        """The whole fleet's gain, which has passed its check as a whole."""
-        scenario = self._scenario
-        gains = zip(self._by_boat(GroupLearner.learn, data), scenario.names, strict=True)
-        gain = assemble(scenario, [rows_of(own, name) for own, name in gains])
-        pairs = zip(data, scenario.targets, strict=True)
-        present = [error_state(own.recording.states[-1], target) for own, target in pairs]
-        trial = require_settling(group_of(scenario, gain), gain, np.concatenate(present))
-        try:
-            require_clear_tracks(scenario, trial)
-        except LearningError as warning:  # nothing sails here, and other starts may be clear
-            self._report("fleet", Progress("checking", message=str(warning)))
-        return gain
-
-    def _by_boat(
-        self, work: Callable[[GroupLearner, Sequence[BoatData]], T], data: Sequence[BoatData]
-    ) -> list[T]:
-        done = [work(own, [data[at] for at in own.members]) for own in self.learners.values()]
-        return done * (len(data) // len(done))
-
-
-def learn_fleet(scenario: Scenario, report: Report = lambda *_: None) -> Gain:
-    """Explore in simulation, and learn the fleet's gain. Raises LearningError if there is none."""
-    learning = FleetLearning(scenario, report)
-    return learning.learn(learning.explore(SimulatedFleet(scenario)))
+    def _collect(self, boat: int, batch: Batch) -> None:
+        self._collectors[boat].add(batch)

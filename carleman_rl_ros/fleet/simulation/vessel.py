@@ -8,6 +8,7 @@ from collections import deque
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, Measurement, VesselFacts
 from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
@@ -19,9 +20,11 @@ _LONGEST_STEP = 0.05
 class SimulatedVessel:
     """Starts at rest at the first time that it is given. `state` is the truth."""
 
+    takeovers = 0
+
     def __init__(self, scenario: Scenario, boat: int) -> None:
         self._hull, self._world = scenario.hull(boat), scenario.simulation
-        limit = scenario.boats[boat].thrust_limit or self._world.thrust_limit or (math.inf,) * 3
+        limit = scenario.simulated_limit(boat)
         self.facts = VesselFacts(np.array(limit), self._hull.inverse_mass, real=False)
         self.state = np.array([*(scenario.boats[boat].start or ()), 0.0, 0.0, 0.0])
         self._rng = scenario.rng(_NOISE_STREAM, boat)
@@ -57,6 +60,18 @@ class SimulatedVessel:
             uneven = 1 + self._world.sensor_jitter * self._rng.uniform(-1, 1)
             self._next_sample += uneven / rate if rate else math.inf
         return newest
+
+    def blocked(self) -> str:
+        return ""
+
+    def warning(self) -> str:
+        return ""
+
+    def neutral(self) -> Neutral:
+        return Neutral.SHOWN
+
+    def resume(self) -> None:
+        """Nobody can take it over."""
 
     def advance(self, now: float) -> None:
         """Move the truth on to `now`."""

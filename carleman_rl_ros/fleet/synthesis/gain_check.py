@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -14,12 +15,23 @@ from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA
+from carleman_rl_ros.fleet.synthesis.flown_loop import FlownLoop
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.plants.model import linearise
 from carleman_rl_ros.learning.plants.rollout import roll_out
 
 _MOST_STEPS = 6000
-_SLOWER = "Raise cost.thrust, or lower mission.period."
+_LIGHTER, _HEAVIER = 0.8, 1.25  # times the identified mass
+_LATER_SHARE, _LATER = 0.25, 0.05  # of the identified lag and delay, and seconds on top
+_NUDGE = np.array([0.5, 0.5, 0.2, 0.1, 0.1, 0.05])
+
+
+class TooFast(IterationFailed):
+    """A gain that would do with prompt thrust, and does not with the thrust that boats have."""
+
+    def __init__(self, cause: str) -> None:
+        remedy = "Raise cost.thrust and learn again, or shorten the delay or mission.period."
+        super().__init__(Outcome.DIVERGED, cause, remedy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +52,7 @@ def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
     mission, size = group.scenario.mission, 6 * len(group)
     step = max(min(1.0 / np.abs(closed_loop_poles(group, gain)).max(), 0.5), mission.period / 2)
     model, cost = group.lagging(step)
-    near = [mission.position_tolerance / 3] * 2 + [mission.heading_tolerance / 2]
-    tolerances = np.tile(near * 2, len(group))[:, None]
-
-    def settled(x: Array) -> Array:
-        return np.asarray((np.abs(x[:size]) <= tolerances).all(axis=0))
-
+    settled = partial(_is_settled, group)
     result = roll_out(
         model.rate,
         lambda x: gain.columns(x[:size]),
@@ -60,25 +67,53 @@ def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
     return Prediction(np.where(settled(result.final), result.costs, np.inf), result.times, states)
 
 
+def _is_settled(group: BoatGroup, x: Array) -> Array:
+    mission = group.scenario.mission
+    near = [mission.position_tolerance / 3] * 2 + [mission.heading_tolerance / 2]
+    tolerances = np.tile(near * 2, len(group))[:, None]
+    return np.asarray((np.abs(x[: len(tolerances)]) <= tolerances).all(axis=0))
+
+
 def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction:
-    """Roll-outs from the present errors (first) and from errors near them, all of which settle."""
+    """Roll-outs from the present errors (first) and from errors near them, all of which settle.
+
+    They obey the group's thrust limits, and must settle as the loop is flown too, with margins.
+    """
     require_stable(group, gain)
-    rng = np.random.default_rng(0)
-    nudges = (
-        rng.uniform(-1, 1, (len(group), 6, 8)) * np.array([0.5, 0.5, 0.2, 0.1, 0.1, 0.05])[:, None]
-    )
+    nudges = np.random.default_rng(0).uniform(-1, 1, (len(group), 6, 8)) * _NUDGE[:, None]
     nudges[:, :, 0] = 0.0
-    trial = predict(group, gain, present[:, None] + nudges.reshape(len(present), -1))
-    if not np.isfinite(trial.costs).all():
-        final = np.nan_to_num(trial.states[-1], nan=np.inf)
+    starts = present[:, None] + nudges.reshape(len(present), -1)
+    learned_for = np.inf if gain.limits is None else gain.limits
+    limits = np.minimum(group.thrust_limits.ravel(), learned_for)
+    prediction = predict(group, replace(gain, limits=limits), starts)
+    if not np.isfinite(prediction.costs).all():
+        final = np.nan_to_num(prediction.states[-1], nan=np.inf)
         worst = group.names[int(np.abs(final[:, : THETA + 1]).max(axis=(1, 2)).argmax())]
         cause = f"on the identified model the gain does not bring {worst} to its target in time"
         remedy = (
             "Use learner.lifting: trigonometric, less sparsity or more links; for slow boats "
             "lower cost.thrust or raise mission.time_limit."
         )
+        if (limits < learned_for).any():
+            cause += ", with thrust limits that are lower than it was learned for"
+            remedy = "Raise the limits or mission.time_limit, or learn again under these limits."
         raise IterationFailed(Outcome.DIVERGED, cause, remedy)
-    return trial
+    _require_margins(group, gain, starts, within=2 * prediction.times[-1] + 60)
+    return prediction
+
+
+def _require_margins(group: BoatGroup, gain: Gain, starts: Array, within: float) -> None:
+    """Half of the starts as identified, and each of those with thrust later and another mass."""
+    slowness = np.array([[model.lag + model.delay] for model in group.models])
+    heavier = np.repeat([1.0, _LIGHTER, _HEAVIER], 4)
+    later = (_LATER_SHARE * slowness + _LATER) * (heavier != 1)
+    loop = FlownLoop(group, gain, np.tile(starts[:, :4], 3), heavier, later)
+    if not loop.settles(partial(_is_settled, group), within).all():
+        off = np.nan_to_num(np.abs(loop.errors), nan=np.inf).max(axis=(0, 2))
+        raise TooFast(
+            f"the gain does not settle {group.names[off.argmax()]} with its thrust "
+            f"{slowness[off.argmax(), 0]:.2f} s late, and a margin on that and on its mass"
+        )
 
 
 def require_stable(group: BoatGroup, gain: Gain) -> None:
@@ -93,13 +128,12 @@ def require_stable(group: BoatGroup, gain: Gain) -> None:
     K = np.pad(gain.expansion.jacobian(), ((0, 0), (0, model.size - 6 * len(group))))
     loop = held[: model.size] @ np.vstack([np.eye(model.size), -K])
     if np.abs(np.linalg.eigvals(loop)).max() >= 1:
-        cause = "the gain is too fast for the control period and the thrusters' lag"
-        raise IterationFailed(Outcome.DIVERGED, cause, _SLOWER)
+        raise TooFast("the gain is too fast for the control period and the thrusters' lag")
 
 
-def require_clear_tracks(scenario: Scenario, trial: Prediction) -> None:
+def require_clear_tracks(scenario: Scenario, prediction: Prediction) -> None:
     """Raise LearningError if the whole fleet's first roll-out would trip the distance watch."""
-    tracks = trial.states[:, :, :2, 0] + scenario.targets[:, :2]
+    tracks = prediction.states[:, :, :2, 0] + scenario.targets[:, :2]
     least = scenario.safety.min_distance or 0.0
     for first, second in combinations(range(len(scenario.boats)) if least else (), 2):
         apart = np.linalg.norm(tracks[:, first] - tracks[:, second], axis=1)

@@ -20,13 +20,15 @@ from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import error_state
 from carleman_rl_ros.fleet.synthesis.body_frame import heading_aware
-from carleman_rl_ros.fleet.synthesis.gain_check import require_settling, require_stable
+from carleman_rl_ros.fleet.synthesis.gain_check import TooFast, require_settling, require_stable
 from carleman_rl_ros.fleet.synthesis.policy import FleetIteration
 from carleman_rl_ros.fleet.synthesis.refining import refine_fleet, roughly_refined
 from carleman_rl_ros.fleet.synthesis.thinning import thin
 from carleman_rl_ros.learning.iteration.evaluation import Evaluation, OnModel
 from carleman_rl_ros.learning.iteration.loop import Step
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+
+_EASING, _MOST_EASINGS = 3.0, 4
 
 
 @dataclass(frozen=True)
@@ -125,16 +127,7 @@ class GroupLearner:
             group = self._group(data)
         if settings.method == "on_policy" and self._on_policy is not None:
             self.next_round(data)
-        with self._stage("iterating"):
-            gain, pattern = self._iterate(group, data)
-            require_stable(group, gain)
-        if settings.refine:
-            with self._stage("refining"):
-                gain = self._refine(group, gain, pattern)
-        with self._stage("checking"):
-            present = self._present(data)
-            self._account.predicted_cost = float(require_settling(group, gain, present).costs[0])
-            alone = _stands_alone(group, gain, present)
+        group, gain, alone = self._gently_enough(group, data)
         sent = crossing(pattern_of(gain))
         sent = sent if self.owner is None else sent[[self.members.index(self.owner)]]
         self._report(
@@ -146,6 +139,34 @@ class GroupLearner:
             )
         )
         return stamped(gain, group, stands_alone=alone, account=asdict(self._account))
+
+    def _gently_enough(
+        self, group: BoatGroup, data: Sequence[BoatData]
+    ) -> tuple[BoatGroup, Gain, bool]:
+        """Where thrust comes too late for the cost's own gain, weigh thrust more until it does."""
+        for _ in range(_MOST_EASINGS):
+            try:
+                return group, *self._checked_gain(group, data)
+            except TooFast as failure:
+                cost = replace(group.scenario.cost, thrust=_EASING * group.scenario.cost.thrust)
+                group = replace(group, scenario=replace(group.scenario, cost=cost))
+                self._remark(f"{failure.cause}; using cost.thrust {cost.thrust:g}", "checking")
+        return group, *self._checked_gain(group, data)
+
+    def _checked_gain(self, group: BoatGroup, data: Sequence[BoatData]) -> tuple[Gain, bool]:
+        """The gain, and whether it stands alone."""
+        settings = self.scenario.learner
+        with self._stage("iterating"):
+            gain, pattern = self._iterate(group, data)
+            require_stable(group, gain)
+        if settings.refine:
+            with self._stage("refining"):
+                gain = self._refine(group, gain, pattern)
+        with self._stage("checking"):
+            present = self._present(data)
+            self._account.predicted_cost = float(require_settling(group, gain, present).costs[0])
+            alone = _stands_alone(group, gain, present)
+        return gain, alone
 
     def _group(self, data: Sequence[BoatData]) -> BoatGroup:
         scenario, models = self.scenario, []

@@ -133,9 +133,9 @@ class Controls(QFrame):
 
     def _say(self, answer: Answer) -> None:
         # "Stopped, but boat2 cannot be heard" is accepted, and must not pass unseen.
-        plain = answer.accepted and ", but " not in answer.text
+        plain = answer.accepted
         restyle(self.answer, f"color: {style.GOOD if plain else style.BAD}")
-        self.answer.setText(shortened(answer.text, 400))
+        self.answer.setText(shortened(" ".join(answer.text.splitlines()), 400))
         self._answer_ends = time.monotonic() + _ACCEPTANCE_SHOWN if plain else math.inf
 
     def _arrange(self) -> None:

@@ -8,7 +8,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QTableWidget, QTableWidgetItem
 
-from carleman_rl_ros.monitor.condition import MISSION_FAILURES, REJECTIONS
+from carleman_rl_ros.fleet.codes import EventCode
 from carleman_rl_ros.monitor.state import Boat, Snapshot
 from carleman_rl_ros.monitor.widgets.theme import CENTRE, LEFT, RIGHT, Card, tooltip
 from carleman_rl_ros.results.render import style
@@ -19,6 +19,12 @@ COLUMNS = {  # each with its width in pixels
 }  # fmt: skip
 _NUMERIC, _AGE = range(3, 9), 8
 _ROW_HEIGHT, _MOST_ROWS_SHOWN = 18, 16
+_ALARMING = (
+    EventCode.GAIN_REJECTED,
+    EventCode.MISSION_FAILED,
+    EventCode.STOP_UNCONFIRMED,
+    EventCode.SECOND_COORDINATOR,
+)
 _BY_LEVEL = (style.GOOD, style.CAUTION, style.BAD)
 
 
@@ -81,13 +87,15 @@ class EventsCard(Card):
         events, shown = seen.events, self._shown
         if events == shown:
             return
-        ends = (at + 1 for at in reversed(range(len(events))) if shown and events[at] is shown[-1])
+        ends = (
+            row + 1 for row in reversed(range(len(events))) if shown and events[row] is shown[-1]
+        )
         known = next(ends, 0)
         if not known:
             self.list.clear()
-        for time, text in events[known:]:
+        for (time, text), code in zip(events[known:], seen.event_codes[known:], strict=True):
             self.list.insertItem(0, f"{time:.1f} s  {text}")
-            if text.startswith(REJECTIONS + MISSION_FAILURES) and (item := self.list.item(0)):
+            if code in _ALARMING and (item := self.list.item(0)):
                 item.setForeground(QColor(style.BAD))
         while self.list.count() > len(events):
             self.list.takeItem(len(events))

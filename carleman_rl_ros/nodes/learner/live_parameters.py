@@ -60,12 +60,14 @@ class LearnerParameters:
         try:
             values = {name: value for name, value in asdict(request).items() if name != "version"}
             stale = {n: v for n, v in values.items() if self._node.get_parameter(n).value != v}
-            self._node.set_parameters([Parameter(name, value=own) for name, own in stale.items()])
+            self._node.set_parameters([Parameter(name, value=new) for name, new in stale.items()])
         finally:
             self._showing = False
 
     def _on_set(self, parameters: list[Parameter]) -> SetParametersResult:
-        values = {own.name: own.value for own in parameters if own.name in (*THINNING, "topology")}
+        values = {
+            given.name: given.value for given in parameters if given.name in (*THINNING, "topology")
+        }
         if values and not self._showing:
             try:
                 self._shown = self._changed(values)

@@ -16,7 +16,7 @@ from carleman_rl_ros.nodes.startup.processes import Process
 
 # Boats go first, so that their zero thrust reaches the vessels and the record.
 _ENDING_ORDER = {
-    "boat": 5.0,
+    "boat": 10.0,
     "learner": 5.0,
     "neutral": 20.0,
     "emulator": 5.0,
@@ -39,6 +39,8 @@ class Starter:
             **environment,
         }
         self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self.exit_statuses: dict[str, int] = {}
+        self._started: dict[str, tuple[Process, str, Sequence[str]]] = {}
         logs.mkdir(parents=True, exist_ok=True)
 
     def log(self, label: str) -> Path:
@@ -47,6 +49,7 @@ class Starter:
     def start(self, process: Process, fleet_namespace: str = "", under: Sequence[str] = ()) -> None:
         """`under` is a command that the node runs under, such as `ip netns exec NAME`."""
         log = self.log(process.label)
+        self._started[process.label] = (process, fleet_namespace, under)
         parameters = log.with_suffix(".yaml")
         document = {"/**": {"ros__parameters": process.parameters}}
         parameters.write_text(yaml.dump(document, Dumper=_Quoting, allow_unicode=True), "utf-8")
@@ -65,22 +68,31 @@ class Starter:
 
     def ended(self) -> dict[str, int]:
         """The exit status of each process that has ended since the last call."""
-        ended = {label: own.poll() for label, own in self.running.items()}
-        for label in [label for label, status in ended.items() if status is not None]:
+        polled = {label: process.poll() for label, process in self.running.items()}
+        ended = {label: status for label, status in polled.items() if status is not None}
+        for label in ended:
             del self.running[label]
-        return {label: status for label, status in ended.items() if status is not None}
+        self.exit_statuses |= ended
+        return ended
 
     def stop(self) -> None:
         for executable, patience in _ENDING_ORDER.items():
             labels = [label for label in self.running if label.split("/")[-1] == executable]
             for label in labels if executable != "neutral" else ():  # which ends by itself
                 self.running[label].send_signal(signal.SIGTERM)
-            for process in map(self.running.pop, labels):
+            for label in labels:
+                process = self.running.pop(label)
                 try:
                     process.wait(patience)
                 except subprocess.TimeoutExpired:
                     process.kill()
-                    process.wait()
+                self.exit_statuses[label] = status = process.wait()
+                self._start_successor(label, status)
+
+    def _start_successor(self, label: str, status: int) -> None:
+        process, fleet_namespace, under = self._started[label]
+        if successor := process.successor(status):
+            self.start(successor, fleet_namespace, under)
 
 
 class _Quoting(yaml.SafeDumper):

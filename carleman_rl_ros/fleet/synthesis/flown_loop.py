@@ -1,0 +1,100 @@
+"""The loop as boats fly it, on a group's models: held and late thrust, the trim and the limits."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.models.boat_group import BoatGroup
+from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.onboard.control import limited, trimmed
+from carleman_rl_ros.fleet.onboard.disturbance import DisturbanceObserver
+from carleman_rl_ros.fleet.states import THETA, Measurement
+from carleman_rl_ros.learning.plants.simulator import advance
+
+_HOLD = 0.25  # of the fastest time constant: holding thrust no longer than this changes little
+_LONGEST_HOLD, _SHORTEST_REST = 0.5, 5.0  # s
+
+
+class FlownLoop:
+    """Many voyages side by side. Arrays are [state or axis, boat, voyage].
+
+    In each, the hulls are `heavier` times their models' mass, and thrust comes `later` by that
+    many seconds for each boat. The boats' own observers know nothing of either.
+    """
+
+    def __init__(
+        self, group: BoatGroup, gain: Gain, starts: Array, heavier: Array, later: Array
+    ) -> None:
+        self._group, self._gain, self._heavier = group, gain, heavier
+        period, fastest = group.scenario.mission.period, np.abs(group.linear_loop(gain).poles).max()
+        self.time, self._step = 0.0, max(period, min(_HOLD / fastest, _LONGEST_HOLD))
+        self._parts = math.ceil(self._step * fastest)
+        self.errors = self._by_boat(starts).copy()
+        self._believed = _stacked(group)
+        self._observer = DisturbanceObserver(self.errors.shape[1:])
+        # A step that is longer than the period stands for some of the delay.
+        delay = np.maximum(self._believed.delay + later - (self._step - period) / 2, 0) / self._step
+        most = int(delay.max()) + 2
+        self._shares = np.maximum(1 - np.abs(np.arange(most)[:, None, None] - delay), 0)[:, None]
+        self._thrust = np.zeros_like(self.errors[3:])
+        self._commands = deque([self._thrust] * most, maxlen=most)  # the newest first
+
+    def settles(self, is_settled: Callable[[Array], Array], within: float) -> Array:
+        """For each voyage, whether it comes to rest in time, and stays so for some seconds."""
+        rest = max(_SHORTEST_REST, 4 * len(self._commands) * self._step)
+        moved_at = np.zeros(self.errors.shape[2])
+        with np.errstate(all="ignore"):
+            while self.time - moved_at.max() < rest and moved_at.max() <= within:
+                self.advance()
+                moved_at[~is_settled(self._by_column(self.errors))] = self.time
+                if not np.isfinite(self.errors).all():
+                    break
+        return np.asarray(self.time - moved_at >= rest)
+
+    def advance(self) -> None:
+        self._commands.appendleft(self._command())
+        arriving = (self._shares * np.array(self._commands)).sum(axis=0)
+        step, x = self._step / self._parts, self._by_column(self.errors)
+        time_constants = step / (self._believed.lag + 1e-12)
+        for _ in range(self._parts):
+            behind = self._thrust - arriving
+            mean = self._by_column(arriving - behind * np.expm1(-time_constants) / time_constants)
+            x = advance(self._rate, x, mean, step)
+            self._thrust = arriving + behind * np.exp(-time_constants)
+        self.errors, self.time = self._by_boat(x), self.time + self._step
+        self.errors[THETA] = wrap(self.errors[THETA])
+
+    def _command(self) -> Array:
+        group, state = self._group, self.errors.copy()
+        state[THETA] += group.headings[:, None]
+        if group.scenario.learner.reject_disturbance:
+            self._observer.update(self._believed, Measurement(self.time, state), self._commands[0])
+        pull = self._by_boat(self._gain.columns(self._by_column(self.errors)))
+        thrust = trimmed(pull, self.errors, state[THETA], self._observer)
+        return limited(thrust, group.thrust_limits.T[:, :, None])
+
+    def _rate(self, x: Array, thrust: Array) -> Array:
+        rates = self._group.model.rate(x, thrust).reshape(len(self._group), 6, -1)
+        rates[:, 3:] /= self._heavier
+        return rates.reshape(x.shape)
+
+    def _by_boat(self, columns: Array) -> Array:
+        return columns.reshape(len(self._group), -1, columns.shape[1]).swapaxes(0, 1)
+
+    @staticmethod
+    def _by_column(by_boat: Array) -> Array:
+        return by_boat.swapaxes(0, 1).reshape(-1, by_boat.shape[2])
+
+
+def _stacked(group: BoatGroup) -> BoatModel:
+    """Every boat's model as one, with axes in front for the boat and the voyage."""
+    names = ("kinematics", "drift", "inverse_mass", "lag", "delay")
+    parts: list[Any] = [np.array([[getattr(one, name)] for one in group.models]) for name in names]
+    return BoatModel(*parts)
