@@ -12,7 +12,7 @@ from carleman_rl_ros.msg import BoatStatus, FleetCommand, FleetStatus, LearningS
 FIGURES = ("p_change", "residual", "excitation", "refined_ratio", "predicted_cost")
 
 
-def fleet(*events):
+def fleet(*events, **fields):
     return FleetStatus(
         boats=["a", "b"],
         drivers=["sim", "ros"],
@@ -20,6 +20,7 @@ def fleet(*events):
         allowed=[False, True, True, False],
         event_times=[float(time) for time, _ in events],
         events=[text for _, text in events],
+        **fields,
     )
 
 
@@ -28,8 +29,8 @@ def step(phase, learner="learner", version=1, **figures):
     return LearningStatus(learner=learner, version=version, phase=phase, **figures)
 
 
-def sailing(*events, **command):
-    state = FleetState(fleet(*events), 0.0)
+def sailing(said=None, **command):
+    state = FleetState(fleet(**said or {}), 0.0)
     state.take_command(FleetCommand(active_version=1, **command), 0.0)
     for boat in range(2):
         state.take_status(boat, BoatStatus(phase="sail", gain_version=1), 0.0)
@@ -73,8 +74,7 @@ def test_many_learners_show_as_the_worst_of_them():
 
 
 def test_a_gain_that_the_coordinator_rejects_shows_the_reason():
-    event = (9, "the new gain is rejected, and the old one stays: tracks cross: move one")
-    state = sailing(event, rejected_version=2)
+    state = sailing({"rejection": "tracks cross: move one"}, rejected_version=2)
     state.take_learning(step("done", version=2))
     assert rejection_of(state.snapshot(0)) == "tracks cross: move one"
     assert "Gain 2 was rejected" in condition_of(state.snapshot(0)).detail
@@ -89,8 +89,30 @@ def test_silence_and_a_failed_mission_never_look_like_sailing():
     state.take_command(FleetCommand(active_version=1), 5)
     state.take_status(0, BoatStatus(phase="sail", gain_version=1), 5)
     assert condition_of(state.snapshot(5)).detail == "Nothing is heard of b."
-    late = sailing((600, "The fleet was not on station after 600 s of sailing."))
-    assert condition_of(late.snapshot(0)).word == "Failed"
+    late = condition_of(sailing({"status": "failed", "failure": "Too late."}).snapshot(0))
+    assert (late.word, late.detail) == ("Failed", "Too late.")
+
+
+def test_the_wording_of_an_event_decides_nothing_and_its_code_does(application):
+    from carleman_rl_ros.monitor.widgets.lists import EventsCard
+    from carleman_rl_ros.results.render.style import BAD
+
+    state, card = sailing(), EventsCard()
+    events = (1, "The fleet was not on station, said a boat's name"), (2, "reworded")
+    state.take_fleet(fleet(*events, event_codes=["note", "gain_rejected"]))
+    card.present(state.snapshot(0))
+    assert condition_of(state.snapshot(0)).word == "Sailing"
+    assert [card.list.item(row).foreground().color().name() == BAD for row in (0, 1)] == [1, 0]
+
+
+def test_a_stop_shows_as_done_only_once_every_boat_has_confirmed_it():
+    state = sailing(stopped=True, stops=1)
+    state.take_status(0, BoatStatus(stops=1, neutral="shown"), 0.0)
+    state.take_status(1, BoatStatus(stops=1), 0.0)
+    assert condition_of(state.snapshot(0)).detail == "Zero thrust is not confirmed for b."
+    state.take_status(1, BoatStatus(stops=1, neutral="sent"), 0.0)
+    state.take_command(FleetCommand(run=9, active_version=1), 0.0)  # a second coordinator's
+    assert condition_of(state.snapshot(0)).word == "Stopped"
 
 
 def test_links_are_those_that_carry_states():

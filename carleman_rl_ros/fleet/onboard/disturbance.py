@@ -11,7 +11,7 @@ from carleman_rl_ros.fleet.states import THETA, Measurement, turned
 _TIME_CONSTANT = 6.0
 _LONGEST_GAP = 1.0
 _MOVED = 0.5  # of a boat's error
-_MOST_GROWTH = 1.5  # times the gain's own pull, which is all that a free boat needs to be moved
+_PATIENCE = 30.0  # s
 
 
 class DisturbanceObserver:
@@ -25,8 +25,9 @@ class DisturbanceObserver:
     def __init__(self, batch: tuple[int, ...] = ()) -> None:
         self._last: Measurement | None = None
         self._force, self._thrust = np.zeros((2, 3, *batch))
-        # Since the boat last moved: its error and the estimate then, and the gain's largest pull.
-        self._still_error, self._still_force, self._pull = np.zeros((3, 3, *batch))
+        # Since the boat last moved: its error and the estimate's size then, the gain's largest
+        # pull, and the seconds.
+        self._still_error, self._still_size, self._pull, self._still_for = np.zeros((4, 3, *batch))
 
     def update(self, model: BoatModel, measurement: Measurement, applied: Array) -> None:
         last, self._last = self._last, measurement
@@ -39,20 +40,23 @@ class DisturbanceObserver:
         force = _times(np.linalg.inv(model.inverse_mass), (after - before) / step - drift)
         seen = turned(force - self._thrust, measurement.state[THETA])
         self._force += step / _TIME_CONSTANT * (seen - self._force)
+        self._still_for += step
 
     def restrain(self, error: Array, pull: Array) -> None:
         """Keep a boat that is moored, aground or held from winding the estimate up.
 
         Whatever holds it answers each newton with another, which looks like weather that rises
-        for ever. So the estimate may grow only so far until the boat has moved.
+        for ever. So until the boat moves, the estimate grows by the gain's own pull, which
+        moves a free boat. Beyond that it only creeps, so that no offset can last.
         """
+        size = _sizes(self._force)
         moved = _sizes(error[:3] - self._still_error) > _MOVED * _sizes(self._still_error)
         np.copyto(self._still_error, error[:3], where=moved)
-        np.copyto(self._still_force, self._force, where=moved)
+        np.copyto(self._still_size, size, where=moved)
+        self._still_for *= ~moved
         self._pull = np.maximum(_sizes(pull), self._pull * ~moved)
-        growth = self._force - self._still_force
-        excess = np.maximum(1 - _MOST_GROWTH * self._pull / (_sizes(growth) + 1e-30), 0.0)
-        self._force -= excess * growth
+        most = self._still_size + self._pull * (1 + np.log1p(self._still_for / _PATIENCE))
+        self._force *= np.minimum(most / (size + 1e-30), 1.0)
 
     def counter_thrust(self, heading: Array | float) -> Array:
         return -turned(self._force, -heading)

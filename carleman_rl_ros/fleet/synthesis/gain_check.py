@@ -23,15 +23,12 @@ from carleman_rl_ros.learning.plants.rollout import roll_out
 _MOST_STEPS = 6000
 _LIGHTER, _HEAVIER = 0.8, 1.25  # times the identified mass
 _LATER_SHARE, _LATER = 0.25, 0.05  # of the identified lag and delay, and seconds on top
+_SLOWER = "Raise cost.thrust and learn again, or shorten the delay or mission.period."
 _NUDGE = np.array([0.5, 0.5, 0.2, 0.1, 0.1, 0.05])
 
 
-class TooFast(IterationFailed):
-    """A gain that would do with prompt thrust, and does not with the thrust that boats have."""
-
-    def __init__(self, cause: str) -> None:
-        remedy = "Raise cost.thrust and learn again, or shorten the delay or mission.period."
-        super().__init__(Outcome.DIVERGED, cause, remedy)
+class NoMargin(IterationFailed):
+    """A gain that settles its model, and not the loop that is flown, or not with a margin."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +95,9 @@ def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction
             cause += ", with thrust limits that are lower than it was learned for"
             remedy = "Raise the limits or mission.time_limit, or learn again under these limits."
         raise IterationFailed(Outcome.DIVERGED, cause, remedy)
-    _require_margins(group, gain, starts, within=2 * prediction.times[-1] + 60)
+    slowest = -1 / closed_loop_poles(group, gain).real.max()
+    patience = min(60 + 5 * slowest, group.scenario.mission.time_limit)
+    _require_margins(group, gain, starts, 2 * prediction.times[-1] + patience)
     return prediction
 
 
@@ -110,10 +109,11 @@ def _require_margins(group: BoatGroup, gain: Gain, starts: Array, within: float)
     loop = FlownLoop(group, gain, np.tile(starts[:, :4], 3), heavier, later)
     if not loop.settles(partial(_is_settled, group), within).all():
         off = np.nan_to_num(np.abs(loop.errors), nan=np.inf).max(axis=(0, 2))
-        raise TooFast(
+        cause = (
             f"the gain does not settle {group.names[off.argmax()]} with its thrust "
             f"{slowness[off.argmax(), 0]:.2f} s late, and a margin on that and on its mass"
         )
+        raise NoMargin(Outcome.DIVERGED, cause, _SLOWER)
 
 
 def require_stable(group: BoatGroup, gain: Gain) -> None:
@@ -128,7 +128,8 @@ def require_stable(group: BoatGroup, gain: Gain) -> None:
     K = np.pad(gain.expansion.jacobian(), ((0, 0), (0, model.size - 6 * len(group))))
     loop = held[: model.size] @ np.vstack([np.eye(model.size), -K])
     if np.abs(np.linalg.eigvals(loop)).max() >= 1:
-        raise TooFast("the gain is too fast for the control period and the thrusters' lag")
+        cause = "the gain is too fast for the control period and the thrusters' lag"
+        raise IterationFailed(Outcome.DIVERGED, cause, _SLOWER)
 
 
 def require_clear_tracks(scenario: Scenario, prediction: Prediction) -> None:

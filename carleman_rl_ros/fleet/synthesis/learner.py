@@ -20,7 +20,7 @@ from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import error_state
 from carleman_rl_ros.fleet.synthesis.body_frame import heading_aware
-from carleman_rl_ros.fleet.synthesis.gain_check import TooFast, require_settling, require_stable
+from carleman_rl_ros.fleet.synthesis.gain_check import NoMargin, require_settling, require_stable
 from carleman_rl_ros.fleet.synthesis.policy import FleetIteration
 from carleman_rl_ros.fleet.synthesis.refining import refine_fleet, roughly_refined
 from carleman_rl_ros.fleet.synthesis.thinning import thin
@@ -143,11 +143,11 @@ class GroupLearner:
     def _gently_enough(
         self, group: BoatGroup, data: Sequence[BoatData]
     ) -> tuple[BoatGroup, Gain, bool]:
-        """Where thrust comes too late for the cost's own gain, weigh thrust more until it does."""
+        """Where the cost's own gain lacks a margin, weigh thrust more until the gain has one."""
         for _ in range(_MOST_EASINGS):
             try:
                 return group, *self._checked_gain(group, data)
-            except TooFast as failure:
+            except NoMargin as failure:
                 cost = replace(group.scenario.cost, thrust=_EASING * group.scenario.cost.thrust)
                 group = replace(group, scenario=replace(group.scenario, cost=cost))
                 self._remark(f"{failure.cause}; using cost.thrust {cost.thrust:g}", "checking")
