@@ -21,9 +21,10 @@ foreach(target IN LISTS imported)
 endforeach()
 
 # rosidl already called ament_python_install_package(${PROJECT_NAME}) and owns the top
-# __init__.py, so add our modules beside the generated ones.
+# __init__.py, so add our modules and templates beside the generated ones.
 ament_get_python_install_dir(python_dir)
-file(GLOB_RECURSE modules RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS ${PROJECT_NAME}/*.py)
+file(GLOB_RECURSE modules RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS
+  ${PROJECT_NAME}/*.py ${PROJECT_NAME}/*.jinja)
 list(FILTER modules EXCLUDE REGEX "^${PROJECT_NAME}/(__init__\\.py$|msg/)")
 foreach(module IN LISTS modules)
   get_filename_component(folder ${module} DIRECTORY)

@@ -30,7 +30,10 @@ ROS_TO_BUILD = [
     "ros-ament-cmake-ros-core==0.14.5", "ros-ament-cmake-include-directories==2.7.3",
     "catkin_pkg", "cmake>=3.21", "ninja",
 ]  # fmt: skip
-REQUIRED = ["numpy>=1.26", "scipy>=1.11", "transforms3d>=0.4.1", "PyYAML>=6", "matplotlib>=3.6"]
+REQUIRED = [
+    "numpy>=1.26", "scipy>=1.11", "transforms3d>=0.4.1", "PyYAML>=6", "matplotlib>=3.6",
+    "Jinja2>=3.0",
+]  # fmt: skip
 FEATURES = {
     "bags": ["rosbags>=0.11"],
     "monitor": ["PyQt5>=5.15"],
@@ -106,6 +109,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"], exclude=[f"{NAME}.msg"]),
+    package_data={f"{NAME}.results.render": ["*.jinja"]},
     ext_modules=[Extension(f"{NAME}._interfaces", [])],  # makes it a platform wheel
     cmdclass={"build_ext": BuildInterfaces},
     data_files=[(f"share/{NAME}", ["package.xml"])],  # filled in by BuildInterfaces

@@ -128,7 +128,6 @@ MOVED = {
     "results.gain_blocks": "results.render.gain_blocks",
     "results.journal": "results.run_writer",
     "results.look": "results.render.style",
-    "results.markup": "results.render.markup",
     "results.record": "results.run_reader",
     "results.report": "results.render.report",
     "results.tracks": "results.render.tracks",
