@@ -21,7 +21,6 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
-from carleman_rl_ros.fleet.scenario import Scenario, read_scenario
 
 CASES = json.loads((Path(__file__).parents[1] / "test/data/tugboat_starts.json").read_text())
 STARTS = np.array([case["error_state"] for case in CASES])
@@ -29,21 +28,14 @@ BEST_KNOWN = np.array([case["best_known"] for case in CASES])
 NOISE = {"noise": read_yaml(config_file("tight.yaml"))["simulation"]["noise"]}
 
 
-def scenario(base: str = "formation.yaml", **changes: Any) -> Scenario:
-    document = read_yaml(config_file(base))
-    for key, value in changes.items():
-        document[key] = document.get(key, {}) | value if isinstance(value, dict) else value
-    return read_scenario(document)
-
-
 def circle(count: int) -> list[dict[str, Any]]:
     """Boats that start some metres inside their targets on a circle, at any heading."""
     rng, radius = np.random.default_rng(0), 3.0 + 1.5 * count
     boats = []
-    for at, angle in enumerate(np.linspace(0, 2 * np.pi, count, endpoint=False), 1):
+    for number, angle in enumerate(np.linspace(0, 2 * np.pi, count, endpoint=False), 1):
         target = np.array([radius * np.cos(angle), radius * np.sin(angle), 0.0])
         start = target * (1 - 6 / radius) + rng.uniform(-1, 1, 3) * [2, 2, np.pi]
-        boats.append({"name": f"boat{at}", "start": start.tolist(), "target": target.tolist()})
+        boats.append({"name": f"boat{number}", "start": start.tolist(), "target": target.tolist()})
     return boats
 
 

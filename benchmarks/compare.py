@@ -5,7 +5,7 @@ Run: pip install ".[benchmarks]" && python benchmarks/compare.py [--plot FILE]
 
 from __future__ import annotations
 
-from common import BEST_KNOWN, NOISE, STARTS, alone, print_table, scenario, seconds_per_call
+from common import BEST_KNOWN, NOISE, STARTS, alone, print_table, seconds_per_call
 
 import argparse
 import time
@@ -23,6 +23,7 @@ from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet
 from carleman_rl_ros.fleet.simulation.scoring import score
 from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.problems import read_problem
+from carleman_rl_ros.studies.scenarios import changed_scenario
 
 Row = dict[str, Any]
 OURS = {
@@ -38,7 +39,7 @@ GOOD_ENOUGH = 1.01  # times J*
 
 
 def ours(changes: dict[str, Any]) -> Row:
-    fleet = scenario(**changes)
+    fleet = changed_scenario(**changes)
     learning = FleetLearning(fleet)
     data = learning.explore(SimulatedFleet(fleet))
     began = time.perf_counter()
@@ -53,15 +54,18 @@ def ours(changes: dict[str, Any]) -> Row:
 
 
 def linear(name: str) -> Row:
-    policy = getattr(peers, name)(scenario())
+    policy = getattr(peers, name)(changed_scenario())
     step = seconds_per_call(policy, STARTS[-1])
-    return {"costs": score(scenario(), policy, STARTS, duration=200).costs, "Step (µs)": 1e6 * step}
+    return {
+        "costs": score(changed_scenario(), policy, STARTS, duration=200).costs,
+        "Step (µs)": 1e6 * step,
+    }
 
 
 def predictive() -> Row:
     from mpc import Mpc
 
-    costs, seconds = zip(*map(Mpc(scenario()).sail, STARTS), strict=True)
+    costs, seconds = zip(*map(Mpc(changed_scenario()).sail, STARTS), strict=True)
     return {"costs": np.array(costs), "Step (µs)": 1e6 * float(np.mean(seconds))}
 
 
@@ -96,12 +100,12 @@ def oscillator(budget: float | None) -> Row:
 def plot(results: dict[str, Row], path: Path) -> None:
     figure = Figure(figsize=(8, 3.4), layout="constrained")
     cost, speed = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
-    for at, (name, row) in enumerate(results.items()):
+    for position, (name, row) in enumerate(results.items()):
         colour = "tab:blue" if name in OURS else "tab:grey"
         ratios = row["costs"] / BEST_KNOWN
-        cost.plot(np.minimum(ratios, 2.5), [at] * len(ratios), ".", color=colour, alpha=0.5)
-        cost.plot(np.median(ratios), at, "k|", markersize=16)
-        speed.barh(at, row["Step (µs)"], 0.5, color=colour)
+        cost.plot(np.minimum(ratios, 2.5), [position] * len(ratios), ".", color=colour, alpha=0.5)
+        cost.plot(np.median(ratios), position, "k|", markersize=16)
+        speed.barh(position, row["Step (µs)"], 0.5, color=colour)
     cost.set_yticks(range(len(results)), list(results))
     cost.set(xlabel="cost / best known (shown up to 2.5)", ylim=(len(results) - 0.5, -0.5))
     speed.set(xscale="log", xlabel="one control step (µs)")
@@ -127,7 +131,9 @@ def main() -> None:
     print(f"One boat's thrust takes 1/{steps[0] / steps[1]:.0f} of the fleet's MPC step.\n")
     if arguments.budget:
         learners = {"This package": None, "SAC": arguments.budget}
-        print_table({"Oscillator": name} | alone(oscillator, own) for name, own in learners.items())
+        print_table(
+            {"Oscillator": name} | alone(oscillator, learner) for name, learner in learners.items()
+        )
 
 
 if __name__ == "__main__":

@@ -58,8 +58,8 @@ def worst_at_the_end(track: list[Odometry], target: Any, end: float) -> float:
     times = [message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec for message in track]
     places = [
         message.pose.pose.position
-        for message, at in zip(track, times, strict=True)
-        if end - HOLDING <= at <= end
+        for message, stamp in zip(track, times, strict=True)
+        if end - HOLDING <= stamp <= end
     ]
     return max((math.dist((place.x, place.y), target[:2]) for place in places), default=math.inf)
 

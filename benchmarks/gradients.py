@@ -5,7 +5,7 @@ Run: pip install ".[benchmarks]" && python benchmarks/gradients.py
 
 from __future__ import annotations
 
-from common import print_table, scenario
+from common import print_table
 
 import time
 
@@ -20,12 +20,13 @@ from carleman_rl_ros.fleet.synthesis.sampling import roll_out_starts
 from carleman_rl_ros.learning.plants.rollout import STAGES
 from carleman_rl_ros.learning.refinement.families import SameTerms
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
+from carleman_rl_ros.studies.scenarios import changed_scenario
 
 STEP, STEPS, STARTS = 0.4, 40, 256
 
 
 def main() -> None:
-    fleet = scenario(learner={"refine": False}, topology="none")
+    fleet = changed_scenario(learner={"refine": False}, topology="none")
     gain = learn_fleet(fleet)
     group, K = group_of(fleet, gain), gain.coefficients
     starts = 0.5 * roll_out_starts(np.random.default_rng(0), 4, STARTS, 10)
@@ -49,18 +50,22 @@ def main() -> None:
     rows.append({"Way": "Finite differences, from one run's time", "Seconds": forward * len(exact)})
 
     x, free = casadi.SX.sym("x", 24), casadi.SX.sym("K", len(exact))
-    factor = {STATE: lambda own: own, SINE: casadi.sin, COSINE: lambda own: casadi.cos(own) - 1}
+    factor = {
+        STATE: lambda value: value,
+        SINE: casadi.sin,
+        COSINE: lambda value: casadi.cos(value) - 1,
+    }
     psi = [np.prod([factor[f.kind](x[f.states[0]]) for f in term]) for term in gain.basis.terms]
     u = casadi.SX.zeros(12)
-    for at, (row, column) in enumerate(np.argwhere(K != 0)):
-        u[row] -= free[at] * psi[column]
+    for index, (row, column) in enumerate(np.argwhere(K != 0)):
+        u[row] -= free[index] * psi[column]
     rates = []
-    for boat, own in enumerate(group.models):
+    for boat, fitted in enumerate(group.models):
         v, heading = x[6 * boat + 3 : 6 * boat + 6], x[6 * boat + 2]
-        w, cos, sin = casadi.DM(own.kinematics) @ v, casadi.cos(heading), casadi.sin(heading)
-        pushed = casadi.DM(own.inverse_mass) @ u[3 * boat : 3 * boat + 3]
+        w, cos, sin = casadi.DM(fitted.kinematics) @ v, casadi.cos(heading), casadi.sin(heading)
+        pushed = casadi.DM(fitted.inverse_mass) @ u[3 * boat : 3 * boat + 3]
         rates += [cos * w[0] - sin * w[1], sin * w[0] + cos * w[1], w[2]]
-        rates.append(casadi.DM(own.drift[:, :3]) @ v + pushed)
+        rates.append(casadi.DM(fitted.drift[:, :3]) @ v + pushed)
     running = casadi.bilin(casadi.sparsify(casadi.DM(group.cost.Q)), x, x) + casadi.sumsqr(u)
     rate = casadi.Function("rate", [x, free], [casadi.vertcat(*rates), running])
     point, total = x, 0

@@ -5,7 +5,7 @@ Run: python benchmarks/graph.py [seeds] [bytes] [sixteen]
 
 from __future__ import annotations
 
-from common import circle, print_table, scenario
+from common import circle, print_table
 
 import json
 import subprocess
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.studies.scenarios import changed_scenario
 
 
 def formation(fleet: Scenario) -> dict[str, Any]:
@@ -37,7 +38,7 @@ def formation(fleet: Scenario) -> dict[str, Any]:
 
 
 def seeds() -> None:
-    print_table({"Seed": seed} | formation(scenario(seed=seed)) for seed in range(1, 6))
+    print_table({"Seed": seed} | formation(changed_scenario(seed=seed)) for seed in range(1, 6))
 
 
 def measured_bytes() -> None:
@@ -47,12 +48,13 @@ def measured_bytes() -> None:
         "45 states": {"topology": "all", "learner": {"mode": "central", "state_budget": 45}},
     }
     print_table(
-        {"Run": name} | formation(scenario("tight.yaml", **own)) for name, own in variants.items()
+        {"Run": name} | formation(changed_scenario("tight.yaml", **changes))
+        for name, changes in variants.items()
     )
 
 
 def sixteen() -> None:
-    fleet = scenario(boats=circle(16), topology="ring", learner={"mode": "distributed"})
+    fleet = changed_scenario(boats=circle(16), topology="ring", learner={"mode": "distributed"})
     print_table([{"Boats": 16} | formation(fleet)])
 
 

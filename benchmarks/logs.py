@@ -51,13 +51,13 @@ def main(sizes: list[int]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         problem, log = Path(folder, "problem.yaml"), Path(folder, "log.csv")
         problem.write_text(PROBLEM)
-        for at, rows in enumerate(sizes):
+        for case, rows in enumerate(sizes):
             measured(__file__, "--write", log, str(rows))  # a child's peak starts at its parent's
-            command = ["learn", problem, "--log", log, "--out", Path(folder, str(at))]
-            own = measured("-m", "carleman_rl_ros.cli.main", *command)
+            command = ["learn", problem, "--log", log, "--out", Path(folder, str(case))]
+            ours = measured("-m", "carleman_rl_ros.cli.main", *command)
             peer = measured("-c", PEER, log)
-            figures = f"{own[0]:.1f} | {own[1]:.0f} | {peer[0]:.2f} | {peer[1]:.0f}"
-            print(f"| {rows:,} | {figures} | {own[0] / peer[0]:.0f} |", flush=True)
+            figures = f"{ours[0]:.1f} | {ours[1]:.0f} | {peer[0]:.2f} | {peer[1]:.0f}"
+            print(f"| {rows:,} | {figures} | {ours[0] / peer[0]:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ Run: python benchmarks/long_run.py [HOURS [RECORD_LIMIT]]
 
 from __future__ import annotations
 
-from common import alone, print_table, scenario
+from common import alone, print_table
 
 import contextlib
 import sys
@@ -23,6 +23,7 @@ from carleman_rl_ros.cli.main import main as carleman_rl
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.results.finish import finish_run
 from carleman_rl_ros.results.run_writer import RunWriter
+from carleman_rl_ros.studies.scenarios import changed_scenario
 
 RATE = 20
 
@@ -48,7 +49,7 @@ def disk_mb(folder: Path) -> float:
 
 def record(folder: Path, hours: float, limit: float) -> dict[str, Any]:
     """The disk is sampled once in each of the run's minutes."""
-    fleet, began, peak = scenario(mission={"record_limit": limit}), time.perf_counter(), 0.0
+    fleet, began, peak = changed_scenario(mission={"record_limit": limit}), time.perf_counter(), 0.0
     writer, summary = RunWriter(folder, limit, lossless=True), {"settings": fleet.document()}
     for minute, ticks in minutes(fleet, hours):
         status = SimpleNamespace(phase="sail" if minute else "explore", gain_version=min(minute, 1))
@@ -75,7 +76,7 @@ def finish(folder: Path, animate: bool) -> dict[str, Any]:
     return {"Step": step, "Seconds": time.perf_counter() - began, "Disk MB": disk_mb(folder)}
 
 
-def main(hours: float = 24, limit: float = scenario().mission.record_limit) -> None:
+def main(hours: float = 24, limit: float = changed_scenario().mission.record_limit) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         recorded = alone(record, folder, hours, limit)

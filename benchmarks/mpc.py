@@ -20,8 +20,8 @@ def true_step(scenario: Scenario, substeps: int) -> casadi.Function:
     x, u = casadi.SX.sym("x", 6 * count), casadi.SX.sym("u", 3 * count)
     rates = []
     for boat in range(count):
-        hull, own = scenario.hull(boat), x[6 * boat : 6 * boat + 6]
-        heading, v = own[2] + scenario.targets[boat, 2], own[3:]
+        hull, error = scenario.hull(boat), x[6 * boat : 6 * boat + 6]
+        heading, v = error[2] + scenario.targets[boat, 2], error[3:]
         cos, sin = casadi.cos(heading), casadi.sin(heading)
         force = u[3 * boat : 3 * boat + 3] - _sparse(np.array(hull.damping)) @ v
         rates += [cos * v[0] - sin * v[1], sin * v[0] + cos * v[1], v[2]]
@@ -46,9 +46,9 @@ class Mpc:
         plan = casadi.SX.sym("plan", 9 * len(scenario.boats), INTERVALS)  # next state, input
         x = start = casadi.SX.sym("start", self._states)
         total, gaps = 0, []
-        for at in range(INTERVALS):
-            reached, cost = step(x, plan[self._states :, at])
-            x = plan[: self._states, at]
+        for interval in range(INTERVALS):
+            reached, cost = step(x, plan[self._states :, interval])
+            x = plan[: self._states, interval]
             total += cost
             gaps.append(reached - x)
         total += casadi.bilin(_sparse(self._terminal), x, x)
@@ -69,7 +69,9 @@ class Mpc:
             )
             reached, cost = self._plant(x, plan[0, self._states :])
             x, total = reached.full().ravel(), total + float(cost)
-            plan, multipliers = (np.vstack([own[1:], own[-1:]]) for own in (plan, multipliers))
+            plan, multipliers = (
+                np.vstack([solved[1:], solved[-1:]]) for solved in (plan, multipliers)
+            )
         return total + x @ self._terminal @ x, seconds[1:]
 
 

@@ -5,7 +5,7 @@ Run: python benchmarks/robustness.py [seeds] [starts] [wamv]
 
 from __future__ import annotations
 
-from common import BEST_KNOWN, NOISE, STARTS, print_table, scenario
+from common import BEST_KNOWN, NOISE, STARTS, print_table
 
 import sys
 from dataclasses import replace
@@ -17,6 +17,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.simulation.fleet import learn_fleet
 from carleman_rl_ros.fleet.simulation.scoring import score
+from carleman_rl_ros.studies.scenarios import changed_scenario
 
 NOISY = {"simulation": NOISE, "learner": {"method": "identified"}}
 
@@ -25,7 +26,7 @@ def seeds() -> None:
     rows = []
     for name, changes in (("clean", {}), ("noisy", NOISY)):
         for seed in range(1, 6):
-            fleet = scenario(seed=seed, **changes)
+            fleet = changed_scenario(seed=seed, **changes)
             result = score(fleet, learn_fleet(fleet), STARTS)
             ratios = result.costs / BEST_KNOWN
             figures = {"Median": float(np.median(ratios)), "Worst": float(ratios.max())}
@@ -43,11 +44,11 @@ def random_starts(count: int, distance: float | None) -> Array:
 
 
 def starts() -> None:
-    free = learn_fleet(scenario())
+    free = learn_fleet(changed_scenario())
     gains = {
         "none": free,
         "10 N, unknown to the learner": replace(free, limits=np.full(12, 10.0)),
-        "10 N, learned with it": learn_fleet(scenario(simulation={"thrust_limit": 10})),
+        "10 N, learned with it": learn_fleet(changed_scenario(simulation={"thrust_limit": 10})),
     }
     rows = []
     for limit, gain in gains.items():
@@ -56,7 +57,7 @@ def starts() -> None:
             ("Within 10 m", random_starts(1000, None)),
             ("100 m out", random_starts(200, 100)),
         ):
-            settled = score(scenario(), gain, x, duration=400, step=0.25).settled
+            settled = score(changed_scenario(), gain, x, duration=400, step=0.25).settled
             row[name] = f"{settled.sum()} of {len(x)}"
         rows.append(row)
     print_table(rows)
@@ -64,22 +65,23 @@ def starts() -> None:
 
 def against_lqr(gain: Gain) -> dict[str, float]:
     """Costs on the true WAM-V hulls in still water, both under the same thrust limits."""
-    fleet = scenario("wamv_emulated.yaml")
+    fleet = changed_scenario("wamv_emulated.yaml")
     lqr, limits = heading_aware_lqr(fleet), np.ravel([boat.thrust_limit for boat in fleet.boats])
-    own = score(fleet, gain, STARTS).costs
+    ours = score(fleet, gain, STARTS).costs
     theirs = score(fleet, lambda x: np.clip(lqr(x), -limits, limits), STARTS).costs
     return {
-        "Mean cost, learned": float(own.mean()),
+        "Mean cost, learned": float(ours.mean()),
         "Mean cost, heading-aware LQR": float(theirs.mean()),
-        "Median ratio": float(np.median(own / theirs)),
-        "Worst ratio": float((own / theirs).max()),
+        "Median ratio": float(np.median(ours / theirs)),
+        "Worst ratio": float((ours / theirs).max()),
     }
 
 
 def wamv() -> None:
     world = {"noise": NOISE["noise"] | {"yaw_rate": 0.009}}
     fleets = {
-        seed: scenario("wamv_emulated.yaml", seed=seed, simulation=world) for seed in (1, 2, 3)
+        seed: changed_scenario("wamv_emulated.yaml", seed=seed, simulation=world)
+        for seed in (1, 2, 3)
     }
     print_table({"Seed": seed} | against_lqr(learn_fleet(fleet)) for seed, fleet in fleets.items())
 

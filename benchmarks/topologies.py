@@ -5,7 +5,7 @@ Run: python benchmarks/topologies.py [links] [scaling]
 
 from __future__ import annotations
 
-from common import STARTS, circle, print_table, scenario
+from common import STARTS, circle, print_table
 
 import sys
 import time
@@ -16,6 +16,7 @@ from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
 from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet, learn_fleet
 from carleman_rl_ros.fleet.simulation.scoring import score
 from carleman_rl_ros.fleet.synthesis.learner import GroupLearner
+from carleman_rl_ros.studies.scenarios import changed_scenario
 
 VARIANTS = [
     ("all", "central", {}),
@@ -31,7 +32,7 @@ VARIANTS = [
 def links() -> None:
     rows, dense = [], None
     for topology, mode, thinning in VARIANTS:
-        fleet = scenario("tight.yaml", topology=topology, learner={"mode": mode} | thinning)
+        fleet = changed_scenario("tight.yaml", topology=topology, learner={"mode": mode} | thinning)
         gain = learn_fleet(fleet)
         cost = float(score(fleet, gain, STARTS).costs.mean())
         dense = dense or cost
@@ -45,23 +46,24 @@ def links() -> None:
 def scaling() -> None:
     """Six boats of each ring learn, in turns, so that a busy machine slows both alike."""
     fleets = [
-        scenario(boats=circle(n), topology="ring", learner={"mode": "distributed"}) for n in (6, 60)
+        changed_scenario(boats=circle(n), topology="ring", learner={"mode": "distributed"})
+        for n in (6, 60)
     ]
     data = [SimulatedFleet(fleet).explore_round() for fleet in fleets]
     seconds = np.zeros((2, 6))
     for turn in range(6):
-        for at, fleet in enumerate(fleets):
+        for case, fleet in enumerate(fleets):
             learner = GroupLearner(fleet, turn * len(fleet.boats) // 6)
             began = time.process_time()
-            learner.learn([data[at][boat] for boat in learner.members])
-            seconds[at, turn] = time.process_time() - began
+            learner.learn([data[case][boat] for boat in learner.members])
+            seconds[case, turn] = time.process_time() - began
     print_table(
         {
             "Boats": len(fleet.boats),
-            "Seconds per boat": own.mean(),
-            "Over 6 boats'": own.mean() / seconds[0].mean(),
+            "Seconds per boat": timings.mean(),
+            "Over 6 boats'": timings.mean() / seconds[0].mean(),
         }
-        for fleet, own in zip(fleets, seconds, strict=True)
+        for fleet, timings in zip(fleets, seconds, strict=True)
     )
 
 

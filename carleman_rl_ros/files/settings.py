@@ -155,7 +155,9 @@ class ListOf:
             if self.spread and self.length:
                 return (self.item.read(value, key),) * self.length
         elif self.length in (None, len(value)):
-            return tuple(self.item.read(item, f"{key}[{at}]") for at, item in enumerate(value))
+            return tuple(
+                self.item.read(item, f"{key}[{index}]") for index, item in enumerate(value)
+            )
         raise refuse(key, value, f"cannot be used. Give {self}.")
 
 

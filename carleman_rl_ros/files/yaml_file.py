@@ -68,18 +68,18 @@ class _Plain:
 
     def _mapping(self, node: yaml.MappingNode) -> dict[str, Any]:
         merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+        written: dict[str, Any] = {}
         for key_node, value_node in node.value:
             key, value = key_node.value, self.of(value_node)
             line = key_node.start_mark.line + 1
             if not isinstance(key, str):
                 raise InputError(f"line {line}: a key is a list or mapping. Use a plain word.")
-            if key in own:
+            if key in written:
                 raise InputError(f"line {line}: the key '{key}' is given twice. Keep one.")
             parents = value if isinstance(value, list) else [value]
             if key == "<<" and all(isinstance(parent, dict) for parent in parents):
                 for parent in parents:
                     merged = parent | merged
             else:
-                own[key] = value
-        return merged | own
+                written[key] = value
+        return merged | written

@@ -29,7 +29,7 @@ class Learning:
 def learning_of(history: Sequence[Step]) -> Learning:
     if not history:
         return Learning()
-    version, count = max(own["version"] for own in history), len({s["learner"] for s in history})
+    version, count = max(step["version"] for step in history), len({s["learner"] for s in history})
     steps = [step for step in history if step["version"] == version]
 
     def latest(figure: str | None = None) -> list[Step]:

@@ -30,7 +30,23 @@ from carleman_rl_ros.problems.schema import PlantSettings, ProblemSettings
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A checked problem file."""
+    """A checked problem file, as `read_problem` gives it.
+
+    States and inputs are in the file's own units, with time in seconds and angles in radians.
+
+    Attributes:
+        path: The file, which every error names.
+        plant: Its states, inputs, equations, equilibrium and limits.
+        cost: Q and R of ∫ (xᵀQx + uᵀRu) dt, with x and u taken from the equilibrium.
+        options: The file's `learner` section.
+        layout: Where the states and inputs are in a log, and in which units.
+        seed: Of the exploration and the checks.
+
+    Example:
+        problem = read_problem("config/oscillator.yaml")
+        linear = problem.learn(order=1, seed=2)
+        print(*linear.gain.equations())
+    """
 
     path: Path
     plant: Plant
@@ -47,7 +63,18 @@ class Problem:
         progress: Callable[[str], None] | None = None,
         **options: Any,
     ) -> Learned:
-        """Learn as the file says, from a CSV file or bag if given. Keywords replace its options."""
+        """Learn a gain as the file says.
+
+        Args:
+            log: A CSV file, a bag or a folder of either. Without one, the equations are simulated.
+            seed: In place of the file's.
+            progress: Called with a line of text at each step.
+            options: Keys of the `learner` section, in place of the file's.
+
+        Raises:
+            InputError: An option or the log cannot be used.
+            LearningError: The data gave no gain that is fit to use.
+        """
         return self.prepare(log, seed=seed, progress=progress, **options)()
 
     def prepare(
@@ -75,7 +102,19 @@ class Problem:
 
 
 def read_problem(path: str | Path) -> Problem:
-    """The problem in a file. `config/NAME` stands for a shipped file where there is no other."""
+    """Read and check a problem file. Nothing is simulated or learned yet.
+
+    Args:
+        path: A YAML file, in whose equations time is in seconds and angles are in radians.
+            `config/NAME` stands for a shipped file where there is no other.
+
+    Raises:
+        InputError: With the file, the key and a remedy.
+
+    Example:
+        gain = read_problem("config/oscillator.yaml").learn().gain
+        print(gain([0.8, 0.7]))  # the input at x1 = 0.8 and x2 = 0.7
+    """
     path = own_or_shipped(path)
     document = read_yaml(path)
     with _naming(path):

@@ -46,7 +46,7 @@ def write_bag(record: RunRecord, path: Path) -> None:
                     stream.topic, stream.kind, typestore=store, offered_qos_profiles=offered
                 )
                 sources.append(zip(stream.messages, repeat(connection)))
-            for (time, message), connection in heapq.merge(*sources, key=lambda own: own[0][0]):
+            for (time, message), connection in heapq.merge(*sources, key=lambda timed: timed[0][0]):
                 writer.write(connection, time, store.serialize_cdr(message, connection.msgtype))
         if path.exists():
             path.rename(Path(scratch, "earlier"))
@@ -131,14 +131,20 @@ def _bag_batches(path: Path) -> Iterator[tuple[str, Batch]]:
 
     try:
         with AnyReader([path], default_typestore=bag_messages.type_store()) as reader:
-            wanted = [own for own in reader.connections if own.msgtype == bag_messages.EXPERIENCE]
-            fleets = sorted({"/".join(own.topic.split("/")[:-2]) or "/" for own in wanted})
+            wanted = [
+                offered
+                for offered in reader.connections
+                if offered.msgtype == bag_messages.EXPERIENCE
+            ]
+            fleets = sorted({"/".join(offered.topic.split("/")[:-2]) or "/" for offered in wanted})
             if len(fleets) > 1:
                 raise InputError(f"holds the fleets {', '.join(fleets)}. Give a bag of one.")
             for connection, _, data in reader.messages(wanted) if wanted else ():
                 message = reader.deserialize(data, connection.msgtype)
                 values = (getattr(message, field.name) for field in fields(Batch))
-                batch = Batch(*(own.tolist() if hasattr(own, "tolist") else own for own in values))
+                batch = Batch(
+                    *(value.tolist() if hasattr(value, "tolist") else value for value in values)
+                )
                 yield connection.topic.split("/")[-2], batch
     except (InputError, PermissionError):
         raise

@@ -49,14 +49,16 @@ def streams(record: RunRecord) -> list[Stream]:
     end = epoch + round(max(record.span[1], record.summary.get("duration_s") or 0) * 1e9)
     experience: dict[str, list[Timed]] = {}
     for name, batch in record.batches():
-        own = experience.setdefault(name, [])
+        timed = experience.setdefault(name, [])
         # A boat's clock may differ from the coordinator's, and its batches must keep their order.
         time = min(round(batch.times[-1] * 1e9) if batch.times else 0, end)
         arrays = {k: np.array(v, float) for k, v in asdict(batch).items() if isinstance(v, list)}
         message = type_store().types[EXPERIENCE](**asdict(batch) | arrays)
-        own.append((max(time, own[-1][0] + 1 if own else epoch), message))
-    found += [Stream(f"/{n}/experience", EXPERIENCE, iter(own)) for n, own in experience.items()]
-    explored = max((own[-1][0] for own in experience.values()), default=epoch)
+        timed.append((max(time, timed[-1][0] + 1 if timed else epoch), message))
+    found += [
+        Stream(f"/{n}/experience", EXPERIENCE, iter(timed)) for n, timed in experience.items()
+    ]
+    explored = max((timed[-1][0] for timed in experience.values()), default=epoch)
     return [*found, Stream("/learning/status", LEARNING, _learning(record, epoch, explored))]
 
 
@@ -76,9 +78,9 @@ def _odometry(name: str, track: Track, times: list[int]) -> Iterator[Timed]:
     for time, state, measured in zip(times, track.states, track.measured, strict=True):
         if measured:
             x, y, heading, surge, sway, yaw_rate = state.tolist()
-            at = pose(point(x, y, 0), turn(0, 0, math.sin(heading / 2), math.cos(heading / 2)))
+            placed = pose(point(x, y, 0), turn(0, 0, math.sin(heading / 2), math.cos(heading / 2)))
             moving = twist(vector(surge, sway, 0), vector(0, 0, yaw_rate))
-            parts = (rough_pose(at, unknown), rough_twist(moving, unknown))
+            parts = (rough_pose(placed, unknown), rough_twist(moving, unknown))
             yield time, odometry(header(_stamp(time), "map"), f"{name}/base_link", *parts)
 
 

@@ -81,14 +81,21 @@ class RunRecord:
     @property
     def span(self) -> tuple[float, float]:
         """The times of the first and last rows."""
-        ends = [time for own in self.tracks.values() for time in own.times[[0, -1]]]
+        ends = [time for track in self.tracks.values() for time in track.times[[0, -1]]]
         return min(ends, default=0.0), max(ends, default=0.0)
 
     @property
     def sails_at(self) -> float | None:
         tracks = self.tracks.values()
-        times = [own.times[own.sets_sail] for own in tracks if own.sets_sail < len(own.times)]
+        times = [
+            track.times[track.sets_sail] for track in tracks if track.sets_sail < len(track.times)
+        ]
         return min(times, default=None)
+
+    @property
+    def linked_pairs(self) -> list[tuple[str, ...]]:
+        """Sorted, so that a picture of them is the same each time."""
+        return sorted({tuple(sorted((link["sender"], link["receiver"]))) for link in self.links})
 
     @property
     def links(self) -> list[dict[str, Any]]:

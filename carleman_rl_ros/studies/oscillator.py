@@ -36,10 +36,10 @@ def oscillator(seed: int) -> Study:
         small, large = np.round(run.costs / optimum, 4)
         row = {"Controller": name, "J / J*, small start": small, "J / J*, large start": large}
         rows.append(row | {"Paper, large start": round(PAPER[name], 3) if name in PAPER else None})
-        for own, path in zip(axes, run.states.T, strict=True) if name in PAPER else ():
-            own.plot(*path, **({"color": "0.8", "lw": 5} if "HJB" in name else {}), label=name)
-    for own, (x1, x2) in zip(axes, STARTS.T, strict=True):
-        own.set(xlabel="x1", ylabel="x2", title=f"From ({x1:g}, {x2:g})")
+        for panel, path in zip(axes, run.states.T, strict=True) if name in PAPER else ():
+            panel.plot(*path, **({"color": "0.8", "lw": 5} if "HJB" in name else {}), label=name)
+    for panel, (x1, x2) in zip(axes, STARTS.T, strict=True):
+        panel.set(xlabel="x1", ylabel="x2", title=f"From ({x1:g}, {x2:g})")
     axes[0].legend(fontsize="small")
     method = "Each gain has 8.5 s of data. J* = x1^2 + x2^2 at the start."
     return Study("The oscillator against the HJB optimum", method, rows, figure)

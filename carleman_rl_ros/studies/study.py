@@ -43,8 +43,8 @@ def panels(count: int, height: float = 3.4) -> tuple[Figure, list[Any]]:
     """A row of axes, on a figure that needs no display."""
     figure = Figure(figsize=(4.2 * count, height), layout="constrained")
     axes = list(figure.subplots(1, count, squeeze=False)[0])
-    for own in axes:
-        own.grid(alpha=0.3)
+    for panel in axes:
+        panel.grid(alpha=0.3)
     return figure, axes
 
 

@@ -33,20 +33,20 @@ def orders(seed: int) -> Study:
     linear: list[float | None] = []
     for lifting, order in LIFTINGS:
         trial = boats.learn(boats.scenario.with_learner(lifting=lifting, order=order))
-        costs = [trial.cost(own) for own in starts]
+        costs = [trial.cost(of_size) for of_size in starts]
         linear = linear or costs
         name = lifting if lifting == "trigonometric" else f"{lifting}, N = {order}"
         row: dict[str, Any] = {"Lifting": name, "Outcome": trial.outcome}
         row["Iterations"] = len(trial.steps)
-        for at, size in enumerate(("small", "large")):
-            paper = round(PAPER_COSTS[order][at] / PAPER_COSTS[1][at], 2)
-            row[f"Cost / N = 1, {size} yaw"] = ratio(costs[at], linear[at])
+        for case, size in enumerate(("small", "large")):
+            paper = round(PAPER_COSTS[order][case] / PAPER_COSTS[1][case], 2)
+            row[f"Cost / N = 1, {size} yaw"] = ratio(costs[case], linear[case])
             row[f"Paper, {size}"] = None if lifting == "trigonometric" else paper
             if lifting == "polynomial":
-                trial.draw(axes[at], starts[at][0], f"N = {order}", color=f"C{order - 1}", lw=1)
+                trial.draw(axes[case], starts[case][0], f"N = {order}", color=f"C{order - 1}", lw=1)
         rows.append(row)
-    for own, yaw in zip(axes, (SMALL_YAW, LARGE_YAW), strict=True):
-        own.set_title(f"Yaw up to {yaw:g} rad")
+    for panel, yaw in zip(axes, (SMALL_YAW, LARGE_YAW), strict=True):
+        panel.set_title(f"Yaw up to {yaw:g} rad")
     axes[0].legend(fontsize="small")
     return Study("Tugboats by order", f"Off-policy, from 38 s of data. {_COSTS}", rows, figure)
 
@@ -94,8 +94,8 @@ def sparsity(seed: int) -> Study:
         row: dict[str, Any] = {"gamma": gamma, "Outcome": trial.outcome}
         row["Coefficients"] = trial.gain and int(np.count_nonzero(trial.gain.coefficients))
         rows.append(row | {"States sent": trial.bandwidth, "Cost / dense": ratio(cost, dense)})
-    for own, heading in zip(axes, ("States sent", "Cost / dense"), strict=True):
-        own.plot(GAMMAS, np.array([row[heading] for row in rows], dtype=float), "o-")
-        own.set(xlabel="gamma", ylabel=heading)
+    for panel, heading in zip(axes, ("States sent", "Cost / dense"), strict=True):
+        panel.plot(GAMMAS, np.array([row[heading] for row in rows], dtype=float), "o-")
+        panel.set(xlabel="gamma", ylabel=heading)
     method = f"N = 2 with the paper's entry-wise penalty, at small yaw. {_COSTS}"
     return Study("Bandwidth and cost against gamma", method, rows, figure)

@@ -6,25 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from carleman_rl_ros.files.shipped import config_file
-from carleman_rl_ros.files.yaml_file import read_yaml
-from carleman_rl_ros.fleet.scenario import read_scenario
 from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet, learn_fleet
+from carleman_rl_ros.studies.scenarios import changed_scenario as scenario
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "tugboat_starts.json").read_text())
 STARTS = np.array([case["error_state"] for case in CASES])
 BEST_KNOWN = np.array([case["best_known"] for case in CASES])
 NOISE = {"position": 0.02, "heading": 0.005, "velocity": 0.02, "yaw_rate": 0.003}
-
-
-def scenario(base="formation.yaml", boats=None, **changes):
-    document = read_yaml(config_file(base))
-    document["boats"] = (
-        document["boats"][:boats] if isinstance(boats, int) else boats or document["boats"]
-    )
-    for key, value in changes.items():
-        document[key] = document.get(key, {}) | value if isinstance(value, dict) else value
-    return read_scenario(document)
 
 
 def explored(fleet_scenario):

@@ -15,12 +15,12 @@ from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
 from carleman_rl_ros.nodes.startup.processes import fleet_processes
 from carleman_rl_ros.nodes.startup.starter import Starter
+from carleman_rl_ros.studies.scenarios import changed_document
 
 CLI = [sys.executable, "-m", "carleman_rl_ros.cli.main"]
 QUICK = {"refine": False, "exploration_time": 16}  # learner settings that take a second or two
@@ -28,12 +28,7 @@ QUICK = {"refine": False, "exploration_time": 16}  # learner settings that take 
 
 def write_scenario(folder, base="formation.yaml", boats=None, **changes):
     """A shipped scenario with its first `boats` boats, and some keys or parts of them changed."""
-    document = yaml.safe_load(config_file(base).read_text())
-    document["boats"] = (
-        document["boats"][:boats] if isinstance(boats, int) else boats or document["boats"]
-    )
-    for key, value in changes.items():
-        document[key] = document.get(key, {}) | value if isinstance(value, dict) else value
+    document = changed_document(base, boats, **changes)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scenario.yaml").write_text(yaml.safe_dump(document))
     return folder / "scenario.yaml"

@@ -47,7 +47,9 @@ def _plot(folder: Path, animate: bool) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             write_animation(RunRecord(folder), folder / layout.ANIMATION)
-    written = [name for name, own in _identities(folder).items() if own != before.get(name)]
+    written = [
+        name for name, identity in _identities(folder).items() if identity != before.get(name)
+    ]
     for name in written:
         print(f"Wrote {folder / name}")
     return 0 if set(products) <= set(written) else 1
@@ -73,4 +75,6 @@ def _run_folder(folder: Path) -> Path:
 def _identities(folder: Path) -> dict[str, tuple[int, int]]:
     """Each product is written beside the old one, and so is a new file."""
     paths = (folder / n for n in (layout.TRACKS, layout.REPORT, layout.BAG, layout.ANIMATION))
-    return {own.name: (own.stat().st_ino, own.stat().st_mtime_ns) for own in paths if own.exists()}
+    return {
+        path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in paths if path.exists()
+    }

@@ -94,7 +94,7 @@ class Controls(QFrame):
             return Condition(
                 "No contact", style.BAD, f"The monitor's node failed: {connection.fault}"
             )
-        others = ", ".join(own for own in connection.fleets if own != connection.namespace)
+        others = ", ".join(fleet for fleet in connection.fleets if fleet != connection.namespace)
         remedy = (
             f"Under Fleet, choose {others}." if others else "Start one, or check ROS_DOMAIN_ID."
         )

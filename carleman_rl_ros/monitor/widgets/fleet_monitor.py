@@ -73,7 +73,9 @@ class FleetMonitor(QWidget):
 
     def settings(self) -> dict[str, str]:
         """What is kept for the next time. Topology and sparsity are the fleet's to keep."""
-        sizes = {name: " ".join(map(str, own.sizes())) for name, own in self._splitters.items()}
+        sizes = {
+            name: " ".join(map(str, splitter.sizes())) for name, splitter in self._splitters.items()
+        }
         layers = {name: str(int(box.isChecked())) for name, box in self.map.layers.items()}
         return {"namespace": self.connection.namespace, **sizes, **layers}
 
@@ -81,7 +83,7 @@ class FleetMonitor(QWidget):
         """`value` gives what was kept under a key, or None. What makes no sense is passed over."""
         for name, splitter in self._splitters.items():
             words = str(value(name)).split()
-            sized = all(own.isdecimal() and 0 < int(own[:9]) < 100_000 for own in words)
+            sized = all(word.isdecimal() and 0 < int(word[:9]) < 100_000 for word in words)
             if sized and len(words) == splitter.count():
                 splitter.setSizes(map(int, words))
         for name, box in self.map.layers.items():

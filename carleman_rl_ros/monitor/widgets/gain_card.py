@@ -74,16 +74,16 @@ class _GainView(Canvas):
         )
         wide, high = area.width() / count, area.height() / count
         painter.setPen(pen(style.LINK, min(1.0, high / 20)))
-        for at in range(count + 1):
-            x, y = area.left() + at * wide, area.top() + at * high
+        for boat in range(count + 1):
+            x, y = area.left() + boat * wide, area.top() + boat * high
             painter.drawLines(
                 QLineF(x, area.top(), x, area.bottom()), QLineF(area.left(), y, area.right(), y)
             )
-        for at in range(0, count, -int(-_LINE // min(wide, high))):
-            name, colour = shortened(self._names[at], 9), style.boat_colour(at)
-            write(painter, area.left() - 5, area.top() + (at + 0.5) * high, name, colour, RIGHT)
+        for boat in range(0, count, -int(-_LINE // min(wide, high))):
+            name, colour = shortened(self._names[boat], 9), style.boat_colour(boat)
+            write(painter, area.left() - 5, area.top() + (boat + 0.5) * high, name, colour, RIGHT)
             painter.save()
-            painter.translate(area.left() + (at + 0.5) * wide, area.top())
+            painter.translate(area.left() + (boat + 0.5) * wide, area.top())
             if self._upright:
                 write(painter, 0, -9, name, colour)
             else:

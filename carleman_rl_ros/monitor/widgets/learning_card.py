@@ -90,11 +90,11 @@ class LearningCard(Card):
     def _show_phase(self, phase: str) -> None:
         reached = PHASES.index(phase) if phase in PHASES else -1
         self._phases["done"].setText("failed" if phase == "failed" else "done")
-        for at, (name, step) in enumerate(self._phases.items()):
-            colours = (style.ACCENT if at < reached else style.MUTED, style.WATER)
+        for position, (name, step) in enumerate(self._phases.items()):
+            colours = (style.ACCENT if position < reached else style.MUTED, style.WATER)
             if name == "done" and phase in ("done", "failed"):
                 colours = (style.PAPER, style.GOOD if phase == "done" else style.BAD)
-            elif at == reached:
+            elif position == reached:
                 colours = (style.PAPER, style.ACCENT)
             shape = "border-radius: 4px; padding: 3px; font-size: 12px"
             restyle(step, "color: {}; background: {}; {}".format(*colours, shape))
@@ -151,11 +151,11 @@ class Chart(Canvas):
         most = max(int(pixels / 24), 2)
         span = max(float(np.ptp(values)), 0.01)
         step = 10.0 ** math.floor(math.log10(span / most))
-        step = next(own * step for own in (1, 2, 5, 10) if own * step * most >= span)
+        step = next(multiple * step for multiple in (1, 2, 5, 10) if multiple * step * most >= span)
         step = math.ceil(step) if self._log else step
         first = math.floor(values.min() / step)
         marks = [
-            at * step for at in range(first, max(math.ceil(values.max() / step), first + 1) + 1)
+            tick * step for tick in range(first, max(math.ceil(values.max() / step), first + 1) + 1)
         ]
         return {mark: f"{10.0**mark if self._log else mark:.4g}" for mark in marks}
 
@@ -163,7 +163,7 @@ class Chart(Canvas):
         starts, length = self.curves.starts, self.curves.length
         ends = [*list(starts.values())[1:], length]
         for (version, start), end in zip(starts.items(), ends, strict=True):
-            left, right = (plot.left() + plot.width() * at / length for at in (start, end))
+            left, right = (plot.left() + plot.width() * edge / length for edge in (start, end))
             if start:
                 painter.setPen(pen(style.LINK, dashed=True))
                 painter.drawLine(QLineF(left, plot.top(), left, plot.bottom()))

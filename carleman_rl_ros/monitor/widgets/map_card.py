@@ -63,7 +63,7 @@ class _MapView(Canvas):
         boats = self._seen.boats
         if not boats:
             return
-        places = np.vstack([own for boat in boats for own in (boat.track, boat.target[:2])])
+        places = np.vstack([points for boat in boats for points in (boat.track, boat.target[:2])])
         low, high = places.min(axis=0), places.max(axis=0)
         room = np.array([self.width(), self.height()], dtype=float)
         hull = max(style.hull_length(room.min(), len(boats)), 18.0 if len(boats) <= 25 else 10.0)
@@ -93,19 +93,21 @@ class _MapView(Canvas):
     def _grid(self, painter: QPainter) -> None:
         least = 70 / self._scale
         decade = 10 ** math.floor(math.log10(least))
-        step = next(own * decade for own in (1, 2, 5, 10) if own * decade >= least)
+        step = next(multiple * decade for multiple in (1, 2, 5, 10) if multiple * decade >= least)
         width, height = self.width(), self.height()
         for axis, pixels in enumerate((width, height)):
             reach = pixels / 2 / self._scale
             first = math.ceil((self._centre[axis] - reach) / step)
             for count in range(first, first + int(2 * reach / step) + 1):
-                at, text = self._on_screen(np.full(2, count * step))[axis], f"{count * step:.8g}"
+                pixel, text = self._on_screen(np.full(2, count * step))[axis], f"{count * step:.8g}"
                 painter.setPen(pen(style.PAPER))
-                painter.drawLine(QLineF(0, at, width, at) if axis else QLineF(at, 0, at, height))
-                if axis and 30 < at < height - 20:
-                    write(painter, 4, at, text, align=LEFT)
-                elif not axis and 30 < at < width - 20:
-                    write(painter, at, height - 9, text)
+                painter.drawLine(
+                    QLineF(0, pixel, width, pixel) if axis else QLineF(pixel, 0, pixel, height)
+                )
+                if axis and 30 < pixel < height - 20:
+                    write(painter, 4, pixel, text, align=LEFT)
+                elif not axis and 30 < pixel < width - 20:
+                    write(painter, pixel, height - 9, text)
         write(painter, 4, 10, "m, north up", align=LEFT)
 
     def _link(self, painter: QPainter, link: Link, hull: float) -> None:

@@ -15,8 +15,8 @@ from carleman_rl_ros.results.render.style import ACCENT, BAD, INK, MUTED, PAPER,
 
 Align = Qt.AlignmentFlag
 CENTRE, LEFT, RIGHT = (
-    int(Align.AlignVCenter) | int(own)
-    for own in (Align.AlignHCenter, Align.AlignLeft, Align.AlignRight)
+    int(Align.AlignVCenter) | int(side)
+    for side in (Align.AlignHCenter, Align.AlignLeft, Align.AlignRight)
 )
 STYLE = f"""
 QWidget {{ color: {INK}; font-size: 13px }}

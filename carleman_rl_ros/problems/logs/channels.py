@@ -62,10 +62,10 @@ def joined(
         shared = shared[channel.times[_latest(channel.times, shared)] == shared]
     times = shared if 2 * len(shared) > len(rarest) else rarest
     broken = np.zeros(len(times) - 1, dtype=bool)
-    for at, channel in enumerate((*states, *inputs)):
+    for signal, channel in enumerate((*states, *inputs)):
         steps = np.diff(channel.times)
         longest = max_gap or _USUAL_STEPS * np.quantile(steps, 0.75) * (1 + 1e-6)
-        end = channel.times[-1] + (longest if held and at >= len(states) else 0.0)
+        end = channel.times[-1] + (longest if held and signal >= len(states) else 0.0)
         gaps = np.flatnonzero(steps > longest)
         opens, closes = (
             np.r_[-np.inf, channel.times[gaps], end],
@@ -93,6 +93,6 @@ def _means(channel: Channel, times: Array, held: bool) -> Array:
         levels = channel.values[_latest(channel.times, knots[:-1])]
     else:
         levels = np.interp((knots[:-1] + knots[1:]) / 2, *channel)
-    at = np.searchsorted(knots, times)
-    areas = np.add.reduceat((np.diff(knots) * levels)[: at[-1]], at[:-1])
+    edges = np.searchsorted(knots, times)
+    areas = np.add.reduceat((np.diff(knots) * levels)[: edges[-1]], edges[:-1])
     return np.asarray(areas / np.diff(times))

@@ -51,7 +51,7 @@ def numbers(cells: Sequence[str], mark: str | None) -> tuple[Array, list[int]]:
             if len(plain) == len(cells):
                 return np.array([float(cell or "nan") for cell in plain]), []
     values = [_number(cell, mark) for cell in cells]
-    return np.array(values, dtype=float), [at for at, value in enumerate(values) if value is None]
+    return np.array(values, dtype=float), [row for row, value in enumerate(values) if value is None]
 
 
 def _number(cell: str, mark: str | None) -> float | None:
@@ -80,7 +80,7 @@ class Clock:
 
     def __call__(self, cells: Sequence[str]) -> tuple[Array, list[int]]:
         values = [self._seconds(cell.strip()) for cell in cells]
-        return np.array(values, dtype=float), [at for at, v in enumerate(values) if v is None]
+        return np.array(values, dtype=float), [row for row, v in enumerate(values) if v is None]
 
     def _seconds(self, cell: str) -> float | None:
         match = _CLOCK.fullmatch(cell)

@@ -60,8 +60,8 @@ def find_header(lines: Iterator[str], time: str | None, wanted: Sequence[str]) -
     _, number, cells, found = nearest
     if len(cells) < 2:
         raise InputError(f"has no header that names {', '.join(wanted)}. Check the file.")
-    at = found.index(None)
-    name, key = (wanted[at - 1], "log.columns") if at else (time or "time", "log.time")
+    missing = found.index(None)
+    name, key = (wanted[missing - 1], "log.columns") if missing else (time or "time", "log.time")
     spare = [cell[:40] for place, cell in enumerate(cells) if cell and place not in found]
     remedy = suggestion(name, spare[:30]) if spare else "Add the column."
     raise InputError(f"line {number}: the header has no column '{name}'. {remedy} See {key}.")
@@ -70,10 +70,11 @@ def find_header(lines: Iterator[str], time: str | None, wanted: Sequence[str]) -
 def _matches(name: str, cells: list[str], taken: Sequence[str]) -> list[int]:
     """Exact titles, else those that differ only by a unit, else also by letter case."""
     if name in cells:
-        return [at for at, cell in enumerate(cells) if cell == name]
-    bare = {at: _UNIT.sub("", cell) for at, cell in enumerate(cells) if cell not in taken}
-    return [at for at, title in bare.items() if title == name] or [
-        at
-        for at, title in bare.items()
-        if title not in taken and option_word(name) in (option_word(title), option_word(cells[at]))
+        return [place for place, cell in enumerate(cells) if cell == name]
+    bare = {place: _UNIT.sub("", cell) for place, cell in enumerate(cells) if cell not in taken}
+    return [place for place, title in bare.items() if title == name] or [
+        place
+        for place, title in bare.items()
+        if title not in taken
+        and option_word(name) in (option_word(title), option_word(cells[place]))
     ]

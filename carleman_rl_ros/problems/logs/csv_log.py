@@ -100,7 +100,7 @@ class _Table:
 
     def __init__(self, header: Header, count: int, settings: LogSettings) -> None:
         self._header, self._count, self._settings = header, count, settings
-        self._width = max(at for at, cell in enumerate(header.cells) if cell) + 1
+        self._width = max(column for column, cell in enumerate(header.cells) if cell) + 1
         self._shift: int | None = None
         self._clock: Clock | None = None
         self._marks: list[set[str]] = [set() for _ in range(count + 1)]
@@ -115,29 +115,29 @@ class _Table:
             place = self._header.places[0] + self._shift
             self._clock = Clock() if is_clock([r[place] for _, r in block if r[place:]]) else None
         width, faults = self._width + self._shift, {}
-        for at, (line, row) in enumerate(block):
+        for index, (line, row) in enumerate(block):
             if len(row) != width and (len(row) < width or any(map(str.strip, row[width:]))):
                 if any(np.isfinite(numbers(row, ".")[0][:2])) or is_clock(row):
-                    faults[at] = (
+                    faults[index] = (
                         f"line {line}: has {len(row)} cells where the header has {width}. "
                         "Correct the row; decimal commas need quotes or semicolons."
                     )
-                block[at] = line, [""] * width
-        cells = [[row[at + self._shift] for _, row in block] for at in self._header.places]
+                block[index] = line, [""] * width
+        cells = [[row[place + self._shift] for _, row in block] for place in self._header.places]
         values = np.array(self._converted(cells, [line for line, _ in block], faults))
         timed = np.isfinite(values[0])
         data = np.flatnonzero(timed)
         if self._fault and len(data):
             raise InputError(self._fault)
-        for at in sorted(faults):
-            if len(data) and at <= data[-1]:
-                raise InputError(faults[at])
-            self._fault = self._fault or faults[at]  # a footer, or a last line cut short
+        for index in sorted(faults):
+            if len(data) and index <= data[-1]:
+                raise InputError(faults[index])
+            self._fault = self._fault or faults[index]  # a footer, or a last line cut short
         labels = np.zeros(len(block), dtype=int)
-        for at, text in enumerate(cells[-1]) if self._settings.run else ():
+        for index, text in enumerate(cells[-1]) if self._settings.run else ():
             if text.strip():
                 self._label = self._labels.setdefault(label(text), len(self._labels))
-            labels[at] = self._label
+            labels[index] = self._label
         self._blocks.append((values[:, timed], labels[timed]))
 
     def finished(self) -> tuple[Array, Array]:
@@ -166,19 +166,21 @@ class _Table:
         for marks, column in zip(self._marks, cells, strict=False):
             marks |= decimal_marks(column)
         read = [
-            self._clock(column) if self._clock and not at else numbers(column, self._mark(at))
-            for at, column in enumerate(cells[: self._count + 1])
+            self._clock(column)
+            if self._clock and not signal
+            else numbers(column, self._mark(signal))
+            for signal, column in enumerate(cells[: self._count + 1])
         ]
         # A row with no number at all holds units or a title.
         numeric: Any = np.isfinite([values for values, _ in read]).any(axis=0)
-        for at, (_, unread) in enumerate(read):
-            title = self._header.cells[self._header.places[at]]
+        for signal, (_, unread) in enumerate(read):
+            title = self._header.cells[self._header.places[signal]]
             for row in (row for row in unread if numeric[row] and row not in faults):
-                text = cells[at][row]
+                text = cells[signal][row]
                 remedy = "Correct it, or leave the cell empty."
-                if "," in text and self._mark(at) is None:
+                if "," in text and self._mark(signal) is None:
                     remedy = "Set log.decimal to comma or point."
-                what = "a number" if at else "a time in seconds or as hh:mm:ss"
+                what = "a number" if signal else "a time in seconds or as hh:mm:ss"
                 faults[row] = f"line {lines[row]}: {title} is {text[:40]!r}, not {what}. {remedy}"
         return [values for values, _ in read]
 

@@ -73,25 +73,25 @@ class Layout:
 
     def _runs(self, channels: list[Channel], glitches: Counter[str]) -> list[Recording]:
         size, converted = len(self._plant.states), []
-        for at, channel in enumerate(channels):
+        for signal, channel in enumerate(channels):
             measured = np.where(np.abs(channel.values) < _LARGEST, channel.values, np.nan)
             times, values = Channel(channel.times, measured).cleaned()
-            values = values * self._columns[at].scale + self._columns[at].offset
-            values = np.radians(values) if at in self._degrees else values
-            if at < size:
-                self._require_declared(at, values)
-                is_angle, count = at in self._plant.angles, len(values)
+            values = values * self._columns[signal].scale + self._columns[signal].offset
+            values = np.radians(values) if signal in self._degrees else values
+            if signal < size:
+                self._require_declared(signal, values)
+                is_angle, count = signal in self._plant.angles, len(values)
                 times, values = Channel(times, values).without_glitches(is_angle)
                 values = np.unwrap(values) if is_angle else values
-                glitches[self._names[at]] += count - len(values)
-            elif at in self._degrees and _turns_over(values, 2 * np.pi):
+                glitches[self._names[signal]] += count - len(values)
+            elif signal in self._degrees and _turns_over(values, 2 * np.pi):
                 values = wrap(values)  # a thruster at 359 degrees is at -1
             converted.append(Channel(times, values))
         held = self._settings.between_samples == "held"
         return joined(converted[:size], converted[size:], self._settings.max_gap, held)
 
-    def _require_declared(self, at: int, values: Array) -> None:
-        name, is_angle = self._names[at], at in self._plant.angles
+    def _require_declared(self, signal: int, values: Array) -> None:
+        name, is_angle = self._names[signal], signal in self._plant.angles
         if _turns_over(values, 360.0):
             raise InputError(
                 f"{name} jumps by 360, as an angle in degrees does. "

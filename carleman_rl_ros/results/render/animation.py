@@ -101,8 +101,8 @@ class _Scene:
                     phases.add(track.phases[rows[-1]])
                     if rows[-1] >= track.sets_sail:
                         places[name] = track.states[rows[-1], :2]
-        pairs = {frozenset((link["sender"], link["receiver"])) for link in self._record.links}
-        self._links.set_segments([[places[n] for n in own] for own in pairs if own <= set(places)])
+        pairs = [pair for pair in self._record.linked_pairs if set(pair) <= set(places)]
+        self._links.set_segments([[places[name] for name in pair] for pair in pairs])
         self._chart.draw_artist(self._links)
         for colour, track, rows in shown:
             for part, width in ((rows <= track.sets_sail, 0.6), (rows >= track.sets_sail, 2.0)):
@@ -113,7 +113,7 @@ class _Scene:
             outline = style.hull_outline(track.states[rows[-1]], self._length)
             self._hull.set(xy=outline, facecolor=colour)
             self._chart.draw_artist(self._hull)
-        self._title.set_text(next((text for own, text in _DOING.items() if own in phases), ""))
+        self._title.set_text(next((text for phase, text in _DOING.items() if phase in phases), ""))
         pace = f"{speed:.1f} times real time,  " if speed else ""
         self._clock.set_text(f"{pace}{time:.1f} s")
         for cursor in self._cursors:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.states import INPUTS, STATES
 from carleman_rl_ros.results.render import style
 from carleman_rl_ros.results.render.curves import Curves, Step
 from carleman_rl_ros.results.render.drawing import styled_figure
 from carleman_rl_ros.results.render.gain_blocks import GainBlocks
 from carleman_rl_ros.results.render.tracks import draw_signal
-from carleman_rl_ros.results.run_reader import RunRecord
+from carleman_rl_ros.results.run_reader import RunRecord, Track
 
 _THRUST = ("Surge force (N)", "Sway force (N)", "Yaw moment (N m)")
 _MOST_DETAILED, _MOST_NAMED = 4, 40  # boats whose states are named, and boats that are
@@ -24,10 +26,14 @@ _MOST_DETAILED, _MOST_NAMED = 4, 40  # boats whose states are named, and boats t
 
 def thrust_chart(record: RunRecord) -> bytes:
     with styled_figure(11, 2.7) as figure:
-        for at, axes in enumerate(_row_of(figure, 3)):
-            draw_signal(axes, record, _THRUST[at], lambda own, at=at: own.thrust[:, at])  # type: ignore[misc]
+        for axis, axes in enumerate(_row_of(figure, 3)):
+            draw_signal(axes, record, _THRUST[axis], partial(_thrust_along, axis))
             axes.set_xlabel("time (s)")
         return _svg(figure)
+
+
+def _thrust_along(axis: int, track: Track) -> Array:
+    return track.thrust[:, axis]
 
 
 def learning_chart(steps: list[Step]) -> bytes | None:
@@ -62,15 +68,15 @@ def gain_chart(blocks: GainBlocks, names: list[str]) -> bytes:
             lines(range(count), 0, count, color=style.INK, linewidth=min(0.8, 8 / count))
         axes.add_patch(Rectangle((0, 0), count, count, fill=False, color=style.INK, clip_on=False))
         named = range(0, count, -(-count // _MOST_NAMED))
-        middles, labels = [at + 0.5 for at in named], [names[at][:12] for at in named]
+        middles, labels = [boat + 0.5 for boat in named], [names[boat][:12] for boat in named]
         axes.xaxis.tick_top()
         axes.set_xticks(middles, labels, color=style.INK, rotation=0 if count <= 8 else 60)
         axes.set_yticks(middles, labels, color=style.INK)
         if count <= _MOST_DETAILED:
-            for at, state in enumerate(STATES * count):
-                axes.text((at + 0.5) / 6, count * 1.015, state, ha="center", va="top", size=8)
-            for at, name in enumerate(INPUTS * count):
-                axes.text(count * 1.008, (at + 0.5) / 3, name, va="center", size=8)
+            for column, state in enumerate(STATES * count):
+                axes.text((column + 0.5) / 6, count * 1.015, state, ha="center", va="top", size=8)
+            for row, name in enumerate(INPUTS * count):
+                axes.text(count * 1.008, (row + 0.5) / 3, name, va="center", size=8)
         return _svg(figure)
 
 

@@ -31,10 +31,12 @@ class Curves:
         starts, length = {}, 0
         for version, learners in sorted(runs.items()):
             starts[version] = length
-            for own in learners.values():
-                for part, figure in product(_passes(own), figures):
-                    values = ((length + at + 1, own[at].get(figure) or 0) for at in part)
-                    if line := [(at, value) for at, value in values if 0 < value < math.inf]:
+            for history in learners.values():
+                for part, figure in product(_passes(history), figures):
+                    values = (
+                        (length + index + 1, history[index].get(figure) or 0) for index in part
+                    )
+                    if line := [(index, value) for index, value in values if 0 < value < math.inf]:
                         lines[figure].append(line)
             length += max(map(len, learners.values()))
         return cls(lines, starts, length)
@@ -43,7 +45,7 @@ class Curves:
 def _passes(steps: list[Step]) -> list[range]:
     """The iteration begins anew after thinning, or on the identified model."""
     counts = [step["iteration"] for step in steps]
-    anew = [at for at in range(1, len(steps)) if counts[at] < counts[at - 1]]
+    anew = [index for index in range(1, len(steps)) if counts[index] < counts[index - 1]]
     return [range(*ends) for ends in pairwise([0, *anew, len(steps)])]
 
 

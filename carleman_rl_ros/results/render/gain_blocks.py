@@ -38,7 +38,7 @@ class GainBlocks:
     @classmethod
     def of(cls, gain: Gain, boats: Sequence[str]) -> GainBlocks:
         """For a whole fleet's gain, or for the rows of some of its boats."""
-        column = {name: at for at, name in enumerate(state_names(boats))}
+        column = {name: index for index, name in enumerate(state_names(boats))}
         places = [column[name] for name in gain.states]
         sizes = np.zeros((len(gain.inputs), len(column)))
         for row, coefficients in enumerate(np.abs(gain.coefficients)):
@@ -46,13 +46,15 @@ class GainBlocks:
         receivers = [boats.index(name.partition(".")[0]) for name in gain.inputs]
         hears = Topology.read(gain.settings.get("topology", "all"), boats).hears
         linked = np.repeat(hears[receivers], 6, axis=1)
-        own = np.repeat(np.eye(len(boats), dtype=bool)[receivers], 6, axis=1)
+        itself = np.repeat(np.eye(len(boats), dtype=bool)[receivers], 6, axis=1)
         unread = np.repeat(~sizes.reshape(-1, 3, len(column)).any(axis=1), 3, axis=0)
-        return cls(sizes, ~(linked | own), linked & unread & np.tile(_at_stake(gain), len(boats)))
+        return cls(
+            sizes, ~(linked | itself), linked & unread & np.tile(_at_stake(gain), len(boats))
+        )
 
     @classmethod
     def stacked(cls, parts: Sequence[GainBlocks]) -> GainBlocks:
-        arrays = ((own.sizes, own.forbidden, own.removed) for own in parts)
+        arrays = ((part.sizes, part.forbidden, part.removed) for part in parts)
         return cls(*(np.vstack(same) for same in zip(*arrays, strict=True)))
 
     @cached_property

@@ -59,7 +59,9 @@ def headline(record: RunRecord) -> tuple[str, str]:
         message = textwrap.wrap(str(summary.get("message") or ""), 150, max_lines=2)
         return titles.get(str(status), "The run was interrupted"), "\n".join(message)
     worst = max(
-        own.error_m[own.measured][-1] for own in record.tracks.values() if own.measured.any()
+        track.error_m[track.measured][-1]
+        for track in record.tracks.values()
+        if track.measured.any()
     )
     fleet = f"{count} boats" if count > 1 else "One boat"
     ending = f"The largest final error is {worst:.3f} m."
@@ -76,7 +78,7 @@ def headline(record: RunRecord) -> tuple[str, str]:
 
 def draw_water(axes: Any, record: RunRecord) -> float:
     """The map's frame, the geofence and the targets. Returns the length at which to draw hulls."""
-    places = [own.states[:, :2] for own in record.tracks.values()]
+    places = [track.states[:, :2] for track in record.tracks.values()]
     places += [target[None, :2] for target in record.targets.values()]
     centre, side = style.square_view(np.concatenate([np.empty((0, 2)), *places]))
     length = style.hull_length(side, len(record.names))
@@ -125,8 +127,8 @@ def draw_map(axes: Any, record: RunRecord) -> None:
         hull = style.hull_outline(last, length)
         axes.add_patch(Polygon(hull, facecolor=colour, edgecolor=style.PAPER, lw=0.8, zorder=5))
         ends[name] = last[:2]
-    for pair in {frozenset((link["sender"], link["receiver"])) for link in record.links}:
-        if pair <= set(ends):
+    for pair in record.linked_pairs:
+        if set(pair) <= set(ends):
             line = np.array([ends[name] for name in pair]).T
             axes.plot(*line, color=style.LINK, linewidth=0.7, alpha=0.6, zorder=1.5)
     if not ends:
@@ -135,8 +137,10 @@ def draw_map(axes: Any, record: RunRecord) -> None:
 
 
 def draw_errors(distance: Any, heading: Any, record: RunRecord) -> None:
-    draw_signal(distance, record, "Distance from target (m)", lambda own: own.error_m)
-    draw_signal(heading, record, "Heading error (°)", lambda own: np.degrees(abs(own.error_rad)))
+    draw_signal(distance, record, "Distance from target (m)", lambda track: track.error_m)
+    draw_signal(
+        heading, record, "Heading error (°)", lambda track: np.degrees(abs(track.error_rad))
+    )
     distance.set_ylim(0, 1.05 * distance.get_ylim()[1])
     heading.set(ylim=(0, 185), yticks=range(0, 181, 45), xlabel="time (s)")
 
