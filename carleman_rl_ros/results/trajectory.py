@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 import sys
 from array import array
 from collections.abc import Iterable, Iterator
@@ -126,7 +127,10 @@ class _Table:
             try:
                 figures = [float(cells[column].replace(",", ".")) for column in self._numbers]
                 boat, phase = cells[self._boat].strip(), cells[self._phase].strip()
+                readable = math.isfinite(figures[0])
             except (ValueError, IndexError):
+                readable = False
+            if not readable:
                 if any(map(str.strip, cells)):
                     unread, first_unread = unread + 1, first_unread or number
                 continue

@@ -176,10 +176,11 @@ def test_rows_that_cannot_be_read_are_left_out_with_a_warning(records):
     path = records / "trajectory.csv"
     lines = path.read_text().splitlines()[:31]
     lines[7], lines[30] = lines[7][:20], lines[30][:20]
+    lines[9] = "nan," + lines[9].partition(",")[2]
     path.write_text("\n".join(lines))
     (warning,) = write_products(records, "tracks.png")
     assert "first row 7" in warning
-    assert sum(len(track.times) for track in RunRecord(records).tracks.values()) == 28
+    assert sum(len(track.times) for track in RunRecord(records).tracks.values()) == 27
 
 
 def test_a_long_signal_keeps_its_peaks():

@@ -5,9 +5,9 @@ from __future__ import annotations
 import io
 import textwrap
 from collections.abc import Callable
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.lines import Line2D
@@ -22,6 +22,7 @@ from carleman_rl_ros.results.run_reader import RunRecord, Track
 
 _MOST_NAMED = 36
 _GHOSTS = 4  # faint hulls along a track, which show how the boat turned
+_PICTURES: WeakKeyDictionary[RunRecord, bytes] = WeakKeyDictionary()  # the report holds one too
 
 
 def write_tracks(record: RunRecord, path: Path) -> None:
@@ -29,8 +30,13 @@ def write_tracks(record: RunRecord, path: Path) -> None:
         scratch.write_bytes(tracks_picture(record))
 
 
-@lru_cache(maxsize=1)  # the report holds it too
 def tracks_picture(record: RunRecord) -> bytes:
+    if record not in _PICTURES:
+        _PICTURES[record] = _picture(record)
+    return _PICTURES[record]
+
+
+def _picture(record: RunRecord) -> bytes:
     file = io.BytesIO()
     with styled_figure(11, 6.2, dpi=130) as figure:
         title, detail = headline(record)
