@@ -6,6 +6,7 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 LIVE = ("graph", "monitor", "vessels")
+LONG_LEARNING = ("fleet/test_learning.py", "plants/test_known_answers.py", "plants/test_studies.py")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -13,6 +14,7 @@ def pytest_collection_modifyitems(items):
     """With two workers, one runs the live fleets in turn, and the other is done before the
     vessels' tests, which work in real time."""
     for item in items:
-        item.add_marker(
-            pytest.mark.xdist_group("live" if item.path.parent.name in LIVE else "rest")
-        )
+        live = item.path.parent.name in LIVE
+        item.add_marker(pytest.mark.xdist_group("live" if live else "rest"))
+        if live or "finished_run" in item.fixturenames or any(map(item.path.match, LONG_LEARNING)):
+            item.add_marker(pytest.mark.slow)

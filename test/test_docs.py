@@ -12,7 +12,7 @@ import pytest
 from graph.fleet_harness import CLI
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
@@ -28,6 +28,7 @@ def commands(language, text):
     return [[*CLI, *words[1:]] for words in lines if words[:1] == ["carleman-rl"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if any(commands(*example) for example in examples(page))],

@@ -52,6 +52,7 @@ def test_a_released_module_has_all_its_public_names(module):
     assert [name for name in MODULES[module].split() if not hasattr(found, name)] == []
 
 
+@pytest.mark.slow
 def test_each_package_finds_its_moved_modules_without_the_top_init():
     """colcon leaves that file empty, so every sub-package must install the table by itself."""
     for package, module in {module.split(".")[0]: module for module in MOVED}.items():
