@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from carleman_rl_ros.fleet.simulation.fleet import FleetLearning, SimulatedFleet, learn_fleet
+from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.fleet.simulation.learning import FleetLearning, learn_fleet
 from carleman_rl_ros.studies.scenarios import changed_scenario as scenario
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "tugboat_starts.json").read_text())

@@ -8,8 +8,10 @@ from collections import deque
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, Measurement, VesselFacts
+from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
 
 _NOISE_STREAM = 1
 _LONGEST_STEP = 0.05
@@ -18,9 +20,11 @@ _LONGEST_STEP = 0.05
 class SimulatedVessel:
     """Starts at rest at the first time that it is given. `state` is the truth."""
 
+    takeovers = 0
+
     def __init__(self, scenario: Scenario, boat: int) -> None:
         self._hull, self._world = scenario.hull(boat), scenario.simulation
-        limit = scenario.boats[boat].thrust_limit or self._world.thrust_limit or (math.inf,) * 3
+        limit = scenario.simulated_limit(boat)
         self.facts = VesselFacts(np.array(limit), self._hull.inverse_mass, real=False)
         self.state = np.array([*(scenario.boats[boat].start or ()), 0.0, 0.0, 0.0])
         self._rng = scenario.rng(_NOISE_STREAM, boat)
@@ -57,6 +61,18 @@ class SimulatedVessel:
             self._next_sample += uneven / rate if rate else math.inf
         return newest
 
+    def blocked(self) -> str:
+        return ""
+
+    def warning(self) -> str:
+        return ""
+
+    def neutral(self) -> Neutral:
+        return Neutral.SHOWN
+
+    def resume(self) -> None:
+        """Nobody can take it over."""
+
     def advance(self, now: float) -> None:
         """Move the truth on to `now`."""
         time = now if self._time is None else self._time
@@ -74,13 +90,10 @@ class SimulatedVessel:
         lag = self._hull.thruster_lag
         left = math.exp(-step / (2 * lag)) if lag else 0.0
         behind = self._thrust - self._command if lag else np.zeros(3)
-        early, middle, self._thrust = (self._command + behind * left**n for n in range(3))
 
-        def rate(state: Array, thrust: Array) -> Array:
+        def rate(state: Array, reach: float, _weight: float) -> Array:
+            thrust = self._command + behind * left ** (2 * reach)
             return self._hull.rate(state, thrust, self._world.current, self._world.wind)
 
-        first = rate(self.state, early)
-        second = rate(self.state + step / 2 * first, middle)
-        third = rate(self.state + step / 2 * second, middle)
-        fourth = rate(self.state + step * third, self._thrust)
-        self.state = self.state + step / 6 * (first + 2 * (second + third) + fourth)
+        self.state = runge_kutta_step(rate, self.state, step)
+        self._thrust = self._command + behind * left**2

@@ -20,13 +20,15 @@ from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import error_state
 from carleman_rl_ros.fleet.synthesis.body_frame import heading_aware
-from carleman_rl_ros.fleet.synthesis.gain_check import require_settling, require_stable
+from carleman_rl_ros.fleet.synthesis.gain_check import TooFast, require_settling, require_stable
 from carleman_rl_ros.fleet.synthesis.policy import FleetIteration
 from carleman_rl_ros.fleet.synthesis.refining import refine_fleet, roughly_refined
 from carleman_rl_ros.fleet.synthesis.thinning import thin
 from carleman_rl_ros.learning.iteration.evaluation import Evaluation, OnModel
 from carleman_rl_ros.learning.iteration.loop import Step
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+
+_EASING, _MOST_EASINGS = 3.0, 4
 
 
 @dataclass(frozen=True)
@@ -125,16 +127,7 @@ class GroupLearner:
             group = self._group(data)
         if settings.method == "on_policy" and self._on_policy is not None:
             self.next_round(data)
-        with self._stage("iterating"):
-            gain, pattern = self._iterate(group, data)
-            require_stable(group, gain)
-        if settings.refine:
-            with self._stage("refining"):
-                gain = self._refine(group, gain, pattern)
-        with self._stage("checking"):
-            present = self._present(data)
-            self._account.predicted_cost = float(require_settling(group, gain, present).costs[0])
-            alone = _stands_alone(group, gain, present)
+        group, gain, alone = self._gently_enough(group, data)
         sent = crossing(pattern_of(gain))
         sent = sent if self.owner is None else sent[[self.members.index(self.owner)]]
         self._report(
@@ -147,21 +140,51 @@ class GroupLearner:
         )
         return stamped(gain, group, stands_alone=alone, account=asdict(self._account))
 
+    def _gently_enough(
+        self, group: BoatGroup, data: Sequence[BoatData]
+    ) -> tuple[BoatGroup, Gain, bool]:
+        """Where thrust comes too late for the cost's own gain, weigh thrust more until it does."""
+        for _ in range(_MOST_EASINGS):
+            try:
+                return group, *self._checked_gain(group, data)
+            except TooFast as failure:
+                cost = replace(group.scenario.cost, thrust=_EASING * group.scenario.cost.thrust)
+                group = replace(group, scenario=replace(group.scenario, cost=cost))
+                self._remark(f"{failure.cause}; using cost.thrust {cost.thrust:g}", "checking")
+        return group, *self._checked_gain(group, data)
+
+    def _checked_gain(self, group: BoatGroup, data: Sequence[BoatData]) -> tuple[Gain, bool]:
+        """The gain, and whether it stands alone."""
+        settings = self.scenario.learner
+        with self._stage("iterating"):
+            gain, pattern = self._iterate(group, data)
+            require_stable(group, gain)
+        if settings.refine:
+            with self._stage("refining"):
+                gain = self._refine(group, gain, pattern)
+        with self._stage("checking"):
+            present = self._present(data)
+            self._account.predicted_cost = float(require_settling(group, gain, present).costs[0])
+            alone = _stands_alone(group, gain, present)
+        return gain, alone
+
     def _group(self, data: Sequence[BoatData]) -> BoatGroup:
         scenario, models = self.scenario, []
-        for boat, own in zip(self.members, data, strict=True):
+        for boat, record in zip(self.members, data, strict=True):
             if scenario.learner.method == "model":
                 models.append(BoatModel.of_hull(scenario.hull(boat)))
             else:
-                known = own.inverse_mass if scenario.learner.input_matrix == "known" else None
-                models.append(fit_boat(scenario.names[boat], replace(own, inverse_mass=known)))
+                known = record.inverse_mass if scenario.learner.input_matrix == "known" else None
+                models.append(fit_boat(scenario.names[boat], replace(record, inverse_mass=known)))
         return BoatGroup(
-            scenario, self.members, models, np.array([own.thrust_limit for own in data])
+            scenario, self.members, models, np.array([record.thrust_limit for record in data])
         )
 
     def _present(self, data: Sequence[BoatData]) -> Array:
         pairs = zip(data, self.scenario.targets[self.members], strict=True)
-        return np.concatenate([error_state(own.recording.states[-1], at) for own, at in pairs])
+        return np.concatenate(
+            [error_state(record.recording.states[-1], target) for record, target in pairs]
+        )
 
     def _iterate(self, group: BoatGroup, data: Sequence[BoatData]) -> tuple[Gain, Array]:
         settings, iteration = self.scenario.learner, FleetIteration(group)
@@ -234,11 +257,7 @@ class GroupLearner:
             self._report(Progress("refining", iteration, refined_ratio=ratio))
 
         refined = refine_fleet(group, gain, pattern, on_step)
-        self._account.refinement = {
-            "iterations": refined.iterations,
-            "held_out_cost_ratio": refined.ratio,
-            "out_of_time": refined.out_of_time,
-        }
+        self._account.refinement = refined.summary()
         if refined.gain is gain:
             self._remark("refinement found nothing better on the held-out starts", "refining")
         elif refined.out_of_time:
@@ -264,9 +283,9 @@ class GroupLearner:
 
 def _stands_alone(group: BoatGroup, gain: Gain, present: Array) -> bool:
     """Whether the terms on each boat's own states would bring it in, should its links fail."""
-    own = group.allowed() & ~crossing(group.allowed())
+    on_board = group.allowed() & ~crossing(group.allowed())
     try:
-        require_settling(group, gain.restricted(may_read(own)), present)
+        require_settling(group, gain.restricted(may_read(on_board)), present)
     except IterationFailed:
         return False
     return True
