@@ -5,9 +5,9 @@ from __future__ import annotations
 import io
 import textwrap
 from collections.abc import Callable
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.lines import Line2D
@@ -22,6 +22,7 @@ from carleman_rl_ros.results.run_reader import RunRecord, Track
 
 _MOST_NAMED = 36
 _GHOSTS = 4  # faint hulls along a track, which show how the boat turned
+_PICTURES: WeakKeyDictionary[RunRecord, bytes] = WeakKeyDictionary()  # the report holds one too
 
 
 def write_tracks(record: RunRecord, path: Path) -> None:
@@ -29,8 +30,13 @@ def write_tracks(record: RunRecord, path: Path) -> None:
         scratch.write_bytes(tracks_picture(record))
 
 
-@lru_cache(maxsize=1)  # the report holds it too
 def tracks_picture(record: RunRecord) -> bytes:
+    if record not in _PICTURES:
+        _PICTURES[record] = _picture(record)
+    return _PICTURES[record]
+
+
+def _picture(record: RunRecord) -> bytes:
     file = io.BytesIO()
     with styled_figure(11, 6.2, dpi=130) as figure:
         title, detail = headline(record)
@@ -59,7 +65,9 @@ def headline(record: RunRecord) -> tuple[str, str]:
         message = textwrap.wrap(str(summary.get("message") or ""), 150, max_lines=2)
         return titles.get(str(status), "The run was interrupted"), "\n".join(message)
     worst = max(
-        own.error_m[own.measured][-1] for own in record.tracks.values() if own.measured.any()
+        track.error_m[track.measured][-1]
+        for track in record.tracks.values()
+        if track.measured.any()
     )
     fleet = f"{count} boats" if count > 1 else "One boat"
     ending = f"The largest final error is {worst:.3f} m."
@@ -76,7 +84,7 @@ def headline(record: RunRecord) -> tuple[str, str]:
 
 def draw_water(axes: Any, record: RunRecord) -> float:
     """The map's frame, the geofence and the targets. Returns the length at which to draw hulls."""
-    places = [own.states[:, :2] for own in record.tracks.values()]
+    places = [track.states[:, :2] for track in record.tracks.values()]
     places += [target[None, :2] for target in record.targets.values()]
     centre, side = style.square_view(np.concatenate([np.empty((0, 2)), *places]))
     length = style.hull_length(side, len(record.names))
@@ -125,8 +133,8 @@ def draw_map(axes: Any, record: RunRecord) -> None:
         hull = style.hull_outline(last, length)
         axes.add_patch(Polygon(hull, facecolor=colour, edgecolor=style.PAPER, lw=0.8, zorder=5))
         ends[name] = last[:2]
-    for pair in {frozenset((link["sender"], link["receiver"])) for link in record.links}:
-        if pair <= set(ends):
+    for pair in record.linked_pairs:
+        if set(pair) <= set(ends):
             line = np.array([ends[name] for name in pair]).T
             axes.plot(*line, color=style.LINK, linewidth=0.7, alpha=0.6, zorder=1.5)
     if not ends:
@@ -135,8 +143,10 @@ def draw_map(axes: Any, record: RunRecord) -> None:
 
 
 def draw_errors(distance: Any, heading: Any, record: RunRecord) -> None:
-    draw_signal(distance, record, "Distance from target (m)", lambda own: own.error_m)
-    draw_signal(heading, record, "Heading error (°)", lambda own: np.degrees(abs(own.error_rad)))
+    draw_signal(distance, record, "Distance from target (m)", lambda track: track.error_m)
+    draw_signal(
+        heading, record, "Heading error (°)", lambda track: np.degrees(abs(track.error_rad))
+    )
     distance.set_ylim(0, 1.05 * distance.get_ylim()[1])
     heading.set(ylim=(0, 185), yticks=range(0, 181, 45), xlabel="time (s)")
 
