@@ -12,11 +12,24 @@ from carleman_rl_ros.drivers.mavlink.driver import MavlinkDriver
 from carleman_rl_ros.drivers.ros.driver import RosDriver
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.settings import describe_settings
+from carleman_rl_ros.fleet import codes
 from carleman_rl_ros.fleet.schema import ScenarioKeys
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.learner import live_parameters
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.problems.schema import ProblemSettings
+
+CODES = {
+    "BoatStatus.phase": codes.Phase,
+    "BoatStatus.cause": codes.Cause,
+    "BoatStatus.neutral": codes.Neutral,
+    "FleetStatus.status": codes.RunStatus,
+    "FleetStatus.event_codes": codes.EventCode,
+}
+
+
+def values(kind: Iterable[Any]) -> str:
+    return ", ".join(f"`{code.value}`" if code.value else "empty" for code in kind)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -63,7 +76,8 @@ def reference() -> str:
         "## Commands",
         table(("`carleman-rl`", "Does"), ((f"`{name}`", text) for name, text in COMMANDS.items())),
         "Each has `--help`. The exit status is 0 when done, 1 when learning or the mission failed "
-        "or was interrupted, and 2 for bad input.",
+        "or was interrupted, or a boat did not confirm a start or stop, "
+        "and 2 for bad input.",
         "## Scenario keys",
         "Keys and option words may be in any letter case, with hyphens or underscores. A file may "
         "be UTF-8 or UTF-16, and at most 2 MB. `simulation.hull` and a boat's `hull` are "
@@ -90,6 +104,10 @@ def reference() -> str:
         "## Services",
         "All are `std_srvs/Trigger`, served by the coordinator.",
         table(("Service", "Does"), ((f"`{name}`", text) for name, text in topics.SERVICES.items())),
+        "## Codes",
+        "Programs should read these, and not the texts beside them. [Safety](safety.md#faults) "
+        "explains the phases and causes.",
+        table(("Field", "Values"), ((f"`{field}`", values(kind)) for field, kind in CODES.items())),
     ]
     return "\n\n".join(sections) + "\n"
 

@@ -14,6 +14,8 @@ from carleman_rl_ros.files.shipped import config_file, own_or_shipped
 from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
 from carleman_rl_ros.fleet.topology import FORMS
+from carleman_rl_ros.results.finish import is_running
+from carleman_rl_ros.results.layout import GROWING_TRAJECTORY
 
 
 class Timing(Enum):
@@ -77,6 +79,9 @@ class RunOptions:
         gain = self.gain and Path(self.gain).expanduser().resolve()
         if out and gain and gain.parent == out.expanduser().resolve() and gain.name in results:
             raise refuse("gain", self.gain, "is in the folder for the results. Choose another one.")
+        if out and GROWING_TRAJECTORY in results and is_running(out.expanduser()):
+            reason = "is in use by a coordinator that is running. End it, or choose another folder."
+            raise refuse("out", str(out), reason)
         return replace(self, out=str(prepare_folder(out, results, overwrite)))
 
     @property

@@ -161,6 +161,7 @@ def remembering(monkeypatch):
     monkeypatch.setattr(offers, "gain_from_json", cache(offers.gain_from_json))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("remembering")
 def test_a_vessel_thrusts_only_after_a_start_that_stands_and_only_by_a_checked_gain():
     seen = Counter()

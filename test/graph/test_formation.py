@@ -83,6 +83,11 @@ def test_in_lock_step_one_seed_gives_one_result(tmp_path):
     for file in ("gain.json", "trajectory.csv"):
         first, again, other = ((tmp_path / name / file).read_text() for name in "abc")
         assert first == again != other
+    # With no graph, the same classes make the same run.
+    command = [*CLI, "simulate", tmp_path / "a" / "scenario.yaml", "--out", tmp_path / "alone"]
+    subprocess.run(command, check=True, capture_output=True)
+    for file in ("gain.json", "trajectory.csv"):
+        assert (tmp_path / "alone" / file).read_text() == (tmp_path / "a" / file).read_text()
 
 
 def test_on_policy_runs_on_the_live_fleet(tmp_path):
@@ -123,6 +128,7 @@ def test_tracks_that_would_cross_are_reported_before_the_boats_sail(tmp_path):
     assert result.returncode == 1
     assert "predicted tracks of east and west" in result.stderr
     assert "sail" not in {row["phase"] for row in rows(tmp_path)}
+    assert not (tmp_path / "gain.json").exists()
 
 
 @pytest.mark.parametrize("victim", ["Ctrl-C", "/boat2/boat", "/learner", "/coordinator", "parent"])

@@ -114,7 +114,7 @@ def load_fleet_gain(path: str | Path, scenario: Scenario) -> Gain:
     Example:
         >>> from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
         >>> from carleman_rl_ros.fleet.scenario import read_scenario
-        >>> from carleman_rl_ros.fleet.simulation.fleet import learn_fleet
+        >>> from carleman_rl_ros.fleet import learn_fleet
         >>> from carleman_rl_ros.learning import save_gain
         >>> boat = {"name": "tug", "start": [0, 0, 0], "target": [5, 2, 0]}
         >>> scenario = read_scenario({"boats": [boat], "learner": {"refine": False}})

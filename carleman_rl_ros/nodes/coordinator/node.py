@@ -100,7 +100,7 @@ class CoordinatorNode(Node):
             self._record_tick()
             self._writer.checkpoint(self._summary())
             self._writer.close()
-            for warning in finish_run(self._options.folder):
+            for warning in filter(None, [self._writer.trouble, *finish_run(self._options.folder)]):
                 self.get_logger().warning(warning)
             self.get_logger().info(f"The results are in {self._options.folder}")
         super().destroy_node()

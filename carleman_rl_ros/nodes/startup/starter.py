@@ -87,7 +87,8 @@ class Starter:
                 except subprocess.TimeoutExpired:
                     process.kill()
                 self.exit_statuses[label] = status = process.wait()
-                self._start_successor(label, status)
+                if executable == "boat":
+                    self._start_successor(label, status)
 
     def _start_successor(self, label: str, status: int) -> None:
         process, fleet_namespace, under = self._started[label]
