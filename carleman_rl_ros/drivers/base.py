@@ -20,10 +20,21 @@ class NoOptions:
 
 @dataclass(frozen=True)
 class DriverContext:
-    """What a driver is made from.
+    """What a driver is made from. `make_driver` builds it.
 
-    `options` is the boat's `options` mapping, read into the driver's `Options`. `node` is the
-    boat's rclpy node, and `now` gives the time in seconds on the boat's clock.
+    Args:
+        scenario: The whole fleet's. `scenario.mission.period` is the control period, in s.
+        boat: This boat's index in `scenario.boats`.
+        options: The boat's `options` mapping, read into the driver's `Options`.
+        node: The boat's rclpy node, for subscriptions and publishers.
+        now: Gives the time on the boat's clock, in s. That may be simulated time.
+
+    Example:
+        >>> from carleman_rl_ros.fleet.scenario import read_scenario
+        >>> boats = [{"name": "punt", "start": [0, 0, 0], "target": [5, 0, 0]}]
+        >>> context = DriverContext(read_scenario({"boats": boats}), 0, NoOptions(), None, float)
+        >>> context.scenario.names[context.boat]
+        'punt'
     """
 
     scenario: Scenario
@@ -45,13 +56,38 @@ class Finding:
 class Driver(ABC):
     """A vessel. Every period the boat calls `read` and then `apply`; neither may block.
 
-    A subclass sets `facts` when it is made.
+    The map frame is east-north-up and the body frame forward-left-up. A state is x and y (m) and
+    heading (rad, anticlockwise from east) in the map frame, then surge and sway (m/s) and yaw rate
+    (rad/s) in the body frame. A thrust is surge and sway force (N) and yaw moment (N m) in the body
+    frame. Times are seconds on the boat's clock.
+
+    Args:
+        context: The scenario, the boat's options, its node and its clock.
+
+    Attributes:
+        Options: The dataclass of settings into which the boat's `options` are read.
+        facts: The thrust limit, and whether the vessel is real. A subclass sets it when it is made.
+        takeovers: Rises once each time that someone takes the vessel over, which then needs a new
+            start. `blocked` says why until `resume`, and after it if the takeover goes on.
+
+    Example:
+        >>> import numpy as np
+        >>> class Moored(Driver):
+        ...     facts = VesselFacts(thrust_limit=np.array([20.0, 20.0, 10.0]))
+        ...
+        ...     def read(self, now):
+        ...         return Measurement(now, np.array([3.0, -4.0, np.pi / 2, 0.0, 0.0, 0.0]))
+        ...
+        ...     def apply(self, now, thrust):
+        ...         return np.clip(thrust, -self.facts.thrust_limit, self.facts.thrust_limit)
+        >>> Moored(context=None).apply(0.0, np.array([50.0, 0.0, -1.0])).tolist()
+        [20.0, 0.0, -1.0]
     """
 
     Options: ClassVar[type] = NoOptions
     facts: VesselFacts
     hears_emulator = False  # one of this package's emulators is at the other end
-    takeovers = 0  # counts the times that someone took the vessel over; each needs a new start
+    takeovers = 0
 
     def __init__(self, context: DriverContext) -> None:
         self.context = context
@@ -66,7 +102,7 @@ class Driver(ABC):
 
     @abstractmethod
     def apply(self, now: float, thrust: Array) -> Array:
-        """Command surge force, sway force and yaw moment. Returns what the vessel will get."""
+        """Command a thrust. Returns the one that the vessel really gets, for the learner."""
 
     def blocked(self) -> str:
         """Why the vessel takes no thrust at present, such as being disarmed; else empty."""
@@ -88,4 +124,4 @@ class Driver(ABC):
         return []
 
     def close(self) -> None:  # noqa: B027 - most drivers hold nothing
-        """Let the vessel go. Zero thrust has just been applied; make sure that it arrives."""
+        """Let the vessel go. Zero thrust has just been applied; wait some seconds to confirm it."""

@@ -69,9 +69,10 @@ class MapFrame:
 
     @classmethod
     def of(cls, scenario: Scenario, boat: int) -> MapFrame:
-        own = scenario.boats[boat]
+        settings = scenario.boats[boat]
         return cls(
-            scenario.datum or (EMULATED_DATUM if own.emulated else None), own.start or (0, 0)
+            scenario.datum or (EMULATED_DATUM if settings.emulated else None),
+            settings.start or (0, 0),
         )
 
     def place(self, latitude: float, longitude: float) -> Array:

@@ -49,10 +49,10 @@ class Fusion:
             share = (time - before[0]) / (after[0] - before[0])
             turn = share * wrap(after[1] - before[1])
             return wrap(before[1] + turn), before[2] + share * (after[2] - before[2])
-        near = [own for own in (after, before) if own and abs(time - own[0]) <= _LOST]
+        near = [sample for sample in (after, before) if sample and abs(time - sample[0]) <= _LOST]
         if not near:
             return None
-        taken, heading, rate = min(near, key=lambda own: abs(time - own[0]))
+        taken, heading, rate = min(near, key=lambda sample: abs(time - sample[0]))
         return wrap(heading + rate * (time - taken)), rate
 
     def add_place(self, time: float, place: Array, velocity: Array | None = None) -> None:
@@ -96,7 +96,7 @@ class Fusion:
         heading, rate = turning
         if self._turn:
             recent = takewhile(
-                lambda own: own[0] >= time - 2 * places.reach, reversed(self._headings)
+                lambda sample: sample[0] >= time - 2 * places.reach, reversed(self._headings)
             )
             times, headings, _ = np.array(list(recent)).T
             rate = float(centred(times - time, np.unwrap(headings), places.reach)[1])

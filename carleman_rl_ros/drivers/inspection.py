@@ -23,7 +23,7 @@ Reading = tuple[float, Measurement]  # when it was read, and what
 def inspect(driver: Driver, readings: Sequence[Reading], now: float) -> list[Finding]:
     """The driver's own findings, then those that hold for any driver."""
     found = driver.findings()
-    good = [(at, sample) for at, sample in readings if np.isfinite(sample.state).all()]
+    good = [(read, sample) for read, sample in readings if np.isfinite(sample.state).all()]
     if len(good) < len(readings):
         found.append(Finding("state", "some values are not finite. Check the sensors.", ok=False))
     if len(good) > 1:
@@ -40,7 +40,7 @@ def inspect(driver: Driver, readings: Sequence[Reading], now: float) -> list[Fin
 
 
 def _freshness(driver: Driver, readings: Sequence[Reading], now: float) -> Finding:
-    read = np.array([at for at, _ in readings])
+    read = np.array([when for when, _ in readings])
     taken = np.array([sample.time for _, sample in readings])
     rate = (len(taken) - 1) / max(taken[-1] - taken[0], 1e-9)
     delay = np.median(read - taken)

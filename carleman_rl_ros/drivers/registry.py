@@ -36,7 +36,7 @@ def make_driver(scenario: Scenario, boat: int, node: Any, now: Callable[[], floa
 
 def driver_and_options(scenario: Scenario, boat: int) -> tuple[type[Driver], Any]:
     name, key = scenario.boats[boat].driver, f"boats[{boat}].driver"
-    known = {own: EntryPoint(own, value, ENTRY_POINT_GROUP) for own, value in BUILT_IN.items()}
+    known = {word: EntryPoint(word, value, ENTRY_POINT_GROUP) for word, value in BUILT_IN.items()}
     if name not in known:
         installed = entry_points(group=ENTRY_POINT_GROUP)
         known = {option_word(point.name): point for point in installed} | known

@@ -27,15 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     seconds = _SECONDS.read(arguments.seconds, "--seconds")
     scenario, chosen = read_vessels(arguments)
-    vessels = [at for at in chosen if scenario.boats[at].driver != "sim"]
+    vessels = [index for index in chosen if scenario.boats[index].driver != "sim"]
     findings = _listen(scenario, vessels, seconds, arguments.namespace) if vessels else {}
-    unready = [scenario.names[at] for at in vessels if not all(f.ok for f in findings[at])]
-    for at in chosen:
-        boat = scenario.boats[at]
+    unready = [scenario.names[index] for index in vessels if not all(f.ok for f in findings[index])]
+    for index in chosen:
+        boat = scenario.boats[index]
         verdict = "NOT READY" if boat.name in unready else "ready"
-        verdict = verdict if at in findings else "nothing to connect to"
+        verdict = verdict if index in findings else "nothing to connect to"
         print(f"{boat.name} ({boat.driver}{', emulated' if boat.emulated else ''}): {verdict}")
-        for finding in findings.get(at, []):
+        for finding in findings.get(index, []):
             print(f"  {'ok ' if finding.ok else 'FIX'}  {finding.subject}: {finding.text}")
     print("No thrust was sent.")
     if unready:
@@ -48,22 +48,22 @@ def _listen(
 ) -> dict[int, list[Finding]]:
     from carleman_rl_ros.nodes.emulation.graph import open_graph
 
-    if all(scenario.boats[at].emulated for at in vessels):
+    if all(scenario.boats[index].emulated for index in vessels):
         os.environ.update(loopback_environment())
     external = scenario.mission.clock == "external"
     with open_graph(namespace) as graph, ExitStack() as stack:
         listeners = {}
-        for at in vessels:
-            node = graph.add_node("check", scenario.names[at], simulated_time=external)
-            listeners[at] = _Listener(scenario, at, node)
-            stack.callback(listeners[at].driver.close)
-        emulated = [at for at in vessels if scenario.boats[at].emulated]
-        graph.spin(_PATIENCE, lambda: all(listeners[at].is_answered() for at in emulated))
-        for at in emulated:
-            if not listeners[at].is_answered():
-                graph.add_emulator(scenario, at, simulated_time=external)
+        for index in vessels:
+            node = graph.add_node("check", scenario.names[index], simulated_time=external)
+            listeners[index] = _Listener(scenario, index, node)
+            stack.callback(listeners[index].driver.close)
+        emulated = [index for index in vessels if scenario.boats[index].emulated]
+        graph.spin(_PATIENCE, lambda: all(listeners[index].is_answered() for index in emulated))
+        for index in emulated:
+            if not listeners[index].is_answered():
+                graph.add_emulator(scenario, index, simulated_time=external)
         graph.spin(seconds)
-        return {at: listener.findings() for at, listener in listeners.items()}
+        return {index: listener.findings() for index, listener in listeners.items()}
 
 
 class _Listener:

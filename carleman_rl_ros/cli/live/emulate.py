@@ -40,7 +40,11 @@ def run(arguments: argparse.Namespace) -> int:
     after = NOT_NEGATIVE.read(arguments.after, "--after")
     seconds = POSITIVE.read(arguments.seconds, "--seconds") if arguments.seconds else math.inf
     scenario, chosen = read_vessels(arguments)
-    boats = [at for at in chosen if arguments.boat or scenario.boats[at].driver in EMULATED_DRIVERS]
+    boats = [
+        index
+        for index in chosen
+        if arguments.boat or scenario.boats[index].driver in EMULATED_DRIVERS
+    ]
     if not boats:
         raise InputError(
             f"{arguments.scenario}: has no vessel to stand in for. Give a boat `driver: ros` or "
@@ -52,11 +56,11 @@ def run(arguments: argparse.Namespace) -> int:
     settings = loopback_environment()
     os.environ.update(settings)
     with open_graph(arguments.namespace) as graph, suppress(KeyboardInterrupt):
-        emulators = [graph.add_emulator(scenario, at) for at in boats]
+        emulators = [graph.add_emulator(scenario, index) for index in boats]
         if scenario.mission.clock == "external":
             graph.publish_clock(emulators[0])
-        for at, emulator in zip(boats, emulators, strict=True):
-            print(f"{scenario.names[at]}: emulated on {emulator.far_end.where}")
+        for index, emulator in zip(boats, emulators, strict=True):
+            print(f"{scenario.names[index]}: emulated on {emulator.far_end.where}")
         exports = " ".join(f"{name}={value}" for name, value in settings.items())
         print(f"To reach it from another terminal: export {exports}", flush=True)
         graph.spin(min(after, seconds))

@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import math
+import time
 from typing import Any
 
 import numpy as np
-from transforms3d.euler import euler2mat
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, DriverContext, Finding
 from carleman_rl_ros.drivers.extras import require
-from carleman_rl_ros.drivers.frames import (
-    FRD_TO_FLU,
-    NED_TO_ENU,
-    MapFrame,
-    check_datum,
-    heading_and_rate,
-)
-from carleman_rl_ros.drivers.fusion import FASTEST_TURN, Fusion
+from carleman_rl_ros.drivers.frames import check_datum
 from carleman_rl_ros.drivers.limits import limited, thrust_limit
 from carleman_rl_ros.drivers.mavlink import parameters
-from carleman_rl_ros.drivers.mavlink.helm import AUTOPILOT, Helm
+from carleman_rl_ros.drivers.mavlink.helm import AUTOPILOT, ROUND_TRIP, Helm
 from carleman_rl_ros.drivers.mavlink.link import EMULATOR_MARK, Link, dialect
 from carleman_rl_ros.drivers.mavlink.motors import Motors
 from carleman_rl_ros.drivers.mavlink.options import (
@@ -30,15 +23,20 @@ from carleman_rl_ros.drivers.mavlink.options import (
     full_thrust,
     signing_key,
 )
+from carleman_rl_ros.drivers.mavlink.sensors import RoverSensors
 from carleman_rl_ros.drivers.mavlink.session import Session, Timer
-from carleman_rl_ros.drivers.streams import NEVER_SHARED, BadSample, Stream
+from carleman_rl_ros.drivers.mavlink.takeover import Sign
+from carleman_rl_ros.drivers.streams import NEVER_SHARED, Stream
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import read_settings
+from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import Measurement, VesselFacts
 
 _SILENCE = 2.5  # s, after which the vessel counts as lost and is looked for anew
-_NO_ECHO = 1.5  # s without RC_CHANNELS, in which a takeover would go unseen
+_NO_ECHO = 1.5  # s without RC_CHANNELS or SERVO_OUTPUT_RAW, in which a takeover would go unseen
+_RECENT_HEARTBEAT = 1.2  # s; they come once a second until more are granted
+_LAST_WORD = 2.2  # s for which `close` waits to see neutral
 
 
 class MavlinkDriver(Driver):
@@ -53,11 +51,8 @@ class MavlinkDriver(Driver):
         self._full = full_thrust(scenario, boat, options)
         capacity = self._full * (options.reverse_share, 1, 1)
         self.facts = VesselFacts(thrust_limit(scenario, boat, capacity), real=not self._emulated)
-        self._map, self._fusion = MapFrame.of(scenario, boat), Fusion()
-        self._position, self._attitude = self._streams = [
-            Stream(name, NEVER_SHARED, scenario.state_timeout)
-            for name in ("GLOBAL_POSITION_INT", "ATTITUDE")
-        ]
+        self._sensors = RoverSensors(scenario, boat)
+        self._outputs = Stream("SERVO_OUTPUT_RAW", NEVER_SHARED, scenario.state_timeout)
         self._link = Link(
             endpoint_of(scenario, boat, options),
             options.ground_station_id,
@@ -82,12 +77,12 @@ class MavlinkDriver(Driver):
         endpoint = endpoint_of(scenario, boat, options)
         if endpoint.kind == "serial":
             require("serial", f"boats[{boat}].options.connection: a serial port")
-        for at, other in enumerate(scenario.boats[:boat]):
+        for index, other in enumerate(scenario.boats[:boat]):
             if other.driver != "mavlink":
                 continue
-            theirs = read_settings(MavlinkOptions, other.options or {}, f"boats[{at}].options")
+            theirs = read_settings(MavlinkOptions, other.options or {}, f"boats[{index}].options")
             routed = endpoint.kind in ("udpout", "tcp") and theirs.system_id != options.system_id
-            if endpoint_of(scenario, at, theirs) == endpoint and not routed:
+            if endpoint_of(scenario, index, theirs) == endpoint and not routed:
                 raise InputError(
                     f"boats[{boat}].options.connection: '{endpoint}' is also {other.name}'s. "
                     "Give each vessel its own port, or reach a router by udpout or tcp and give "
@@ -107,56 +102,97 @@ class MavlinkDriver(Driver):
             session.request(now)
         if session.parameters_changed and not session.missing():
             self._take_parameters()
-        if measurement := self._fusion.take():
+        self._helm.answered_at, self.takeovers = session.answered_at, self._helm.latch.count
+        if measurement := self._sensors.fusion.take():
             self._usual_age, self._measured = now - self._measured, measurement.time
         return measurement
 
     def apply(self, now: float, thrust: Array) -> Array:
-        # Sent from here so that `check`, which never applies, cannot wake the vessel's failsafe.
-        if self._beat.due(now):
+        self._now = now
+        cut = self.blocked() or self._is_going_stale(now)
+        thrust = np.zeros(3) if cut else limited(thrust, self.facts.thrust_limit)
+        applied = self._helm.steer(now, thrust)
+        # A heartbeat holds off the ground-station failsafe, so it goes only to a vessel that is
+        # seen to be under control. `check` never applies, and so cannot wake that failsafe.
+        if not (self._unusable() or self._helm.is_running_away(now)) and self._beat.due(now):
             names = dialect()
             self._link.mav.heartbeat_send(
                 names.MAV_TYPE_GCS, names.MAV_AUTOPILOT_INVALID, 0, 0, names.MAV_STATE_ACTIVE
             )
-        cut = self.blocked() or self._is_going_stale(now)
-        thrust = np.zeros(3) if cut else limited(thrust, self.facts.thrust_limit)
-        return self._helm.steer(now, thrust)
+        return applied
 
     def blocked(self) -> str:
-        return self._unusable() or self._helm.takeover or self._session.withheld()
+        return self._unusable() or self._helm.takeover
+
+    def neutral(self) -> Neutral:
+        helm, session, now = self._helm, self._session, self._now
+        since = helm.thrust_at + ROUND_TRIP
+        if helm.outputs.show_neutral(now, since):
+            return Neutral.SHOWN
+        heard = session.heartbeat_at > max(since, now - _RECENT_HEARTBEAT)
+        if not heard or helm.outputs.show_thrust(now) or session.wrong_vehicle():
+            return Neutral.UNCONFIRMED
+        if not session.is_armed():
+            return Neutral.SHOWN
+        has_no_outputs = self._options.assume_defaults and not self._outputs.arrivals
+        sent = helm.neutral_at > helm.thrust_at and not self.blocked()
+        return Neutral.SENT if has_no_outputs and sent else Neutral.UNCONFIRMED
 
     def warning(self) -> str:
-        remarks = [stream.warning(self._now) for stream in self._streams] + [self._map.warning()]
+        remarks = [stream.warning(self._now) for stream in self._sensors.streams]
+        remarks += [self._sensors.map.warning(), self._session.streams.remark()]
         if self.hears_emulator and not self._emulated:
             remarks.append("an emulator stands in for this vessel")
         return "; ".join(filter(None, remarks))
 
     def resume(self) -> None:
         self._helm.resume()
+        self.takeovers = self._helm.latch.count
 
     def findings(self) -> list[Finding]:
         session, link = self._session, str(self._link.endpoint)
-        if session.heartbeat is None:
+        if session.heartbeat is None or session.lacks_key():
             return [Finding(link, f"{self._unusable()}.", ok=False)]
-        delay = session.transit(self._position.clock.least_lag)
+        delay = session.transit(self._sensors.position.clock.least_lag)
         found = [
             Finding(link, f"system {self._options.system_id}, round trip {2e3 * delay:.0f} ms")
         ]
-        for stream in self._streams:
-            found += stream.findings("It was requested. Check that the link can carry it.")
-        found += self._map.findings()
+        remedy = "It was requested. Check that the link can carry it."
+        if session.streams.denied:
+            remedy = "The vessel denied a request for a stream. Check that its firmware has this."
+        for stream in self._sensors.streams:
+            found += stream.findings(remedy)
+        found += self._sensors.map.findings()
         found += [Finding("parameters", f"{text}.", ok=False) for text in self._problems]
-        if not session.missing():
-            found += [Finding("advice", text) for text in parameters.advice(session.parameters)]
-        if not self._options.full_thrust:
-            text = "options.full_thrust is not given, so newtons are nominal. Measure it."
-            found.append(Finding("advice", text))
-        return found
+        if reason := session.withheld():
+            found.append(Finding("thrust", f"{reason}.", ok=False))
+        return found + [Finding("advice", text) for text in self._advice()]
 
     def close(self) -> None:
-        self._helm.close()
+        helm, step = self._helm, min(self.context.scenario.mission.period, 0.05)
+        helm.is_leaving = True
+        for _ in range(round(_LAST_WORD / step) if helm.has_steered else 0):
+            self.read(self._now)
+            helm.steer(self._now, np.zeros(3))
+            if not helm.is_holding or self.neutral() is Neutral.SENT:
+                break
+            time.sleep(step)
+            self._now += step  # the boat's clock may be one that has stopped
+        helm.close()
         self._link.receive(self._now)  # unread bytes would make TCP drop what was just sent
         self._link.close()
+
+    def _advice(self) -> list[str]:
+        session = self._session
+        advice = [] if session.missing() else list(parameters.advice(session.parameters))
+        if self._options.assume_defaults and "FS_THR_ENABLE" not in session.reported:
+            advice.append(
+                "the vessel reports no failsafe parameters, so nothing shows that it stops by "
+                "itself. Cut its link at the quay, with thrust on, and see that it does."
+            )
+        if not self._options.full_thrust:
+            advice.append("options.full_thrust is not given, so newtons are nominal. Measure it.")
+        return advice
 
     def _is_going_stale(self, now: float) -> bool:
         """The throttle slews, so it must begin to fall before safety.state_timeout is up."""
@@ -188,51 +224,39 @@ class MavlinkDriver(Driver):
         return True
 
     def _handle(self, message: Any, now: float) -> None:
-        session, kind = self._session, message.get_type()
+        session, helm, kind = self._session, self._helm, message.get_type()
+        is_first = session.heartbeat is None
         session.handle(message, now)
-        if kind == "HEARTBEAT" and (reason := session.withheld()):
-            self._helm.give_way(reason)
+        if session.heartbeat and (session.wrong_vehicle() or session.lacks_key()):
+            return
+        if kind == "HEARTBEAT":
+            helm.latch.show(Sign.WITHHELD, session.withheld(), now)
+            if is_first and self._options.assume_defaults:
+                helm.presume_thrust(now)
         elif kind == "RC_CHANNELS":
-            self._helm.on_echo(message, now)
-        elif kind == "ATTITUDE":
-            with self._attitude.sample(now):
-                self._on_attitude(message, now)
-        elif kind == "GLOBAL_POSITION_INT" and session.position_is_valid is not None:
-            with self._position.sample(now):
-                self._on_position(message, now)
-
-    def _on_attitude(self, message: Any, now: float) -> None:
-        angles = (message.roll, message.pitch, message.yaw)
-        spin = (message.rollspeed, message.pitchspeed, message.yawspeed)
-        if not (math.hypot(*angles) < 20 and math.hypot(*spin) < FASTEST_TURN):
-            raise BadSample("it is not finite, or beyond any boat's")
-        axes = NED_TO_ENU @ euler2mat(*angles) @ FRD_TO_FLU
-        heading, rate = heading_and_rate(axes, FRD_TO_FLU @ spin)
-        self._fusion.add_heading(self._time(self._attitude, message, now), heading, rate)
-
-    def _on_position(self, message: Any, now: float) -> None:
-        # Not LOCAL_POSITION_NED, which is about each vehicle's own origin.
-        if not self._session.position_is_valid:
-            raise BadSample("the autopilot has no absolute position. Wait for a GNSS fix")
-        place = self._map.place(message.lat * 1e-7, message.lon * 1e-7)
-        velocity = np.array([message.vy, message.vx]) / 100
-        self._fusion.add_place(self._time(self._position, message, now), place, velocity)
-
-    def _time(self, stream: Stream, message: Any, now: float) -> float:
-        stream.clock.transit = self._session.transit(stream.clock.least_lag)
-        return stream.time(message.time_boot_ms / 1e3, now)
+            helm.on_echo(message, now)
+        elif kind == "SERVO_OUTPUT_RAW" and not message.port:
+            with self._outputs.sample(now):
+                taken = self._outputs.time(message.time_usec / 1e6 or None, now)
+                helm.on_outputs(message, taken, now)
+        else:
+            self._sensors.handle(message, session, now)
 
     def _take_parameters(self) -> None:
         known, self._session.parameters_changed = self._session.parameters, False
         self._problems = list(parameters.problems(known, self._options.ground_station_id))
-        if not self._problems:
-            self._helm.fit(Motors(known, self._options, self._full))
+        self._helm.latch.show(Sign.SET_UP, next(iter(self._problems), ""), self._now)
+        # A vessel that is refused may still need neutral.
+        motors = parameters.can_be_modelled(known) and Motors(known, self._options, self._full)
+        if motors:
+            self._helm.fit(motors, known)
+        self._helm.outputs.fit(parameters.servos(known), motors or None)
 
     def _look_anew(self, now: float) -> None:
         """After a silence it may be another vessel, or the same with other parameters."""
         self._heard, self._problems, self.hears_emulator = now, [], False
         self._session, self._link.peer = Session(self._link, self._options), None
-        for stream in self._streams:
+        for stream in (*self._sensors.streams, self._outputs):
             stream.clock.reset()
         if self._link.endpoint.kind in ("tcp", "tcpin"):  # the other end may have gone unannounced
             self._link.close()
@@ -245,6 +269,11 @@ class MavlinkDriver(Driver):
             return f"two vessels send to {self._link.endpoint} with one system id. Part them"
         if reason := session.wrong_vehicle():
             return reason
+        if session.lacks_key():
+            return (
+                "the vessel signs its messages and ignores unsigned ones. Put its passphrase in a "
+                "file, and name that in options.signing_key_file"
+            )
         if missing := session.missing():
             return (
                 f"the vessel has not yet sent {len(missing)} parameters, such as {missing[-1]}. If "
@@ -252,9 +281,11 @@ class MavlinkDriver(Driver):
             )
         if self._problems:
             return self._problems[0]
-        no_echo = now - self._helm.echoed_at > _NO_ECHO and not self._options.assume_defaults
-        if session.position_is_valid is None or no_echo:
-            return "waiting for the vessel's RC_CHANNELS and EKF_STATUS_REPORT"
+        # A bridge need send neither, but one that has sent them is watched like a Rover.
+        heard = [self._helm.echoed_at, self._helm.outputs.taken]
+        awaited = [when for when in heard if when > -math.inf or not self._options.assume_defaults]
+        if session.position_is_valid is None or now - min(awaited, default=now) > _NO_ECHO:
+            return "waiting for the vessel's RC_CHANNELS, SERVO_OUTPUT_RAW and EKF_STATUS_REPORT"
         return ""
 
     def _why_unheard(self) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
@@ -11,14 +12,17 @@ from scipy.linalg import null_space
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.mavlink.options import MavlinkOptions
 from carleman_rl_ros.drivers.mavlink.parameters import (
+    CHANNELS,
     MIXERS,
     STEERING_UNCHANGED_ASTERN,
     Parameters,
+    Servo,
     Stick,
     sticks,
 )
 
 LOOP = 0.02  # s; the autopilot's main loop
+FRESH = 0.5  # s for which a report from the vessel counts as its present state
 _ZERO = 1e-6
 
 # Throttle, steering (clockwise) and lateral (to starboard), as surge, sway and yaw.
@@ -61,6 +65,14 @@ class Motors:
 
     def wrench(self, pulses: Pulses, duration: float) -> Array:
         """The mean wrench while the pulses hold for `duration` seconds."""
+        return self.wrench_of(self.drives(pulses, duration))
+
+    def wrench_of(self, drives: Array) -> Array:
+        """The mean wrench of rows of drives."""
+        return self._effect @ self._motor_curve(np.atleast_2d(drives)).mean(axis=0)
+
+    def drives(self, pulses: Pulses, duration: float) -> Array:
+        """What each motor is given, from -1 to 1: a row for each loop in `duration` seconds."""
         throttle, steering, lateral = self.positions(pulses)
         crowding = max(abs(throttle) + abs(steering), 1)
         throttle, steering = (
@@ -75,7 +87,7 @@ class Motors:
             positions.append((self._throttle, -steering if flipped else steering, lateral))
         outputs = np.array(positions) @ self._mixer.T
         outputs /= np.maximum(np.abs(outputs).max(axis=1, keepdims=True), 1)
-        return self._effect @ self._curve(outputs).mean(axis=0)
+        return self._autopilot_curve(outputs)
 
     def pulses(self, wrench: Array) -> Pulses:
         """Throttle and lateral move in steps of 1 %; the next call makes up for the rounding."""
@@ -109,11 +121,51 @@ class Motors:
 
     def _curve(self, outputs: Array) -> Array:
         """From the mixer's outputs to shares of full thrust, through autopilot and motor."""
-        size, expo, options = np.abs(outputs), self._expo, self._options
+        return self._motor_curve(self._autopilot_curve(outputs))
+
+    def _autopilot_curve(self, outputs: Array) -> Array:
+        size, expo = np.abs(outputs), self._expo
         size = np.where(size > _ZERO, self._least + size * (1 - self._least), 0)
         if 0 < abs(expo) <= 1:
             size = (expo - 1 + np.sqrt(np.maximum((1 - expo) ** 2 + 4 * expo * size, 0))) / (
                 2 * expo
             )
-        turning = np.maximum(size - options.dead_zone, 0) / (1 - options.dead_zone)
-        return turning**options.thrust_exponent * np.where(outputs < 0, -options.reverse_share, 1)
+        return np.sign(outputs) * size
+
+    def _motor_curve(self, drives: Array) -> Array:
+        options = self._options
+        turning = np.maximum(np.abs(drives) - options.dead_zone, 0) / (1 - options.dead_zone)
+        return turning**options.thrust_exponent * np.where(drives < 0, -options.reverse_share, 1)
+
+
+class Outputs:
+    """What SERVO_OUTPUT_RAW last showed of the motors. It follows an emergency stop too."""
+
+    def __init__(self) -> None:
+        self._servos: list[Servo] = []
+        self._motors: Motors | None = None
+        self._pulses: list[int] = []
+        self.taken = -math.inf
+
+    def fit(self, servos: list[Servo], motors: Motors | None) -> None:
+        self._servos, self._motors = servos, motors
+
+    def take(self, message: Any, taken: float) -> None:
+        self._pulses = [getattr(message, f"servo{channel}_raw") for channel in CHANNELS]
+        self.taken = taken
+
+    def wrench(self) -> Array:
+        """Zero for a frame that has no model."""
+        return self._motors.wrench_of(self._drives()) if self._motors else np.zeros(3)
+
+    def are_fresh(self, now: float) -> bool:
+        return bool(self._servos) and abs(now - self.taken) < FRESH
+
+    def show_thrust(self, now: float) -> bool:
+        return self.are_fresh(now) and bool(self._drives().any())
+
+    def show_neutral(self, now: float, since: float = -math.inf) -> bool:
+        return self.are_fresh(now) and self.taken > since and not self._drives().any()
+
+    def _drives(self) -> Array:
+        return np.array([servo.drive(self._pulses[servo.channel - 1]) for servo in self._servos])

@@ -39,11 +39,14 @@ class MavlinkOptions:
     assume_defaults: bool = setting(
         Flag(),
         "For a bridge that only imitates a Rover: take an OmniX with ArduPilot's default "
-        "parameters, and do not wait for RC_CHANNELS or EKF_STATUS_REPORT.",
+        "parameters where it reports none, and do not wait for RC_CHANNELS, SERVO_OUTPUT_RAW or "
+        "EKF_STATUS_REPORT.",
         False,
     )
     stream_rate: float = setting(
-        Number(5, 50), "Asked of the vessel for its position and attitude, in Hz.", 25.0
+        Number(5, 50),
+        "Asked of the vessel for its position and attitude, in Hz. If it denies more than 40, 40 is used.",
+        25.0,
     )
     full_thrust: tuple[float, ...] | None = setting(
         ListOf(Number(most=1e9, positive=True), 3),

@@ -15,25 +15,43 @@ MIXERS = {
 STICK_MAPS = ("RCMAP_THROTTLE", "RCMAP_ROLL", "RCMAP_YAW")  # throttle, steering, lateral
 LONGEST_HOLD = 3.0  # s for which a vessel may keep an override that is not renewed
 
+CHANNELS = range(1, 17)  # of RC input, and of output
+VALID_PULSES = range(801, 2200)  # µs; a channel that has had no input reads 0
+IGNORE_RECEIVER, IGNORE_OVERRIDES, _REVERSE_SWITCHES = 1, 2, 128  # bits of RC_OPTIONS
+
 _STICK_STEPS = (100, 4500, 100)  # ArduPilot reads each stick as a whole number up to these
 _STICK_FIELDS = ("MIN", "TRIM", "MAX", "DZ", "REVERSED")
+_SERVO_FIELDS = ("MIN", "TRIM", "MAX", "REVERSED")
+_CALIBRATION = {"MIN": 1100, "TRIM": 1500, "MAX": 1900, "DZ": 30, "REVERSED": 0}
 _NEEDED = {
     "FRAME_TYPE": 2, "RCMAP_THROTTLE": 3, "RCMAP_ROLL": 1, "RCMAP_YAW": 4, "MODE_CH": 8,
     "PILOT_STEER_TYPE": 0, "MOT_SLEWRATE": 100, "MOT_THR_MIN": 0, "MOT_THR_MAX": 100,
-    "MOT_THST_EXPO": 0, "RC_OVERRIDE_TIME": 3, "RC_OPTIONS": 32,
+    "MOT_THST_EXPO": 0, "RC_OVERRIDE_TIME": 3, "RC_OPTIONS": 32, "FS_THR_ENABLE": 1,
+    "FS_ACTION": 2,
 }  # fmt: skip
-OPTIONAL = ("SYSID_MYGCS", "MAV_GCS_SYSID", "MAV_GCS_SYSID_HI", "MANUAL_STR_EXPO")  # by version
-_IGNORE_OVERRIDES = 2  # a bit of RC_OPTIONS
+FAILSAFE = ("FS_THR_ENABLE", "FS_ACTION", "RC_OVERRIDE_TIME")  # what a lost link leads to
+# Not every version has these. SYSID_MYGCS is the old name of MAV_GCS_SYSID.
+OPTIONAL = ("SYSID_MYGCS", "MAV_GCS_SYSID", "MAV_GCS_SYSID_HI", "MANUAL_STR_EXPO", "RC_FS_TIMEOUT")
+SWITCH_OPTIONS = tuple(f"RC{channel}_OPTION" for channel in CHANNELS)
 _TWO_PADDLES, STEERING_UNCHANGED_ASTERN = 1, 3  # values of PILOT_STEER_TYPE
+_ACTIONS_AT_REST = (0, 2, 5)  # of FS_ACTION: nothing, HOLD and disarm
+_MOTOR_1, _THROTTLES = 33, (70, 73, 74)  # values of SERVOn_FUNCTION
+_STOPS_WHEN_HIGH = {31: True, 165: False}  # by RCn_OPTION: emergency stop, and arm or stop
 
 Parameters = Mapping[str, float]
 
 # A Rover as it is shipped, set to the OmniX frame.
-DEFAULTS: Parameters = _NEEDED | {
-    f"RC{channel}_{field}": value
-    for channel in range(1, 9)
-    for field, value in zip(_STICK_FIELDS, (1100, 1500, 1900, 30, 0), strict=True)
-}
+DEFAULTS: Parameters = (
+    _NEEDED
+    | {
+        f"{group}{channel}_{field}": _CALIBRATION[field]
+        for group, fields in (("RC", _STICK_FIELDS), ("SERVO", _SERVO_FIELDS))
+        for channel in CHANNELS
+        for field in fields
+    }
+    | {f"SERVO{channel}_FUNCTION": (_MOTOR_1 + channel - 1) * (channel < 5) for channel in CHANNELS}
+    | dict.fromkeys(SWITCH_OPTIONS, 0)
+)
 
 
 @dataclass(frozen=True)
@@ -67,12 +85,59 @@ class Stick:
         return (self.high - self.trim if side > 0 else self.trim - self.low) - self.dead
 
 
+@dataclass(frozen=True)
+class Servo:
+    """The output channel of one motor and its calibration, in µs."""
+
+    channel: int
+    low: int
+    trim: int
+    high: int
+    reversed: int
+
+    def drive(self, pulse: int) -> float:
+        """From -1 to 1. An output that is switched off reads 0."""
+        travel = self.high - self.trim if pulse > self.trim else self.trim - self.low
+        share = (pulse - self.trim) / max(travel, 1) if pulse else 0.0
+        return min(max(-share if self.reversed else share, -1.0), 1.0)
+
+    def pulse(self, drive: float) -> int:
+        share = -drive if self.reversed else drive
+        return self.trim + int(
+            share * (self.high - self.trim if share > 0 else self.trim - self.low)
+        )
+
+
+@dataclass(frozen=True)
+class StopSwitch:
+    """An RC channel that works the motor emergency stop."""
+
+    channel: int
+    stops_when_high: bool
+
+    def stops(self, pulse: int) -> bool | None:
+        """None between its two ends, where it changes nothing."""
+        if pulse not in VALID_PULSES or 1200 <= pulse <= 1800:
+            return None
+        return (pulse > 1800) == self.stops_when_high
+
+
 def needed(parameters: Parameters) -> list[str]:
-    """The names that must be known, which depend on the channels that the sticks are mapped to."""
-    channels = [int(parameters[name]) for name in STICK_MAPS if name in parameters]
+    """The names that must be known, which depend on the channels of sticks, motors and switches."""
+    inputs = [int(parameters[name]) for name in STICK_MAPS if name in parameters]
+    outputs = _motor_channels(parameters)
+    searched = CHANNELS if None in outputs else outputs
     return [
         *_NEEDED,
-        *(f"RC{at}_{field}" for at in channels if 0 < at < 9 for field in _STICK_FIELDS),
+        *(
+            f"RC{channel}_{field}"
+            for channel in inputs
+            if 0 < channel < 9
+            for field in _STICK_FIELDS
+        ),
+        *(f"SERVO{channel}_FUNCTION" for channel in searched),
+        *(f"SERVO{channel}_{field}" for channel in outputs if channel for field in _SERVO_FIELDS),
+        *(f"RC{switch.channel}_REVERSED" for switch in stop_switches(parameters)),
     ]
 
 
@@ -85,12 +150,43 @@ def sticks(parameters: Parameters) -> list[Stick]:
     return found
 
 
+def servos(parameters: Parameters) -> list[Servo]:
+    """The motors' outputs, in the order of the frame's mixer."""
+    return [
+        Servo(channel, *(int(parameters[f"SERVO{channel}_{field}"]) for field in _SERVO_FIELDS))
+        for channel in _motor_channels(parameters)
+        if channel
+    ]
+
+
+def stop_switches(parameters: Parameters) -> list[StopSwitch]:
+    reversible = int(parameters.get("RC_OPTIONS", 0)) & _REVERSE_SWITCHES
+    found = []
+    for channel, name in zip(CHANNELS, SWITCH_OPTIONS, strict=True):
+        if (high := _STOPS_WHEN_HIGH.get(int(parameters.get(name, 0)))) is not None:
+            flipped = bool(reversible and parameters.get(f"RC{channel}_REVERSED"))
+            found.append(StopSwitch(channel, high != flipped))
+    return found
+
+
+def falls_back_on_receiver(parameters: Parameters) -> bool:
+    """Whether released sticks go to a receiver, if there is one, and to neutral when it is lost."""
+    return bool(parameters["FS_THR_ENABLE"]) and not int(parameters["RC_OPTIONS"]) & IGNORE_RECEIVER
+
+
+def can_be_modelled(parameters: Parameters) -> bool:
+    """Whether the pulses for neutral, and what the motors do, follow from the parameters."""
+    return not any(_layout_problems(parameters))
+
+
 def problems(parameters: Parameters, sender: int) -> Iterator[str]:
-    """Each reason why a vessel with all the `needed` parameters cannot be driven."""
-    if parameters["FRAME_TYPE"] not in MIXERS:
+    """Each reason why a vessel with all the `needed` parameters must not be driven."""
+    yield from _layout_problems(parameters)
+    if faults := list(_failsafe_faults(parameters)):
+        causes, remedies = zip(*faults, strict=True)
         yield (
-            f"FRAME_TYPE is {parameters['FRAME_TYPE']:g}, which is not Omni3, OmniX or OmniPlus, "
-            "so there is no sway. The controller needs all three of surge, sway and yaw"
+            f"the vessel would not stop by itself after a lost link: {'; '.join(causes)}. "
+            f"Set {' and '.join(remedies)}"
         )
     station = parameters.get("MAV_GCS_SYSID", parameters.get("SYSID_MYGCS", sender))
     if not station <= sender <= max(station, parameters.get("MAV_GCS_SYSID_HI", 0)):
@@ -98,24 +194,14 @@ def problems(parameters: Parameters, sender: int) -> Iterator[str]:
             f"the vessel drops overrides from system {sender} in silence. "
             f"Set options.ground_station_id to {station:g}"
         )
-    if int(parameters["RC_OPTIONS"]) & _IGNORE_OVERRIDES:
+    if int(parameters["RC_OPTIONS"]) & IGNORE_OVERRIDES:
         yield "RC_OPTIONS tells the vessel to ignore overrides. Clear its bit 1"
-    if not 0 < parameters["RC_OVERRIDE_TIME"] <= LONGEST_HOLD:
-        yield (
-            f"RC_OVERRIDE_TIME is {parameters['RC_OVERRIDE_TIME']:g}, so overrides are off or "
-            f"outlast a lost link for too long. Set it above 0 and to {LONGEST_HOLD:g} at most"
-        )
+    if not parameters["RC_OVERRIDE_TIME"]:
+        yield "RC_OVERRIDE_TIME is 0, which switches overrides off. Set it to 0.5"
     if parameters["PILOT_STEER_TYPE"] == _TWO_PADDLES:
         yield "PILOT_STEER_TYPE reads the sticks as two paddles. Set it to 3"
     if parameters.get("MANUAL_STR_EXPO"):
         yield "MANUAL_STR_EXPO bends the steering. Set it to 0"
-    channels = {int(parameters[name]) for name in STICK_MAPS} - {int(parameters["MODE_CH"])}
-    if len(channels & set(range(1, 9))) < 3:
-        yield f"{', '.join(STICK_MAPS)} need three channels from 1 to 8, other than MODE_CH"
-        return
-    for stick in sticks(parameters):
-        if min(stick.travel(1), stick.travel(-1)) < 100 or not 800 <= stick.trim <= 2200:
-            yield f"RC{stick.channel}_TRIM is not near the middle. Calibrate with centred sticks"
 
 
 def advice(parameters: Parameters) -> Iterator[str]:
@@ -126,3 +212,54 @@ def advice(parameters: Parameters) -> Iterator[str]:
         yield f"full throttle takes {100 / slew:.1f} s to stop. Raise MOT_SLEWRATE, or set it to 0."
     if parameters["PILOT_STEER_TYPE"] != STEERING_UNCHANGED_ASTERN:
         yield "steering flips astern, which the driver undoes. PILOT_STEER_TYPE 3 avoids that."
+
+
+def _failsafe_faults(parameters: Parameters) -> Iterator[tuple[str, str]]:
+    """Each cause, with its remedy."""
+    # A receiver is no excuse: one that loses its transmitter falls silent, as if it were absent.
+    if not parameters["FS_THR_ENABLE"]:
+        cause = (
+            "FS_THR_ENABLE is 0, so with no receiver, or with bit 0 of RC_OPTIONS, the last "
+            "thrust stays for ever"
+        )
+        yield cause, "FS_THR_ENABLE to 1"
+    if (action := parameters["FS_ACTION"]) not in _ACTIONS_AT_REST:
+        yield f"FS_ACTION is {action:g}, so the failsafe sails it on", "FS_ACTION to 2 (Hold)"
+    for name in ("RC_OVERRIDE_TIME", "RC_FS_TIMEOUT"):
+        if not 0 <= (wait := parameters.get(name, 0)) <= LONGEST_HOLD:
+            yield (
+                f"{name} is {wait:g}, so thrust stays for over {LONGEST_HOLD:g} s",
+                f"{name} to 0.5",
+            )
+
+
+def _layout_problems(parameters: Parameters) -> Iterator[str]:
+    if parameters["FRAME_TYPE"] not in MIXERS:
+        yield (
+            f"FRAME_TYPE is {parameters['FRAME_TYPE']:g}, which is not Omni3, OmniX or OmniPlus, "
+            "so there is no sway. The controller needs all three of surge, sway and yaw"
+        )
+        return
+    for motor, channel in enumerate(_motor_channels(parameters)):
+        if channel is None:
+            yield (
+                f"motor {motor + 1} is on none of the outputs 1 to 16. Set its output's "
+                f"SERVOn_FUNCTION to {_MOTOR_1 + motor}"
+            )
+    channels = {int(parameters[name]) for name in STICK_MAPS} - {int(parameters["MODE_CH"])}
+    if len(channels & set(range(1, 9))) < 3:
+        yield f"{', '.join(STICK_MAPS)} need three channels from 1 to 8, other than MODE_CH"
+        return
+    for stick in sticks(parameters):
+        if min(stick.travel(1), stick.travel(-1)) < 100 or stick.trim not in VALID_PULSES:
+            yield f"RC{stick.channel}_TRIM is not near the middle. Calibrate with centred sticks"
+
+
+def _motor_channels(parameters: Parameters) -> list[int | None]:
+    """None stands for a motor that has not been found, or on other frames for any further one."""
+    functions = {channel: parameters.get(f"SERVO{channel}_FUNCTION") for channel in CHANNELS}
+    mixer = MIXERS.get(int(parameters.get("FRAME_TYPE", 0)))
+    if mixer is None:
+        return [*(channel for channel in CHANNELS if functions[channel] in _THROTTLES), None]
+    channels = {function: channel for channel, function in reversed(functions.items())}
+    return [channels.get(_MOTOR_1 + motor) for motor in range(len(mixer))]

@@ -27,13 +27,18 @@ class Actuators:
         self._in_shares = options.thrust_unit == "share"
         kind = Float64 if allocator else WrenchStamped
         self._thrust = [node.create_publisher(kind, topic, 1) for topic in topics.thrust]
-        self._azimuth = {at: node.create_publisher(Float64, name, 1) for at, name in topics.azimuth}
+        self._azimuth = {
+            thruster: node.create_publisher(Float64, name, 1) for thruster, name in topics.azimuth
+        }
         self.publishers = [*self._thrust, *self._azimuth.values()]
         self._has_sent = False
+        self.zero_was_heard = False  # the last command was zero, and each thruster had a listener
 
     def send(self, thrust: Array, period: float) -> Array:
         """Returns the wrench that the command gives."""
         self._has_sent = True
+        listening = all(publisher.get_subscription_count() for publisher in self._thrust)
+        self.zero_was_heard = listening and not np.any(thrust)
         if self._allocator is None:
             message = WrenchStamped()
             message.header.stamp = self._node.get_clock().now().to_msg()
@@ -48,8 +53,8 @@ class Actuators:
             values = values / np.where(values < 0, self._allocator.astern, self._allocator.ahead)
         for publisher, value in zip(self._thrust, values, strict=True):
             publisher.publish(Float64(data=float(value)))
-        for at, publisher in self._azimuth.items():
-            publisher.publish(Float64(data=float(allocation.azimuths[at])))
+        for thruster, publisher in self._azimuth.items():
+            publisher.publish(Float64(data=float(allocation.azimuths[thruster])))
         return allocation.wrench
 
     def close(self) -> None:

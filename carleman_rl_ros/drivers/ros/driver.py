@@ -24,6 +24,7 @@ from carleman_rl_ros.drivers.streams import ALWAYS_SHARED, Stream
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import read_settings, refuse
 from carleman_rl_ros.fleet.allocation import Allocator
+from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import Measurement, VesselFacts
 
@@ -88,10 +89,10 @@ class RosDriver(Driver):
         if options.state == "gnss":
             check_datum(scenario, boat)
         if options.thrusters is not None:
-            for at, thruster in enumerate(options.thrusters):
+            for index, thruster in enumerate(options.thrusters):
                 if not is_ros_name(options.thrust_topic.replace("{name}", thruster.name)):
                     reason = "cannot be part of a topic. Use a letter, then letters, digits or _."
-                    raise refuse(f"{key}.thrusters[{at}].name", thruster.name, reason)
+                    raise refuse(f"{key}.thrusters[{index}].name", thruster.name, reason)
             Allocator(options.thrusters, f"{key}.thrusters")
         taken = dict(_topics_before(scenario, boat))
         for topic in _absolute_topics(scenario, boat, options):
@@ -113,6 +114,9 @@ class RosDriver(Driver):
 
     def blocked(self) -> str:
         return self._blocked
+
+    def neutral(self) -> Neutral:
+        return Neutral.SENT if self._actuators.zero_was_heard else Neutral.UNCONFIRMED
 
     def warning(self) -> str:
         now = self.context.now()
@@ -195,18 +199,17 @@ class RosDriver(Driver):
 
 
 def _absolute_topics(scenario: Scenario, boat: int, options: RosOptions) -> list[str]:
-    own = scenario.boats[boat]
-    topics = vessel_topics(options, own.emulated)
+    topics = vessel_topics(options, scenario.boats[boat].emulated)
     names = (*topics.state, *topics.commands)
-    return [name if name.startswith("/") else f"/{own.name}/{name}" for name in names]
+    return [name if name.startswith("/") else f"/{scenario.names[boat]}/{name}" for name in names]
 
 
 def _topics_before(scenario: Scenario, boat: int) -> Iterator[tuple[str, str]]:
     """The topics that the fleet publishes or that earlier vessels use, and whose each is."""
-    for at, other in enumerate(scenario.boats):
+    for index, other in enumerate(scenario.boats):
         for topic in ("odom", "wrench"):
             yield f"/{other.name}/{topic}", f"published by the node of {other.name}"
-        if at < boat and other.driver == "ros":
-            options = read_settings(RosOptions, other.options or {}, f"boats[{at}].options")
-            for topic in _absolute_topics(scenario, at, options):
+        if index < boat and other.driver == "ros":
+            options = read_settings(RosOptions, other.options or {}, f"boats[{index}].options")
+            for topic in _absolute_topics(scenario, index, options):
                 yield topic, f"in use by the vessel of {other.name}"

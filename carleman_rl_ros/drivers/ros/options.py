@@ -132,8 +132,8 @@ def vessel_topics(options: RosOptions, emulated: bool) -> Topics:
     state = (options.fix_topic, options.imu_topic) if gnss else (options.odometry_topic,)
     each = tuple(full(options.thrust_topic, thruster.name) for thruster in thrusters)
     azimuth = tuple(
-        (at, full(options.azimuth_topic, thruster.name))
-        for at, thruster in enumerate(thrusters)
+        (index, full(options.azimuth_topic, thruster.name))
+        for index, thruster in enumerate(thrusters)
         if thruster.azimuth_range
     )
     return Topics(tuple(map(full, state)), each or (full(options.wrench_topic),), azimuth)

@@ -31,7 +31,7 @@ _QUATERNION_LENGTH = 1.02
 
 
 class EmulatedRos:
-    def __init__(self, scenario: Scenario, boat: int, options: RosOptions, node: Any) -> None:
+    def __init__(self, scenario: Scenario, bothruster: int, options: RosOptions, node: Any) -> None:
         self.vessel, self._options = EmulatedVessel(scenario, boat), options
         topics = vessel_topics(options, scenario.boats[boat].emulated)
         self.where = ", ".join(map(node.resolve_topic_name, (*topics.state, *topics.commands)))
@@ -54,8 +54,8 @@ class EmulatedRos:
             (self._forces, enumerate(topics.thrust)),
             (self._aims, topics.azimuth),
         ):
-            for at, topic in named:
-                node.create_subscription(Float64, topic, partial(_store, values, at), 1)
+            for thruster, topic in named:
+                node.create_subscription(Float64, topic, partial(_store, values, thruster), 1)
 
     def step(self, now: float) -> None:
         elapsed, self._time = max(now - (self._time or now), 0), now
@@ -138,8 +138,8 @@ def true_odometry(state: Array) -> Odometry:
     return message
 
 
-def _store(values: Array, at: int, message: Any) -> None:
-    values[at] = message.data if math.isfinite(message.data) else 0.0
+def _store(values: Array, thruster: int, message: Any) -> None:
+    values[thruster] = message.data if math.isfinite(message.data) else 0.0
 
 
 def _fill(vector: Any, values: Array) -> None:

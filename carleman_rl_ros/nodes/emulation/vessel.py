@@ -24,6 +24,10 @@ FAULTS = {
     "no_fix": "the position is lost, and the heading goes on",
     "takeover": "the operator puts a Rover in HOLD mode",
     "disarmed": "the operator disarms a Rover",
+    "emergency_stop": "a ground station stops a Rover's motors",
+    "joystick": "a ground station's joystick steers a Rover ahead",
+    "slow_streams": "another ground station keeps asking a Rover for streams of 2 Hz",
+    "link_lost": "a Rover hears and sends nothing",
 }
 
 
@@ -31,9 +35,9 @@ class EmulatedVessel:
     """The scenario's hull, noise and current. Limiting the thrust is left to the driver."""
 
     def __init__(self, scenario: Scenario, boat: int) -> None:
-        own = scenario.boats[boat]
-        own = replace(own, thrust_limit=None, start=own.start or own.target)
-        boats = (*scenario.boats[:boat], own, *scenario.boats[boat + 1 :])
+        given = scenario.boats[boat]
+        unlimited = replace(given, thrust_limit=None, start=given.start or given.target)
+        boats = (*scenario.boats[:boat], unlimited, *scenario.boats[boat + 1 :])
         rate = scenario.simulation.sensor_rate or SENSOR_RATE
         world = replace(scenario.simulation, thrust_limit=None, sensor_rate=rate)
         self._simulated = SimulatedVessel(replace(scenario, boats=boats, simulation=world), boat)
