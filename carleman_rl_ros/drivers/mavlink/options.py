@@ -45,7 +45,7 @@ class MavlinkOptions:
     )
     stream_rate: float = setting(
         Number(5, 50),
-        "Asked of the vessel for its position and attitude, in Hz. If it denies more than 40, 40 is used.",
+        "Asked of the vessel for its position and attitude, in Hz. A denied rate falls to 40.",
         25.0,
     )
     full_thrust: tuple[float, ...] | None = setting(

@@ -207,7 +207,7 @@ def problems(parameters: Parameters, sender: int) -> Iterator[str]:
 def advice(parameters: Parameters) -> Iterator[str]:
     """What works, but could be better."""
     if (hold := parameters["RC_OVERRIDE_TIME"]) > 0.5:
-        yield f"if the link is lost, thrust stays on for {hold:g} s. Set RC_OVERRIDE_TIME to 0.5."
+        yield f"if the link is lost, thrust can last for {hold:g} s. Set RC_OVERRIDE_TIME to 0.5."
     if (slew := parameters["MOT_SLEWRATE"]) > 0:
         yield f"full throttle takes {100 / slew:.1f} s to stop. Raise MOT_SLEWRATE, or set it to 0."
     if parameters["PILOT_STEER_TYPE"] != STEERING_UNCHANGED_ASTERN:

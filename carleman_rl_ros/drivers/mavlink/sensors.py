@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -22,15 +23,25 @@ class RoverSensors:
             Stream(name, NEVER_SHARED, scenario.state_timeout)
             for name in ("GLOBAL_POSITION_INT", "ATTITUDE")
         ]
+        self._stamps = {stream.name: deque([-1, -1], maxlen=2) for stream in self.streams}
 
     def handle(self, message: Any, session: Session, now: float) -> None:
         kind = message.get_type()
+        if kind not in self._stamps or self._is_sent_twice(message):
+            return
         if kind == "ATTITUDE":
             with self._attitude.sample(now):
                 self._on_attitude(message, session, now)
-        elif kind == "GLOBAL_POSITION_INT" and session.position_is_valid is not None:
+        elif session.position_is_valid is not None:
             with self.position.sample(now):
                 self._on_position(message, session, now)
+
+    def _is_sent_twice(self, message: Any) -> bool:
+        """As happens when a stream's rate changes. A third copy is a frozen sensor."""
+        stamps, stamp = self._stamps[message.get_type()], message.time_boot_ms
+        twice = stamps[0] != stamps[1] == stamp
+        stamps.append(stamp)
+        return twice
 
     def _on_attitude(self, message: Any, session: Session, now: float) -> None:
         angles = (message.roll, message.pitch, message.yaw)

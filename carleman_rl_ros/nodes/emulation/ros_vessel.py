@@ -31,7 +31,7 @@ _QUATERNION_LENGTH = 1.02
 
 
 class EmulatedRos:
-    def __init__(self, scenario: Scenario, bothruster: int, options: RosOptions, node: Any) -> None:
+    def __init__(self, scenario: Scenario, boat: int, options: RosOptions, node: Any) -> None:
         self.vessel, self._options = EmulatedVessel(scenario, boat), options
         topics = vessel_topics(options, scenario.boats[boat].emulated)
         self.where = ", ".join(map(node.resolve_topic_name, (*topics.state, *topics.commands)))

@@ -1,0 +1,252 @@
+"""The commands, end to end, against ArduPilot's Rover. docs/safety.md says how to run these.
+
+Each test prints what it measured, which `pytest -s` shows.
+"""
+
+import hashlib
+import os
+import signal
+import socket
+import subprocess
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import yaml
+from graph.fleet_harness import CLI
+
+from carleman_rl_ros.nodes.startup.dds_settings import loopback_environment
+
+mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
+rig = pytest.importorskip("sitl.rig")
+
+BINARY = os.environ.get("ROVER_SITL", "")
+pytestmark = [
+    pytest.mark.skipif(not BINARY, reason="ROVER_SITL does not name ArduPilot's Rover for SITL"),
+    pytest.mark.skipif(
+        bool(BINARY) and [name for _, name in socket.if_nameindex()] != ["lo"],
+        reason="SITL listens on every interface, so run this in a network namespace of its own",
+    ),
+]
+REMEDIED = rig.FACTORY | rig.REMEDY
+WITH_RECEIVER = REMEDIED | {"RC_OPTIONS": 32}
+
+
+class Trial:
+    """One Rover, and the operator's commands."""
+
+    def __init__(self, folder, stack):
+        self._folder, self._stack = folder, stack
+        self._environment = os.environ | loopback_environment() | {"ROS_DOMAIN_ID": "0"}
+
+    def boot(self, parameters, receiver=False):
+        self.rover = rig.Sitl(os.path.abspath(BINARY), self._folder, parameters, receiver)
+        self._stack.callback(self.rover.close)
+        self.rover.await_boot()
+        return self.rover
+
+    def scenario(self, **options):
+        options |= {"full_thrust": rig.FULL_THRUST}
+        boat = {"name": "rover", "driver": "mavlink", "target": [5, 0, 0], "options": options}
+        document = {"datum": rig.DATUM, "boats": [boat], "learner": {"exploration_time": 900}}
+        (self._folder / "scenario.yaml").write_text(yaml.safe_dump(document))
+        return str(self._folder / "scenario.yaml")
+
+    def run(self, *words):
+        done = subprocess.run(
+            [*CLI, *words], env=self._environment, capture_output=True, text=True, timeout=60
+        )
+        print(f"\n$ {words[0]} -> {done.returncode}\n{done.stdout}{done.stderr}", end="")
+        return done
+
+    def launch(self, **options):
+        command = [*CLI, "formation", self.scenario(**options), "--out", str(self._folder / "run")]
+        self.formation = subprocess.Popen(
+            command,
+            env=self._environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        self._stack.callback(self.end)
+        time.sleep(9)
+        self.rover.arm_in_manual()
+
+    def sail(self, **options):
+        self.launch(**options)
+        self.start()
+
+    def start(self):
+        self.run("start")
+        rig.wait(self.rover.is_thrusting, 15, "thrust")
+        time.sleep(2)
+        rig.wait(lambda: self.rover.is_thrusting(2), 20, "2 N")
+
+    def kill_boat(self):
+        pid = self.formation.pid
+        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            if b"\0boat\0" in Path(f"/proc/{child}/cmdline").read_bytes():
+                os.kill(int(child), signal.SIGKILL)
+                return time.monotonic()
+        pytest.fail("formation has no boat node")
+
+    def end(self, interrupt=True):
+        if self.formation.returncode is None:
+            if interrupt:
+                self.formation.send_signal(signal.SIGINT)
+            print(f"\n$ formation\n{self.formation.communicate(timeout=90)[0]}", end="")
+
+    def measure(self, what, moment):
+        assert not self.rover.is_thrusting(), f"{self.rover.thrusts[-1][1]} in {self.rover.mode}"
+        seconds = self.rover.thrust_after(moment)
+        print(f"\nMEASURED: thrust ended {seconds:.2f} s after {what}; mode {self.rover.mode}")
+        return seconds
+
+
+@pytest.fixture
+def trial(tmp_path):
+    with ExitStack() as stack:
+        yield Trial(tmp_path, stack)
+
+
+def test_factory_settings_are_refused_until_the_printed_remedy_is_applied(trial):
+    rover = trial.boot(rig.FACTORY)
+    rover.arm_in_manual()
+    check = trial.run("check", trial.scenario())
+    assert check.returncode == 1
+    assert all(f"{name} to {value}" in check.stdout for name, value in rig.REMEDY.items())
+    trial.launch()
+    began = time.monotonic()
+    trial.run("start")
+    time.sleep(4)
+    assert trial.measure("a start with factory settings", began) == 0
+    assert trial.run("stop").returncode == 0
+    trial.end()
+    rover.set_parameters(rig.REMEDY)
+    time.sleep(6)  # the radio failsafe chooses HOLD once
+    rover.arm_in_manual()
+    assert trial.run("check", trial.scenario()).returncode == 0
+
+
+# Factory settings get no thrust, so they are put back at the moment of the fault.
+SET_UPS = pytest.mark.parametrize(
+    ("parameters", "restored"),
+    [(REMEDIED, rig.FACTORY), (REMEDIED, {}), (WITH_RECEIVER | {"RC_OVERRIDE_TIME": 0.5}, {})],
+    ids=["factory", "remedied", "receiver"],
+)
+
+
+@SET_UPS
+def test_a_cut_of_4_s(trial, parameters, restored):
+    rover = trial.boot(parameters, receiver=parameters["RC_OPTIONS"] == 32)
+    trial.sail()
+    rover.is_cut, cut = True, time.monotonic()
+    rover.set_parameters(restored)
+    time.sleep(max(cut + 4 - time.monotonic(), 0))
+    if not restored:  # thrust may rightly return with the link
+        assert trial.measure("the cut", cut) < 1.2
+    rover.is_cut = False
+    time.sleep(4)
+    if restored:
+        assert trial.measure("the cut", cut) < 5
+    assert trial.run("stop").returncode == 0
+    assert not rover.is_thrusting()
+
+
+def test_a_stop_is_confirmed_only_once_a_runaway_has_ended(trial):
+    rover = trial.boot(REMEDIED)
+    trial.sail()
+    rover.is_cut = True
+    rover.set_parameters(rig.FACTORY | {"FS_GCS_ENABLE": 0})
+    assert trial.run("stop").returncode == 1
+    assert rover.is_thrusting()
+    rover.is_cut = False
+    time.sleep(1)
+    assert trial.run("stop").returncode == 0
+    assert not rover.is_thrusting()
+
+
+@SET_UPS
+def test_a_killed_boat_node(trial, parameters, restored):
+    rover = trial.boot(parameters, receiver=parameters["RC_OPTIONS"] == 32)
+    trial.sail()
+    killed = trial.kill_boat()
+    rover.set_parameters(restored)
+    trial.end(interrupt=False)
+    assert trial.measure("the kill", killed) < (8 if restored else 1.2)
+
+
+@pytest.mark.parametrize("receiver", [True, False], ids=["switch", "ground station"])
+def test_an_emergency_stop_latches(trial, receiver):
+    rover = trial.boot(WITH_RECEIVER if receiver else REMEDIED, receiver)
+
+    def set_stop(on):
+        if receiver:
+            rover.transmit(7, 2000 if on else 1000)
+        else:
+            rover.command(mavlink.MAV_CMD_DO_AUX_FUNCTION, 31, 2 * on)
+
+    trial.sail()
+    set_stop(True)
+    pressed = time.monotonic()
+    time.sleep(1)
+    trial.run("start")
+    time.sleep(2)
+    set_stop(False)
+    time.sleep(3)
+    assert trial.measure("the emergency stop, lifted after a start", pressed) < 0.6
+    rover.arm_in_manual()
+    trial.start()
+    assert trial.run("stop").returncode == 0
+
+
+@pytest.mark.parametrize("throttle", [400, 0], ids=["ahead", "centred"])
+def test_a_joystick_latches(trial, throttle):
+    rover = trial.boot(REMEDIED)
+    trial.sail()
+    began = time.monotonic()
+    while time.monotonic() < began + 5:
+        rover.station.manual_control_send(1, 0, 0, throttle, 0, 0)
+        time.sleep(0.04)
+    joysticks = [rig.FULL_THRUST[0] * throttle / 1000, 0, 0]
+    fought = max(
+        when - began
+        for when, wrench in list(rover.thrusts)
+        if wrench[1:].any() or abs(wrench[0] - joysticks[0]) > 5
+    )
+    print(f"\nMEASURED: the joystick had the vessel alone after {fought:.2f} s")
+    assert fought < 2
+    ended = time.monotonic()
+    time.sleep(3)
+    assert trial.measure("the joystick's last message", ended) < 1.2
+
+
+def test_a_denied_rate_and_another_stations_requests_cause_no_stop(trial):
+    rover = trial.boot(WITH_RECEIVER, receiver=True)
+    rover.arm_in_manual()
+    check = trial.run("check", trial.scenario(stream_rate=50))
+    assert check.returncode == 0
+    assert "40 Hz is used" in check.stdout
+    trial.sail()
+    began = time.monotonic()
+    for _ in range(10):
+        rover.neighbour.request_data_stream_send(1, 1, mavlink.MAV_DATA_STREAM_ALL, 1, 1)
+        time.sleep(2.03)
+    idle = sum(not wrench.any() for when, wrench in list(rover.thrusts) if when > began)
+    share = idle / sum(when > began for when, _ in list(rover.thrusts))
+    print(f"\nMEASURED: no thrust for {share:.2%} of the time, in 10 requests for 1 Hz")
+    assert share < 0.01
+
+
+def test_a_vessel_that_signs_gets_a_remedy_that_works(trial, tmp_path):
+    rover = trial.boot(WITH_RECEIVER, receiver=True)
+    rover.station.setup_signing_send(1, 1, hashlib.sha256(b"slack water").digest(), 1)
+    rover.arm_in_manual()
+    check = trial.run("check", trial.scenario())
+    assert check.returncode == 1
+    assert "options.signing_key_file" in check.stdout
+    assert "assume_defaults" not in check.stdout
+    (tmp_path / "key").write_text("slack water")
+    trial.sail(signing_key_file="key")
+    assert trial.run("stop").returncode == 0
