@@ -30,6 +30,7 @@ class DriverContext:
         now: Gives the time on the boat's clock, in s. That may be simulated time.
 
     Example:
+        >>> from carleman_rl_ros.drivers.base import DriverContext, NoOptions
         >>> from carleman_rl_ros.fleet.scenario import read_scenario
         >>> boats = [{"name": "punt", "start": [0, 0, 0], "target": [5, 0, 0]}]
         >>> context = DriverContext(read_scenario({"boats": boats}), 0, NoOptions(), None, float)
@@ -72,6 +73,8 @@ class Driver(ABC):
 
     Example:
         >>> import numpy as np
+        >>> from carleman_rl_ros.drivers.base import Driver
+        >>> from carleman_rl_ros.fleet.states import Measurement, VesselFacts
         >>> class Moored(Driver):
         ...     facts = VesselFacts(thrust_limit=np.array([20.0, 20.0, 10.0]))
         ...

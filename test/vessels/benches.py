@@ -1,6 +1,7 @@
 """Scenarios of one vessel, and a driver joined to its far end."""
 
 import socket
+from unittest.mock import patch
 
 import numpy as np
 import yaml
@@ -9,6 +10,7 @@ from carleman_rl_ros.drivers.registry import check_drivers, driver_and_options, 
 from carleman_rl_ros.fleet.scenario import read_scenario
 
 ZERO = np.zeros(3)
+PUSH = (8, -5, 2)
 DATUM = [60, 10]
 STERN = [
     {"name": "left", "position": [-2.374, 1.027], "max_thrust": 2350},
@@ -46,14 +48,16 @@ class RoverBench:
 
     TICK = 0.01
 
-    def __init__(self, options=None, parameters=None, boat=None, rover_options=None, **keys):
+    def __init__(
+        self, options=None, parameters=None, boat=None, rover_options=None, receiver=True, **keys
+    ):
         options = {"connection": f"udpin:127.0.0.1:{free_port()}", **(options or {})}
         self.scenario = scenario_of(vessel("mavlink", options, **(boat or {})), **keys)
         self._far = scenario_of(
             vessel("mavlink", options | (rover_options or {}), **(boat or {})), **keys
         )
         self.now, self._ticks = 1000.0, 0
-        self.rover = None
+        self.rover, self._receiver = None, receiver
         self.samples, self.applied, self.felt, self.heard = [], [], [], []
         self.driver = make_driver(self.scenario, 0, None, lambda: self.now)
         self.start_rover(parameters)
@@ -64,6 +68,7 @@ class RoverBench:
         self.stop_rover()
         options = driver_and_options(self._far, 0)[1]
         self.rover = EmulatedRover(self._far, 0, options, parameters, endpoint)
+        self.rover.has_receiver = self._receiver
         self.rover.link.mav.set_callback(self.heard.append)
 
     def stop_rover(self):
@@ -88,9 +93,28 @@ class RoverBench:
     def heard_of(self, kind):
         return [message for message in self.heard if message.get_type() == kind]
 
+    def station(self):
+        """Another ground station with the driver's system id, on the driver's link."""
+        return type(self.rover.link.mav)(self.driver._link, 255, 190)
+
+    def kill_driver(self):
+        """It ends with no last word, and another takes its place."""
+        self.driver._link.close()
+        self.driver = make_driver(self.scenario, 0, None, lambda: self.now)
+
+    def close_driver(self):
+        """The Rover runs on while the driver waits."""
+        with patch("time.sleep", lambda seconds: self.run(seconds, driver_runs=False)):
+            self.driver.close()
+
     def close(self):
-        self.driver.close()
+        self.close_driver()
         self.stop_rover()
+
+
+def felt(boat):
+    """The mean thrust of the last half second."""
+    return np.mean(boat.felt[-25:], axis=0)
 
 
 class RosBench:

@@ -3,6 +3,7 @@
 import socket
 
 import pytest
+from vessels.benches import RoverBench
 
 from carleman_rl_ros.files.shipped import config_file
 
@@ -35,3 +36,20 @@ def graph(_loopback):
     opened = Graph()
     yield opened
     opened.close()
+
+
+@pytest.fixture
+def bench():
+    """Makes RoverBenches whose driver has found the vessel, and has sent it no command."""
+    pytest.importorskip("pymavlink")
+    pytest.importorskip("pymap3d")
+    made = []
+
+    def make(*arguments, **keys):
+        made.append(RoverBench(*arguments, **keys))
+        made[-1].run(2.5, None)
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.close()

@@ -1,10 +1,11 @@
 import os
 import select
 import socket
+from itertools import groupby
 
 import numpy as np
 import pytest
-from vessels.benches import RoverBench, free_port, scenario_of, vessel
+from vessels.benches import PUSH, felt, free_port, scenario_of, vessel
 
 from carleman_rl_ros.drivers.mavlink.endpoint import Endpoint
 from carleman_rl_ros.drivers.mavlink.link import Link
@@ -15,26 +16,7 @@ from carleman_rl_ros.errors import InputError
 pytest.importorskip("pymavlink")
 pytest.importorskip("pymap3d")
 
-PUSH = (8, -5, 2)
 NEUTRAL = [1500] * 8
-
-
-@pytest.fixture
-def bench():
-    made = []
-
-    def make(*arguments, **keys):
-        made.append(RoverBench(*arguments, **keys))
-        made[-1].run(2.5, None)
-        return made[-1]
-
-    yield make
-    for each in made:
-        each.close()
-
-
-def felt(boat):
-    return np.mean(boat.felt[-25:], axis=0)
 
 
 def hand_made_rover(boat):
@@ -159,7 +141,7 @@ def test_it_never_arms_changes_mode_or_touches_another_channel(bench):
     }
     assert {message.command for message in boat.heard_of("COMMAND_LONG")} == {511}
     for message in boat.heard_of("RC_CHANNELS_OVERRIDE"):
-        assert {getattr(message, f"chan{at}_raw") for at in (2, 5, 6, 7, 8)} == {65535}
+        assert {getattr(message, f"chan{channel}_raw") for channel in (2, 5, 6, 7, 8)} == {65535}
     assert 7 <= len(boat.heard_of("HEARTBEAT")) <= 9
 
 
@@ -208,10 +190,11 @@ def test_closing_sends_neutral_and_then_releases_where_silence_would_hold_for_3_
     boat.run(1, PUSH)
     boat.run(2.8, driver_runs=False)
     assert boat.felt[-1].any()
-    boat.driver.close()
+    boat.close_driver()
     boat.run(0.1, driver_runs=False)
     throttles = [message.chan3_raw for message in boat.heard_of("RC_CHANNELS_OVERRIDE")]
-    assert throttles[-4:] == [1500, 0, 0, 0]
+    assert [pulse for pulse, _ in groupby(throttles)][-2:] == [1500, 0]
+    assert throttles[-3:] == [0, 0, 0]
     assert not boat.felt[-1].any()
 
 
@@ -326,7 +309,7 @@ def test_a_port_that_is_taken_is_refused_with_the_remedy(bench):
 
 def test_with_no_options_each_boat_listens_on_its_own_loopback_port():
     scenario = scenario_of(vessel("mavlink"), vessel("mavlink", name="boat2"))
-    found = [endpoint_of(scenario, at, MavlinkOptions()) for at in (0, 1)]
+    found = [endpoint_of(scenario, boat, MavlinkOptions()) for boat in (0, 1)]
     assert found == [Endpoint("udpin", "127.0.0.1", 14550), Endpoint("udpin", "127.0.0.1", 14560)]
 
 

@@ -47,9 +47,9 @@ def test_the_throttle_slews_and_the_other_sticks_do_not():
 
 
 def test_the_vessels_own_trim_and_reversal_are_used():
-    own = motors({"RC3_TRIM": 1470, "RC3_REVERSED": 1})
-    assert own.pulses(np.zeros(3)) == (1470, 1500, 1500)
-    assert own.pulses(np.array([50.0, 0, 0])) == (1470 - 30 - 170, 1500, 1500)
+    calibrated = motors({"RC3_TRIM": 1470, "RC3_REVERSED": 1})
+    assert calibrated.pulses(np.zeros(3)) == (1470, 1500, 1500)
+    assert calibrated.pulses(np.array([50.0, 0, 0])) == (1470 - 30 - 170, 1500, 1500)
 
 
 @pytest.mark.parametrize("frame", [1, 2, 3])

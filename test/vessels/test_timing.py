@@ -48,9 +48,9 @@ def test_a_sensor_that_repeats_its_stamp_never_counts_as_fresh():
 
 def test_a_vessel_that_reboots_is_followed_after_three_samples():
     stream, found = Stream("odom", NEVER_SHARED, 0.4), []
-    for at, time in enumerate(TIMES[:20]):
+    for index, time in enumerate(TIMES[:20]):
         with stream.sample(time):
-            found.append(stream.time(0.05 * at + (900 if at < 10 else 0), time) - time)
+            found.append(stream.time(0.05 * index + (900 if index < 10 else 0), time) - time)
     assert found == pytest.approx([0] * 17, abs=1e-3)
 
 
@@ -78,7 +78,10 @@ def test_what_the_learner_gets_is_true_even_at_the_top_of_the_excitation_band(ra
         fusion.add_place(time, np.array([0.25 * np.sin(4 * time), 0]))
         if measurement := fusion.take():
             seen.append(measurement.hindsight)
-    times, states = np.array([own.time for own in seen]), np.array([own.state for own in seen]).T
+    times, states = (
+        np.array([sample.time for sample in seen]),
+        np.array([sample.state for sample in seen]).T,
+    )
     assert np.diff(times).min() > 0
     assert turned(states[3:5], states[2])[0] == pytest.approx(np.cos(4 * times), abs=0.1)
     assert states[5] == pytest.approx(0.4 * np.cos(4 * times), abs=0.04)

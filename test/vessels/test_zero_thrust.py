@@ -63,7 +63,7 @@ class Harbour(LiveFleet):
         for felt in self.felt.values():
             felt.clear()
         while not all(map(self.pushing, BOATS)):
-            assert time.monotonic() < deadline, {n: own.health for n, own in self.status.items()}
+            assert time.monotonic() < deadline, [status.health for status in self.status.values()]
             self.call(topics.START)
             self.spin(0.2)
 
@@ -158,7 +158,7 @@ def test_when_the_ros_emulator_is_killed_the_commands_fall_to_zero_in_time(harbo
     harbour.kill("otter/emulator")
     killed = time.time()
     harbour.until(lambda: heard[-1][0] > killed + IN_TIME + 0.3, 10)
-    assert max(at for at, force in heard if force) - killed < IN_TIME
+    assert max(when for when, force in heard if force) - killed < IN_TIME
 
 
 def test_when_the_rover_is_killed_its_port_gets_neutral_in_time(harbour):
@@ -174,7 +174,7 @@ def test_when_the_rover_is_killed_its_port_gets_neutral_in_time(harbour):
                     sticks = {message.chan1_raw, message.chan3_raw, message.chan4_raw}
                     heard.append((time.time() - killed, sticks == {1500}))
     assert heard[-1][1]
-    assert max(at for at, neutral in heard if not neutral) < IN_TIME
+    assert max(when for when, neutral in heard if not neutral) < IN_TIME
 
 
 def test_a_boat_node_that_is_told_to_end_leaves_its_vessel_at_zero(harbour):

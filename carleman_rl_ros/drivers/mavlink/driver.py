@@ -134,9 +134,8 @@ class MavlinkDriver(Driver):
             return Neutral.UNCONFIRMED
         if not session.is_armed():
             return Neutral.SHOWN
-        has_no_outputs = self._options.assume_defaults and not self._outputs.arrivals
         sent = helm.neutral_at > helm.thrust_at and not self.blocked()
-        return Neutral.SENT if has_no_outputs and sent else Neutral.UNCONFIRMED
+        return Neutral.SENT if sent and not session.has("SERVO_OUTPUT_RAW") else Neutral.UNCONFIRMED
 
     def warning(self) -> str:
         remarks = [stream.warning(self._now) for stream in self._sensors.streams]
@@ -281,11 +280,10 @@ class MavlinkDriver(Driver):
             )
         if self._problems:
             return self._problems[0]
-        # A bridge need send neither, but one that has sent them is watched like a Rover.
-        heard = [self._helm.echoed_at, self._helm.outputs.taken]
-        awaited = [when for when in heard if when > -math.inf or not self._options.assume_defaults]
-        if session.position_is_valid is None or now - min(awaited, default=now) > _NO_ECHO:
-            return "waiting for the vessel's RC_CHANNELS, SERVO_OUTPUT_RAW and EKF_STATUS_REPORT"
+        heard = {"RC_CHANNELS": self._helm.echoed_at, "SERVO_OUTPUT_RAW": self._helm.outputs.taken}
+        late = [name for name in heard if now - heard[name] > _NO_ECHO and session.has(name)]
+        if late or session.position_is_valid is None:
+            return f"waiting for the vessel's {' and '.join(late) or 'EKF_STATUS_REPORT'}"
         return ""
 
     def _why_unheard(self) -> str:

@@ -112,6 +112,7 @@ class Session:
         self.streams = StreamRequests(link, options)
         self.rates = self.streams.rates
         self._asked: Counter[str] = Counter()
+        self._kinds: set[str] = set()
         self._missing: list[str] | None = None
         self._turn = itertools.count()
         self._syncs: deque[int] = deque(maxlen=20)
@@ -121,6 +122,7 @@ class Session:
 
     def handle(self, message: Any, now: float) -> None:
         kind = message.get_type()
+        self._kinds.add(kind)
         self.streams.handle(message, now)
         if kind == "HEARTBEAT":
             self.heartbeat, self.heartbeat_at = message, now
@@ -164,6 +166,10 @@ class Session:
                 if name not in self.reported and (name in required or self._asked[name] < _TRIES)
             ]
         return self._missing
+
+    def has(self, stream: str) -> bool:
+        """A Rover has each stream that is asked for; a bridge has those that it has sent."""
+        return stream in self._kinds or not self._options.assume_defaults
 
     def lacks_key(self) -> bool:
         """Whether the vessel signs what it sends, and has answered nothing that is unsigned."""
