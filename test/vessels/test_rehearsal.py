@@ -12,6 +12,7 @@ from vessels.benches import RosBench, free_port, scenario_file, scenario_of, ves
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.drivers.inspection import inspect
 from carleman_rl_ros.drivers.registry import make_driver
+from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.states import Measurement, turned
 from carleman_rl_ros.nodes.emulation.graph import Graph
 
@@ -63,6 +64,20 @@ def test_a_ros_vessel_hears_nothing_from_a_driver_that_only_reads(graph):
     boat.driver.close()
     graph.spin(0.2)
     assert not heard
+
+
+def test_a_ros_vessel_is_at_neutral_once_zero_has_gone_to_a_listener_whatever_its_sensors(graph):
+    boat = RosBench(graph, scenario_of(vessel("ros")))
+    boat.thrust = (0, 0, 0)
+    boat.wait(lambda: boat.applied is not None)
+    assert boat.driver.neutral() is Neutral.UNCONFIRMED
+    graph.add_node("thrusters").create_subscription(WrenchStamped, "/boat1/vessel/wrench", id, 10)
+    boat.wait(lambda: boat.driver.neutral() is Neutral.SENT)
+    boat.thrust = (5, 0, 0)
+    boat.wait(lambda: boat.applied.any())
+    assert boat.driver.neutral() is Neutral.UNCONFIRMED
+    boat.driver.close()
+    assert boat.driver.neutral() is Neutral.SENT
 
 
 def test_a_topic_of_the_wrong_type_is_named(graph):

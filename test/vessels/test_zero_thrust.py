@@ -14,6 +14,7 @@ from std_msgs.msg import Float64
 from vessels.benches import LAYOUT_T, free_port, scenario_file, vessel
 
 from carleman_rl_ros.nodes import topics
+from carleman_rl_ros.nodes.runtime import NOT_NEUTRAL
 from carleman_rl_ros.nodes.startup.processes import Process
 
 mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
@@ -64,6 +65,8 @@ class Harbour(LiveFleet):
             felt.clear()
         while not all(map(self.pushing, BOATS)):
             assert time.monotonic() < deadline, [status.health for status in self.status.values()]
+            # While no boat node ran, the Rover's failsafe may have chosen HOLD.
+            self.set_parameter("rover/emulator", "fault", "none")
             self.call(topics.START)
             self.spin(0.2)
 
@@ -187,6 +190,19 @@ def test_a_boat_node_that_is_told_to_end_leaves_its_vessel_at_zero(harbour):
     assert [node.wait(10) for node in nodes] == [0, 0]
 
 
+def test_the_successor_of_a_killed_boat_says_whether_it_could_confirm_neutral(harbour):
+    harbour.sail()
+    assert harbour.set_parameter("rover/emulator", "fault", "link_lost").successful
+    statuses = {}
+    for name in BOATS:
+        harbour.kill(f"{name}/boat")
+        harbour.starter.start(harbour.processes[f"{name}/boat"].successor(-signal.SIGKILL))
+    harbour.until(lambda: statuses.update(harbour.starter.ended()) or len(statuses) == 2, 40)
+    assert statuses == {"otter/neutral": 0, "rover/neutral": NOT_NEUTRAL}
+    assert not harbour.pushing("otter")
+    assert "no heartbeat" in harbour.starter.log("rover/neutral").read_text()
+
+
 def test_ctrl_c_gives_zero_thrust_in_time_saves_the_results_and_shows_no_traceback(
     harbour, tmp_path
 ):
@@ -202,9 +218,7 @@ def test_ctrl_c_gives_zero_thrust_in_time_saves_the_results_and_shows_no_traceba
         start_new_session=True,
     ) as run:
         try:
-            for label in EMULATORS:  # the Rover's failsafe may have chosen HOLD by now
-                harbour.until(lambda: harbour.node.count_publishers("/rover/status"))
-                harbour.set_parameter(label, "fault", "none")
+            harbour.until(lambda: harbour.node.count_publishers("/rover/status"))
             harbour.let_go()
         finally:
             os.killpg(run.pid, signal.SIGINT)  # as a terminal does

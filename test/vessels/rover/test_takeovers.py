@@ -55,7 +55,7 @@ def test_a_takeover_latches_once_and_again_if_it_outlasts_a_start(bench, name):
         boat.driver.resume()
     boat.run(0.6, PUSH)
     act(boat, False)
-    boat.run(2, PUSH)
+    boat.run(4, PUSH)  # a joystick's last override lasts for 3 s
     assert not felt_the_driver(boat)
     assert "start service" in boat.driver.blocked()
     assert [*counts, boat.driver.takeovers] == [1, 2, 3]
