@@ -95,7 +95,9 @@ class Trial:
         if self.formation.returncode is None:
             if interrupt:
                 self.formation.send_signal(signal.SIGINT)
-            print(f"\n$ formation\n{self.formation.communicate(timeout=90)[0]}", end="")
+            self._last_words = self.formation.communicate(timeout=90)[0]
+            print(f"\n$ formation\n{self._last_words}", end="")
+        return self._last_words
 
     def measure(self, what, moment):
         assert not self.rover.is_thrusting(), f"{self.rover.thrusts[-1][1]} in {self.rover.mode}"
@@ -131,21 +133,25 @@ def test_factory_settings_are_refused_until_the_printed_remedy_is_applied(trial)
 
 # Factory settings get no thrust, so they are put back at the moment of the fault.
 SET_UPS = pytest.mark.parametrize(
-    ("parameters", "restored"),
-    [(REMEDIED, rig.FACTORY), (REMEDIED, {}), (WITH_RECEIVER | {"RC_OVERRIDE_TIME": 0.5}, {})],
-    ids=["factory", "remedied", "receiver"],
+    ("parameters", "receiver", "restored", "longest"),
+    [
+        pytest.param(REMEDIED, False, rig.FACTORY, 8, id="factory"),
+        pytest.param(REMEDIED, False, {}, 1.2, id="remedied"),
+        pytest.param(REMEDIED, True, {}, 3.9, id="receiver ignored"),
+        pytest.param(WITH_RECEIVER | {"RC_OVERRIDE_TIME": 0.5}, True, {}, 1.2, id="receiver used"),
+    ],
 )
 
 
 @SET_UPS
-def test_a_cut_of_4_s(trial, parameters, restored):
-    rover = trial.boot(parameters, receiver=parameters["RC_OPTIONS"] == 32)
+def test_a_cut_of_4_s(trial, parameters, receiver, restored, longest):
+    rover = trial.boot(parameters, receiver)
     trial.sail()
     rover.is_cut, cut = True, time.monotonic()
     rover.set_parameters(restored)
     time.sleep(max(cut + 4 - time.monotonic(), 0))
     if not restored:  # thrust may rightly return with the link
-        assert trial.measure("the cut", cut) < 1.2
+        assert trial.measure("the cut", cut) < longest
     rover.is_cut = False
     time.sleep(4)
     if restored:
@@ -168,13 +174,14 @@ def test_a_stop_is_confirmed_only_once_a_runaway_has_ended(trial):
 
 
 @SET_UPS
-def test_a_killed_boat_node(trial, parameters, restored):
-    rover = trial.boot(parameters, receiver=parameters["RC_OPTIONS"] == 32)
+def test_a_killed_boat_node(trial, parameters, receiver, restored, longest):
+    rover = trial.boot(parameters, receiver)
     trial.sail()
     killed = trial.kill_boat()
     rover.set_parameters(restored)
-    trial.end(interrupt=False)
-    assert trial.measure("the kill", killed) < (8 if restored else 1.2)
+    time.sleep(8)
+    assert trial.measure("the kill", killed) < longest
+    assert "Every boat was stopped" in trial.end(interrupt=False)
 
 
 @pytest.mark.parametrize("receiver", [True, False], ids=["switch", "ground station"])

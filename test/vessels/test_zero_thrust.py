@@ -66,7 +66,8 @@ class Harbour(LiveFleet):
         while not all(map(self.pushing, BOATS)):
             assert time.monotonic() < deadline, [status.health for status in self.status.values()]
             # While no boat node ran, the Rover's failsafe may have chosen HOLD.
-            self.set_parameter("rover/emulator", "fault", "none")
+            if "rover" in self.status and "mode HOLD" in self.status["rover"].health:
+                self.set_parameter("rover/emulator", "fault", "none")
             self.call(topics.START)
             self.spin(0.2)
 
@@ -190,19 +191,6 @@ def test_a_boat_node_that_is_told_to_end_leaves_its_vessel_at_zero(harbour):
     assert [node.wait(10) for node in nodes] == [0, 0]
 
 
-def test_the_successor_of_a_killed_boat_says_whether_it_could_confirm_neutral(harbour):
-    harbour.sail()
-    assert harbour.set_parameter("rover/emulator", "fault", "link_lost").successful
-    statuses = {}
-    for name in BOATS:
-        harbour.kill(f"{name}/boat")
-        harbour.starter.start(harbour.processes[f"{name}/boat"].successor(-signal.SIGKILL))
-    harbour.until(lambda: statuses.update(harbour.starter.ended()) or len(statuses) == 2, 40)
-    assert statuses == {"otter/neutral": 0, "rover/neutral": NOT_NEUTRAL}
-    assert not harbour.pushing("otter")
-    assert "no heartbeat" in harbour.starter.log("rover/neutral").read_text()
-
-
 def test_ctrl_c_gives_zero_thrust_in_time_saves_the_results_and_shows_no_traceback(
     harbour, tmp_path
 ):
@@ -230,3 +218,17 @@ def test_ctrl_c_gives_zero_thrust_in_time_saves_the_results_and_shows_no_traceba
     assert run.returncode == 1
     assert set(read_summary(tmp_path)["boats"]) == set(BOATS)
     assert len((tmp_path / "trajectory.csv").read_text().splitlines()) > 2
+
+
+def test_the_successor_of_a_killed_boat_says_whether_it_could_confirm_neutral(harbour):
+    harbour.sail()
+    assert harbour.set_parameter("rover/emulator", "fault", "link_lost").successful
+    statuses = {}
+    for name in BOATS:
+        harbour.kill(f"{name}/boat")
+        harbour.starter.start(harbour.processes[f"{name}/boat"].successor(-signal.SIGKILL))
+    harbour.until(lambda: statuses.update(harbour.starter.ended()) or len(statuses) == 2, 40)
+    assert statuses == {"otter/neutral": 0, "rover/neutral": NOT_NEUTRAL}
+    assert not harbour.pushing("otter")
+    assert "no heartbeat" in harbour.starter.log("rover/neutral").read_text()
+    harbour.set_parameter("rover/emulator", "fault", "none")

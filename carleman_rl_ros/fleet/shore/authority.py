@@ -110,6 +110,8 @@ class Authority:
             self.tickets[boat] = self._starting[0].before[boat]
         names = ", ".join(self._names[boat] for boat in left)
         text = f"Started, but {names} did not confirm it: call again." if left else "Started."
+        heard = self.followers()  # such a boat may say why, as when it is still taken over
+        text += "".join(f"\n{self._names[b]}: {heard[b].health}." for b in left if b in heard)
         while self._starting:
             self._starting.pop().answer(not left, text)
 

@@ -105,6 +105,16 @@ def test_an_operator_who_took_the_sticks_during_a_cut_keeps_them(bench):
     assert boat.driver.takeovers == 1
 
 
+def test_a_lateral_stick_that_a_joystick_keeps_alive_is_centred_when_the_link_returns(bench):
+    boat = thrusting(bench)
+    boat.run(4, driver_runs=False)
+    boat.rover.set_fault("joystick")
+    boat.run(1, driver_runs=False)
+    assert felt(boat)[1] == pytest.approx(PUSH[1], abs=0.6)
+    boat.run(2)
+    assert felt(boat) == pytest.approx([21, 0, 0], abs=0.1)
+
+
 @pytest.mark.parametrize("assume_defaults", [False, True])
 def test_a_new_driver_ends_the_thrust_that_a_killed_one_left(bench, assume_defaults):
     boat = thrusting(bench, assume_defaults=assume_defaults)
