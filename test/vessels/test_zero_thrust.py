@@ -14,6 +14,7 @@ from std_msgs.msg import Float64
 from vessels.benches import LAYOUT_T, free_port, scenario_file, vessel
 
 from carleman_rl_ros.nodes import topics
+from carleman_rl_ros.nodes.runtime import NOT_NEUTRAL
 from carleman_rl_ros.nodes.startup.processes import Process
 
 mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
@@ -63,7 +64,10 @@ class Harbour(LiveFleet):
         for felt in self.felt.values():
             felt.clear()
         while not all(map(self.pushing, BOATS)):
-            assert time.monotonic() < deadline, {n: own.health for n, own in self.status.items()}
+            assert time.monotonic() < deadline, [status.health for status in self.status.values()]
+            # While no boat node ran, the Rover's failsafe may have chosen HOLD.
+            if "rover" in self.status and "mode HOLD" in self.status["rover"].health:
+                self.set_parameter("rover/emulator", "fault", "none")
             self.call(topics.START)
             self.spin(0.2)
 
@@ -158,7 +162,7 @@ def test_when_the_ros_emulator_is_killed_the_commands_fall_to_zero_in_time(harbo
     harbour.kill("otter/emulator")
     killed = time.time()
     harbour.until(lambda: heard[-1][0] > killed + IN_TIME + 0.3, 10)
-    assert max(at for at, force in heard if force) - killed < IN_TIME
+    assert max(when for when, force in heard if force) - killed < IN_TIME
 
 
 def test_when_the_rover_is_killed_its_port_gets_neutral_in_time(harbour):
@@ -174,7 +178,7 @@ def test_when_the_rover_is_killed_its_port_gets_neutral_in_time(harbour):
                     sticks = {message.chan1_raw, message.chan3_raw, message.chan4_raw}
                     heard.append((time.time() - killed, sticks == {1500}))
     assert heard[-1][1]
-    assert max(at for at, neutral in heard if not neutral) < IN_TIME
+    assert max(when for when, neutral in heard if not neutral) < IN_TIME
 
 
 def test_a_boat_node_that_is_told_to_end_leaves_its_vessel_at_zero(harbour):
@@ -202,9 +206,7 @@ def test_ctrl_c_gives_zero_thrust_in_time_saves_the_results_and_shows_no_traceba
         start_new_session=True,
     ) as run:
         try:
-            for label in EMULATORS:  # the Rover's failsafe may have chosen HOLD by now
-                harbour.until(lambda: harbour.node.count_publishers("/rover/status"))
-                harbour.set_parameter(label, "fault", "none")
+            harbour.until(lambda: harbour.node.count_publishers("/rover/status"))
             harbour.let_go()
         finally:
             os.killpg(run.pid, signal.SIGINT)  # as a terminal does
@@ -216,3 +218,17 @@ def test_ctrl_c_gives_zero_thrust_in_time_saves_the_results_and_shows_no_traceba
     assert run.returncode == 1
     assert set(read_summary(tmp_path)["boats"]) == set(BOATS)
     assert len((tmp_path / "trajectory.csv").read_text().splitlines()) > 2
+
+
+def test_the_successor_of_a_killed_boat_says_whether_it_could_confirm_neutral(harbour):
+    harbour.sail()
+    assert harbour.set_parameter("rover/emulator", "fault", "link_lost").successful
+    statuses = {}
+    for name in BOATS:
+        harbour.kill(f"{name}/boat")
+        harbour.starter.start(harbour.processes[f"{name}/boat"].successor(-signal.SIGKILL))
+    harbour.until(lambda: statuses.update(harbour.starter.ended()) or len(statuses) == 2, 40)
+    assert statuses == {"otter/neutral": 0, "rover/neutral": NOT_NEUTRAL}
+    assert not harbour.pushing("otter")
+    assert "no heartbeat" in harbour.starter.log("rover/neutral").read_text()
+    harbour.set_parameter("rover/emulator", "fault", "none")

@@ -54,8 +54,8 @@ class EmulatedRos:
             (self._forces, enumerate(topics.thrust)),
             (self._aims, topics.azimuth),
         ):
-            for at, topic in named:
-                node.create_subscription(Float64, topic, partial(_store, values, at), 1)
+            for thruster, topic in named:
+                node.create_subscription(Float64, topic, partial(_store, values, thruster), 1)
 
     def step(self, now: float) -> None:
         elapsed, self._time = max(now - (self._time or now), 0), now
@@ -138,8 +138,8 @@ def true_odometry(state: Array) -> Odometry:
     return message
 
 
-def _store(values: Array, at: int, message: Any) -> None:
-    values[at] = message.data if math.isfinite(message.data) else 0.0
+def _store(values: Array, thruster: int, message: Any) -> None:
+    values[thruster] = message.data if math.isfinite(message.data) else 0.0
 
 
 def _fill(vector: Any, values: Array) -> None:
