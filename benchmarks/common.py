@@ -22,9 +22,18 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
 
-CASES = json.loads((Path(__file__).parents[1] / "test/data/tugboat_starts.json").read_text())
-STARTS = np.array([case["error_state"] for case in CASES])
-BEST_KNOWN = np.array([case["best_known"] for case in CASES])
+DATA = Path(__file__).parents[1] / "test" / "data"
+HULLS = ("cybership2", "milliampere", "titoneri")
+
+
+def read_starts(path: Path) -> tuple[Array, Array]:
+    """Rows of error states, and the best known cost from each."""
+    cases = json.loads(path.read_text())
+    starts, costs = ([case[key] for case in cases] for key in ("error_state", "best_known"))
+    return np.array(starts), np.array(costs)
+
+
+STARTS, BEST_KNOWN = read_starts(DATA / "tugboat_starts.json")
 NOISE = {"noise": read_yaml(config_file("tight.yaml"))["simulation"]["noise"]}
 
 
@@ -51,13 +60,13 @@ def _measured(job: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, 
 
 
 def seconds_per_call(call: Callable[[Array], Any], argument: Array, calls: int = 2000) -> float:
-    """The median of seven timings."""
+    """The median of seven timings, in CPU time."""
 
     def timed() -> float:
-        began = time.perf_counter()
+        began = time.process_time()
         for _ in range(calls):
             call(argument)
-        return (time.perf_counter() - began) / calls
+        return (time.process_time() - began) / calls
 
     return statistics.median(timed() for _ in range(7))
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import peers
 from matplotlib.figure import Figure
+from peers import linear as regulators
 
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.fleet.gains.boat_gain import Rows
@@ -27,14 +27,14 @@ from carleman_rl_ros.problems import read_problem
 from carleman_rl_ros.studies.scenarios import changed_scenario
 
 Row = dict[str, Any]
+_REPLAY = {"method": "off_policy", "input_matrix": "known"}
+_TRIGONOMETRIC = {"lifting": "trigonometric"}
 OURS = {
-    "This package": {},
-    "This package, noisy sensors": {"simulation": NOISE, "learner": {"method": "identified"}},
-    "Policy iteration alone": {"learner": {"refine": False}},
-    "Policy iteration alone, noisy": {
-        "simulation": NOISE,
-        "learner": {"method": "identified", "refine": False},
-    },
+    "This package": {"simulation": NOISE},
+    "Policy iteration alone": {"simulation": NOISE, "learner": {"refine": False}},
+    "Trigonometric, refined": {"simulation": NOISE, "learner": _TRIGONOMETRIC},
+    "Trigonometric alone": {"simulation": NOISE, "learner": _TRIGONOMETRIC | {"refine": False}},
+    "Replay alone, clean, mass given": {"learner": _REPLAY | {"refine": False}},
 }
 GOOD_ENOUGH = 1.01  # times J*
 
@@ -43,19 +43,24 @@ def ours(changes: dict[str, Any]) -> Row:
     fleet = changed_scenario(**changes)
     learning = FleetLearning(fleet)
     data = learning.explore(SimulatedFleet(fleet))
-    began = time.perf_counter()
+    began = time.process_time()
     gain = learning.learn(data)
-    seconds, rows = time.perf_counter() - began, Rows(fleet, 0, rows_of(gain, "boat1"))
+    seconds = time.process_time() - began
+    boats = [Rows(fleet, boat, rows_of(gain, name)) for boat, name in enumerate(fleet.names)]
+
+    def every_thrust(errors: Any) -> list[Any]:
+        return [rows.thrust(errors) for rows in boats]
+
     return {
         "costs": score(fleet, gain, STARTS).costs,
         "Data (s)": data[0].recording.duration,
         "Learning (s)": seconds,
-        "Step (µs)": 1e6 * seconds_per_call(rows.thrust, STARTS[-1].reshape(4, 6) + 0.1),
+        "Step (µs)": 1e6 * seconds_per_call(every_thrust, STARTS[-1].reshape(4, 6) + 0.1),
     }
 
 
 def linear(name: str) -> Row:
-    policy = getattr(peers, name)(changed_scenario())
+    policy = getattr(regulators, name)(changed_scenario())
     step = seconds_per_call(policy, STARTS[-1])
     return {
         "costs": score(changed_scenario(), policy, STARTS, duration=200).costs,
@@ -63,10 +68,10 @@ def linear(name: str) -> Row:
     }
 
 
-def predictive() -> Row:
-    from mpc import Mpc
+def predictive(solver: str) -> Row:
+    from peers.mpc import Mpc
 
-    costs, seconds = zip(*map(Mpc(changed_scenario()).sail, STARTS), strict=True)
+    costs, seconds = zip(*map(Mpc(changed_scenario(), solver).sail, STARTS), strict=True)
     return {"costs": np.array(costs), "Step (µs)": 1e6 * float(np.mean(seconds))}
 
 
@@ -85,7 +90,7 @@ def oscillator(budget: float | None) -> Row:
         seconds = time.perf_counter() - began
         best, data = ratio(policy), 8.5
     else:
-        from sac import Agent
+        from peers.sac import Agent
 
         agent, best, data, seconds = Agent(problem), np.inf, 0.0, 0.0
         while data < budget and best > GOOD_ENOUGH:
@@ -99,7 +104,7 @@ def oscillator(budget: float | None) -> Row:
 
 
 def plot(results: dict[str, Row], path: Path) -> None:
-    figure = Figure(figsize=(8, 3.4), layout="constrained")
+    figure = Figure(figsize=(8, 3.8), layout="constrained")
     cost, speed = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
     for position, (name, row) in enumerate(results.items()):
         colour = "tab:blue" if name in OURS else "tab:grey"
@@ -109,7 +114,7 @@ def plot(results: dict[str, Row], path: Path) -> None:
         speed.barh(position, row["Step (µs)"], 0.5, color=colour)
     cost.set_yticks(range(len(results)), list(results))
     cost.set(xlabel="cost / best known (shown up to 2.5)", ylim=(len(results) - 0.5, -0.5))
-    speed.set(xscale="log", xlabel="one control step (µs)")
+    speed.set(xscale="log", xlabel="one step of the fleet (µs)")
     figure.savefig(path, dpi=110)
 
 
@@ -117,9 +122,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, help="write a picture of the tugboat results here")
     parser.add_argument("--budget", type=float, default=1500, help="SAC's seconds of plant data")
+    parser.add_argument("--solver", choices=["fatrop", "ipopt"], default="fatrop", help="the MPC's")
     arguments = parser.parse_args()
     results = {name: alone(ours, changes) for name, changes in OURS.items()}
-    results["Nonlinear MPC, true model"] = alone(predictive)
+    results["Nonlinear MPC, true model"] = alone(predictive, arguments.solver)
     results["Heading-aware LQR, true model"] = alone(linear, "heading_aware_lqr")
     results["LQR, true model"] = alone(linear, "lqr")
     if arguments.plot:
@@ -129,7 +135,7 @@ def main() -> None:
         row |= {"Median": float(np.median(ratios)), "Worst": float(ratios.max())}
     print_table({"Tugboats": name} | row for name, row in results.items())
     steps = [results[name]["Step (µs)"] for name in ("Nonlinear MPC, true model", "This package")]
-    print(f"One boat's thrust takes 1/{steps[0] / steps[1]:.0f} of the fleet's MPC step.\n")
+    print(f"The fleet's thrusts take 1/{steps[0] / steps[1]:.0f} of its MPC step.\n")
     if arguments.budget:
         learners = {"This package": None, "SAC": arguments.budget}
         print_table(

@@ -26,7 +26,7 @@ STEP, STEPS, STARTS = 0.4, 40, 256
 
 
 def main() -> None:
-    fleet = changed_scenario(learner={"refine": False}, topology="none")
+    fleet = changed_scenario(learner={"refine": False, "lifting": "trigonometric"}, topology="none")
     gain = learn_fleet(fleet)
     group, K = group_of(fleet, gain), gain.coefficients
     starts = 0.5 * roll_out_starts(np.random.default_rng(0), 4, STARTS, 10)

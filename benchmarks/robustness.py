@@ -1,37 +1,23 @@
-"""Other seeds, far starts, little thrust, and the WAM-V beside heading-aware LQR.
+"""Far starts, little thrust, and the WAM-V beside heading-aware LQR.
 
-Run: python benchmarks/robustness.py [seeds] [starts] [wamv]
+Run: python benchmarks/robustness.py [starts] [wamv]
 """
 
 from __future__ import annotations
 
-from common import BEST_KNOWN, NOISE, STARTS, print_table
+from common import NOISE, STARTS, print_table
 
 import sys
 from dataclasses import replace
 
 import numpy as np
-from peers import heading_aware_lqr
+from peers.linear import heading_aware_lqr
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.simulation.learning import learn_fleet
 from carleman_rl_ros.fleet.simulation.scoring import score
 from carleman_rl_ros.studies.scenarios import changed_scenario
-
-NOISY = {"simulation": NOISE, "learner": {"method": "identified"}}
-
-
-def seeds() -> None:
-    rows = []
-    for name, changes in (("clean", {}), ("noisy", NOISY)):
-        for seed in range(1, 6):
-            fleet = changed_scenario(seed=seed, **changes)
-            result = score(fleet, learn_fleet(fleet), STARTS)
-            ratios = result.costs / BEST_KNOWN
-            figures = {"Median": float(np.median(ratios)), "Worst": float(ratios.max())}
-            rows.append({"Sensors": name, "Seed": seed, "Settled": result.settled.sum()} | figures)
-    print_table(rows)
 
 
 def random_starts(count: int, distance: float | None) -> Array:
@@ -66,9 +52,8 @@ def starts() -> None:
 def against_lqr(gain: Gain) -> dict[str, float]:
     """Costs on the true WAM-V hulls in still water, both under the same thrust limits."""
     fleet = changed_scenario("wamv_emulated.yaml")
-    lqr, limits = heading_aware_lqr(fleet), np.ravel([boat.thrust_limit for boat in fleet.boats])
     ours = score(fleet, gain, STARTS).costs
-    theirs = score(fleet, lambda x: np.clip(lqr(x), -limits, limits), STARTS).costs
+    theirs = score(fleet, heading_aware_lqr(fleet), STARTS).costs
     return {
         "Mean cost, learned": float(ours.mean()),
         "Mean cost, heading-aware LQR": float(theirs.mean()),
@@ -87,5 +72,5 @@ def wamv() -> None:
 
 
 if __name__ == "__main__":
-    for word in sys.argv[1:] or ["seeds", "starts", "wamv"]:
-        {"seeds": seeds, "starts": starts, "wamv": wamv}[word]()
+    for word in sys.argv[1:] or ["starts", "wamv"]:
+        {"starts": starts, "wamv": wamv}[word]()

@@ -21,3 +21,4 @@ float64 ticket_age      # s since the last thing that only a later start may cle
 uint32 starts           # that coordinator's count of starts, at the last that the boat took
 uint32 stops            # its count of stops, as last heard
 uint64 ignored          # the run of another coordinator that it hears; 0 for none
+float64 mismatch        # how far its model is out, as a share of its thrust; NaN until it has sailed

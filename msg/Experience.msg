@@ -1,4 +1,4 @@
-# One batch of what a boat measured and applied while exploring.
+# One batch of what a boat measured and applied while exploring, or one sample of its sailing.
 uint64 run               # differs each time the boat's process starts
 uint32 round             # counts from 0; only on-policy learning has several
 uint32 sequence          # counts the batches of a run from 0

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from carleman_rl_ros.carleman.arrays import Array, checked, wrap
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
+from carleman_rl_ros.carleman.signals import OverSignals, Signals
+from carleman_rl_ros.carleman.terms import renumbered
 from carleman_rl_ros.errors import InputError
 
 
@@ -38,6 +40,7 @@ class Gain:
         limits: A bound for each input, in its unit.
         angles: The indices of the states that count modulo a turn.
         settings: A record of how the gain was made.
+        signals: Quantities worked out from the clipped states, which the terms may read too.
 
     Example:
         >>> from carleman_rl_ros.learning import Gain
@@ -56,13 +59,14 @@ class Gain:
     limits: Array | None = None
     angles: tuple[int, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
+    signals: Signals | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.inputs), len(self.basis))
         object.__setattr__(self, "coefficients", checked("K", self.coefficients, shape))
-        if self.basis.n_states != len(self.states):
+        if self.basis.n_states != len(self.variables):
             raise InputError(
-                f"The basis has {self.basis.n_states} states, but {len(self.states)} are named."
+                f"The basis has {self.basis.n_states} states, but {len(self.variables)} are named."
             )
         for name, size in (("region", len(self.states)), ("limits", len(self.inputs))):
             bound = getattr(self, name)
@@ -95,23 +99,43 @@ class Gain:
         if self.angles:
             x = x.copy()
             x[self._angle_rows] = wrap(x[self._angle_rows])
-        return clipped(self._negated @ self.basis.columns(clipped(x, self.region)), self.limits)
+        variables = self._signals.columns(clipped(x, self.region))
+        return clipped(self._negated @ self.basis.columns(variables), self.limits)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of what the basis is over: the states, then the signals."""
+        return (*self.states, *self._signals.formulas)
 
     @property
     def expansion(self) -> Expansion:
         """K psi(x), with nothing wrapped or clipped."""
+        if self.signals:
+            return OverSignals(self.basis, self.coefficients, self.signals)
         return Expansion(self.basis, self.coefficients)
+
+    @cached_property
+    def linear_part(self) -> Array:
+        """The K for which u = -K x near zero."""
+        return self.expansion.jacobian()
+
+    @cached_property
+    def term_reads(self) -> Array:
+        """term_reads[t, s] is true where term t depends on state s."""
+        return self.basis.reads.astype(np.float32) @ self._signals.reads > 0
 
     def reads(self) -> Array:
         """reads[i, s] is true where input i depends on state s."""
-        return (self.coefficients != 0).astype(float) @ self.basis.reads > 0
+        variables = (self.coefficients != 0).astype(np.float32) @ self.basis.reads
+        return variables @ self._signals.reads > 0
 
     def with_expansion(self, expansion: Expansion) -> Gain:
         return replace(self, basis=expansion.basis, coefficients=expansion.coefficients)
 
     def restricted(self, may_read: Array) -> Gain:
         """Without the terms by which input i would read a state s not in may_read[i, s]."""
-        allowed = allowed_terms(self.basis, may_read)
+        forbidden = ~np.asarray(may_read, dtype=bool) @ self._signals.reads.T
+        allowed = allowed_terms(self.basis, ~forbidden)
         return replace(self, coefficients=self.coefficients * allowed).pruned()
 
     def rows(self, indices: Sequence[int]) -> Gain:
@@ -125,14 +149,24 @@ class Gain:
         ).pruned()
 
     def pruned(self) -> Gain:
-        """The same gain without the terms that no input uses."""
+        """The same gain without the terms and signals that no input uses."""
         used = np.flatnonzero(self.coefficients.any(axis=0))
-        basis = Basis(len(self.states), (self.basis.terms[column] for column in used))
-        return replace(self, basis=basis, coefficients=self.coefficients[:, used])
+        terms = [self.basis.terms[column] for column in used]
+        signals, number = self._signals.needed_for(
+            index for factor in {f for term in terms for f in term} for index in factor.states
+        )
+        if len(signals) < len(self._signals):
+            terms = [renumbered(term, number) for term in terms]
+        return replace(
+            self,
+            basis=Basis(len(number), terms),
+            coefficients=self.coefficients[:, used],
+            signals=signals or None,
+        )
 
     def equations(self, digits: int = 4, most_terms: int | None = None) -> list[str]:
         """A line for each input, with all its terms or only the `most_terms` largest."""
-        names = self.basis.names(self.states)
+        names = self.basis.names(self.variables)
         lines = []
         for name, row in zip(self.inputs, self._negated, strict=True):
             used = np.flatnonzero(row)
@@ -156,12 +190,18 @@ class Gain:
         for index, bound in self._finite_bounds:
             if abs(x[index]) > bound:
                 x[index] = math.copysign(bound, x[index])
+        if self.signals:
+            x = self.signals.columns(np.array(x)).tolist()
         return clipped(self._negated.dot(self.basis.at_one_state(x)), self.limits)
 
     @cached_property
     def _finite_bounds(self) -> list[tuple[int, float]]:
         bounds = [] if self.region is None else self.region.tolist()
         return [(index, bound) for index, bound in enumerate(bounds) if bound < math.inf]
+
+    @cached_property
+    def _signals(self) -> Signals:
+        return self.signals or Signals(len(self.states))
 
     @cached_property
     def _negated(self) -> Array:

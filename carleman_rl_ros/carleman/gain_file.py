@@ -12,13 +12,14 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.carleman.terms import FADE, KINDS, Factor
+from carleman_rl_ros.carleman.signals import Signals
+from carleman_rl_ros.carleman.terms import FADE, KINDS, Factor, Term, add
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import plain, write_text
 from carleman_rl_ros.files.text import read_text
 
 FORMAT = "carleman_rl_ros/gain"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 has no signals, and is still written for a gain that needs none
 MOST_BYTES = 200_000_000
 MOST_DEGREE = 32
 
@@ -72,10 +73,10 @@ def gain_from_json(text: str) -> Gain:
         raise InputError(f"is not JSON ({error}). {remedy}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"is not a gain. {remedy}")
-    if document.get("format_version") != FORMAT_VERSION:
+    if document.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"has format version {document.get('format_version')!r}, and this release reads "
-            f"{FORMAT_VERSION}. Upgrade carleman_rl_ros."
+            f"1 to {FORMAT_VERSION}. Upgrade carleman_rl_ros."
         )
     try:
         return _gain(document)
@@ -86,11 +87,13 @@ def gain_from_json(text: str) -> Gain:
 
 
 def _document(gain: Gain) -> dict[str, Any]:
-    factors = sorted({factor for term in gain.basis.terms for factor in term})
+    formulas, variables = gain.signals.formulas if gain.signals else {}, gain.variables
+    used = (gain.basis.terms, *formulas.values())
+    factors = sorted({factor for terms in used for term in terms for factor in term})
     number = {factor: position for position, factor in enumerate(factors)}
     document = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if formulas else 1,
         "states": gain.states,
         "inputs": gain.inputs,
         "angles": [gain.states[angle] for angle in gain.angles],
@@ -98,36 +101,52 @@ def _document(gain: Gain) -> dict[str, Any]:
         "limits": gain.limits,
         "settings": gain.settings,
         "factors": [
-            {"kind": factor.kind, "states": [gain.states[index] for index in factor.states]}
+            {"kind": factor.kind, "states": [variables[index] for index in factor.states]}
             | ({"scale": factor.scale} if factor.kind == FADE else {})
             for factor in factors
         ],
         "terms": [[number[factor] for factor in term] for term in gain.basis.terms],
-        "monomials": gain.basis.names(gain.states),
+        "monomials": gain.basis.names(variables),
         "coefficients": gain.coefficients,
     }
+    if formulas:
+        document["signals"] = {
+            name: [[value, [number[factor] for factor in term]] for term, value in formula.items()]
+            for name, formula in formulas.items()
+        }
     return dict(plain(document))
 
 
 def _gain(document: dict[str, Any]) -> Gain:
     states, inputs = tuple(document["states"]), tuple(document["inputs"])
-    for names in (states, inputs):
+    signals = dict(document.get("signals", {}))
+    for names in ((*states, *signals), inputs):
         if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-            raise ValueError("states and inputs must have distinct names")
-    index = {name: position for position, name in enumerate(states)}
+            raise ValueError("states, signals and inputs must have distinct names")
+    index = {name: position for position, name in enumerate((*states, *signals))}
     factors = dict(enumerate(_factor(entry, index) for entry in document["factors"]))
-    terms = [tuple(sorted(factors[number] for number in term)) for term in document["terms"]]
-    if any(len(term) > MOST_DEGREE for term in terms):
-        raise ValueError(f"a term's degree is over {MOST_DEGREE}")
+
+    def term(numbers: list[int]) -> Term:
+        if len(numbers) > MOST_DEGREE:
+            raise ValueError(f"a term's degree is over {MOST_DEGREE}")
+        return tuple(sorted(factors[number] for number in numbers))
+
+    formulas = {
+        name: add(*({term(numbers): float(value)} for value, numbers in formula))
+        for name, formula in signals.items()
+    }
+    if not all(math.isfinite(value) for of in formulas.values() for value in of.values()):
+        raise ValueError("a signal's coefficient is not finite")
     return Gain(
-        Basis(len(states), terms),
+        Basis(len(index), map(term, document["terms"])),
         np.array(document["coefficients"], dtype=float),
         states,
         inputs,
         region=_bounds(document["region"]),
         limits=_bounds(document["limits"]),
-        angles=tuple(index[name] for name in document["angles"]),
+        angles=tuple(states.index(name) for name in document["angles"]),
         settings=dict(document["settings"]),
+        signals=Signals(len(states), formulas) or None,
     )
 
 

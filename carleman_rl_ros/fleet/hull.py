@@ -79,6 +79,12 @@ class Hull:
     def _matrices(self) -> tuple[Array, Array, Array]:
         return np.array(self.mass), np.array(self.damping), np.diag(self.quadratic_damping)
 
+    def loaded(self, factor: float) -> Hull:
+        """With `factor` times the mass matrix."""
+        return replace(
+            self, mass=tuple(tuple(factor * entry for entry in row) for row in self.mass)
+        )
+
     def rate(
         self,
         state: Array,

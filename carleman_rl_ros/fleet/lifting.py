@@ -1,4 +1,4 @@
-"""The terms of a fleet's value function and gain.
+"""The terms of a fleet's value function and gain, for the liftings in the map frame.
 
 With z a boat's (x, y, v1, v2), the lifted state is z times functions of that boat's heading and
 yaw rate. The value function is quadratic in it, plus a quadratic in each heading and yaw rate.
@@ -21,6 +21,7 @@ from carleman_rl_ros.carleman.terms import (
 from carleman_rl_ros.fleet.states import THETA, TRANSLATION, V1, V2, YAW_RATE
 
 MOST_TERMS = 5000
+MOST_IN_BODY_FRAME = 32  # boats; that lifting's terms do not grow with the fleet
 
 
 def lifted_translation(lifting: str, order: int, boat: int) -> list[Term]:

@@ -44,6 +44,7 @@ class Status:
     starts: int = 0
     stops: int = 0
     ignored: int = 0
+    mismatch: float = math.nan
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from carleman_rl_ros.files.settings import option_word, read_settings, refuse, s
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet.geometry import inside
 from carleman_rl_ros.fleet.hull import Hull
-from carleman_rl_ros.fleet.lifting import MOST_TERMS, count_value_terms
-from carleman_rl_ros.fleet.schema import MOST_BOATS, ScenarioKeys
+from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME, MOST_TERMS, count_value_terms
+from carleman_rl_ros.fleet.schema import MOST_BOATS, REPLAY_METHODS, ScenarioKeys
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.learning.cost import Cost
 
@@ -208,6 +208,14 @@ def _check_learner(scenario: Scenario) -> None:
     learner = scenario.learner
     if learner.method == "model" and scenario.needs_operator:
         raise refuse("learner.method", "model", "needs simulated hulls. Use identified.")
+    if learner.lifting == "body_frame":
+        other = "or learner.lifting: trigonometric."
+        if learner.method in REPLAY_METHODS:
+            reason = f"cannot fit the body_frame lifting. Use identified, {other}"
+            raise refuse("learner.method", learner.method, reason)
+        if learner.penalty == "entrywise":
+            reason = f"cannot thin the body_frame lifting. Use group, {other}"
+            raise refuse("learner.penalty", learner.penalty, reason)
     if learner.state_budget or learner.link_budget:
         if learner.sparsity:
             raise refuse("learner.sparsity", learner.sparsity, "competes with a budget. Give one.")
@@ -219,10 +227,17 @@ def _check_size(scenario: Scenario) -> None:
     learner = scenario.learner
     central = learner.mode == "central"
     count = len(scenario.boats) if central else int(scenario.topology.hears.sum(axis=1).max()) + 1
-    terms = count_value_terms(learner.lifting, learner.order, count)
-    if terms <= MOST_TERMS:
-        return
-    size = f"{count} boats in one problem need {terms:,} terms, over the limit of {MOST_TERMS:,}."
+    if learner.chosen_lifting == "body_frame":
+        if count <= MOST_IN_BODY_FRAME:
+            return
+        size = f"{count} boats in one problem are over the limit of {MOST_IN_BODY_FRAME}."
+    else:
+        terms = count_value_terms(learner.chosen_lifting, learner.order, count)
+        if terms <= MOST_TERMS:
+            return
+        size = (
+            f"{count} boats in one problem need {terms:,} terms, over the limit of {MOST_TERMS:,}."
+        )
     if central:
         remedy = "Use learner.mode: distributed, with a topology such as ring."
         raise refuse("learner.mode", learner.mode, f"is too large: {size} {remedy}")

@@ -23,6 +23,7 @@ from carleman_rl_ros.fleet.topology import FORMS
 
 MOST_BOATS = 200
 LONGEST_EXPLORATION = 900.0
+REPLAY_METHODS = ("off_policy", "on_policy")
 RESERVED_NAMES = ("learner", "coordinator", "shore", "fleet", "learning")
 
 _PLACE = Number(-1e7, 1e7)
@@ -48,6 +49,12 @@ class BoatName:
 
 
 @dataclass(frozen=True)
+class Payload:
+    time: float = setting(NOT_NEGATIVE, "When it comes aboard, in s since the boat began.")
+    mass_factor: float = setting(Number(0.1, 10), "What it multiplies the hull's mass matrix by.")
+
+
+@dataclass(frozen=True)
 class Boat:
     name: str = setting(BoatName(), "The boat's namespace.")
     target: tuple[float, ...] = setting(_POSE, "Where to end: x and y in m, heading in rad.")
@@ -62,6 +69,9 @@ class Boat:
     hull: Hull | None = setting(HullKind(), "Replaces simulation.hull for this boat.", None)
     thrust_limit: tuple[float, ...] | None = setting(
         _LIMIT, "Largest surge force, sway force and yaw moment, in N and N m.", None
+    )
+    payload: Payload | None = setting(
+        Section(Payload), "A change of a simulated hull, of which no learner is told.", None
     )
 
 
@@ -84,18 +94,19 @@ class Learner:
     method: str = setting(
         Choice("off_policy", "on_policy", "identified", "model"),
         "How a gain is evaluated. Only `model` reads the simulator's hull.",
-        "off_policy",
+        "identified",
     )
     lifting: str = setting(
-        Choice("trigonometric", "polynomial", "reduced"),
-        "The terms of the value function and the gain.",
-        "trigonometric",
+        Choice("auto", "body_frame", "trigonometric", "polynomial", "reduced"),
+        "The terms of the value function and the gain. `auto` is body_frame, or trigonometric "
+        "with off_policy, on_policy or the entrywise penalty.",
+        "auto",
     )
     order: int = setting(Number(1, 3, whole=True), "N, for a polynomial or reduced lifting.", 2)
     input_matrix: str = setting(
         Choice("known", "unknown"),
-        "With `unknown` the mass matrix is identified even where the driver knows it.",
-        "known",
+        "With `known` the mass matrix comes from the driver, if that has one.",
+        "unknown",
     )
     exploration_time: float = setting(
         Number(most=LONGEST_EXPLORATION, positive=True), "Seconds of data from each boat.", 38.0
@@ -127,13 +138,27 @@ class Learner:
     )
     max_iterations: int = setting(_WHOLE, "Of policy iteration.", 25)
     refine: bool = setting(Flag(), "Whether to tune the gain on roll-outs of the model.", True)
-    refine_iterations: int = setting(_WHOLE, "Of refinement.", 30)
+    refine_iterations: int = setting(_WHOLE, "Of refinement.", 25)
     refine_time: float = setting(
         _SIZE, "Seconds of wall time after which refinement stops early.", 240.0
     )
     reject_disturbance: bool = setting(
         Flag(), "Whether each boat estimates and cancels a steady current or wind.", True
     )
+    mismatch_limit: float = setting(
+        Number(0, 10),
+        "The fleet learns again once a sailing boat's model is out by this share of its thrust. "
+        "With 0 it never does.",
+        0.2,
+    )
+
+    @property
+    def chosen_lifting(self) -> str:
+        """Replay and the entrywise penalty work on the map-frame liftings alone."""
+        if self.lifting != "auto":
+            return self.lifting
+        in_map_frame = self.method in REPLAY_METHODS or self.penalty == "entrywise"
+        return "trigonometric" if in_map_frame else "body_frame"
 
 
 @dataclass(frozen=True)

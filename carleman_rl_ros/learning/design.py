@@ -127,7 +127,7 @@ class Design:
             if result.value is None or not _converged(result):
                 return result
             gain, previous = result.gain, forbidden
-            linear = gain.expansion.jacobian()
+            linear = gain.linear_part
             forbidden = linear * ~mask
             if np.linalg.norm(forbidden - previous) <= options.tolerance * np.linalg.norm(linear):
                 masked = replace(result, gain=gain.with_expansion(self._improve(result.value)))
@@ -152,7 +152,7 @@ class Design:
 
     def _checked(self, result: Result) -> Result:
         if _converged(result):
-            loop = LinearLoop(*self._source.linear, result.gain.expansion.jacobian())
+            loop = LinearLoop(*self._source.linear, result.gain.linear_part)
             if not loop.stable:
                 cause = f"the last gain leaves a pole with real part {loop.poles[0].real:.3g}"
                 return replace(result, outcome=Outcome.DIVERGED, cause=cause)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -51,8 +52,22 @@ class Recording:
         ends = [min(self.times[0], self.input_times[0]), max(self.times[-1], self.input_times[-1])]
         knots = np.concatenate([ends[:1], self.input_times[1:], ends[1:]])
         areas = np.cumsum(np.diff(knots)[:, None] * self.inputs, axis=0)
-        impulse = np.column_stack([np.interp(self.times, knots, [0, *area]) for area in areas.T])
+        impulse = np.column_stack(
+            [np.interp(self.times, knots, np.append(0, area)) for area in areas.T]
+        )
         return np.diff(impulse, axis=0) / np.diff(self.times)[:, None]
+
+
+def unbroken_runs(whole: Recording, longest_gap: float, angles: list[int]) -> list[Recording]:
+    """The stretches of three samples or more between gaps, with the `angles` unwrapped."""
+    times, states = whole.times, whole.states.copy()
+    states[:, angles] = np.unwrap(states[:, angles], axis=0)
+    cuts = [0, *(np.flatnonzero(np.diff(times) > longest_gap) + 1), len(times)]
+    return [
+        replace(whole, times=times[first:end], states=states[first:end])
+        for first, end in pairwise(cuts)
+        if end - first > 2
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,6 +86,10 @@ EXPERIENCE = Topic(
     "{boat}/experience", msg.Experience, LATCHED, int(LONGEST_EXPLORATION) + 100,
     "Batches of stamped states and applied inputs from its exploration.",
 )  # fmt: skip
+SAILING_SAMPLE = Topic(
+    "{boat}/sailing_sample", msg.Experience, LATCHED, 1,
+    "Its latest motion, sent when its model no longer holds. The fleet then learns again.",
+)  # fmt: skip
 GAIN = Topic("{boat}/gain", msg.BoatGain, LATCHED, 2, "Its rows of the gain, versioned.")
 LEARNING_STATUS = Topic(
     "learning/status", msg.LearningStatus, LATCHED, 1000,
@@ -104,8 +108,8 @@ DIAGNOSTICS = Topic(
     "/diagnostics", DiagnosticArray, RELIABLE, 50, "The health of each boat and of the fleet."
 )
 TOPICS = (
-    ODOM, WRENCH, STATUS, LINK, LINK_REQUESTS, TRAFFIC, EXPERIENCE, GAIN, LEARNING_STATUS,
-    LEARNING_REQUEST, COMMAND, FLEET_STATUS, MARKERS, CLOCK, DIAGNOSTICS,
+    ODOM, WRENCH, STATUS, LINK, LINK_REQUESTS, TRAFFIC, EXPERIENCE, SAILING_SAMPLE, GAIN,
+    LEARNING_STATUS, LEARNING_REQUEST, COMMAND, FLEET_STATUS, MARKERS, CLOCK, DIAGNOSTICS,
 )  # fmt: skip
 
 SERVICES = {  # all are std_srvs/Trigger, on the coordinator

@@ -68,7 +68,9 @@ class Tugboats:
 
     def __init__(self, seed: int) -> None:
         shipped = replace(load_scenario(config_file("formation.yaml")), seed=seed)
-        self.scenario = shipped.with_learner(lifting="polynomial", order=2, refine=False)
+        self.scenario = shipped.with_learner(
+            method="off_policy", input_matrix="known", lifting="polynomial", order=2, refine=False
+        )
         self._data = FleetLearning(self.scenario).explore(SimulatedFleet(self.scenario))
 
     def learn(self, scenario: Scenario) -> Trial:

@@ -10,7 +10,7 @@ from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.simulation.scoring import true_rate
 from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
-from carleman_rl_ros.fleet.synthesis.body_frame import BodyFrameGains
+from carleman_rl_ros.fleet.synthesis.trigonometric_family import BodyFrameGains
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 

@@ -10,7 +10,7 @@ from carleman_rl_ros.carleman.gain_file import save_gain
 from carleman_rl_ros.drivers.registry import check_drivers
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.output import prepare_folder, write_json
-from carleman_rl_ros.fleet.gains.fleet_gain import links_of
+from carleman_rl_ros.fleet.gains.fleet_gain import equations_of, links_of
 from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
 from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
@@ -42,7 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     save_gain(gain, folder / GAIN)
     done = {"status": "done", "links": links_of(scenario, gain), "learning_seconds": seconds}
     write_json(folder / SUMMARY, done | summary)
-    print(*gain.equations(digits=3, most_terms=3)[:12], f"Wrote {folder / GAIN}", sep="\n")
+    lines = equations_of(gain) or gain.equations(digits=3, most_terms=3)
+    print(*lines[:12], f"Wrote {folder / GAIN}", sep="\n")
     return 0
 
 

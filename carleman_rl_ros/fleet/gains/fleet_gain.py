@@ -12,7 +12,8 @@ import numpy as np
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
-from carleman_rl_ros.carleman.terms import renumbered
+from carleman_rl_ros.carleman.signals import Signals, moved
+from carleman_rl_ros.carleman.terms import Polynomial
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.shipped import package_version
@@ -23,22 +24,30 @@ from carleman_rl_ros.fleet.states import THETA, input_names, state_names
 
 
 def stamped(
-    gain: Gain, group: BoatGroup, *, stands_alone: bool, account: dict[str, Any] | None = None
+    gain: Gain,
+    group: BoatGroup,
+    *,
+    stands_alone: bool,
+    account: dict[str, Any] | None = None,
+    equations: Sequence[list[str]] = (),
 ) -> Gain:
     """The gain with a record of its fleet, of how it was learned, and of each boat's model."""
     scenario = group.scenario
-    settings = {
+    settings: dict[str, Any] = {
         "version": package_version(),
         "fleet": scenario.fingerprint,
         "topology": scenario.topology.text,
         "cost": asdict(scenario.cost),
-        "learner": asdict(scenario.learner),
+        "learner": asdict(scenario.learner) | {"lifting": scenario.learner.chosen_lifting},
         "seed": scenario.seed,
         "boats": {
             name: {"model": model.document(), "stands_alone": stands_alone, "learning": account}
             for name, model in zip(group.names, group.models, strict=True)
         },
     }
+    for name, lines in zip(group.names, equations, strict=False):
+        if lines:
+            settings["boats"][name]["equations"] = lines
     return replace(gain, settings=plain(settings))
 
 
@@ -51,16 +60,21 @@ def rows_of(gain: Gain, boat: str) -> Gain:
 def assemble(scenario: Scenario, rows: Sequence[Gain]) -> Gain:
     """The whole fleet's gain from every boat's rows, in the scenario's order."""
     states = state_names(scenario.names)
-    number = {name: index for index, name in enumerate(states)}
-    polynomials, region, limits = [], np.full(len(states), np.inf), []
+    signals = [name for part in rows for name in part.variables[len(part.states) :]]
+    number = {name: index for index, name in enumerate((*states, *signals))}
+    polynomials, limits = [], []
+    formulas: dict[str, Polynomial] = {}
+    region = np.full(len(states), np.inf)
     for part in rows:
-        moved = [number[name] for name in part.states]
-        for row in part.expansion.polynomials():
-            polynomials.append({renumbered(term, moved): value for term, value in row.items()})
+        places = [number[name] for name in part.variables]
+        polynomials += [moved(row, places) for row in part.expansion.polynomials()]
+        if part.signals:
+            formulas |= {name: moved(of, places) for name, of in part.signals.formulas.items()}
         if part.region is not None:
-            region[moved] = np.minimum(region[moved], part.region)
+            read = places[: len(part.states)]
+            region[read] = np.minimum(region[read], part.region)
         limits += [np.inf] * 3 if part.limits is None else list(part.limits)
-    expansion = Expansion.of(len(states), polynomials)
+    expansion = Expansion.of(len(number), polynomials)
     boats = {name: entry for part in rows for name, entry in part.settings["boats"].items()}
     return Gain(
         expansion.basis,
@@ -71,7 +85,24 @@ def assemble(scenario: Scenario, rows: Sequence[Gain]) -> Gain:
         limits=np.array(limits),
         angles=tuple(range(THETA, len(states), 6)),
         settings=rows[0].settings | {"boats": boats},
+        signals=Signals(len(states), formulas) or None,
     )
+
+
+def equations_of(gain: Gain) -> list[str]:
+    """The boats' short equations in their own frames, once for boats that share them.
+
+    Only a body-frame gain has any.
+    """
+    boats_by_lines: dict[tuple[str, ...], list[str]] = {}
+    for name, entry in gain.settings.get("boats", {}).items():
+        if entry.get("equations"):
+            boats_by_lines.setdefault(tuple(entry["equations"]), []).append(name)
+    return [
+        line
+        for lines, names in boats_by_lines.items()
+        for line in (f"{', '.join(names)}:", *(f"  {equation}" for equation in lines))
+    ]
 
 
 def model_of(gain: Gain, boat: str) -> BoatModel:

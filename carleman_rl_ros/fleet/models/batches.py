@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from carleman_rl_ros.fleet.states import Measurement, VesselFacts
 from carleman_rl_ros.learning.experience import Recording
 
 BATCH_SECONDS = 1.0
+_MOST_SAMPLES = 4  # of one boat's sailing; a later one need not show what an earlier one did
 
 
 @dataclass
@@ -30,6 +31,10 @@ class Batch:
     states: list[float] = field(default_factory=list)
     input_times: list[float] = field(default_factory=list)
     inputs: list[float] = field(default_factory=list)
+
+    def holding(self, recording: Recording) -> Batch:
+        parts = {name: values.ravel().tolist() for name, values in vars(recording).items()}
+        return replace(self, **parts)
 
 
 class Notebook:
@@ -92,24 +97,34 @@ class Collector:
             _require_sound(batch)
             self.batches.append(batch)
 
-    def data(self) -> BoatData:
-        """All the complete rounds."""
+    def data(self, sailing: Iterable[Batch] = ()) -> BoatData:
+        """All the complete rounds, and any samples of the boat's sailing."""
         batches = [batch for batch in self.batches if batch.round < self.rounds]
-
-        def joined(name: str) -> Array:
-            return np.concatenate([getattr(batch, name) for batch in batches])
-
         starts = {batch.round: batch.times[0] for batch in reversed(batches) if batch.times}
-        recording = Recording(
-            joined("times"),
-            joined("states").reshape(-1, 6),
-            joined("input_times"),
-            joined("inputs").reshape(-1, 3),
-        )
         mass = np.reshape(batches[0].inverse_mass, (3, 3)) if batches[0].inverse_mass else None
-        return BoatData(
-            recording, np.array(batches[0].thrust_limit), mass, tuple(sorted(starts.values()))
-        )
+        samples = tuple(_joined([sample]) for sample in sailing)
+        limit, rounds = np.array(batches[0].thrust_limit), tuple(sorted(starts.values()))
+        return BoatData(_joined(batches), limit, mass, rounds, samples)
+
+
+def add_sample(samples: list[Batch], sample: Batch) -> bool:
+    """Keep one among a boat's latest, and say whether it is new. Raises ValueError if unusable."""
+    _require_sound(sample)
+    clocks = (sample.times, sample.input_times)
+    if not all(clock and (np.diff(clock) > 0).all() for clock in clocks):
+        raise ValueError("its times do not increase")
+    if sample in samples:
+        return False
+    samples[:] = [*samples, sample][-_MOST_SAMPLES:]
+    return True
+
+
+def _joined(batches: list[Batch]) -> Recording:
+    times, states, input_times, inputs = (
+        np.concatenate([getattr(batch, name) for batch in batches])
+        for name in ("times", "states", "input_times", "inputs")
+    )
+    return Recording(times, states.reshape(-1, 6), input_times, inputs.reshape(-1, 3))
 
 
 def _require_sound(batch: Batch) -> None:

@@ -1,48 +1,48 @@
 """Identifies a boat's model from what it measured and applied.
 
-The balance of forces, M v' + C(v) v + D v + drag = thrust + wind, is linear in its unknowns once
-the current (v is through the water) and the thrusters' lag are given. Those few are searched.
+The current and the thrusters' lag are searched for. The other figures follow from them.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
-from scipy import optimize, signal
+from scipy import optimize
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.models.boat_model import DRAG, LINEAR, BoatModel, coriolis_drift
+from carleman_rl_ros.fleet.models import figures as of
+from carleman_rl_ros.fleet.models.balance import Balance, Estimate, most_likely
+from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.models.mismatch import LONGEST_GAP, refitted
 from carleman_rl_ros.fleet.states import INPUTS, STATES, THETA, turned
-from carleman_rl_ros.learning.experience import Recording
-from carleman_rl_ros.learning.identification.weak_form import Fit, SmoothWindows, significant_fit
+from carleman_rl_ros.learning.experience import Recording, unbroken_runs
+from carleman_rl_ros.learning.identification.weak_form import Fit, least_squares, significant_fit
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 
-_WINDOW = 2.0
-_LONGEST_GAP = 0.6
 _FEWEST_WINDOWS = 16
-_FINE_STEP = 0.01
 _LAGS = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.55, 0.7, 1.0, 1.5)
 _DELAYS = (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6)
 _CLEAR_GAIN = 0.9  # the misfit that a current or a lag must leave, to be believed
 _LEAST_SHARE = 0.001
+_FLOOR = 0.003  # of the thrust: the windows' own error
 _MORE_DATA = "Raise learner.exploration_time, learner.excitation or the thrust limit."
-
-# The unknowns: M's upper triangle, D, quadratic drag, a wind force, and a bias on each axis.
-_UPPER = np.triu_indices(3)
-_MASS, _DAMPING, _DRAG, _UNKNOWNS = slice(0, 6), slice(6, 15), slice(15, 18), 23
-_OWN_MASS, _OWN_DAMPING = [0, 3, 5], [6, 10, 14]
+_UNLIKELY = 0.2  # with a smaller probability than this, a hull has no quadratic drag
 
 
 @dataclass(frozen=True, eq=False)
 class BoatData:
-    """One boat's exploration, with what its driver knows. `rounds` are its start times."""
+    """One boat's exploration, with what its driver knows. `rounds` are its start times.
+
+    `sailing` holds the samples that it has sent since, as its model no longer held.
+    """
 
     recording: Recording
     thrust_limit: Array
     inverse_mass: Array | None
     rounds: tuple[float, ...] = ()
+    sailing: tuple[Recording, ...] = ()
 
     def first_rounds(self, count: int) -> BoatData:
         whole = self.recording
@@ -53,145 +53,126 @@ class BoatData:
     def runs(self, since: float = -np.inf) -> list[Recording]:
         """The unbroken stretches from a time on, with the heading unwrapped."""
         whole = self.recording
-        times, states = whole.times[whole.times >= since], whole.states[whole.times >= since]
-        states[:, THETA] = np.unwrap(states[:, THETA])
-        cuts = [0, *(np.flatnonzero(np.diff(times) > _LONGEST_GAP) + 1), len(times)]
-        return [
-            replace(whole, times=times[first:end], states=states[first:end])
-            for first, end in pairwise(cuts)
-            if end - first > 2
-        ]
+        kept = whole.times >= since
+        later = replace(whole, times=whole.times[kept], states=whole.states[kept])
+        return unbroken_runs(later, LONGEST_GAP, angles=[THETA])
 
 
 def fit_boat(name: str, data: BoatData) -> BoatModel:
     """The still-water model. A steady current or wind is fitted too, and then left out."""
-    balance = _Balance(name, data)
-    candidates = [balance.fitted(coriolis) for coriolis in (False, True)]
-    fit, coriolis, actuator, _ = min(candidates, key=lambda candidate: candidate[3])
-    mass = balance.known_mass
-    if mass is None:
-        mass = _identified_mass(name, fit)
-    inverse_mass = np.linalg.inv(mass) if data.inverse_mass is None else data.inverse_mass
-    drift = coriolis_drift(mass) * coriolis
-    drift[:, LINEAR] = -inverse_mass @ fit.coefficients[_DAMPING].reshape(3, 3)
-    drift[:, DRAG] = -inverse_mass * fit.coefficients[_DRAG]
-    return BoatModel(_fit_kinematics(name, balance), drift, inverse_mass, *actuator)
+    search = _Search(name, data)
+    candidates = [(*search.best(coriolis), coriolis) for coriolis in (False, True)]
+    _, (lag, delay), current, coriolis = min(candidates, key=lambda candidate: candidate[0])
+    figures, errors = search.figures(coriolis, (lag, delay), current)
+    kinematics = _fit_kinematics(name, search.balance)
+    blank = BoatModel(kinematics, np.zeros((3, 12)), np.eye(3), lag, delay, None, tuple(current))
+    return refitted(blank.with_figures(figures, errors, coriolis), data.sailing)
 
 
-class _Balance:
-    """The balance of forces under smooth windows. Its arrays are [axis, window, ...]."""
+class _Search:
+    """The few figures in which the balance is not linear, and then the rest."""
 
     def __init__(self, name: str, data: BoatData) -> None:
-        self.runs = [(run, SmoothWindows(run.times, _WINDOW)) for run in data.runs()]
-        if sum(len(windows) for _, windows in self.runs) < _FEWEST_WINDOWS:
-            seconds = sum(run.duration for run, _ in self.runs)
+        self._name, self.balance = name, Balance(data.runs())
+        if len(self.balance.starts) < _FEWEST_WINDOWS:
+            seconds = sum(run.duration for run, _ in self.balance.runs)
             cause = f"{name} gave {seconds:.1f} s of unbroken data, and its model needs 10 s"
             raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, _MORE_DATA)
-        self.known_mass = None if data.inverse_mass is None else np.linalg.inv(data.inverse_mass)
-        self._thrusts = {pair: self._thrust(*pair) for pair in product(_LAGS, _DELAYS)}
-        prompt = self._thrusts[0.0, 0.0]
+        self._known = np.zeros(of.UNKNOWNS)
+        self._free = np.ones(of.UNKNOWNS, dtype=bool)
+        if data.inverse_mass is not None:
+            self._known[of.MASS] = np.linalg.inv(data.inverse_mass)[of.UPPER]
+            self._free[of.MASS] = False
+        self._actuators = list(product(_LAGS, _DELAYS))
+        self._thrusts = np.concatenate([self.balance.thrusts(lag, _DELAYS) for lag in _LAGS], 2)
+        prompt = self._thrusts[:, :, 0]
         self._sizes = np.sqrt(np.mean(prompt**2, axis=1, keepdims=True))
         if self._sizes.min() < 1e-9 or np.linalg.cond(prompt / self._sizes) > 60:
             cause = f"{name}'s three thrusts did not each vary on their own"
             raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, _MORE_DATA)
 
-    def fitted(self, coriolis: bool) -> tuple[Fit, bool, tuple[float, float], float]:
-        """The best fit with or without Coriolis terms, its lag and delay, and its misfit."""
-        current, actuator = np.zeros(2), (0.0, 0.0)
-        for _ in range(2):
-            actuator = self._best_actuator(coriolis, current)
-            current = self._best_current(coriolis, actuator)
-        columns, explained = self._columns(coriolis, current)
-        target = self._thrusts[actuator] - explained
-        left = self._left_over(columns, target[:, :, None])[:, :, 0]
-        noise = self._sizes * np.sqrt(np.mean(left**2, axis=1, keepdims=True) + 1e-5)
-        columns, target = (
-            (columns / noise[:, :, None]).reshape(-1, _UNKNOWNS),
-            (target / noise).ravel(),
-        )
-        required = np.isin(np.arange(_UNKNOWNS), _OWN_MASS + _OWN_DAMPING) & columns.any(axis=0)
-        while True:  # damping that feeds energy in would make the model run away at speed
-            fit = significant_fit(columns, target, required, least_share=_LEAST_SHARE)
-            wrong = [index for index in (*_OWN_DAMPING, 15, 16, 17) if fit.coefficients[index] < 0]
-            if not wrong:
-                return fit, coriolis, actuator, float(_misfit(left))
-            columns[:, wrong], required[wrong] = 0.0, False
+    def best(self, coriolis: bool) -> tuple[float, tuple[float, float], Array]:
+        """With or without Coriolis terms: the least misfit, its lag and delay, and its current."""
+        actuator = self._best_actuator(coriolis, np.zeros(2))
+        current = self._best_current(coriolis, actuator)
+        if current.any() and (better := self._best_actuator(coriolis, current)) != actuator:
+            actuator, current = better, self._best_current(coriolis, better)
+        left = self._left_over(self.balance.columns(coriolis, current), [actuator])
+        return _misfit(left).item(), self._actuators[actuator], current
 
-    def _best_actuator(self, coriolis: bool, current: Array) -> tuple[float, float]:
-        columns, explained = self._columns(coriolis, current)
-        targets = np.stack([thrust - explained for thrust in self._thrusts.values()], axis=2)
-        misfits = _misfit(self._left_over(columns, targets))
-        if self.known_mass is None:
+    def figures(
+        self, coriolis: bool, actuator: tuple[float, float], current: Array
+    ) -> tuple[Array, Array]:
+        """The hull's, and their standard errors. One that is not significant is zero."""
+        columns, chosen = self.balance.columns(coriolis, current), self._actuators.index(actuator)
+        thrust, left = self._thrusts[:, :, chosen], self._left_over(columns, [chosen])[:, :, 0]
+        noise = self._sizes * np.sqrt(np.mean(left**2, axis=1, keepdims=True) + _FLOOR**2)
+        rows = (columns * self._free / noise[:, :, None]).reshape(-1, of.UNKNOWNS)
+        target = ((thrust - columns @ self._known) / noise).ravel()
+        own = np.isin(np.arange(of.UNKNOWNS), of.OWN_MASS + of.OWN_DAMPING + of.OWN_QUADRATIC)
+        fit = significant_fit(rows, target, own & self._free, least_share=_LEAST_SHARE)
+        if self._free[of.MASS].any():
+            _require_mass(self._name, fit)
+        kept = fit.errors > 0
+        wide = np.diag(1e3 * fit.errors)[:, kept]
+        first = self._known + fit.coefficients
+        estimate = most_likely(columns, thrust, first, wide, _FLOOR * self._sizes[:, 0])
+        errors = np.where(kept, estimate.errors, least_squares(rows, target, self._free).errors)
+        return _with_likely_drag(estimate)[: of.OF_HULL], errors[: of.OF_HULL]
+
+    def _best_actuator(self, coriolis: bool, current: Array) -> int:
+        misfits = _misfit(self._left_over(self.balance.columns(coriolis, current), slice(None)))
+        if self._free[of.MASS].any():
             # A long lag with a small mass shrinks the whole balance, and the noise with it.
-            misfits /= _misfit(np.diff(targets, axis=1) / self._sizes[:, :, None])
-        best = misfits.argmin() if misfits.min() < _CLEAR_GAIN * misfits[0] else 0
-        return list(self._thrusts)[best]
+            misfits /= _misfit(np.diff(self._thrusts, axis=1) / self._sizes[:, :, None])
+        return int(misfits.argmin()) if misfits.min() < _CLEAR_GAIN * misfits[0] else 0
 
-    def _best_current(self, coriolis: bool, actuator: tuple[float, float]) -> Array:
+    def _best_current(self, coriolis: bool, actuator: int) -> Array:
         def left_over(current: Array) -> Array:
-            columns, explained = self._columns(coriolis, current)
-            return self._left_over(columns, (self._thrusts[actuator] - explained)[:, :, None])
+            return self._left_over(self.balance.columns(coriolis, current), [actuator])
 
         still = np.zeros(2)
-        found = optimize.least_squares(lambda flow: left_over(flow).ravel(), still, max_nfev=12).x
-        return (
-            found if _misfit(left_over(found)) < _CLEAR_GAIN * _misfit(left_over(still)) else still
-        )
+        found = optimize.least_squares(
+            lambda flow: left_over(flow).ravel(), still, max_nfev=12, ftol=0.01
+        ).x
+        clear = _misfit(left_over(found)) < _CLEAR_GAIN * _misfit(left_over(still))
+        return found if clear else still
 
-    def _left_over(self, columns: Array, targets: Array) -> Array:
-        """What all the columns together leave of each target, as a share of the thrust."""
+    def _left_over(self, columns: Array, actuators: slice | list[int]) -> Array:
+        """What all the free columns together leave of some thrusts, as a share of the thrust."""
         sizes = self._sizes[:, :, None]
-        flat = (columns / sizes).reshape(-1, _UNKNOWNS)
+        targets = self._thrusts[:, :, actuators] - (columns @ self._known)[:, :, None]
+        flat = (columns / sizes).reshape(-1, of.UNKNOWNS)[:, self._free]
         wanted = (targets / sizes).reshape(len(flat), -1)
         left = wanted - flat @ np.linalg.lstsq(flat, wanted, rcond=1e-9)[0]
         return np.asarray(left.reshape(targets.shape))
 
-    def _columns(self, coriolis: bool, current: Array) -> tuple[Array, Array]:
-        """The force due to each unknown, and the force that a known mass explains."""
-        parts = []
-        for run, windows in self.runs:
-            heading = run.states[:, THETA]
-            v = run.states[:, 3:] - np.column_stack([*turned(current, -heading), 0 * heading])
-            acceleration, speed = windows.average_rate(v), windows.average_samples(v)
-            pairs = windows.average_samples((v[:, :, None] * v[:, None]).reshape(-1, 9)).T.reshape(
-                3, 3, -1
-            )
-            cos, sin = windows.average_samples(
-                np.column_stack([np.cos(heading), np.sin(heading)])
-            ).T
-            part = np.zeros((3, len(windows), _UNKNOWNS))
-            for unknown, (row, column) in enumerate(zip(*_UPPER, strict=True)):
-                unit = np.zeros((3, 3))
-                unit[row, column] = unit[column, row] = 1.0
-                surge, sway, _ = np.tensordot(unit, pairs, 1)  # each momentum times each velocity
-                turning = np.array([-sway[2], surge[2], sway[0] - surge[1]])
-                part[:, :, unknown] = unit @ acceleration.T + coriolis * turning
-            drag = windows.average_samples(v * np.abs(v))
-            for axis in range(3):
-                part[axis, :, 6 + 3 * axis : 9 + 3 * axis] = speed
-                part[axis, :, 15 + axis], part[axis, :, 20 + axis] = drag[:, axis], 1.0
-            part[:2, :, 18], part[:2, :, 19] = (cos, -sin), (sin, cos)
-            parts.append(part)
-        columns = np.concatenate(parts, axis=1)
-        explained = np.zeros(columns.shape[:2])
-        if self.known_mass is not None:
-            explained = columns[:, :, _MASS] @ self.known_mass[_UPPER]
-            columns[:, :, _MASS] = 0.0
-        return columns, explained
 
-    def _thrust(self, lag: float, delay: float) -> Array:
-        """What reaches the water, if thrusters follow their commands with this lag and delay."""
-        rows = []
-        for run, windows in self.runs:
-            times, inputs = run.input_times, run.inputs
-            if lag:
-                times = np.arange(run.times[0] - 5 * lag, run.times[-1] + _FINE_STEP, _FINE_STEP)
-                kept = np.exp(-_FINE_STEP / lag)
-                held = run.inputs_at(times + _FINE_STEP / 2)
-                inputs = signal.lfilter([(1 - kept) / 2] * 2, [1, -kept], held, axis=0)
-            late = Recording(run.times, run.states, times + delay, inputs)
-            rows.append(windows.average(late.mean_inputs()))
-        return np.vstack(rows).T
+def _with_likely_drag(estimate: Estimate) -> Array:
+    """The figures with each axis's drag split into linear and quadratic, neither negative.
+
+    A slow exploration shows their sum well and the split badly, and the split decides the drag at
+    sailing speed. So take its mean over what the data allow, from even odds that there is no
+    quadratic part or any share of it.
+    """
+    figures, covariance = estimate.figures.copy(), estimate.covariance
+    for linear, quadratic in zip(of.OWN_DAMPING, of.OWN_QUADRATIC, strict=True):
+        found, variance = figures[quadratic], covariance[quadratic, quadratic]
+        along = covariance[:, quadratic] / variance  # how the others go with it
+        most = max(found - figures[linear] / min(along[linear], -1e-9), 0.0)
+        reach = 6 * np.sqrt(variance)
+        middle = np.clip(found, 0.0, most)
+        values = np.linspace(max(middle - reach, 0.0), min(middle + reach, most), 100)
+        logs = -((np.append(values, 0.0) - found) ** 2) / (2 * variance)
+        *some, none = np.exp(logs - logs.max())
+        odds = np.array(some) * np.ptp(values) / (100 * most + 1e-300)
+        likely = odds.sum() >= _UNLIKELY * (odds.sum() + none)
+        mean = odds @ values / (odds.sum() + none) if likely else 0.0
+        figures += along * (mean - found)
+        figures[quadratic], figures[linear] = mean, max(figures[linear], 0.0)
+        covariance = covariance - np.outer(along, covariance[quadratic])
+    figures[of.OWN_DAMPING] = np.maximum(figures[of.OWN_DAMPING], 0.0)
+    return figures
 
 
 def _misfit(left: Array) -> Array:
@@ -199,20 +180,17 @@ def _misfit(left: Array) -> Array:
     return np.asarray(np.prod(np.mean(left**2, axis=1) + 1e-7, axis=0) ** (1 / 6))
 
 
-def _identified_mass(name: str, fit: Fit) -> Array:
-    for axis, unknown in enumerate(_OWN_MASS):
+def _require_mass(name: str, fit: Fit) -> None:
+    for axis, unknown in enumerate(of.OWN_MASS):
         if abs(fit.coefficients[unknown]) < 6 * fit.errors[unknown]:
             cause = f"the effect of {name}'s {INPUTS[axis]} is lost in the noise"
             raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, _MORE_DATA)
-    mass = np.zeros((3, 3))
-    mass[_UPPER] = mass.T[_UPPER] = fit.coefficients[_MASS]
-    if np.linalg.eigvalsh(mass)[0] <= 0:
+    if np.linalg.eigvalsh(of.mass_matrix(fit.coefficients))[0] <= 0:
         remedy = "Check the directions of its thrusters and the frame of its sensors."
         raise IterationFailed(Outcome.DIVERGED, f"{name} moves against its thrust", remedy)
-    return mass
 
 
-def _fit_kinematics(name: str, balance: _Balance) -> Array:
+def _fit_kinematics(name: str, balance: Balance) -> Array:
     """How the pose moves with each velocity, as seen from the boat."""
     motions, speeds = [], []
     for run, windows in balance.runs:
@@ -227,5 +205,8 @@ def _fit_kinematics(name: str, balance: _Balance) -> Array:
             cause = f"{name}'s pose did not move as its {STATES[3 + axis]} says"
             remedy = f"Check its frames and units with `carleman-rl check`. Else: {_MORE_DATA}"
             raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
-        rows.append(fit.coefficients)
+        # Noise in a slow velocity shrinks its coefficient, so only a clear departure counts.
+        unit = np.eye(3)[axis]
+        departs = np.abs(fit.coefficients - unit) > 0.03 + 4 * fit.errors
+        rows.append(np.where(departs, fit.coefficients, unit))
     return np.array(rows)

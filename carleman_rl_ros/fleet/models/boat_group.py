@@ -58,7 +58,7 @@ class BoatGroup:
     def linear_loop(self, gain: Gain) -> LinearLoop:
         """The group under a gain, near its targets."""
         A, B = linearise(self.model, 6 * len(self), 3 * len(self))
-        return LinearLoop(A, B, gain.expansion.jacobian())
+        return LinearLoop(A, B, gain.linear_part)
 
     def lagging(self, step: float, precision: type = float) -> tuple[FleetModel, Cost]:
         """The model with lag and delay as one lag that `step` resolves, and its cost."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, checked
 from carleman_rl_ros.fleet.hull import Hull
+from carleman_rl_ros.fleet.models import figures as of
 
 FIRST, SECOND = np.triu_indices(3)  # the velocities in each product
 LINEAR, PRODUCTS, DRAG = slice(0, 3), slice(3, 9), slice(9, 12)
@@ -35,7 +38,8 @@ def coriolis_drift(mass: Array) -> Array:
 class BoatModel:
     """pose' = R(heading) kinematics v, and v' = drift velocity_terms(v) + inverse_mass thrust.
 
-    The thrust follows its command after `delay`, with the time constant `lag`.
+    The thrust follows its command after `delay`, with the time constant `lag`. A fitted model has
+    the standard `errors` of its `figures`, and the `current` in which it was fitted.
     """
 
     kinematics: Array
@@ -43,6 +47,8 @@ class BoatModel:
     inverse_mass: Array
     lag: float = 0.0
     delay: float = 0.0
+    errors: Array | None = None
+    current: tuple[float, ...] = (0.0, 0.0)
 
     @classmethod
     def of_hull(cls, hull: Hull) -> BoatModel:
@@ -59,10 +65,51 @@ class BoatModel:
         lag, delay = checked("lag and delay", [document["lag"], document["delay"]], (2,))
         if min(lag, delay) < 0 or np.linalg.eigvals(matrices[2]).real.min() <= 0:
             raise ValueError("the boat's model has a negative lag or mass")
-        return cls(matrices[0], matrices[1], matrices[2], float(lag), float(delay))
+        listed, errors = document.get("figures"), None
+        if listed:
+            found = [listed[name]["standard_error"] for name in of.NAMES]
+            errors = checked("standard errors", found, (of.OF_HULL,))
+        current = tuple(checked("current", document.get("current", (0, 0)), (2,)).tolist())
+        return cls(matrices[0], matrices[1], matrices[2], float(lag), float(delay), errors, current)
+
+    @classmethod
+    def mean(cls, models: Sequence[BoatModel]) -> BoatModel:
+        names = ("kinematics", "drift", "inverse_mass", "lag", "delay")
+        return cls(*(np.mean([getattr(model, name) for model in models], axis=0) for name in names))
 
     def document(self) -> dict[str, Any]:
-        return asdict(self)
+        document = asdict(self)
+        if (errors := document.pop("errors")) is not None:
+            document["figures"] = {
+                name: {"value": value, "standard_error": error}
+                for name, value, error in zip(of.NAMES, self.figures, errors, strict=True)
+            }
+        return document
+
+    @property
+    def figures(self) -> Array:
+        """Mass, damping and drag, in SI units and in the order of `figures.NAMES`."""
+        mass = np.linalg.inv(self.inverse_mass)
+        forces = -mass @ self.drift
+        figures = np.concatenate(
+            [mass[of.UPPER], forces[:, LINEAR].ravel(), np.diag(forces[:, DRAG])]
+        )
+        return figures * (np.abs(figures) > 1e-12 * np.abs(figures).max())
+
+    @property
+    def standard_errors(self) -> Array:
+        return np.zeros(of.OF_HULL) if self.errors is None else self.errors
+
+    @property
+    def has_coriolis(self) -> bool:
+        return bool(self.drift[:, PRODUCTS].any())
+
+    def with_figures(self, figures: Array, errors: Array, coriolis: bool) -> BoatModel:
+        mass = of.mass_matrix(figures)
+        inverse_mass, drift = np.linalg.inv(mass), coriolis_drift(mass) * coriolis
+        drift[:, LINEAR] = -inverse_mass @ figures[of.DAMPING].reshape(3, 3)
+        drift[:, DRAG] = -inverse_mass * figures[of.QUADRATIC]
+        return replace(self, drift=drift, inverse_mass=inverse_mass, errors=errors)
 
     def linear_in_speed(self) -> BoatModel:
         return replace(self, drift=self.drift * (np.arange(12) < LINEAR.stop))
@@ -80,9 +127,16 @@ class BoatModel:
 
     def resembles(self, other: BoatModel) -> bool:
         """Whether the two are within what noise makes of one hull."""
-        pairs = (
-            (np.diag(self.inverse_mass), np.diag(other.inverse_mass), 0.0),
-            (self.drift, other.drift, 0.05),
-            (self.lag + self.delay, other.lag + other.delay, 0.1),
+        ours, theirs = self.figures, other.figures
+        slack = 0.15 * np.maximum(np.abs(ours), np.abs(theirs))
+        slack += 4 * np.hypot(self.standard_errors, other.standard_errors)
+        # Beside the inertia, less coupling or damping than this changes no gain.
+        sizes = np.sqrt(np.outer(self.inertia, self.inertia))
+        slack += 0.03 * np.concatenate([sizes[of.UPPER], sizes.ravel(), self.inertia])
+        return (
+            bool((np.abs(ours - theirs) <= slack).all())
+            and self.has_coriolis == other.has_coriolis
+            and math.isclose(
+                self.lag + self.delay, other.lag + other.delay, rel_tol=0.2, abs_tol=0.15
+            )
         )
-        return all(np.allclose(ours, theirs, rtol=0.2, atol=slack) for ours, theirs, slack in pairs)

@@ -9,7 +9,8 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Cause, Phase
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
-from carleman_rl_ros.fleet.models.batches import Notebook
+from carleman_rl_ros.fleet.models.batches import Batch, Notebook
+from carleman_rl_ros.fleet.models.sailing_sample import SailingSample
 from carleman_rl_ros.fleet.onboard.control import Control, limited
 from carleman_rl_ros.fleet.onboard.guards import Guards, Halt
 from carleman_rl_ros.fleet.onboard.guidance import Arrival, Guidance
@@ -43,6 +44,8 @@ class Pilot:
         self._arrival = Arrival(scenario.mission)
         self.gains, self.inbox = self._control.gains, self._control.inbox
         self.notebook = Notebook(facts, run)
+        limit = scenario.learner.mismatch_limit * (scenario.learner.method != "model")
+        self.sample = SailingSample(limit, Batch(run, 0, 0, [], facts.thrust_limit.tolist()))
         self.orders, self.phase, self.cause = Orders(), Phase.HOLD, Cause.NONE
         self.level, self.health, self.fallback = WELL, "", False
         self.last_thrust = np.zeros(3)
@@ -85,6 +88,8 @@ class Pilot:
             self._arrival.reset()
             return
         self._control.observe(self.last_thrust)
+        if (seen := self.measurement) and self.gains.rows and self.navigation.fresh:
+            self.sample.note_state(self.gains.rows.model, seen.hindsight or seen)
         if self._arrival.update(self._error(), self.navigation.step):
             self.phase = Phase.ON_STATION
 
@@ -107,7 +112,9 @@ class Pilot:
     def applied(self, thrust: Array) -> None:
         """What the driver says that the vessel gets."""
         self.last_thrust = thrust
-        if self.notebook.round < self._rounds:
+        if self._has_final_gain:
+            self.sample.note_input(self.navigation.time, thrust)
+        elif self.notebook.round < self._rounds:
             self.notebook.note_input(self.navigation.time, thrust)
 
     @property

@@ -48,6 +48,7 @@ def run_summary(
             "subscriptions": subscriptions.get(boat.name, []),
             "cause": status and status.cause,
             "neutral": status and status.neutral,
+            "mismatch": status and status.mismatch,
         }
     asked = coordinator.next_request().topology
     return {

@@ -12,7 +12,7 @@ from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.codes import HALTS, Phase
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
-from carleman_rl_ros.fleet.models.batches import Batch, Collector
+from carleman_rl_ros.fleet.models.batches import Batch, Collector, add_sample
 from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.onboard.links import states_in
 from carleman_rl_ros.fleet.onboard.pilot import Pilot
@@ -31,6 +31,7 @@ class SimulatedFleet:
         self.pilots = [Pilot(scenario, boat, self.vessels[boat].facts) for boat in boats]
         self.cut: set[tuple[int, int]] = set()  # (sender, receiver)
         self._collectors = [Collector() for _ in boats]
+        self._samples: list[list[Batch]] = [[] for _ in boats]
 
     @property
     def time(self) -> float:
@@ -51,11 +52,13 @@ class SimulatedFleet:
             self._act(boat, now)
             while pilot.notebook.full:
                 self._collect(boat, pilot.notebook.full.pop(0))
+            if pilot.sample.ready:
+                self._take_sample(boat, pilot.sample.ready.pop())
         self.ticks += 1
 
     def experience(self) -> list[BoatData]:
-        """Each boat's complete rounds of exploration."""
-        return [collector.data() for collector in self._collectors]
+        """Each boat's complete rounds of exploration, and the samples of sailing it has sent."""
+        return list(map(Collector.data, self._collectors, self._samples))
 
     def explore_round(self) -> list[BoatData]:
         """Run until every boat waits for a gain. Returns all data so far."""
@@ -102,6 +105,9 @@ class SimulatedFleet:
     def _act(self, boat: int, now: float) -> None:
         pilot = self.pilots[boat]
         pilot.applied(self.vessels[boat].apply(now, pilot.thrust()))
+
+    def _take_sample(self, boat: int, sample: Batch) -> None:
+        add_sample(self._samples[boat], sample)
 
     def _collect(self, boat: int, batch: Batch) -> None:
         self._collectors[boat].add(batch)

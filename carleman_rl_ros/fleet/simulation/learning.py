@@ -53,16 +53,30 @@ class FleetLearning:
         return self._by_boat(GroupLearner.next_round, data)
 
     def final_gains(self, data: Sequence[BoatData]) -> list[Gain]:
-        """For each boat, its learner's gain. They have not been checked together."""
-        return self._by_boat(GroupLearner.learn, data)
+        """For each boat, its learner's gain. They have not been checked together.
+
+        Learners that have the same neighbourhood would find the same gain, so one of them does.
+        """
+        solved: dict[tuple[int, ...], Gain] = {}
+
+        def learn(learner: GroupLearner, of_members: Sequence[BoatData]) -> Gain:
+            members = tuple(learner.members)
+            if members in solved:
+                return learner.adopt(solved[members])
+            solved[members] = learner.learn(of_members)
+            return solved[members]
+
+        return self._by_boat(learn, data)
 
     def learn(self, data: Sequence[BoatData]) -> Gain:
         """The whole fleet's gain, which has passed its check as a whole."""
-        scenario = self._scenario
-        gain = assemble(scenario, list(map(rows_of, self.final_gains(data), scenario.names)))
-        pairs = zip(data, scenario.targets, strict=True)
-        present = [error_state(boat.recording.states[-1], target) for boat, target in pairs]
-        prediction = require_settling(group_of(scenario, gain), gain, np.concatenate(present))
+        scenario, gains = self._scenario, self.final_gains(data)
+        gain, prediction = gains[0], next(iter(self.learners.values())).prediction
+        if prediction is None or any(other is not gain for other in gains):
+            gain = assemble(scenario, list(map(rows_of, gains, scenario.names)))
+            pairs = zip(data, scenario.targets, strict=True)
+            present = [error_state(boat.recording.states[-1], target) for boat, target in pairs]
+            prediction = require_settling(group_of(scenario, gain), gain, np.concatenate(present))
         try:
             require_clear_tracks(scenario, prediction)
         except LearningError as warning:  # nothing sails here, and other starts may be clear

@@ -76,9 +76,8 @@ class SimulatedMission(SimulatedFleet):
         self.tick()
         self._confer()
         self._seconds_ticking += time.perf_counter() - began
-        if self._offered < self._final and coordinator.watch.all_in(
-            Phase.HOLD, Phase.WAIT_FOR_GAIN
-        ):
+        waiting = coordinator.watch.all_in(Phase.HOLD, Phase.WAIT_FOR_GAIN)
+        if self._offered < self._final and (waiting or coordinator.release.sailing):
             self._offer_next()
         if coordinator.judge():
             self._confer()
@@ -112,7 +111,9 @@ class SimulatedMission(SimulatedFleet):
             served = names if learner.owner is None else [label]
             rows = {name: self._rows[name] for name in served}
             batches = {names[boat]: self._collectors[boat].batches for boat in learner.members}
-            states[label] = LearnerState(batches, Learned(self.coordinator.request_in_use, rows))
+            sailing = {names[boat]: self._samples[boat] for boat in learner.members}
+            in_use = Learned(self.coordinator.request_in_use, rows)
+            states[label] = LearnerState(batches, in_use, None, sailing)
         return states
 
     def _clock(self) -> float:
@@ -161,6 +162,17 @@ class SimulatedMission(SimulatedFleet):
 
     def _act(self, boat: int, now: float) -> None:
         self.boats[boat].act(now)
+
+    def _take_sample(self, boat: int, sample: Batch) -> None:
+        super()._take_sample(boat, sample)
+        if self._saved:  # there is no learner
+            return
+        if self._offered == self._final:
+            self._final += 1
+            self.coordinator.hear_request(self.coordinator.next_request())
+        name = self.scenario.names[boat]
+        learner = name if name in self._learning.learners else "learner"
+        self._on_progress(learner, Progress.of_mismatch(name))
 
     def _collect(self, boat: int, batch: Batch) -> None:
         super()._collect(boat, batch)

@@ -9,6 +9,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.codes import Neutral
+from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, Measurement, VesselFacts
 from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
@@ -32,13 +33,18 @@ class SimulatedVessel:
         self._spread = np.array(
             [noise.position] * 2 + [noise.heading] + [noise.velocity] * 2 + [noise.yaw_rate]
         )
-        # Short enough for the fastest damping, which a light hull can make stiff.
-        fastest = np.abs(np.linalg.eigvals(self._hull.inverse_mass @ self._hull.damping)).max()
-        self._step = min(_LONGEST_STEP, 1 / max(fastest, 1e-9))
+        self._payload, self._began = scenario.boats[boat].payload, math.nan
+        self.refit(self._hull)
         self._time: float | None = None
         self._commands: deque[tuple[float, Array]] = deque()
         self._command, self._thrust = np.zeros(3), np.zeros(3)
         self._next_sample = -math.inf
+
+    def refit(self, hull: Hull) -> None:
+        """Go on with another hull, at the same velocity."""
+        # Short enough for the fastest damping, which a light hull can make stiff.
+        fastest = np.abs(np.linalg.eigvals(hull.inverse_mass @ hull.damping)).max()
+        self._hull, self._step = hull, min(_LONGEST_STEP, 1 / max(fastest, 1e-9))
 
     def apply(self, now: float, thrust: Array) -> Array:
         """Command a thrust from `now` on. Returns it as limited."""
@@ -76,6 +82,10 @@ class SimulatedVessel:
     def advance(self, now: float) -> None:
         """Move the truth on to `now`."""
         time = now if self._time is None else self._time
+        self._began = now if self._time is None else self._began
+        if self._payload and time - self._began >= self._payload.time:
+            self.refit(self._hull.loaded(self._payload.mass_factor))
+            self._payload = None
         while time < now - 1e-9:
             while self._commands and self._commands[0][0] <= time + 1e-9:
                 self._command = self._commands.popleft()[1]

@@ -88,7 +88,7 @@ def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction
         worst = group.names[int(np.abs(final[:, : THETA + 1]).max(axis=(1, 2)).argmax())]
         cause = f"on the identified model the gain does not bring {worst} to its target in time"
         remedy = (
-            "Use learner.lifting: trigonometric, less sparsity or more links; for slow boats "
+            "Use learner.lifting: auto, less sparsity or more links; for slow boats "
             "lower cost.thrust or raise mission.time_limit."
         )
         if (limits < learned_for).any():
@@ -125,7 +125,7 @@ def require_stable(group: BoatGroup, gain: Gain) -> None:
     model, _ = group.lagging(period / 2)
     A, B = linearise(model, model.size, inputs)
     held = linalg.expm(period * np.block([[A, B], [np.zeros((inputs, model.size + inputs))]]))
-    K = np.pad(gain.expansion.jacobian(), ((0, 0), (0, model.size - 6 * len(group))))
+    K = np.pad(gain.linear_part, ((0, 0), (0, model.size - 6 * len(group))))
     loop = held[: model.size] @ np.vstack([np.eye(model.size), -K])
     if np.abs(np.linalg.eigvals(loop)).max() >= 1:
         cause = "the gain is too fast for the control period and the thrusters' lag"

@@ -38,7 +38,7 @@ class FleetIteration:
 
     def __init__(self, group: BoatGroup) -> None:
         self.group, self._settings = group, group.scenario.learner
-        lifting, order = self._settings.lifting, self._settings.order
+        lifting, order = self._settings.chosen_lifting, self._settings.order
         self._first_order = lifting != "trigonometric" and order == 1
         coupled = any(model.couples_yaw for model in group.models)
         self._basis = value_basis(lifting, order, len(group), coupled=coupled)

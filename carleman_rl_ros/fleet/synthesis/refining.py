@@ -11,9 +11,9 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
-from carleman_rl_ros.fleet.synthesis.body_frame import BodyFrameGains
 from carleman_rl_ros.fleet.synthesis.gain_check import predict, require_stable
 from carleman_rl_ros.fleet.synthesis.sampling import roll_out_starts
+from carleman_rl_ros.fleet.synthesis.trigonometric_family import BodyFrameGains
 from carleman_rl_ros.learning.outcome import IterationFailed
 from carleman_rl_ros.learning.refinement.descent import descend
 from carleman_rl_ros.learning.refinement.families import Family, SameTerms
@@ -32,8 +32,18 @@ _STEPS, _MOST_STEPS = 40, 60
 def refine_fleet(
     group: BoatGroup, given: Gain, pattern: Array, on_step: Callable[[int, float], None]
 ) -> Refined:
+    return refine_on(group, given, *training_problem(group, given, pattern), on_step)
+
+
+def refine_on(
+    group: BoatGroup,
+    given: Gain,
+    objective: Objective,
+    parameters: Array,
+    on_step: Callable[[int, float], None],
+) -> Refined:
+    """Descend from `parameters`, and keep what does better than `given` on other starts."""
     settings = group.scenario.learner
-    objective, parameters = training_problem(group, given, pattern)
     rng = group.scenario.rng(_HELD_OUT_STREAM)
     held_out_starts = roll_out_starts(rng, len(group), _HELD_OUT_STARTS, settings.region)
 
@@ -73,7 +83,7 @@ def training_problem(group: BoatGroup, given: Gain, pattern: Array) -> tuple[Obj
     model, cost = group.lagging(step, np.float32)
     extra = model.size - 6 * len(group)
     family: Family
-    if settings.lifting == "trigonometric":
+    if settings.chosen_lifting == "trigonometric":
         speed = 1.5 * settings.region * np.abs(poles).max()
         reach = 1.25 * settings.region
         family = BodyFrameGains(group, pattern, (reach, reach, np.inf, speed, speed, np.inf))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import asdict, dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,15 @@ from carleman_rl_ros.files.output import write_text
 from carleman_rl_ros.fleet.messages import Request
 from carleman_rl_ros.fleet.models.batches import Batch
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.schema import Learner
 
-_NOT_IN_DIGEST = (("mission", "record_limit"),)
+_NOT_IN_DIGEST = (("mission", "record_limit"), ("learner", "mismatch_limit"))
+_FIRST_DEFAULTS = {
+    "method": "off_policy",
+    "lifting": "trigonometric",
+    "input_matrix": "known",
+    "refine_iterations": 30,
+}
 
 
 @dataclass(frozen=True)
@@ -26,11 +34,15 @@ class Learned:
 
 @dataclass
 class LearnerState:
-    """Complete explorations by boat, the gain in use, and one that waits to be."""
+    """Complete explorations by boat, the gain in use, and one that waits to be.
+
+    `sailing` has the samples that boats have sent since, as their models no longer held.
+    """
 
     experience: dict[str, list[Batch]] = field(default_factory=dict)
     in_use: Learned | None = None
     offered: Learned | None = None
+    sailing: dict[str, list[Batch]] = field(default_factory=dict)
 
     def save(self, path: Path, scenario: Scenario) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -45,16 +57,15 @@ class LearnerState:
             saved = json.loads(path.read_text(encoding="utf-8"))
             if not _is_of(saved, scenario):
                 raise ValueError("it was saved under other settings")
-            batches = saved["experience"].items()
+            experience, sailing = (
+                {boat: [Batch(**one) for one in listed] for boat, listed in batches.items()}
+                for batches in (saved["experience"], saved.get("sailing", {}))
+            )
             in_use, offered = (
                 entry and Learned(Request(**entry["request"]), dict(entry["rows"]))
                 for entry in (saved["in_use"], saved["offered"])
             )
-            return cls(
-                {boat: [Batch(**one) for one in listed] for boat, listed in batches},
-                in_use,
-                offered,
-            )
+            return cls(experience, in_use, offered, sailing)
         except (OSError, KeyError, TypeError, AttributeError) as error:
             raise ValueError(f"it cannot be read: {error}") from None
 
@@ -66,7 +77,16 @@ def _is_of(saved: dict[str, Any], scenario: Scenario) -> bool:
         return bool(_cut_to(saved["settings"], settings) == saved["settings"])
     for section, key in _NOT_IN_DIGEST:  # the first release saved only a digest
         del settings[section][key]
-    return bool(saved["scenario"] == _digest(settings))
+    for boat in settings["boats"]:
+        del boat["payload"]
+    # A key at today's default may have been left out, and then had that release's.
+    learner, today = settings["learner"], asdict(Learner())
+    choices = [
+        {learner[key], first if learner[key] == today[key] else learner[key]}
+        for key, first in _FIRST_DEFAULTS.items()
+    ]
+    learners = (learner | dict(zip(_FIRST_DEFAULTS, one, strict=True)) for one in product(*choices))
+    return any(saved["scenario"] == _digest(settings | {"learner": then}) for then in learners)
 
 
 def _cut_to(older: Any, newer: Any) -> Any:

@@ -7,7 +7,7 @@ remaining terms cannot make up. The least useful group goes first.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ _STARTS = 96
 _MOST_SAMPLES = 6000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class _Removal:
     """`worth` is the RMS thrust lost per state removed, per metre of RMS position error."""
 
@@ -34,10 +34,47 @@ class _Removal:
     states: tuple[int, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class ForceTerms:
+    """One boat's forces along a dense gain's tracks, as `coefficients` times some terms.
+
+    `moments` are the terms' mean products per squared metre of position error, and `reads[t, s]`
+    is true where term t needs state s of the group. The yaw moment is left out: it has most of a
+    gain's terms, and hardly depends on neighbours.
+    """
+
+    moments: Array
+    coefficients: Array
+    reads: Array
+
+
+def thins(group: BoatGroup) -> bool:
+    settings = group.scenario.learner
+    return bool(settings.sparsity or settings.state_budget or settings.link_budget)
+
+
 def thin(group: BoatGroup, dense: Gain) -> Array:
-    """The pattern that the scenario's sparsity or budgets leave of a gain's."""
-    settings, pattern = group.scenario.learner, pattern_of(dense)
-    receivers = _Receivers(group, dense)
+    """The pattern that the scenario's sparsity or budgets leave of a map-frame gain's."""
+    rng, region = group.scenario.rng(_THINNING_STREAM), group.scenario.learner.region
+    trial = predict(group, dense, roll_out_starts(rng, len(group), _STARTS, region))
+    x = trial.states.transpose(1, 2, 0, 3).reshape(6 * len(group), -1)
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(x).max(axis=0)
+        x = x[:, (sizes > 0.02 * region) & (sizes < 2 * region)]
+    x = x[:, :: 1 + x.shape[1] // _MOST_SAMPLES]
+    spread, forces = np.mean(x.reshape(len(group), 6, -1)[:, :2] ** 2), []
+    for boat in range(len(group)):
+        rows = dense.rows([3 * boat, 3 * boat + 1])
+        values = rows.basis.columns(x)
+        moments = values @ values.T / (x.shape[1] * spread)
+        forces.append(ForceTerms(moments, rows.coefficients, rows.basis.reads))
+    return thinned(group, pattern_of(dense), forces)
+
+
+def thinned(group: BoatGroup, pattern: Array, forces: Sequence[ForceTerms]) -> Array:
+    """What the scenario's sparsity or budgets leave of a pattern, which is changed in place."""
+    settings = group.scenario.learner
+    receivers = _Receivers(forces, settings.chosen_lifting in ("body_frame", "trigonometric"))
     for pool, share in _pools(group):
         for budget, whole_links in ((settings.link_budget, True), (settings.state_budget, False)):
             while budget is not None and _used(pattern, pool, whole_links) > share.of(budget):
@@ -79,35 +116,29 @@ def _remove(pattern: Array, removal: _Removal) -> None:
 
 
 class _Receivers:
-    """What each boat's thrust is made of, along the dense gain's tracks."""
+    """What each boat would lose without each state that it hears."""
 
-    def __init__(self, group: BoatGroup, dense: Gain) -> None:
-        rng, region = group.scenario.rng(_THINNING_STREAM), group.scenario.learner.region
-        trial = predict(group, dense, roll_out_starts(rng, len(group), _STARTS, region))
-        x = trial.states.transpose(1, 2, 0, 3).reshape(6 * len(group), -1)
-        with np.errstate(invalid="ignore"):
-            sizes = np.abs(x).max(axis=0)
-            x = x[:, (sizes > 0.02 * region) & (sizes < 2 * region)]
-        x = x[:, :: 1 + x.shape[1] // _MOST_SAMPLES]
-        spread = np.mean(x.reshape(len(group), 6, -1)[:, :2] ** 2)
-        self._frames_matter = group.scenario.learner.lifting == "trigonometric"
-        # The forces alone: the moment has most of the terms, and hardly depends on neighbours.
-        self._rows = [dense.rows([3 * boat, 3 * boat + 1]) for boat in range(len(group))]
-        terms = (rows.basis.columns(x) for rows in self._rows)
-        self._moments = [values @ values.T / (x.shape[1] * spread) for values in terms]
-        self._losses: dict[tuple[int, bytes], float] = {}
+    def __init__(self, forces: Sequence[ForceTerms], frames_matter: bool) -> None:
+        self._forces, self._frames_matter = forces, frames_matter
+        self._cheapest: dict[tuple[int, bytes, bool], list[_Removal]] = {}
 
     def cheapest(self, pattern: Array, pool: list[int], whole_links: bool) -> _Removal:
         removals = []
         for receiver in pool:
-            before = self._loss(receiver, pattern[receiver])
-            for sender, states in self._choices(crossing(pattern)[receiver], whole_links):
-                left = pattern[receiver].copy()
-                left[sender, list(states)] = False
-                lost = max(self._loss(receiver, left) - before, 0.0)
-                worth = np.sqrt(lost / (1 if whole_links else len(states)))
-                removals.append(_Removal(worth, receiver, sender, states))
-        return min(removals, key=lambda removal: removal.worth)
+            key = (receiver, pattern[receiver].tobytes(), whole_links)
+            if key not in self._cheapest:
+                self._cheapest[key] = sorted(self._removals(pattern, receiver, whole_links))[:1]
+            removals += self._cheapest[key]
+        return min(removals)
+
+    def _removals(self, pattern: Array, receiver: int, whole_links: bool) -> Iterator[_Removal]:
+        before = self._loss(receiver, pattern[receiver])
+        for sender, states in self._choices(crossing(pattern)[receiver], whole_links):
+            left = pattern[receiver].copy()
+            left[sender, list(states)] = False
+            lost = max(self._loss(receiver, left) - before, 0.0)
+            worth = np.sqrt(lost / (1 if whole_links else len(states)))
+            yield _Removal(worth, receiver, sender, states)
 
     def _choices(self, heard: Array, whole_links: bool) -> Iterator[tuple[int, tuple[int, ...]]]:
         for sender in np.flatnonzero(heard.any(axis=1)).tolist():
@@ -123,13 +154,9 @@ class _Receivers:
 
     def _loss(self, receiver: int, heard: Array) -> float:
         """The mean squared thrust that the terms on `heard` states cannot reproduce."""
-        key = (receiver, heard.tobytes())
-        if key not in self._losses:
-            rows, moments = self._rows[receiver], self._moments[receiver]
-            kept = ~rows.basis.reads[:, ~heard.ravel()].any(axis=1)
-            shared = moments @ rows.coefficients.T
-            block = moments[np.ix_(kept, kept)]
-            best = np.linalg.solve(block + 1e-9 * np.diag(np.diag(block) + 1e-30), shared[kept])
-            total = np.sum(rows.coefficients.T * shared)
-            self._losses[key] = float(total - np.sum(best * shared[kept]))
-        return self._losses[key]
+        terms = self._forces[receiver]
+        kept = ~terms.reads[:, ~heard.ravel()].any(axis=1)
+        shared = terms.moments @ terms.coefficients.T
+        block = terms.moments[np.ix_(kept, kept)]
+        best = np.linalg.solve(block + 1e-9 * np.diag(np.diag(block) + 1e-30), shared[kept])
+        return float(np.sum(terms.coefficients.T * shared) - np.sum(best * shared[kept]))

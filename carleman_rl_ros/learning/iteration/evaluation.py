@@ -27,7 +27,8 @@ class Value:
     """A value function, and how well the data determined it.
 
     `residual` is the misfit relative to the cost. `excitation` is the regression's reciprocal
-    condition number: near 0, some mix of terms was never seen to move.
+    condition number: near 0, some mix of terms was never seen to move. `cost` is what
+    the gain cost on roll-outs, where the evaluation made any.
     """
 
     basis: Basis
@@ -35,6 +36,7 @@ class Value:
     residual: float = 0.0
     rank: int = 0
     excitation: float = 1.0
+    cost: float | None = None
 
     def __call__(self, x: Array) -> Array:
         return self.basis(x) @ self.weights

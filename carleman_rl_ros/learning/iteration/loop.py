@@ -16,6 +16,7 @@ from carleman_rl_ros.learning.iteration.improvement import Improvement
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 
 _NEGATIVE = 1e-3  # of P's largest eigenvalue: any less is rounding or misfit
+_PATIENCE = 2  # iterations in which a measured cost must fall by the tolerance
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The last gain and value function reached, which are fit to use only on convergence."""
+    """The gain and value function reached. Unless costs were measured, use them on convergence."""
 
     outcome: Outcome
     gain: Gain
@@ -57,19 +58,32 @@ def policy_iteration(
     max_iterations: int = 40,
     on_step: Callable[[Step], None] | None = None,
 ) -> Result:
-    """Evaluate and improve in turn, from a stabilising gain, until both P and K stand still."""
+    """Evaluate and improve in turn, from a stabilising gain, until both P and K stand still.
+
+    If the evaluation measures each gain's cost, the cheapest gain is the result, and the
+    iteration has converged once that cost has stopped falling.
+    """
     gain, value = initial, None
     steps: list[Step] = []
+    measured: list[tuple[float, Gain]] = []
+
+    def ended(outcome: Outcome, cause: str = "") -> Result:
+        best = min(measured, key=lambda entry: entry[0])[1] if measured else gain
+        return Result(outcome, best, value, tuple(steps), cause)
+
     for iteration in range(1, max_iterations + 1):
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 new_value = evaluate(gain)
-                _require_positive(new_value, iteration)
+                if new_value.cost is None:
+                    _require_positive(new_value, iteration)
+                else:
+                    measured.append((new_value.cost, gain))
                 new_gain = improve(new_value)
             if not np.isfinite(new_gain.coefficients).all():
                 raise IterationFailed(Outcome.DIVERGED, "the improved gain is not finite")
         except IterationFailed as failure:
-            return Result(failure.outcome, gain, value, tuple(steps), failure.cause)
+            return ended(failure.outcome, failure.cause)
         step = Step(
             iteration,
             1.0 if value is None else _change(value.weights, new_value.weights),
@@ -83,10 +97,12 @@ def policy_iteration(
         gain, value = gain.with_expansion(new_gain), new_value
         if on_step:
             on_step(step)
-        if max(step.value_change, step.gain_change) <= tolerance:
-            return Result(Outcome.CONVERGED, gain, value, tuple(steps))
+        costs = [cost for cost, _ in measured]
+        stalled = min(costs, default=0) > (1 - tolerance) * min(costs[:-_PATIENCE], default=np.inf)
+        if stalled or max(step.value_change, step.gain_change) <= tolerance:
+            return ended(Outcome.CONVERGED)
     cause = f"P and K had not settled to {tolerance:g} after {max_iterations} iterations"
-    return Result(Outcome.OUT_OF_ITERATIONS, gain, value, tuple(steps), cause)
+    return ended(Outcome.OUT_OF_ITERATIONS, cause)
 
 
 def _require_positive(value: Value, iteration: int) -> None:

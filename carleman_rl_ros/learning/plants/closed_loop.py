@@ -32,7 +32,7 @@ class ClosedLoop:
 
     def __init__(self, dynamics: Dynamics, gain: Gain, cost: Cost, region: Array) -> None:
         self.dynamics, self.gain, self.cost, self.region = dynamics, gain, cost, region
-        linear = LinearLoop(*dynamics.linearised(), gain.expansion.jacobian())
+        linear = LinearLoop(*dynamics.linearised(), gain.linear_part)
         self.matrix, self.poles = linear.matrix, linear.poles
         self.value = linear.value(cost)  # None if the loop is unstable
 
@@ -53,7 +53,7 @@ class ClosedLoop:
     def is_linear(self, x: Array) -> bool:
         """Whether the motion and the inputs are linear, out to well beyond these states."""
         x = np.hstack([x, 10 * x])
-        K = self.gain.expansion.jacobian()
+        K = self.gain.linear_part
         return follows(self.rate(x), self.matrix, x) and follows(self.gain.columns(x), -K, x)
 
     def step(self, starts: Array) -> float:

@@ -40,9 +40,9 @@ def roll_out(
     """Integrate from `starts` (columns) for `duration`, or until `until(states)` holds.
 
     `policy` maps states to inputs as columns, as `Gain.columns` does. States listed in
-    `angles` are wrapped after every step.
+    `angles` are wrapped after every step. Starts in float32 keep that precision.
     """
-    x = np.array(starts, dtype=float)
+    x = np.array(starts, dtype=np.result_type(starts, np.float32))
     costs, path = np.zeros(x.shape[1]), [x]
 
     def slope(point: Array, _reach: float, weight: float) -> Array:

@@ -8,15 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.learning.refinement.objective import Objective
+from carleman_rl_ros.learning.refinement.objective import RIDGE, Objective
 
 _MEMORY = 40
 _REMEASURE_EVERY = 10
-_RIDGE = 1e-4
 _NO_GAIN = 1e-7  # of the cost; float32 roll-outs resolve no less
 
 
-def inverse_moments(moments: Array, free: Array) -> Array:
+def inverse_moments(moments: Array, free: Array, ridge: float = RIDGE) -> Array:
     """For each row of parameters, the regularised inverse of psi psi' on its free entries."""
     inverses = np.zeros(moments.shape)
     for row, chosen in enumerate(free):
@@ -24,7 +23,7 @@ def inverse_moments(moments: Array, free: Array) -> Array:
         scale = np.sqrt(np.diag(moments[row][block]))
         scale[scale == 0] = np.inf  # a term that never moves keeps its coefficient
         outer = np.outer(scale, scale)
-        unit = moments[row][block] / outer + _RIDGE * np.eye(len(scale))
+        unit = moments[row][block] / outer + ridge * np.eye(len(scale))
         inverses[row][block] = np.linalg.inv(unit) / outer
     return inverses
 
@@ -47,7 +46,7 @@ def descend(objective: Objective, parameters: Array) -> Iterator[tuple[Array, fl
     while True:
         if iteration % _REMEASURE_EVERY == 0:
             moments = objective.moments(tape, 1 / (len(costs) * costs))
-            metric = inverse_moments(moments, objective.family.free)
+            metric = inverse_moments(moments, objective.family.free, objective.ridge)
             metric /= 2 * np.diag(objective.cost.R).mean()
         iteration += 1
         direction = -_times_inverse_hessian(gradient, history, metric)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.carleman.gain import clipped
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.plants.model import Model
@@ -16,6 +16,7 @@ from carleman_rl_ros.learning.refinement.families import Family
 
 _PAST_HALF_TURN = 300.0  # times an angle's own weight, on its excess over this bound:
 _HALF_TURN = 3.05
+RIDGE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,10 @@ class Horizon:
 class Objective:
     """The sum over starts (columns) of weight times cost, differentiated by its adjoint.
 
-    A state in `angles` pays extra near half a turn, where the wrapped gain would jump. With
+    A state in `angles` pays extra near half a turn, where the wrapped gain would jump, unless
+    the family `wraps` its angles and may go round. With
     float32 starts, and a model and family to match, the roll-outs run at twice the speed.
+    A larger `ridge` holds back the mixes of terms that the roll-outs hardly show.
     """
 
     model: Model
@@ -42,6 +45,8 @@ class Objective:
     starts: Array
     limits: Array | None = None
     angles: tuple[int, ...] = ()
+    wraps: bool = False
+    ridge: float = RIDGE
 
     def run(self, parameters: Array) -> tuple[Array, list[Any]]:
         """Each start's cost, and the tape of every stage followed by the final states."""
@@ -60,7 +65,7 @@ class Objective:
             motion, model_tape = self.model.forward(point, u)
             by_state, by_input = Q @ point, R @ u
             rate = np.einsum("ib,ib->b", point, by_state) + np.einsum("ib,ib->b", u, by_input)
-            if angles:
+            if angles and not self.wraps:
                 excess = point[angles] - np.clip(point[angles], -_HALF_TURN, _HALF_TURN)
                 rate += (barrier * excess**2).sum(axis=0)
                 by_state[angles] += barrier * excess
@@ -71,6 +76,8 @@ class Objective:
         for _ in range(self.horizon.steps):
             for (_, weight), motion in zip(STAGES, stage_slopes(slope, x, step), strict=True):
                 x = x + weight * step * motion
+            if self.wraps:
+                x[angles] = wrap(x[angles])
         costs += np.einsum("ib,ib->b", x, self.horizon.terminal @ x)
         return costs, [*tape, x]
 

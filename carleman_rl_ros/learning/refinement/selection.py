@@ -22,13 +22,15 @@ _CANDIDATE_EVERY = 20
 class Refined:
     """The gain to use, and its cost on the held-out starts over that of the gain given.
 
-    If nothing better was found, `gain` is the one given and `ratio` is 1.
+    If nothing better was found, `gain` is the one given and `ratio` is 1. Otherwise it has
+    these `parameters` in its family.
     """
 
     gain: Gain
     ratio: float
     iterations: int
     out_of_time: bool
+    parameters: Array | None = None
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -75,10 +77,10 @@ def refine(
         if not np.isfinite(costs[settled]).all() or not np.isfinite(costs).any():
             continue
         if not settled.any():
-            return Refined(gain, 0.0, done, out_of_time)
+            return Refined(gain, 0.0, done, out_of_time, candidate)
         ratio = float(np.exp(np.log(costs[settled] / baseline[settled]).mean()))
         if ratio < 1 and costs[settled].sum() < baseline[settled].sum():
-            return Refined(gain, ratio, done, out_of_time)
+            return Refined(gain, ratio, done, out_of_time, candidate)
     return Refined(given, 1.0, done, out_of_time)
 
 

@@ -15,9 +15,9 @@ from carleman_rl_ros.results.render import style
 
 COLUMNS = {  # each with its width in pixels
     "Boat": 72, "Driver": 58, "Phase": 90, "Error m": 60, "Error °": 54, "Surge N": 62,
-    "Sway N": 58, "Yaw N m": 64, "Age s": 56, "Health": 90,
+    "Sway N": 58, "Yaw N m": 64, "Age s": 56, "Mismatch %": 80, "Health": 90,
 }  # fmt: skip
-_NUMERIC, _AGE = range(3, 9), 8
+_NUMERIC, _AGE = range(3, 10), 8
 _ROW_HEIGHT, _MOST_ROWS_SHOWN = 18, 16
 _ALARMING = (
     EventCode.GAIN_REJECTED,
@@ -57,7 +57,7 @@ class BoatsCard(Card):
         self.table.setRowCount(len(seen.boats))
         for row, boat in enumerate(seen.boats):
             texts, level = _row(boat)
-            colours = [style.boat_colour(row), *[style.MUTED if boat.silent else style.INK] * 8]
+            colours = [style.boat_colour(row), *[style.MUTED if boat.silent else style.INK] * 9]
             for column, colour in enumerate([*colours, _BY_LEVEL[level]]):
                 item = self.table.item(row, column)
                 if item is None:
@@ -106,10 +106,11 @@ def _row(boat: Boat) -> tuple[list[str], int]:
     """A boat's cells, and the level of its health."""
     status = boat.status
     if status is None:
-        return [boat.name, boat.driver, *["-"] * 7, "not heard"], 1 + boat.silent
+        return [boat.name, boat.driver, *["-"] * 8, "not heard"], 1 + boat.silent
     age = status.data_age + (boat.silence if boat.silent else 0)
     figures = [(status.error_m, 2), (math.degrees(status.error_rad), 1)]
     figures += [*((force, 1) for force in status.thrust), (age, 2 if age < 10 else 0)]
+    figures.append((100 * status.mismatch, 0))
     numbers = [f"{round(x, n) + 0.0:.{n}f}" if math.isfinite(x) else "-" for x, n in figures]
     health = f"silent for {boat.silence:.0f} s" if boat.silent else status.health or "well"
     texts = [boat.name, boat.driver, status.phase.replace("_", " "), *numbers, health]

@@ -40,6 +40,7 @@ class BoatNode(Node):
         self._links = BoatLinks(graph, scenario.names, boat, self._on_link)
         self._reports = BoatReports(graph, scenario, boat)
         self._to_experience = graph.publisher(topics.EXPERIENCE, boat=name)
+        self._to_sample = graph.publisher(topics.SAILING_SAMPLE, boat=name)
         self._to_traffic = graph.publisher(topics.TRAFFIC, boat=name)
         graph.subscribe(topics.GAIN, self._on_gain, boat=name)
         graph.subscribe(topics.COMMAND, self._on_command)
@@ -109,6 +110,8 @@ class BoatNode(Node):
         self._boat.act(self._now())
         while pilot.notebook.full:
             self._to_experience.publish(Experience(**asdict(pilot.notebook.full.pop(0))))
+        if pilot.sample.ready:
+            self._to_sample.publish(Experience(**asdict(pilot.sample.ready.pop())))
         self._reports.publish_period(self._tick, self._boat.status())
 
     def _on_command(self, command: FleetCommand) -> None:

@@ -100,6 +100,7 @@ class BoatReports:
             "age of data (s)": f"{status.data_age:.2f}",
             "stopping distance (m)": f"{status.stopping_m:.2f}",
             "gain version": status.gain_version,
+            "model mismatch": f"{status.mismatch:.2f}",
         }
         entry = diagnostic(self._name, status.level, status.health or status.phase, values)
         report = DiagnosticArray(status=[entry])

@@ -15,7 +15,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
 from carleman_rl_ros.fleet.messages import Request, steady_time
-from carleman_rl_ros.fleet.models.batches import Batch, Collector
+from carleman_rl_ros.fleet.models.batches import Batch, Collector, add_sample
 from carleman_rl_ros.fleet.onboard.clearance import Allegiance
 from carleman_rl_ros.fleet.synthesis.learner import GroupLearner, Progress
 from carleman_rl_ros.fleet.synthesis.saved_state import Learned, LearnerState
@@ -52,7 +52,7 @@ class LearnerNode(Node):
         )
         self._worker = Worker()
         self._allegiance = Allegiance(scenario.safety.coordinator_timeout, steady_time)
-        self._collectors: dict[str, tuple[Collector, Any]] = {}
+        self._collectors: dict[str, tuple[Collector, list[Any]]] = {}
         self._newest_version, self._stamp = 0, topics.stamp(0)
         self._path = options.folder / LEARNER_STATE / f"{self._label}.json"
         self._state = self._recovered()
@@ -95,11 +95,18 @@ class LearnerNode(Node):
         self._learner = GroupLearner(request.applied_to(self._scenario), self._owner, report)
         self._members = [self._scenario.names[boat] for boat in self._learner.members]
         for name in set(self._collectors) - set(self._members):
-            self.destroy_subscription(self._collectors.pop(name)[1])
+            for subscription in self._collectors.pop(name)[1]:
+                self.destroy_subscription(subscription)
         for name in set(self._members) - set(self._collectors):
-            receive = partial(self._on_experience, name)
-            subscription = self._graph.subscribe(topics.EXPERIENCE, receive, boat=name)
-            self._collectors[name] = (Collector(), subscription)
+            takers = {
+                topics.EXPERIENCE: self._on_experience,
+                topics.SAILING_SAMPLE: self._on_sample,
+            }
+            subscriptions = [
+                self._graph.subscribe(topic, partial(take, name), boat=name)
+                for topic, take in takers.items()
+            ]
+            self._collectors[name] = (Collector(), subscriptions)
 
     def _on_parameters(self, request: Request) -> None:
         request = replace(request, version=self._newest_version + 1)
@@ -144,6 +151,23 @@ class LearnerNode(Node):
             self._state.experience[name] = collector.batches
             self._save()
 
+    def _on_sample(self, name: str, message: Experience) -> None:
+        """A boat's model no longer holds. The learner that serves it asks all to learn again."""
+        try:
+            if not add_sample(
+                self._state.sailing.setdefault(name, []), from_message(Batch, message)
+            ):
+                return
+        except ValueError as error:
+            self.get_logger().warning(f"Ignoring a sample from {name}: {error}.")
+            return
+        self._save()
+        if name in self._to_gain:
+            self._on_parameters(self._request)
+            self._report(Progress.of_mismatch(name))
+        elif self._pending:  # the request has overtaken the sample
+            self._adopt(self._request, pending=True)
+
     def _step(self) -> None:
         self._worker.poll()
         self._parameter_set.show(self._request)
@@ -157,7 +181,8 @@ class LearnerNode(Node):
         ]
         rounds, learner = min(collector.rounds for collector in collectors), self._learner
         if rounds >= self._rounds:
-            job = partial(learner.learn, [collector.data() for collector in collectors])
+            samples = (self._state.sailing.get(name, []) for name in self._members)
+            job = partial(learner.learn, list(map(Collector.data, collectors, samples)))
             self._worker.start(job, self._on_learned, self._on_failure)
         elif rounds > self._rounds_learned:
             step = partial(learner.next_round, [collector.data() for collector in collectors])

@@ -42,7 +42,7 @@ class GainBlocks:
         places = [column[name] for name in gain.states]
         sizes = np.zeros((len(gain.inputs), len(column)))
         for row, coefficients in enumerate(np.abs(gain.coefficients)):
-            sizes[row, places] = (coefficients[:, None] * gain.basis.reads).max(axis=0, initial=0)
+            sizes[row, places] = (coefficients[:, None] * gain.term_reads).max(axis=0, initial=0)
         receivers = [boats.index(name.partition(".")[0]) for name in gain.inputs]
         hears = Topology.read(gain.settings.get("topology", "all"), boats).hears
         linked = np.repeat(hears[receivers], 6, axis=1)
@@ -82,7 +82,8 @@ def _at_stake(gain: Gain) -> Array:
     learner = gain.settings.get("learner") or {}
     if not any(learner.get(key) for key in ("sparsity", "state_budget", "link_budget")):
         return np.zeros(6, dtype=bool)
-    shared = Basis(6, lifted_translation(learner["lifting"], learner["order"], 0))
+    lifting = learner["lifting"].replace("body_frame", "trigonometric")  # which reads the same
+    shared = Basis(6, lifted_translation(lifting, learner["order"], 0))
     return np.asarray(shared.reads.any(axis=0))
 
 

@@ -18,6 +18,7 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import write_text
+from carleman_rl_ros.fleet.gains.fleet_gain import equations_of
 from carleman_rl_ros.results.layout import GAIN
 from carleman_rl_ros.results.render import charts, style
 from carleman_rl_ros.results.render.curves import is_figure
@@ -146,13 +147,14 @@ def _gain(record: RunRecord) -> Values:
         return {}
     gain = load_gain(record.folder / GAIN)
     names = [name.partition(".")[0] for name in gain.inputs[::3]]
-    slopes = gain.expansion.jacobian()
+    slopes = gain.linear_part
     slopes = slopes * (abs(slopes) > 1e-9 * abs(slopes).max())
     linear = Gain.linear(slopes, gain.states, gain.inputs)
     return {
         "chart": charts.gain_chart(GainBlocks.of(gain, names), names),
         "unused": record.summary.get("gain_version") == 0,
         "linear": linear.equations(digits=3, most_terms=_TERMS_SHOWN),
+        "short": equations_of(gain),
         "whole": gain.equations(digits=3, most_terms=_TERMS_SHOWN),
     }
 

@@ -1,4 +1,4 @@
-"""The gains that refinement searches for a fleet: each boat steers by what it sees from its deck.
+"""The gains that refinement searches under the trigonometric lifting.
 
 A boat's ten signals are its own six states, with the position error turned into its frame, and
 its neighbours' mean position error and mean velocity, turned likewise. Boats that are alike
@@ -33,8 +33,9 @@ from carleman_rl_ros.carleman.terms import (
     state,
 )
 from carleman_rl_ros.fleet.gains.station_keeping import into_body
-from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
+from carleman_rl_ros.fleet.models.boat_group import BoatGroup, pattern_of
 from carleman_rl_ros.fleet.states import THETA, TRANSLATION, V1, V2, YAW_RATE, X, Y
+from carleman_rl_ros.fleet.synthesis.body_frame.kinds import kinds_of, neighbour_means
 from carleman_rl_ros.learning.refinement.descent import inverse_moments
 
 THEIR_X, THEIR_Y, THEIR_V1, THEIR_V2 = THEIRS = (6, 7, 8, 9)
@@ -74,17 +75,11 @@ class BodyFrameGains:
 
     def __init__(self, group: BoatGroup, pattern: Array, bounds: Sequence[float]) -> None:
         self._group, self._bounds = group, np.array(bounds)
-        heard = crossing(pattern).copy()
-        heard[:, :, [V1, V2]] &= heard[:, :, [THETA]]  # a velocity is no use without its frame
-        # Neighbours outside the group count as being on target, as they do in its cost.
-        hears = group.scenario.topology.hears[list(group.members)]
-        outside = hears.sum(axis=1) - hears[:, list(group.members)].sum(axis=1)
-        senders = heard.sum(axis=1) + outside[:, None]
-        self._means = (heard / np.maximum(senders, 1)[:, None]).transpose(2, 0, 1).copy()
-        self._kinds = _kinds(group, senders)
+        self._means, senders = neighbour_means(group, pattern)
+        self._kinds = kinds_of(group, senders)
         self._of_kind = np.eye(self._kinds.max() + 1)[:, self._kinds]
         coupled = any(model.couples_yaw for model in group.models)
-        forces, moment = _terms(group.scenario.learner.region, bool(heard.any()), coupled)
+        forces, moment = _terms(group.scenario.learner.region, bool(self._means.any()), coupled)
         self._basis = Basis(10, forces + moment)
         rows = [[term in row for term in self._basis.terms] for row in (forces, forces, moment)]
         self.free = np.tile(rows, (len(self._of_kind), 1))
@@ -210,18 +205,3 @@ def heading_aware(group: BoatGroup, linear: Gain) -> Gain:
     assert linear.region is not None
     family = BodyFrameGains(group, pattern, linear.region[:6].tolist())
     return family.gain(family.like_near_target(linear))
-
-
-def _kinds(group: BoatGroup, senders: Array) -> Array:
-    """For each boat, a number that it shares with those of like hull, limits and links."""
-    kinds = np.arange(len(group))
-    for boat in range(len(group)):
-        for earlier in np.unique(kinds[:boat]):
-            if (
-                group.models[boat].resembles(group.models[earlier])
-                and (group.thrust_limits[boat] == group.thrust_limits[earlier]).all()
-                and (senders[boat] == senders[earlier]).all()
-            ):
-                kinds[boat] = earlier
-                break
-    return np.unique(kinds, return_inverse=True)[1]

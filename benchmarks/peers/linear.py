@@ -26,6 +26,11 @@ def riccati(scenario: Scenario) -> tuple[Array, Array]:
     return P, np.linalg.solve(cost.R, B.T @ P)
 
 
+def thrust_limits(scenario: Scenario) -> Array:
+    shared = scenario.simulation.thrust_limit or (np.inf,) * 3
+    return np.ravel([boat.thrust_limit or shared for boat in scenario.boats])
+
+
 def lqr(scenario: Scenario) -> Policy:
     K = riccati(scenario)[1]
     return lambda x: -x @ K.T
@@ -33,6 +38,7 @@ def lqr(scenario: Scenario) -> Policy:
 
 def heading_aware_lqr(scenario: Scenario) -> Policy:
     """LQR with its pull toward the target turned into each boat's frame, as on ships."""
+    limits = thrust_limits(scenario)
     K = riccati(scenario)[1]
     on_position = K * np.tile([1, 1, 0, 0, 0, 0], len(scenario.boats))
     on_rest = K - on_position
@@ -41,6 +47,7 @@ def heading_aware_lqr(scenario: Scenario) -> Policy:
         x = x.copy()
         x[..., 2::6] = wrap(x[..., 2::6])
         pull = turned((-x @ on_position.T).reshape(-1, 3).T, -x[..., 2::6].ravel())
-        return pull.T.reshape(*x.shape[:-1], -1) - x @ on_rest.T
+        wanted = pull.T.reshape(*x.shape[:-1], -1) - x @ on_rest.T
+        return np.minimum(np.maximum(wanted, -limits), limits)
 
     return policy

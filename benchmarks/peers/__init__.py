@@ -1,0 +1,1 @@
+"""Controllers and learners to compare with."""

@@ -1,0 +1,110 @@
+"""What a sample of a boat's sailing says about its model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.models import figures as of
+from carleman_rl_ros.fleet.models.balance import WINDOW, Balance, most_likely
+from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.states import THETA
+from carleman_rl_ros.learning.experience import Recording, unbroken_runs
+
+LONGEST_GAP = 0.6  # s between two measurements of one run
+_FEWEST_WINDOWS = 6
+_FLOOR = 0.02  # of the thrust: no model is truer than this
+_FAINT = 0.25  # an axis that is hardly used counts as having this share of the others' thrust
+_EXPLAINED = 0.5  # of a mismatch, the most that other figures may leave
+_CHANCE = 3.0  # times the noise's share of a fit
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A model beside a sample, from the time `since` on, at which they seem to part.
+
+    `mismatch` is the force by which the model is out, as a share of the thrust, on the worst
+    axis. Steady forces and noise do not count. `explained` says whether `refitted` does much
+    better, as it does for a payload and does not for a gust or a push.
+    """
+
+    mismatch: float
+    since: float
+    refitted: BoatModel
+    explained: bool
+
+
+def compare(model: BoatModel, sample: Recording) -> Comparison | None:
+    """None if the sample is too short to tell."""
+    runs = unbroken_runs(sample, LONGEST_GAP, angles=[THETA])
+    balance = Balance([run for run in runs if run.duration >= WINDOW])
+    if len(balance.starts) < _FEWEST_WINDOWS:
+        return None
+    columns = balance.columns(model.has_coriolis, np.array(model.current))
+    thrust = balance.thrusts(model.lag, [model.delay])[:, :, 0]
+    sizes = np.sqrt(np.mean(thrust**2, axis=1)) + 1e-9
+    lever = np.array([1, 1, math.sqrt(model.inertia[2] / model.inertia[:2].mean())])
+    sizes = np.maximum(sizes, _FAINT * lever * (sizes / lever).max())
+    prior = np.pad(model.figures, (0, of.UNKNOWNS - of.OF_HULL))
+    weather = np.eye(of.UNKNOWNS)[:, of.WEATHER] * [*[sizes[:2].max()] * 2, *0.1 * sizes]
+    steady = most_likely(columns, thrust, prior, weather, _FLOOR * sizes)
+    first = _parting(steady.left / sizes[:, None])
+    columns, thrust = columns[:, first:], thrust[:, first:]
+    steady = most_likely(columns, thrust, prior, weather, _FLOOR * sizes)
+    changes = np.hstack([weather, _likely_changes(model)])
+    changed = most_likely(columns, thrust, prior, changes, _FLOOR * sizes)
+    # In the old mass's terms, or a lighter boat would seem to have less noise.
+    scaled = of.mass_matrix(prior) @ np.linalg.solve(of.mass_matrix(changed.figures), changed.left)
+    before, after = np.mean(steady.left**2, axis=1), np.mean(scaled**2, axis=1)
+    by_chance = after * _CHANCE * 8 / len(thrust[0])
+    shares = np.sqrt(np.maximum(before - after - by_chance, 0.0)) / sizes
+    worst, figures = shares.argmax(), changed.figures[: of.OF_HULL]
+    passive = of.OWN_DAMPING + of.OWN_QUADRATIC
+    figures[passive] = np.maximum(figures[passive], 0.0)
+    refitted = model.with_figures(figures, changed.errors[: of.OF_HULL], model.has_coriolis)
+    explained = bool(after[worst] < _EXPLAINED**2 * before[worst])
+    return Comparison(float(shares[worst]), float(balance.starts[first]), refitted, explained)
+
+
+def refitted(model: BoatModel, samples: Sequence[Recording]) -> BoatModel:
+    """The model as each sample in turn corrects it."""
+    for sample in samples:
+        if comparison := compare(model, sample):
+            model = comparison.refitted
+    return model
+
+
+def _parting(left: Array) -> int:
+    """The window from which on the misfit is larger, or 0 if it has not grown."""
+    squares = np.sum(left**2, axis=0) + _FLOOR**2
+    count = len(squares)
+    early = np.arange(1, count - _FEWEST_WINDOWS + 1)
+    before = np.cumsum(squares)[early - 1] / early
+    after = (squares.sum() - before * early) / (count - early)
+    surprise = early * np.log(before) + (count - early) * np.log(after)
+    surprise = np.where(after > 4 * before, surprise, np.inf)
+    return int(early[surprise.argmin()]) if np.isfinite(surprise).any() else 0
+
+
+def _likely_changes(model: BoatModel) -> Array:
+    """A column for each way in which the figures may be out, of a size that would not surprise.
+
+    One approach shows less than an exploration does, so what it leaves open follows the likeliest
+    story: a payload adds to every mass, and a weak thruster scales its whole axis.
+    """
+    figures = model.figures
+    index = np.arange(of.OF_HULL)
+    axis = np.array([*of.UPPER[0], *np.repeat(range(3), 3), *range(3)])
+    is_mass = index < of.MASS.stop
+    changes = [0.4 * figures * is_mass, 0.1 * figures * ~is_mass]
+    for number, on_axis in enumerate(axis == np.arange(3)[:, None]):
+        changes += [0.3 * figures * on_axis, 0.1 * figures * (on_axis & is_mass)]
+        quadratic = index == of.OWN_QUADRATIC[number]
+        changes += [0.1 * figures * (index == of.OWN_DAMPING[number]), 0.1 * figures * quadratic]
+        changes.append(0.1 * figures[of.OWN_DAMPING[number]] * quadratic)
+    unsure = np.diag(model.standard_errors * ((figures != 0) | (index >= of.QUADRATIC.start)))
+    return np.pad(np.vstack([changes, unsure]).T, ((0, of.UNKNOWNS - of.OF_HULL), (0, 0)))

@@ -1,0 +1,48 @@
+"""Which boats of a group share their coefficients, and what each hears of the others."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing
+from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.states import THETA, V1, V2
+
+
+def neighbour_means(group: BoatGroup, pattern: Array) -> tuple[Array, Array]:
+    """means[state, receiver, sender], and how many senders each receiver has of each state."""
+    heard = crossing(pattern).copy()
+    heard[:, :, [V1, V2]] &= heard[:, :, [THETA]]  # a velocity is no use without its frame
+    # Neighbours outside the group count as being on target, as they do in its cost.
+    hears = group.scenario.topology.hears[list(group.members)]
+    outside = hears.sum(axis=1) - hears[:, list(group.members)].sum(axis=1)
+    senders = heard.sum(axis=1) + outside[:, None]
+    return (heard / np.maximum(senders, 1)[:, None]).transpose(2, 0, 1).copy(), senders
+
+
+def kinds_of(group: BoatGroup, links: Array | None = None) -> Array:
+    """For each boat, a number that it shares with those of like hull, limits and `links`."""
+    kinds = np.arange(len(group))
+    for boat in range(len(group)):
+        for earlier in np.unique(kinds[:boat]):
+            if (
+                group.models[boat].resembles(group.models[earlier])
+                and (group.thrust_limits[boat] == group.thrust_limits[earlier]).all()
+                and (links is None or (links[boat] == links[earlier]).all())
+            ):
+                kinds[boat] = earlier
+                break
+    return np.unique(kinds, return_inverse=True)[1]
+
+
+def pooled(group: BoatGroup) -> BoatGroup:
+    """The group with like boats on their mean model, which has less of the sensors' noise."""
+    kinds = kinds_of(group)
+    means = [
+        BoatModel.mean([group.models[boat] for boat in np.flatnonzero(kinds == kind).tolist()])
+        for kind in range(kinds.max() + 1)
+    ]
+    return replace(group, models=[means[kind] for kind in kinds])

@@ -1,0 +1,154 @@
+"""The roll-outs on which a body-frame gain is fitted, judged and refined."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.models.fleet_model import FleetModel
+from carleman_rl_ros.fleet.states import THETA, V1, V2, YAW_RATE, turned
+from carleman_rl_ros.fleet.synthesis.body_frame.law import BodyFrameLaw
+from carleman_rl_ros.fleet.synthesis.body_frame.terms import MOTIONS, linear_terms
+from carleman_rl_ros.learning.plants.model import LinearLoop, linearise
+from carleman_rl_ros.learning.plants.rollout import roll_out
+from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
+
+_ITERATION_STREAM, _REFINEMENT_STREAM, _TURNING_STREAM = 7, 8, 9
+_ITERATION_STARTS, _REFINEMENT_STARTS = 2000, 2800  # of each kind of boat
+_MOST_BOATS = 3  # times those, over all kinds
+_TIME_CONSTANTS, _STEPS, _MOST_STEPS = 2.5, 14, 60
+_LEFT = 0.03  # of the cost, for which the linear problem's may stand
+_RIDGE = 1e-2  # polishing should not chase single starts with hundreds of coefficients
+_HARD_SHARE, _BEARINGS_TRIED = 0.5, 6
+_LOST = 1e3  # times a start's cost in the linear problem
+
+
+class Voyages:
+    """Starts across the region, and a horizon that suits the boats. States are float32 columns.
+
+    The first gain is that of order 1: each boat's own linear problem, read in its own frame.
+    """
+
+    def __init__(self, law: BodyFrameLaw) -> None:
+        self.law, group = law, law.group
+        self.model = FleetModel(group.models, group.headings, None, np.float32)
+        self.first_parameters, values = np.zeros(law.free.shape), []
+        columns = [place * MOTIONS + motion for place, motion in linear_terms()]
+        for kind, boats in enumerate(law.members):
+            alone = FleetModel([group.models[boats[0]]], np.zeros(1))
+            value, loop = _optimum(alone, group.cost.Q[:6, :6], group.cost.R[:3, :3])
+            self.first_parameters[3 * kind : 3 * kind + 3, columns] = loop.K
+            values.append([np.diag(value)[:2].mean()] * 2 + np.diag(value)[2:].tolist())
+        self.first_parameters[:, columns[:2]] *= law.length
+        self.first_parameters *= law.free
+        self._values = np.array(values, np.float32)[law.kinds]
+        self._terminal, loop = _optimum(group.model, group.cost.Q, group.cost.R)
+        self._starts = self._draw(_ITERATION_STREAM, _ITERATION_STARTS)
+        self._step, self._steps = self._horizon(loop.poles)
+
+    def sail(self, parameters: Array) -> tuple[float, Array]:
+        """The geometric mean cost, and tracks[time, state, start] of the starts not lost."""
+        self.law.use(parameters.astype(np.float32))
+        costs, tracks = self._run(self._starts, self._step, self._steps)
+        kept = costs < _LOST * self._linear_cost(self._starts)
+        costs = np.where(kept, costs, _LOST * self._linear_cost(self._starts))
+        return float(np.exp(np.log(costs).mean())), tracks[:, :, kept]
+
+    def sizes(self, x: Array) -> Array:
+        """[boat, sample]: roughly each boat's cost to come, with a part of its fellows'."""
+        squares = x.reshape(len(self._values), 6, -1) ** 2
+        sizes = np.einsum("bs,bsn->bn", self._values, squares)
+        return np.asarray(sizes + sizes.mean(axis=0) / 2 + 1e-4 * sizes.mean())
+
+    def objective(self, parameters: Array) -> Objective:
+        """What refinement minimises: other starts, and thrusters that lag."""
+        group = self.law.group
+        model, cost = group.lagging(self._step, np.float32)
+        extra = model.size - len(self._terminal)
+        horizon = Horizon(self._step, self._steps, np.pad(self._terminal, (0, extra)))
+        starts = np.pad(self._hard_starts(parameters), ((0, extra), (0, 0)))
+        limits = group.thrust_limits.ravel()
+        return Objective(
+            model, self.law, cost, horizon, starts, limits, group.angles, wraps=True, ridge=_RIDGE
+        )
+
+    def _hard_starts(self, parameters: Array) -> Array:
+        """Starts of which many have boats that hardly know which way to turn.
+
+        A smooth gain hesitates there, and those few starts make its worst cases.
+        """
+        x = self._draw(_REFINEMENT_STREAM, _REFINEMENT_STARTS)
+        rng = self.law.group.scenario.rng(_TURNING_STREAM)
+        self.law.use(parameters.astype(np.float32))
+        boats = x.reshape(len(self._values), 6, -1)
+        hard = rng.random(boats[:, 0].shape) < _HARD_SHARE
+        least = np.abs(self.law.forward(x)[0][2::3])
+        for _ in range(_BEARINGS_TRIED):
+            other, angles = boats.copy(), rng.uniform(-np.pi, np.pi, hard.shape) * hard
+            other[:, :2] = turned(boats[:, :2].swapaxes(0, 1), angles).swapaxes(0, 1)
+            moments = np.abs(self.law.forward(other.reshape(x.shape))[0][2::3])
+            np.copyto(boats, other, where=(moments < least)[:, None])
+            least = np.minimum(least, moments)
+        return x
+
+    def _draw(self, stream: int, of_each_kind: int) -> Array:
+        """Most at rest across the region; some near the target, moving, or off as one."""
+        group, fewest = self.law.group, min(map(len, self.law.members))
+        rng, region = group.scenario.rng(stream), group.scenario.learner.region
+        count = min(of_each_kind // fewest, _MOST_BOATS * of_each_kind // len(group))
+        x = rng.uniform(-1, 1, (len(group), 6, count))
+        size = region * np.where(rng.random(count) < 0.75, 1.0, 10 ** rng.uniform(-1.5, 0, count))
+        together = rng.random(count) < 0.1
+        x[:, :2, together] = 0.8 * x[0, :2][:, together] + 0.2 * x[:, :2, together]
+        x[:, :2] *= 1.1 * size
+        x[:, THETA] *= np.pi * np.minimum(1.0, 6 * 30 ** -rng.random(count))
+        x[:, 3:] *= rng.random(count) < 0.2
+        x[:, [V1, V2]] *= 0.1 * size
+        x[:, YAW_RATE] *= 0.2
+        return x.reshape(-1, count).astype(np.float32)
+
+    def _horizon(self, poles: Array) -> tuple[float, int]:
+        """The longest step that is true to the first gain, and enough steps to bring it in.
+
+        Poles alone would not do: drag and the Munk moment quicken a hull at speed, and thrust
+        limits slow its return.
+        """
+        self.law.use(self.first_parameters.astype(np.float32))
+        starts = self._starts[:, : max(200 // len(self.law.group), 16)]
+        duration = _TIME_CONSTANTS / -poles.real.max()
+        step = float(min(duration / _STEPS, 1.2 / np.abs(poles).max()))
+        with np.errstate(all="ignore"):
+            exact = self._run(starts, step / 4, 24)[0]
+            for steps in (6, 8, 12, 18, 24):  # over the same time
+                errors = np.abs(self._run(starts, 6 * step / steps, steps)[0] / exact - 1)
+                if np.mean(errors < 0.01) >= 0.98:
+                    break
+            step *= 6 / steps
+            tracks = self._run(starts, step, min(round(2.5 * duration / step), _MOST_STEPS))[1]
+            left = self._linear_cost(tracks) / self._linear_cost(starts)
+        return step, int(np.clip(np.sum(np.mean(left < _LEFT, axis=1) < 0.9), _STEPS, _MOST_STEPS))
+
+    def _run(self, starts: Array, step: float, steps: int) -> tuple[Array, Array]:
+        group = self.law.group
+        run = roll_out(
+            self.model.rate,
+            self.law.thrust,
+            starts,
+            group.cost,
+            duration=step * steps,
+            step=step,
+            angles=group.angles,
+        )
+        with np.errstate(all="ignore"):
+            return run.costs + self._linear_cost(run.final), run.states
+
+    def _linear_cost(self, x: Array) -> Array:
+        return np.asarray((x * (self._terminal @ x)).sum(axis=-2))
+
+
+def _optimum(model: FleetModel, Q: Array, R: Array) -> tuple[Array, LinearLoop]:
+    """P of the linearised problem, and its loop."""
+    A, B = linearise(model, len(Q), len(R))
+    value = linalg.solve_continuous_are(A, B, Q, R)
+    return value, LinearLoop(A, B, np.linalg.solve(R, B.T @ value))
