@@ -80,14 +80,14 @@ class Sitl:
         self.station.robust_parsing = True
         settings = _BOAT | {"SIM_RC_FAIL": int(not receiver)} | parameters
         (folder / "boat.parm").write_text("".join(f"{n} {v}\n" for n, v in settings.items()))
-        self._thread = threading.Thread(target=self._serve)
-        self._thread.start()
         command = [binary, "-w", "--model", "JSON:127.0.0.1", "--defaults", "boat.parm"]
         command += ["--home", f"{DATUM[0]},{DATUM[1]},0,0"]
         command += ["--serial0", f"udpclient:127.0.0.1:{_STATION_PORT}"]
         command += ["--serial1", f"udpclient:127.0.0.1:{_RADIO_PORT}"]
         with open(folder / "sitl.log", "wb") as log:
             self._process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+        self._thread = threading.Thread(target=self._serve)
+        self._thread.start()
 
     @property
     def mode(self):

@@ -41,6 +41,7 @@ def refine_on(
     objective: Objective,
     parameters: Array,
     on_step: Callable[[int, float], None],
+    renew: Callable[[Array], Objective] | None = None,
 ) -> Refined:
     """Descend from `parameters`, and keep what does better than `given` on other starts."""
     settings = group.scenario.learner
@@ -62,6 +63,7 @@ def refine_on(
         iterations=settings.refine_iterations,
         time_budget=settings.refine_time,
         on_step=on_step,
+        renew=renew,
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -16,6 +16,7 @@ from carleman_rl_ros.learning.refinement.descent import descend
 from carleman_rl_ros.learning.refinement.objective import Objective
 
 _CANDIDATE_EVERY = 20
+_RENEW_EVERY = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,19 +50,21 @@ def refine(
     iterations: int = 100,
     time_budget: float = 60.0,
     on_step: Callable[[int, float], None] | None = None,
+    renew: Callable[[Array], Objective] | None = None,
 ) -> Refined:
     """Descend from `parameters` for so many iterations or seconds, whichever ends first.
 
     `held_out` gives a gain's costs from starts that the objective does not have, infinite where
     it fails. The latest iterate that fails from no further start, and has a lower geometric
     and arithmetic mean cost, is returned. `on_step` gets the iteration and the training cost
-    relative to the first.
+    relative to the first. `renew` gives an objective with fresh starts for some parameters; it is
+    called every few iterations, so that the gain cannot fit itself to one set of starts.
     """
-    objective = without_failing_starts(objective, parameters)
+    steps = _steps(objective, parameters, renew)
     deadline = time.monotonic() + time_budget
     baseline = held_out(given)
     candidates, done, out_of_time = [], 0, False
-    for done, (reached, level) in enumerate(islice(descend(objective, parameters), iterations), 1):
+    for done, (reached, level) in enumerate(islice(steps, iterations), 1):
         if done % _CANDIDATE_EVERY == 1:
             candidates.append(reached)
         candidates[-1] = reached
@@ -82,6 +85,24 @@ def refine(
         if ratio < 1 and costs[settled].sum() < baseline[settled].sum():
             return Refined(gain, ratio, done, out_of_time, candidate)
     return Refined(given, 1.0, done, out_of_time)
+
+
+def _steps(
+    objective: Objective, parameters: Array, renew: Callable[[Array], Objective] | None
+) -> Iterator[tuple[Array, float]]:
+    if renew is None:
+        yield from descend(without_failing_starts(objective, parameters), parameters)
+        return
+    level = 1.0
+    while True:
+        descent = descend(without_failing_starts(objective, parameters), parameters)
+        reached, share = parameters, 1.0
+        for reached, share in islice(descent, _RENEW_EVERY):
+            yield reached, level * share
+        if reached is parameters:
+            return
+        del descent  # with its tape, before the next is made
+        objective, parameters, level = renew(reached), reached, level * share
 
 
 def without_failing_starts(objective: Objective, parameters: Array) -> Objective:

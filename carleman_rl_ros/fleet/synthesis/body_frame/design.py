@@ -38,8 +38,8 @@ class BodyFrameDesign:
         return self._law.gain(self._parameters)
 
     def refine(self, gain: Gain) -> Refined:
-        objective = self._voyages.objective(self._parameters)
-        refined = refine_on(self._group, gain, objective, self._parameters, self._reporter.refined)
+        first, renew = self._parameters, self._voyages.objective
+        refined = refine_on(self._group, gain, renew(first), first, self._reporter.refined, renew)
         if refined.parameters is not None:
             self._parameters = refined.parameters
         return refined

@@ -14,13 +14,13 @@ from carleman_rl_ros.learning.plants.model import LinearLoop, linearise
 from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 
-_ITERATION_STREAM, _REFINEMENT_STREAM, _TURNING_STREAM = 7, 8, 9
+_ITERATION_STREAM, _REFINEMENT_STREAM = 7, 8
 _ITERATION_STARTS, _REFINEMENT_STARTS = 2000, 2800  # of each kind of boat
 _MOST_BOATS = 3  # times those, over all kinds
 _TIME_CONSTANTS, _STEPS, _MOST_STEPS = 2.5, 14, 60
 _LEFT = 0.03  # of the cost, for which the linear problem's may stand
-_RIDGE = 1e-2  # polishing should not chase single starts with hundreds of coefficients
-_HARD_SHARE, _BEARINGS_TRIED = 0.5, 6
+_RIDGE = 3e-4
+_HARD_SHARE, _BEARINGS_TRIED = 0.6, 6
 _LOST = 1e3  # times a start's cost in the linear problem
 
 
@@ -44,7 +44,8 @@ class Voyages:
         self.first_parameters *= law.free
         self._values = np.array(values, np.float32)[law.kinds]
         self._terminal, loop = _optimum(group.model, group.cost.Q, group.cost.R)
-        self._starts = self._draw(_ITERATION_STREAM, _ITERATION_STARTS)
+        self._starts = self._draw(group.scenario.rng(_ITERATION_STREAM), _ITERATION_STARTS)
+        self._rng = group.scenario.rng(_REFINEMENT_STREAM)
         self._step, self._steps = self._horizon(loop.poles)
 
     def sail(self, parameters: Array) -> tuple[float, Array]:
@@ -62,7 +63,7 @@ class Voyages:
         return np.asarray(sizes + sizes.mean(axis=0) / 2 + 1e-4 * sizes.mean())
 
     def objective(self, parameters: Array) -> Objective:
-        """What refinement minimises: other starts, and thrusters that lag."""
+        """What refinement minimises: fresh starts, and thrusters that lag."""
         group = self.law.group
         model, cost = group.lagging(self._step, np.float32)
         extra = model.size - len(self._terminal)
@@ -78,8 +79,7 @@ class Voyages:
 
         A smooth gain hesitates there, and those few starts make its worst cases.
         """
-        x = self._draw(_REFINEMENT_STREAM, _REFINEMENT_STARTS)
-        rng = self.law.group.scenario.rng(_TURNING_STREAM)
+        x, rng = self._draw(self._rng, _REFINEMENT_STARTS), self._rng
         self.law.use(parameters.astype(np.float32))
         boats = x.reshape(len(self._values), 6, -1)
         hard = rng.random(boats[:, 0].shape) < _HARD_SHARE
@@ -92,10 +92,10 @@ class Voyages:
             least = np.minimum(least, moments)
         return x
 
-    def _draw(self, stream: int, of_each_kind: int) -> Array:
+    def _draw(self, rng: np.random.Generator, of_each_kind: int) -> Array:
         """Most at rest across the region; some near the target, moving, or off as one."""
         group, fewest = self.law.group, min(map(len, self.law.members))
-        rng, region = group.scenario.rng(stream), group.scenario.learner.region
+        region = group.scenario.learner.region
         count = min(of_each_kind // fewest, _MOST_BOATS * of_each_kind // len(group))
         x = rng.uniform(-1, 1, (len(group), 6, count))
         size = region * np.where(rng.random(count) < 0.75, 1.0, 10 ** rng.uniform(-1.5, 0, count))
