@@ -149,7 +149,7 @@ class Learner:
         Number(0, 10),
         "The fleet learns again once a sailing boat's model is out by this share of its thrust. "
         "With 0 it never does.",
-        0.2,
+        0.1,
     )
 
     @property

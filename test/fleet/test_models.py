@@ -2,32 +2,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet.fleets import NOISE, explored, scenario
+from fleet.fleets import MIXED, NOISE, explored, scenario, true_group
 
 from carleman_rl_ros.fleet.hull import HULLS, Hull
 from carleman_rl_ros.fleet.models.boat_fit import fit_boat
-from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
+from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.simulation.scoring import true_rate
 from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.fleet.synthesis.trigonometric_family import BodyFrameGains
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
-
-ROUGH = {"coriolis": True, "quadratic_damping": [3, 0.5, 1], "thruster_lag": 0.2, "delay": 0.1}
-MIXED = [
-    {"name": "a", "start": [0, 0, 0], "target": [5, 5, 1.0], "hull": ROUGH, "thrust_limit": 4},
-    {"name": "b", "start": [9, 0, 0], "target": [9, 5, -2.0], "hull": "wamv"},
-    {"name": "c", "start": [0, 9, 0], "target": [5, 9, 0.3]},
-]
-
-
-def true_group(fleet):
-    boats = range(len(fleet.boats))
-    limits = [boat.thrust_limit or [np.inf] * 3 for boat in fleet.boats]
-    return BoatGroup(
-        fleet, boats, [BoatModel.of_hull(fleet.hull(at)) for at in boats], np.array(limits)
-    )
 
 
 def sail(fleet, thrust, seconds):

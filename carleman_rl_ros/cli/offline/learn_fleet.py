@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
 from carleman_rl_ros.carleman.gain_file import save_gain
 from carleman_rl_ros.drivers.registry import check_drivers
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.output import prepare_folder, write_json
-from carleman_rl_ros.fleet.gains.fleet_gain import equations_of, links_of
+from carleman_rl_ros.fleet.gains.fleet_gain import equations_of, identified_figures, links_of
 from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
 from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
@@ -42,9 +43,21 @@ def run(arguments: argparse.Namespace) -> int:
     save_gain(gain, folder / GAIN)
     done = {"status": "done", "links": links_of(scenario, gain), "learning_seconds": seconds}
     write_json(folder / SUMMARY, done | summary)
+    for name in scenario.names:
+        _print_figures(name, identified_figures(gain, name))
     lines = equations_of(gain) or gain.equations(digits=3, most_terms=3)
     print(*lines[:12], f"Wrote {folder / GAIN}", sep="\n")
     return 0
+
+
+def _print_figures(boat: str, figures: list[tuple[str, float, float]]) -> None:
+    if figures:
+        print(f"{boat}, in SI units with standard errors:")
+    for matrix, entries in groupby(figures, lambda figure: figure[0].partition(".")[0]):
+        cells = (
+            f"{name.split('.')[1]} {value:.4g} +/- {error:.2g}" for name, value, error in entries
+        )
+        print(f"  {matrix}: {', '.join(cells)}")
 
 
 def _recorded(scenario: Scenario, arguments: argparse.Namespace) -> list[BoatData] | None:

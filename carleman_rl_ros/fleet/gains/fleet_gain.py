@@ -19,6 +19,7 @@ from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.shipped import package_version
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.models.figures import NAMES, OWN_DAMPING, OWN_MASS, OWN_QUADRATIC
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, input_names, state_names
 
@@ -103,6 +104,17 @@ def equations_of(gain: Gain) -> list[str]:
         for lines, names in boats_by_lines.items()
         for line in (f"{', '.join(names)}:", *(f"  {equation}" for equation in lines))
     ]
+
+
+def identified_figures(gain: Gain, boat: str) -> list[tuple[str, float, float]]:
+    """The name, value and standard error of each figure that was fitted to a boat's data.
+
+    Cross terms that did not differ from zero are left out.
+    """
+    model = model_of(gain, boat)
+    listed = zip(NAMES, model.figures.tolist(), model.standard_errors.tolist(), strict=True)
+    own = OWN_MASS + OWN_DAMPING + OWN_QUADRATIC
+    return [row for index, row in enumerate(listed) if row[2] and (row[1] or index in own)]
 
 
 def model_of(gain: Gain, boat: str) -> BoatModel:

@@ -97,9 +97,7 @@ def most_likely(
     amounts, figures = np.zeros(changes.shape[1]), prior
     for _ in range(_NEWTON_STEPS):
         left = thrust - columns @ figures
-        slopes = columns.copy()
-        slopes[:, :, MASS] += _inertial(np.linalg.solve(mass_matrix(figures), left))
-        slopes = slopes @ changes
+        slopes = as_predicted(columns, figures, left) @ changes
         noise = np.hypot(floor, np.sqrt(np.mean(left**2, axis=1)))[:, None]
         noise *= np.sqrt(2)  # overlapping windows share their noise
         rows = (slopes / noise[:, :, None]).reshape(-1, len(amounts))
@@ -110,6 +108,13 @@ def most_likely(
         amounts += step
         figures = prior + changes @ amounts
     return Estimate(figures, changes @ inverse @ changes.T, thrust - columns @ figures)
+
+
+def as_predicted(columns: Array, figures: Array, left: Array) -> Array:
+    """The columns with the accelerations that the figures predict, given what they leave."""
+    predicted = columns.copy()
+    predicted[:, :, MASS] += _inertial(np.linalg.solve(mass_matrix(figures), left))
+    return predicted
 
 
 def _inertial(acceleration: Array) -> Array:

@@ -10,13 +10,15 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models import figures as of
-from carleman_rl_ros.fleet.models.balance import WINDOW, Balance, most_likely
+from carleman_rl_ros.fleet.models.balance import WINDOW, Balance, as_predicted, most_likely
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.states import THETA
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
+from carleman_rl_ros.learning.identification.weak_form import SmoothWindows
 
 LONGEST_GAP = 0.6  # s between two measurements of one run
 _FEWEST_WINDOWS = 6
+_STRADDLING = SmoothWindows.OVERLAP // 2  # windows that begin before a change and centre after it
 _FLOOR = 0.02  # of the thrust: no model is truer than this
 _FAINT = 0.25  # an axis that is hardly used counts as having this share of the others' thrust
 _EXPLAINED = 0.5  # of a mismatch, the most that other figures may leave
@@ -51,12 +53,15 @@ def compare(model: BoatModel, sample: Recording) -> Comparison | None:
     sizes = np.maximum(sizes, _FAINT * lever * (sizes / lever).max())
     prior = np.pad(model.figures, (0, of.UNKNOWNS - of.OF_HULL))
     weather = np.eye(of.UNKNOWNS)[:, of.WEATHER] * [*[sizes[:2].max()] * 2, *0.1 * sizes]
-    steady = most_likely(columns, thrust, prior, weather, _FLOOR * sizes)
-    first = _parting(steady.left / sizes[:, None])
+    changes, floor = np.hstack([weather, _likely_changes(model)]), _FLOOR * sizes
+    left = thrust - columns @ prior
+    noise = np.hypot(floor, most_likely(columns, thrust, prior, changes, floor).left.std(axis=1))
+    slopes = as_predicted(columns, prior, left) @ changes
+    first = _parting(slopes / noise[:, None, None], left / noise[:, None], weather.shape[1])
     columns, thrust = columns[:, first:], thrust[:, first:]
-    steady = most_likely(columns, thrust, prior, weather, _FLOOR * sizes)
-    changes = np.hstack([weather, _likely_changes(model)])
-    changed = most_likely(columns, thrust, prior, changes, _FLOOR * sizes)
+    steady, changed = (
+        most_likely(columns, thrust, prior, way, floor) for way in (weather, changes)
+    )
     # In the old mass's terms, or a lighter boat would seem to have less noise.
     scaled = of.mass_matrix(prior) @ np.linalg.solve(of.mass_matrix(changed.figures), changed.left)
     before, after = np.mean(steady.left**2, axis=1), np.mean(scaled**2, axis=1)
@@ -78,16 +83,22 @@ def refitted(model: BoatModel, samples: Sequence[Recording]) -> BoatModel:
     return model
 
 
-def _parting(left: Array) -> int:
-    """The window from which on the misfit is larger, or 0 if it has not grown."""
-    squares = np.sum(left**2, axis=0) + _FLOOR**2
-    count = len(squares)
-    early = np.arange(1, count - _FEWEST_WINDOWS + 1)
-    before = np.cumsum(squares)[early - 1] / early
-    after = (squares.sum() - before * early) / (count - early)
-    surprise = early * np.log(before) + (count - early) * np.log(after)
-    surprise = np.where(after > 4 * before, surprise, np.inf)
-    return int(early[surprise.argmin()]) if np.isfinite(surprise).any() else 0
+def _parting(slopes: Array, left: Array, steady: int) -> int:
+    """The first window after the likeliest time of a change, or 0 if it came before the sample.
+
+    `slopes` and `left` are in units of the noise. The first `steady` slopes act throughout.
+    """
+    moments = np.cumsum(np.einsum("awi,awj->wij", slopes, slopes)[::-1], axis=0)[::-1] / 2
+    shown = np.cumsum(np.einsum("awi,aw->wi", slopes, left)[::-1], axis=0)[::-1] / 2
+    moments[:, :steady, :steady], shown[:, :steady] = (
+        moments[0, :steady, :steady],
+        shown[0, :steady],
+    )
+    latest = max(len(shown) - _FEWEST_WINDOWS - _STRADDLING, 0) + 1
+    moments, shown = moments[:latest] + np.eye(shown.shape[1]), shown[:latest, :, None]
+    evidence = (shown * np.linalg.solve(moments, shown)).sum(axis=(1, 2))
+    first = int((evidence - np.linalg.slogdet(moments)[1]).argmax())
+    return first + _STRADDLING if first else 0
 
 
 def _likely_changes(model: BoatModel) -> Array:

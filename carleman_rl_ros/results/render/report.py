@@ -18,7 +18,7 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import write_text
-from carleman_rl_ros.fleet.gains.fleet_gain import equations_of
+from carleman_rl_ros.fleet.gains.fleet_gain import equations_of, identified_figures
 from carleman_rl_ros.results.layout import GAIN
 from carleman_rl_ros.results.render import charts, style
 from carleman_rl_ros.results.render.curves import is_figure
@@ -37,6 +37,7 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
         "Boats": _boats,
         "Thrust": _thrust,
         "Learning": _learning,
+        "Hulls": _hulls,
         "Gain": _gain,
         "Bandwidth": _bandwidth,
         "Events": _events,
@@ -140,6 +141,19 @@ def _learning(record: RunRecord) -> Values:
             cost, rank = _figure(step["predicted_cost"], ".5g", ""), ranks.get(origin, "")
             rows.append([*origin, step["phase"], rank, cost, step["message"]])
     return {"chart": charts.learning_chart(steps), "rows": rows}
+
+
+def _hulls(record: RunRecord) -> Values:
+    if not (record.folder / GAIN).exists():
+        return {}
+    gain = load_gain(record.folder / GAIN)
+    return {
+        "rows": [
+            [boat, name, f"{value:.4g}", f"{error:.2g}"]
+            for boat in gain.settings.get("boats", ())
+            for name, value, error in identified_figures(gain, boat)
+        ]
+    }
 
 
 def _gain(record: RunRecord) -> Values:
