@@ -17,7 +17,7 @@ boats:
       thrust_exponent: 1.3
       reverse_share: 0.625
 cost: {position: 5, heading: 5, velocity: 1, formation: 1, thrust: 1}
-learner: {method: identified, exploration_time: 60, refine_time: 60}
+learner: {exploration_time: 60, refine_time: 60}
 simulation:
   noise: {position: 0.02, heading: 0.005, velocity: 0.02, yaw_rate: 0.003}
 mission: {position_tolerance: 0.3, heading_tolerance: 0.1, dwell: 10}

@@ -19,7 +19,7 @@ boats:
         - {name: left, position: [-2.374, 1.027], max_thrust: 2350, azimuth_range: 3.14, azimuth_rate: 5}
         - {name: right, position: [-2.374, -1.027], max_thrust: 2350, azimuth_range: 3.14, azimuth_rate: 5}
 cost: {position: 5, heading: 20, velocity: 1, formation: 1, thrust: 0.001}
-learner: {method: identified, input_matrix: unknown, exploration_time: 90, exploration_radius: 6, excitation: 2.5}
+learner: {exploration_time: 90, exploration_radius: 6, excitation: 2.5}
 simulation:                         # read only by the emulator, and with `driver: sim`
   hull: wamv
   noise: {yaw_rate: 0.009}

@@ -25,8 +25,6 @@ boats:
   - {name: wamv4, start: [-9, 11, -2.8], target: [-18, 18, 0], <<: *wamv}
 cost: {position: 5, heading: 20, velocity: 1, formation: 1, thrust: 0.001}
 learner:
-  method: identified
-  input_matrix: unknown
   exploration_time: 55
   exploration_radius: 6
   excitation: 2.5                   # enough to stand out from the noise of a GNSS velocity

@@ -77,7 +77,9 @@ def test_a_released_gain_gives_the_released_thrust_and_sails():
 
 @pytest.mark.parametrize("log", ["bag", "experience.jsonl"])
 def test_a_released_bag_or_record_gives_its_gain_again(tmp_path, log):
-    assert main(["learn", str(SCENARIO), "--log", str(RUN / log), "--out", str(tmp_path)]) == 0
+    path = tmp_path / "scenario.yaml"  # with the default that it was learned under
+    path.write_text(SCENARIO.read_text().replace("learner: {", "learner: {input_matrix: known, "))
+    assert main(["learn", str(path), "--log", str(RUN / log), "--out", str(tmp_path)]) == 0
     errors, thrust = json.loads((RELEASED / "thrust.json").read_text()).values()
     np.testing.assert_allclose(load_gain(tmp_path / "gain.json")(errors), thrust, atol=0.02)
 

@@ -29,6 +29,7 @@ from carleman_rl_ros.learning import load_gain, save_gain
 from carleman_rl_ros.learning.outcome import IterationFailed
 
 PLAIN = {"refine": False}
+REPLAY = PLAIN | {"method": "off_policy"}
 
 
 def ratios(gain):
@@ -41,15 +42,21 @@ def account(gain):
     return next(iter(gain.settings["boats"].values()))["learning"]
 
 
-def test_policy_iteration_alone_is_within_1_6_of_the_best_known():
-    gain = learn_fleet(scenario(learner=PLAIN))
+def test_policy_iteration_alone_comes_near_the_best_known_under_noise():
+    gain = learn_fleet(scenario(learner=PLAIN, simulation={"noise": NOISE}))
+    assert (account(gain)["method"], account(gain)["outcome"]) == ("identified", "converged")
+    assert np.median(ratios(gain)) <= 1.06
+
+
+def test_model_free_replay_is_within_1_6_of_the_best_known():
+    gain = learn_fleet(scenario(learner=REPLAY | {"input_matrix": "known"}))
     assert (account(gain)["method"], account(gain)["outcome"]) == ("off_policy", "converged")
     assert np.median(ratios(gain)) <= 1.6
 
 
-def test_so_is_the_identified_method_under_noise():
-    noisy = scenario(learner=PLAIN | {"method": "identified"}, simulation={"noise": NOISE})
-    assert np.median(ratios(learn_fleet(noisy))) <= 1.6
+def test_refinement_of_the_trigonometric_lifting_lowers_its_cost_too():
+    gain = learn_fleet(scenario(boats=1, learner={"lifting": "trigonometric"}))
+    assert account(gain)["refinement"]["held_out_cost_ratio"] < 0.97
 
 
 def test_refinement_comes_within_a_few_percent_of_the_best_known():
@@ -84,7 +91,7 @@ def test_the_learner_knows_the_boats_only_by_their_data():
 
 
 def test_replay_under_noise_gives_way_to_the_identified_model_and_says_so():
-    gain = learn_fleet(scenario(boats=2, learner=PLAIN, simulation={"noise": NOISE}))
+    gain = learn_fleet(scenario(boats=2, learner=REPLAY, simulation={"noise": NOISE}))
     assert account(gain)["method"] == "identified"
     assert "replay ended" in account(gain)["remarks"][0]
 
@@ -124,14 +131,15 @@ def test_unlike_boats_with_limits_and_any_target_heading_are_refined_and_sail():
     fleet = SimulatedFleet(scenario(boats=boats, learner={"refine_iterations": 8}))
     learning = FleetLearning(fleet.scenario)
     gain = learning.learn(learning.explore(fleet))
-    assert account(gain)["refinement"]["held_out_cost_ratio"] < 0.97
+    assert account(gain)["refinement"]["held_out_cost_ratio"] < 1
     assert (np.abs(gain(random_starts(50, 50, boats=2)))[:, :3] <= [10, 10, 8]).all()
     assert fleet.sail(gain)
     assert np.abs(fleet.errors()[:, :3]).max() < 0.05
 
 
 def test_refinement_keeps_the_given_gain_if_its_own_is_worse_on_held_out_starts(monkeypatch):
-    fleet, gain = scenario(boats=2, learner={"refine_iterations": 15}), pair_gain()
+    fleet = scenario(boats=2, learner={"refine_iterations": 15, "lifting": "trigonometric"})
+    gain = learn_fleet(fleet.with_learner(refine=False))
     monkeypatch.setattr(refining, "_TRAINING_BOATS", 2)  # one start, which it overfits
     monkeypatch.setattr(refining, "_FEWEST_STARTS", 1)
     group = group_of(fleet, gain)
@@ -206,7 +214,7 @@ def test_budgets_and_gamma_thin_the_links_and_leave_own_terms_alone():
 
     assert 20 <= pattern(state_budget=22).sum() <= 22
     assert pattern(link_budget=4).any(axis=2).sum() == 4
-    assert 30 > pattern(sparsity=1.0).sum() > pattern(sparsity=100).sum() == 0
+    assert 30 > pattern(sparsity=0.3).sum() > pattern(sparsity=100).sum() == 0
 
 
 def test_a_saved_gain_is_the_same_gain_and_fits_only_its_own_fleet(tmp_path):

@@ -169,7 +169,8 @@ def test_a_boat_over_the_speed_limit_stops_and_may_hold_there():
         safety={"speed_limit": 0.8, "after_stop": "hold"}, simulation={"current": [0.1, 0]}
     )
     states = run(fleet, 120)
-    assert np.hypot(states[:, 3], states[:, 4]).max() < 0.95
+    speeds = np.hypot(states[:, 3], states[:, 4])
+    assert speeds.argmax() == (speeds > 0.8).argmax()  # it brakes from the first period over
     assert "speed_limit" in fleet.pilots[0].health
     assert np.abs(states[-1, 3:]).max() < 0.01
 

@@ -36,7 +36,7 @@ def ring_of(count):
         ("position: 5", "position: 5,5", ["cost.5", "decimal point"]),
         ("topology: all", "topology: [[boat1, baot2]]", ["topology[0]", "baot2", "'boat2'"]),
         ("topology: all", "topology: rnig", ["topology", "rnig", "'ring'"]),
-        ("method: off_policy", "method: offpolisy", ["learner.method", "'off_policy'"]),
+        ("method: identified", "method: offpolisy", ["learner.method", "'off_policy'"]),
         ("driver: sim, start: [4", "driver: simm, start: [4", ["boats[0].driver", "'sim'"]),
         ("[4, 3, 3.0]", "[4, 3]", ["boats[0].start", "[4, 3]", "list of 3"]),
         ("seed: 1", "seed: 1\nseed: 2", ["line", "seed", "twice"]),
@@ -71,7 +71,7 @@ def test_a_mistake_gives_exit_2_and_one_message_before_anything_starts(
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.replace("\n", "\r").encode(),
         ("# Tromsø\n" + CLEAN).encode("cp1252"),
-        CLEAN.replace("off_policy ", "Off-Policy ")
+        CLEAN.replace("method: identified", "method: Identified")
         .replace("topology: all", "Topology: ALL")
         .encode(),
         CLEAN.replace("thrust: 1", "thrust: 1e0").replace("38", "3.8E+1").encode(),
@@ -96,8 +96,11 @@ def test_the_recorded_settings_read_back_as_the_same_scenario():
 
 
 def test_a_central_problem_that_is_too_large_points_to_distributed_mode():
+    assert len(scenario(boats=ring_of(32)).boats) == 32
+    with pytest.raises(InputError, match=r"over the limit of 32.*distributed"):
+        scenario(boats=ring_of(33), topology="ring")
     with pytest.raises(InputError, match=r"over the limit of 5,000.*distributed"):
-        scenario(boats=ring_of(9), topology="ring")
+        scenario(boats=ring_of(9), topology="ring", learner={"method": "off_policy"})
     assert (
         len(scenario(boats=ring_of(60), topology="ring", learner={"mode": "distributed"}).boats)
         == 60

@@ -5,11 +5,12 @@ import itertools
 import pytest
 from graph.fleet_harness import QUICK, LiveFleet, read_summary, write_scenario
 
-from carleman_rl_ros.fleet.gains.fleet_gain import links_of
+from carleman_rl_ros.fleet.gains.fleet_gain import links_of, model_of
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.nodes.startup.processes import fleet_processes
+from carleman_rl_ros.studies.scenarios import changed_document
 
 
 def both_ways(pairs):
@@ -89,6 +90,21 @@ def test_in_distributed_mode_no_boat_hears_anything_of_one_that_is_not_its_neigh
         fleet.until(lambda: [*map(boats_heard, fleet.scenario.names)] == expected)
         assert "boat2 -> boat4" in fleet.get_parameter("boat1/learner", "topology")
         fleet.until(lambda: read_summary(tmp_path)["status"] == "done", what="the formation")
+
+
+@pytest.mark.parametrize("mode", ["central", "distributed"])
+def test_a_boat_that_grows_heavier_under_way_gets_a_new_checked_gain(tmp_path, mode):
+    boats = changed_document(boats=2)["boats"]
+    boats[1]["payload"] = {"time": 18, "mass_factor": 1.5}
+    path = write_scenario(tmp_path, boats=boats, learner=QUICK | {"mode": mode})
+    with LiveFleet(path, tmp_path, speed=0) as fleet:
+        learning = fleet.collect(topics.LEARNING_STATUS)
+        settle_on(fleet, 2)
+        fleet.until_all(lambda status: status.phase == "on_station")
+    assert "boat2 no longer moves as its model says" in [step.message for step in learning]
+    gain = load_gain(tmp_path / "gain.json")
+    growth = model_of(gain, "boat2").inertia / model_of(gain, "boat1").inertia
+    assert growth[1:] == pytest.approx(1.5, rel=0.15)
 
 
 @pytest.mark.parametrize("mode", ["central", "distributed"])

@@ -42,7 +42,8 @@ def roll_out(
     `policy` maps states to inputs as columns, as `Gain.columns` does. States listed in
     `angles` are wrapped after every step. Starts in float32 keep that precision.
     """
-    x = np.array(starts, dtype=np.result_type(starts, np.float32))
+    x = np.array(starts)
+    x = x if x.dtype == np.float32 else x.astype(float)
     costs, path = np.zeros(x.shape[1]), [x]
 
     def slope(point: Array, _reach: float, weight: float) -> Array:
