@@ -87,7 +87,7 @@ def test_near_the_target_the_iterated_gain_costs_what_riccatis_does():
 
 
 def test_policy_iteration_keeps_its_cheapest_iterate():
-    first, costs = Gain.linear([[0.0]], ["x"], ["u"]), [9.0, 5.0, 4.0, 6.0, 7.0, 1.0]
+    first, costs = Gain.linear([[0.0]], ["x"], ["u"]), [9.0, 5.0, 4.0, 6.0, 7.0, 8.0, 1.0]
 
     def evaluate(gain):
         turn = int(gain.coefficients.item())
@@ -97,7 +97,7 @@ def test_policy_iteration_keeps_its_cheapest_iterate():
         return replace(first.expansion, coefficients=value.weights[None])
 
     result = policy_iteration(evaluate, improve, first)
-    assert (len(result.steps), result.gain.coefficients.item()) == (5, 2)
+    assert (len(result.steps), result.gain.coefficients.item()) == (6, 2)
 
 
 @pytest.mark.slow

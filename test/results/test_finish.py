@@ -134,7 +134,7 @@ def test_what_cannot_be_written_stops_nothing_else(records, monkeypatch, capsys)
     monkeypatch.setattr(bag, "find_spec", lambda _: None)
     (records / "tracks.png").mkdir()
     (records / "gain.json").write_text("{")
-    picture, section, no_bag = finish_run(records)
+    picture, _hulls, section, no_bag = finish_run(records)
     assert "tracks.png was not written" in picture
     assert "lacks its section Gain" in section
     assert "pip install rosbags" in no_bag

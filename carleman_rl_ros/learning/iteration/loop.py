@@ -16,7 +16,7 @@ from carleman_rl_ros.learning.iteration.improvement import Improvement
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 
 _NEGATIVE = 1e-3  # of P's largest eigenvalue: any less is rounding or misfit
-_PATIENCE = 2  # iterations in which a measured cost must fall by the tolerance
+_PATIENCE = 3  # iterations in which a measured cost must fall by the tolerance
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,8 @@ class BoatNode(Node):
             return
         source = "coordinator" if self._timing.from_coordinator else "simulator"
         reason = f"simulated time is in use, but no /clock comes; start the {source}"
+        if not self.get_parameter("use_sim_time").value:
+            reason = f"its control loop stalled for {quiet:.1f} s; lower its computer's load"
         if simulated:  # it stands still with its clock
             idle = self._boat.idle_status(Cause.NO_CLOCK, reason)
             self._reports.publish_idle(self._tick, idle)

@@ -30,11 +30,15 @@ class BodyFrameDesign:
         self._parameters = np.empty(0)
 
     def iterate(self) -> Gain:
-        self._converge(self._group.allowed())
+        self._set_up(self._group.allowed())
+        self._converge(self._voyages.first_parameters)
         if thins(self._group):
             pattern = self._group.allowed()
             pattern[:, :, YAW_RATE] = np.eye(len(pattern))  # no term reads a neighbour's
-            self._converge(thinned(self._group, pattern, self._force_terms()))
+            dense = self._law.by_boat(self._parameters)
+            self._set_up(thinned(self._group, pattern, self._force_terms()))
+            starts = (self._voyages.first_parameters, self._law.by_kind(dense))
+            self._converge(min(starts, key=lambda start: self._voyages.sail(start)[0]))
         return self._law.gain(self._parameters)
 
     def refine(self, gain: Gain) -> Refined:
@@ -47,10 +51,12 @@ class BodyFrameDesign:
     def equations(self) -> list[list[str]]:
         return short_equations(self._law, self._parameters, self._tracks())
 
-    def _converge(self, pattern: Array) -> None:
+    def _set_up(self, pattern: Array) -> None:
         self._law = BodyFrameLaw(self._pooled, pattern)
         self._voyages = Voyages(self._law)
-        result = BodyFrameIteration(self._voyages).run(self._reporter.iterated)
+
+    def _converge(self, first: Array) -> None:
+        result = BodyFrameIteration(self._voyages).run(first, self._reporter.iterated)
         self._reporter.ended(result)
         if result.outcome is not Outcome.CONVERGED:
             if len(result.steps) < 2:  # no improved gain has been tried

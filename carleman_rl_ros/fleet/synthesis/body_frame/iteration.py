@@ -42,14 +42,15 @@ class BodyFrameIteration:
         self._thrust_weights = np.diag(group.cost.R).reshape(-1, 3, 1).astype(np.float32)
         self._rng = group.scenario.rng(_SAMPLING_STREAM)
         self._pushes = np.array([model.inverse_mass.T for model in group.models], np.float32)
+        self._least, self._best, self._share = np.inf, voyages.first_parameters, _SHARE
 
-    def run(self, on_step: Callable[[Step], None]) -> Result:
+    def run(self, first: Array, on_step: Callable[[Step], None]) -> Result:
         settings, (rows, size) = self._group.scenario.learner, self._law.free.shape
         names = [tuple(map(str, range(count))) for count in (size, rows)]
         return policy_iteration(
             self.evaluate,
             self.improve,
-            Gain.linear(self._voyages.first_parameters, *names),
+            Gain.linear(first, *names),
             tolerance=settings.tolerance,
             max_iterations=settings.max_iterations,
             on_step=on_step,
@@ -61,6 +62,10 @@ class BodyFrameIteration:
         cost, tracks = self._voyages.sail(gain.coefficients)
         if not tracks.size:
             raise IterationFailed(Outcome.DIVERGED, "the gain loses every start on the model")
+        if cost < self._least:
+            self._least, self._best, self._share = cost, gain.coefficients, _SHARE
+        else:  # under a mask, or on a rough V, the greedy gain need not be better
+            self._share /= 2
         x = self._samples(tracks)
         self._gain, self._sizes = gain, self._voyages.sizes(x)
         wanted, (self._view, _) = law.forward(x)
@@ -80,7 +85,7 @@ class BodyFrameIteration:
         return Value(self._basis, weights, misfit, len(weights), np.nan, cost)
 
     def improve(self, value: Value) -> Expansion:
-        """Toward -R^-1 g' grad V / 2, as nearly as the states that each boat hears allow."""
+        """From the best gain toward -R^-1 g' grad V / 2, as nearly as the links allow."""
         law, view, root = self._law, self._view, np.sqrt(self._sizes)
         slopes = np.empty_like(self._sample.variables)
         for weights, boats in zip(self._weights, law.members, strict=True):
@@ -98,8 +103,8 @@ class BodyFrameIteration:
                 change = _solve(
                     values @ values.T, values @ _rows_of(boats, excess[inputs]).T, _GAIN_RIDGE
                 )
-                parameters[np.ix_(3 * kind + inputs, free)] += _SHARE * change.T
-        return Expansion(self._gain.basis, parameters)
+                parameters[np.ix_(3 * kind + inputs, free)] += change.T
+        return Expansion(self._gain.basis, self._best + self._share * (parameters - self._best))
 
     def _fit(self, weights: Array, x: Array, rates: Array, costs: Array, sizes: Array) -> float:
         """Correct one kind's weights in place, and return the relative misfit that they leave.

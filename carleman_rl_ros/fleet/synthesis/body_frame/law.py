@@ -78,8 +78,17 @@ class BodyFrameLaw:
         self._targets = self.group.headings.astype(parameters.dtype)[:, None]
 
     def gain(self, parameters: Array) -> Gain:
-        by_boat = parameters.reshape(-1, 3, PLACES, MOTIONS)[self.kinds]
+        by_boat = self.by_boat(parameters)
         return written_out(self.group, by_boat, self.means, self.length, self.reach)
+
+    def by_boat(self, parameters: Array) -> Array:
+        """As [boat, input, place, motion]."""
+        return parameters.reshape(-1, 3, PLACES, MOTIONS)[self.kinds]
+
+    def by_kind(self, by_boat: Array) -> Array:
+        """The parameters nearest to each boat's own coefficients."""
+        means = [by_boat[boats].mean(axis=0) for boats in self.members]
+        return np.asarray(np.reshape(means, self.free.shape) * self.free)
 
     def thrust(self, x: Array) -> Array:
         return clipped(self.forward(x)[0], self.group.thrust_limits.ravel().astype(x.dtype))
