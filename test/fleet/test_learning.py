@@ -204,17 +204,19 @@ def test_the_gain_obeys_one_way_links_in_every_term(mode):
 
 def test_budgets_and_gamma_thin_the_links_and_leave_own_terms_alone():
     fleet = scenario(boats=3, learner=PLAIN, cost={"formation": 25})
-    data = explored(fleet)
+    data, costs = explored(fleet), []
 
     def pattern(**settings):
         gain = FleetLearning(fleet.with_learner(**settings)).learn(data)
+        costs.append(score(fleet, gain, STARTS[:8, :18], step=0.25).costs.mean())
         reads = gain.reads().reshape(3, 3, 3, 6).any(axis=1)
         assert reads[range(3), range(3)].all()
         return crossing(pattern_of(gain))
 
     assert 20 <= pattern(state_budget=22).sum() <= 22
     assert pattern(link_budget=4).any(axis=2).sum() == 4
-    assert 30 > pattern(sparsity=0.3).sum() > pattern(sparsity=100).sum() == 0
+    assert 30 > pattern(sparsity=1.0).sum() > pattern(sparsity=100).sum() == 0
+    assert max(costs[:-1]) < 0.9 * costs[-1]  # the links that are left are put to use
 
 
 def test_a_saved_gain_is_the_same_gain_and_fits_only_its_own_fleet(tmp_path):

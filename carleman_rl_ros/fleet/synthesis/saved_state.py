@@ -16,12 +16,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Learner
 
 _NOT_IN_DIGEST = (("mission", "record_limit"), ("learner", "mismatch_limit"))
-_FIRST_DEFAULTS = {
-    "method": "off_policy",
-    "lifting": "trigonometric",
-    "input_matrix": "known",
-    "refine_iterations": 30,
-}
+_FIRST_DEFAULTS = {"method": "off_policy", "lifting": "trigonometric", "input_matrix": "known"}
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from carleman_rl_ros.learning.refinement.descent import descend
 from carleman_rl_ros.learning.refinement.objective import Objective
 
 _CANDIDATE_EVERY = 20
-_RENEW_EVERY = 8
+_RENEW_EVERY = 10
 
 
 @dataclass(frozen=True, eq=False)
