@@ -97,7 +97,7 @@ def test_policy_iteration_keeps_its_cheapest_iterate():
         return replace(first.expansion, coefficients=value.weights[None])
 
     result = policy_iteration(evaluate, improve, first)
-    assert (len(result.steps), result.gain.coefficients.item()) == (5, 2)
+    assert (len(result.steps), result.gain.coefficients.item()) == (6, 2)
 
 
 @pytest.mark.slow

@@ -16,8 +16,7 @@ from carleman_rl_ros.learning.iteration.improvement import Improvement
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 
 _NEGATIVE = 1e-3  # of P's largest eigenvalue: any less is rounding or misfit
-_FEWEST = 5  # iterations with measured costs, as the first value functions are rough
-_PATIENCE = 2  # iterations in which a measured cost must fall by the tolerance
+_PATIENCE = 3  # iterations in which a measured cost must fall by the tolerance
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ def policy_iteration(
             on_step(step)
         costs = [cost for cost, _ in measured]
         stalled = min(costs, default=0) > (1 - tolerance) * min(costs[:-_PATIENCE], default=np.inf)
-        if (stalled and iteration >= _FEWEST) or max(step.value_change, step.gain_change) <= tolerance:
+        if stalled or max(step.value_change, step.gain_change) <= tolerance:
             return ended(Outcome.CONVERGED)
     cause = f"P and K had not settled to {tolerance:g} after {max_iterations} iterations"
     return ended(Outcome.OUT_OF_ITERATIONS, cause)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
 from carleman_rl_ros.fleet.states import THETA, TRANSLATION, V1, V2, YAW_RATE, Y
+from carleman_rl_ros.fleet.synthesis.body_frame.commitment import best_pushes
 from carleman_rl_ros.fleet.synthesis.body_frame.equations import short_equations
 from carleman_rl_ros.fleet.synthesis.body_frame.iteration import BodyFrameIteration
 from carleman_rl_ros.fleet.synthesis.body_frame.kinds import pooled
@@ -46,6 +49,8 @@ class BodyFrameDesign:
         refined = refine_on(self._group, gain, renew(first), first, self._reporter.refined, renew)
         if refined.parameters is not None:
             self._parameters = refined.parameters
+        if any(pushes := best_pushes(self._voyages, self._parameters)):
+            return replace(refined, gain=self._law.gain(self._parameters, pushes))
         return refined
 
     def equations(self) -> list[list[str]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from carleman_rl_ros.fleet.synthesis.body_frame.terms import (
     OWN_MOTIONS,
     PLACES,
     POWERS,
+    Push,
 )
 from carleman_rl_ros.fleet.synthesis.body_frame.writing import written_out
 
@@ -77,9 +79,9 @@ class BodyFrameLaw:
         self._means = self.means.astype(parameters.dtype)
         self._targets = self.group.headings.astype(parameters.dtype)[:, None]
 
-    def gain(self, parameters: Array) -> Gain:
+    def gain(self, parameters: Array, pushes: Sequence[Push | None] = ()) -> Gain:
         by_boat = self.by_boat(parameters)
-        return written_out(self.group, by_boat, self.means, self.length, self.reach)
+        return written_out(self.group, by_boat, self.means, self.length, self.reach, pushes)
 
     def by_boat(self, parameters: Array) -> Array:
         """As [boat, input, place, motion]."""

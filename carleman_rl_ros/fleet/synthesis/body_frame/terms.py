@@ -9,6 +9,7 @@ one of the neighbours' means). So no term grows faster than the distance.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,20 @@ THEIRS = ("their_ahead", "their_left", "their_surge", "their_sway")
 MOTIONS = OWN_MOTIONS + len(THEIRS)
 
 DEGREES = np.array([*map(sum, POWERS), 0])
+PUSH_POWER = 4  # of the bearing, so that a boat near its target feels none
+
+
+class Push(NamedTuple):
+    """A further moment, of `ahead` and `left` N m times those parts of the bearing to PUSH_POWER.
+
+    It is whole once the gain's own moment is well over `leaning`, and fades past a yaw rate of
+    `turning`.
+    """
+
+    ahead: float
+    left: float
+    leaning: float
+    turning: float
 
 
 def heading_terms(theta: int) -> list[Term]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
@@ -15,12 +17,12 @@ from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 
 _ITERATION_STREAM, _REFINEMENT_STREAM = 7, 8
-_ITERATION_STARTS, _REFINEMENT_STARTS = 2000, 2400  # of each kind of boat
+_ITERATION_STARTS, _REFINEMENT_STARTS = 2000, 2000  # of each kind of boat
 _MOST_BOATS = 3  # times those, over all kinds
 _TIME_CONSTANTS, _STEPS, _MOST_STEPS = 2.5, 14, 60
 _LEFT = 0.03  # of the cost, for which the linear problem's may stand
 _RIDGE = 3e-4
-_HARD_SHARE, _BEARINGS_TRIED = 0.55, 6
+_HARD_SHARE, _BEARINGS_TRIED = 0.4, 6
 _LOST = 1e3  # times a start's cost in the linear problem
 
 
@@ -46,12 +48,12 @@ class Voyages:
         self._terminal, loop = _optimum(group.model, group.cost.Q, group.cost.R)
         self._starts = self._draw(group.scenario.rng(_ITERATION_STREAM), _ITERATION_STARTS)
         self._rng = group.scenario.rng(_REFINEMENT_STREAM)
-        self._step, self._steps = self._horizon(loop.poles)
+        self.horizon = Horizon(*self._steps(loop.poles), self._terminal)
 
     def sail(self, parameters: Array) -> tuple[float, Array]:
         """The geometric mean cost, and tracks[time, state, start] of the starts not lost."""
         self.law.use(parameters.astype(np.float32))
-        costs, tracks = self._run(self._starts, self._step, self._steps)
+        costs, tracks = self._run(self._starts, self.horizon.step, self.horizon.steps)
         kept = costs < _LOST * self._linear_cost(self._starts)
         costs = np.where(kept, costs, _LOST * self._linear_cost(self._starts))
         return float(np.exp(np.log(costs).mean())), tracks[:, :, kept]
@@ -65,21 +67,21 @@ class Voyages:
     def objective(self, parameters: Array) -> Objective:
         """What refinement minimises: fresh starts, and thrusters that lag."""
         group = self.law.group
-        model, cost = group.lagging(self._step, np.float32)
+        model, cost = group.lagging(self.horizon.step, np.float32)
         extra = model.size - len(self._terminal)
-        horizon = Horizon(self._step, self._steps, np.pad(self._terminal, (0, extra)))
-        starts = np.pad(self._hard_starts(parameters), ((0, extra), (0, 0)))
+        horizon = replace(self.horizon, terminal=np.pad(self._terminal, (0, extra)))
+        starts = np.pad(self.hard_starts(parameters, _REFINEMENT_STARTS), ((0, extra), (0, 0)))
         limits = group.thrust_limits.ravel()
         return Objective(
             model, self.law, cost, horizon, starts, limits, group.angles, wraps=True, ridge=_RIDGE
         )
 
-    def _hard_starts(self, parameters: Array) -> Array:
+    def hard_starts(self, parameters: Array, of_each_kind: int) -> Array:
         """Starts of which many have boats that hardly know which way to turn.
 
         A smooth gain hesitates there, and those few starts make its worst cases.
         """
-        x, rng = self._draw(self._rng, _REFINEMENT_STARTS), self._rng
+        x, rng = self._draw(self._rng, of_each_kind), self._rng
         self.law.use(parameters.astype(np.float32))
         boats = x.reshape(len(self._values), 6, -1)
         hard = rng.random(boats[:, 0].shape) < _HARD_SHARE
@@ -108,7 +110,7 @@ class Voyages:
         x[:, YAW_RATE] *= 0.2
         return x.reshape(-1, count).astype(np.float32)
 
-    def _horizon(self, poles: Array) -> tuple[float, int]:
+    def _steps(self, poles: Array) -> tuple[float, int]:
         """The longest step that is true to the first gain, and enough steps to bring it in.
 
         Poles alone would not do: drag and the Munk moment quicken a hull at speed, and thrust

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.carleman.basis import Basis
+from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.signals import Signals
-from carleman_rl_ros.carleman.terms import Polynomial, Term, add, fade, scaled, state
+from carleman_rl_ros.carleman.terms import Polynomial, add, fade, product, scaled, state
 from carleman_rl_ros.fleet.gains.station_keeping import into_body
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
 from carleman_rl_ros.fleet.states import (
@@ -23,7 +25,9 @@ from carleman_rl_ros.fleet.states import (
 )
 from carleman_rl_ros.fleet.synthesis.body_frame.terms import (
     DEGREES,
+    PUSH_POWER,
     THEIRS,
+    Push,
     term_of,
 )
 
@@ -32,33 +36,48 @@ _SIGNALS = (*_IN_MAP, "ahead", "left", *THEIRS)
 
 
 def written_out(
-    group: BoatGroup, coefficients: Array, means: Array, length: float, reach: float
+    group: BoatGroup,
+    coefficients: Array,
+    means: Array,
+    length: float,
+    reach: float,
+    pushes: Sequence[Push | None] = (),
 ) -> Gain:
     """`coefficients` are [boat, input, place, motion], and `means` [state, receiver, sender]."""
-    count, signals = len(group), _signals(group, means)
-    terms: list[Term] = []
-    matrix = np.zeros((count, 3, coefficients.any(axis=1).sum()))
+    count, formulas = len(group), _formulas(group, means)
+    rows: list[Polynomial] = []
     for boat, block in enumerate(coefficients / length ** DEGREES[:, None]):
-        places, motions = np.nonzero(block.any(axis=0))
-        matrix[boat, :, len(terms) : len(terms) + len(places)] = block[:, places, motions]
         number = {name: 6 * boat + index for index, name in enumerate(STATES)}
         number |= {name: 6 * count + len(_SIGNALS) * boat + i for i, name in enumerate(_SIGNALS)}
         faded = fade((number["x"], number["y"]), length)
+        places, motions = np.nonzero(block.any(axis=0))
         pairs = zip(places.tolist(), motions.tolist(), strict=True)
-        terms += [term_of(place, motion, number, faded) for place, motion in pairs]
+        terms = [term_of(place, motion, number, faded) for place, motion in pairs]
+        for row in block[:, places, motions].tolist():
+            rows.append({term: value for term, value in zip(terms, row, strict=True) if value})
+        if pushes and (push := pushes[boat]):
+            leaning = 6 * count + len(formulas)
+            formulas[f"{group.names[boat]}.leaning"] = scaled(rows[-1], -1.0)
+            sign = product(
+                state(leaning), fade((leaning,), push.leaning), fade((number["r"],), push.turning)
+            )
+            for axis, size in (("ahead", push.ahead), ("left", push.left)):
+                term = product(sign, (state(number[axis]) + faded) * PUSH_POWER)
+                rows[-1][term] = -size / (push.leaning * length**PUSH_POWER)
+    expansion = Expansion.of(6 * count + len(formulas), rows)
     return Gain(
-        Basis(6 * count + len(signals), terms),
-        matrix.reshape(3 * count, -1),
+        expansion.basis,
+        expansion.coefficients,
         state_names(group.names),
         input_names(group.names),
         region=np.tile([reach, reach, *[np.inf] * 4], count),
         limits=group.thrust_limits.ravel(),
         angles=group.angles,
-        signals=signals,
+        signals=Signals(6 * count, formulas),
     ).pruned()
 
 
-def _signals(group: BoatGroup, means: Array) -> Signals:
+def _formulas(group: BoatGroup, means: Array) -> dict[str, Polynomial]:
     def alone(index: int) -> Polynomial:
         return {state(index): 1.0}
 
@@ -83,4 +102,4 @@ def _signals(group: BoatGroup, means: Array) -> Signals:
         for east in (6 * boat + X, in_map, in_map + 2):
             values += into_body([alone(east), alone(east + 1)], 6 * boat + THETA, heading)
         formulas |= {f"{name}.{key}": value for key, value in zip(_SIGNALS, values, strict=True)}
-    return Signals(6 * len(group), formulas)
+    return formulas
