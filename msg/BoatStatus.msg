@@ -22,3 +22,4 @@ uint32 starts           # that coordinator's count of starts, at the last that t
 uint32 stops            # its count of stops, as last heard
 uint64 ignored          # the run of another coordinator that it hears; 0 for none
 float64 mismatch        # how far its model is out, as a share of its thrust; NaN until it has sailed
+uint32 samples          # of its sailing, sent as its model no longer held

@@ -45,6 +45,7 @@ class Status:
     stops: int = 0
     ignored: int = 0
     mismatch: float = math.nan
+    samples: int = 0
 
 
 @dataclass(frozen=True)

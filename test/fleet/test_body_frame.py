@@ -15,6 +15,7 @@ from carleman_rl_ros.fleet.gains.fleet_gain import assemble, equations_of, rows_
 from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
 from carleman_rl_ros.fleet.simulation.learning import FleetLearning
 from carleman_rl_ros.fleet.synthesis.body_frame.law import BodyFrameLaw
+from carleman_rl_ros.fleet.synthesis.body_frame.terms import Push
 from carleman_rl_ros.fleet.synthesis.body_frame.value import Sample
 from carleman_rl_ros.fleet.synthesis.learner import GroupLearner
 from carleman_rl_ros.learning.iteration.evaluation import Value
@@ -58,6 +59,26 @@ def test_the_gradient_of_its_roll_outs_matches_finite_differences(seed):
     gradient = objective.gradient(objective.run(parameters)[1], np.ones(5))
     above, below = (objective.run(parameters + h * direction)[0].sum() for h in (1e-8, -1e-8))
     assert np.vdot(gradient, direction) == pytest.approx((above - below) / 2e-8, rel=1e-4)
+
+
+def test_a_push_adds_its_moment_the_way_that_the_gain_leans():
+    law, _, parameters, x = random_law(0)
+    plain, pushed = (
+        replace(law.gain(parameters, pushes), limits=None).columns(x)
+        for pushes in ((), [None, Push(3.0, 0.0, 0.2, 0.5), None])
+    )
+    ahead, moment, r = law.view(x).places[1, 1], plain[5], x[11]
+    plain[5] += 3 * ahead**4 * moment / np.hypot(moment, 0.2) / np.hypot(1, r / 0.5)
+    np.testing.assert_allclose(pushed, plain, atol=1e-8)
+
+
+@pytest.mark.slow
+def test_a_tugboat_that_could_turn_either_way_does_not_hesitate():
+    fleet = scenario(boats=1)
+    bearings = np.linspace(-0.4, 0.4, 161)
+    starts = np.pad(9 * np.column_stack([np.cos(bearings), np.sin(bearings)]), ((0, 0), (0, 4)))
+    costs = score(fleet, learn_fleet(fleet), starts).costs
+    assert np.percentile(costs, 98) < 1.3 * np.median(costs)
 
 
 def test_the_rates_of_the_value_functions_variables_match_finite_differences():

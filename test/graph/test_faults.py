@@ -94,11 +94,11 @@ def test_stop_is_latched_until_start_and_shows_on_diagnostics(tmp_path, pair):
 def test_the_coordinator_stops_boats_that_would_come_too_close(tmp_path):
     # The gain's model has boat2 sail on ahead, but it has taken a thousand times its mass in tow.
     boats = [
-        {"name": "boat1", "start": [0, 0, 0], "target": [10, 0, 0]},
+        {"name": "boat1", "start": [0, 0, 0], "target": [0, 10, 0]},
         {
             "name": "boat2",
-            "start": [5, 0.5, 0],
-            "target": [15, 0.5, 0],
+            "start": [0.5, 5, 0],
+            "target": [0.5, 15, 0],
             "hull": {"mass": [3e4] * 3},
         },
     ]

@@ -22,6 +22,8 @@ def both_ways(pairs):
 def settle_on(fleet, version):
     """The links that the saved gain implies, once the graph has exactly those."""
     fleet.until_all(lambda status: status.gain_version == version, what=f"gain {version}")
+    # A thread writes the files, and the gain before the summary.
+    fleet.until(lambda: read_summary(fleet.folder)["gain_version"] == version, 20, "the files")
     reads = links_of(fleet.scenario, load_gain(fleet.folder / "gain.json"))
     implied = {(sender, receiver): own[sender] for receiver, own in reads.items() for sender in own}
     fleet.until(lambda: fleet.links() == set(implied), 20, f"the links {sorted(implied)}")
@@ -98,10 +100,9 @@ def test_a_boat_that_grows_heavier_under_way_gets_a_new_checked_gain(tmp_path, m
     boats[1]["payload"] = {"time": 18, "mass_factor": 1.5}
     path = write_scenario(tmp_path, boats=boats, learner=QUICK | {"mode": mode})
     with LiveFleet(path, tmp_path, speed=0) as fleet:
-        learning = fleet.collect(topics.LEARNING_STATUS)
         settle_on(fleet, 2)
         fleet.until_all(lambda status: status.phase == "on_station")
-    assert "boat2 no longer moves as its model says" in [step.message for step in learning]
+    assert "boat2 no longer moves as its model says" in str(read_summary(tmp_path)["events"])
     gain = load_gain(tmp_path / "gain.json")
     growth = model_of(gain, "boat2").inertia / model_of(gain, "boat1").inertia
     assert growth[1:] == pytest.approx(1.5, rel=0.15)

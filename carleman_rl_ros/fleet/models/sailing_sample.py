@@ -44,6 +44,11 @@ class SailingSample:
     def mismatch(self) -> float:
         return self._comparison.mismatch if self._comparison else math.nan
 
+    @property
+    def count(self) -> int:
+        """Of the samples that have been made ready."""
+        return self._blank.sequence
+
     def note_input(self, now: float, thrust: Array) -> None:
         self._inputs.append(np.append(now, thrust))
         if now - self._inputs[0][0] > 2 * _STRETCH:  # no states come, as it does not sail

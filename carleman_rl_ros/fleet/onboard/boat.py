@@ -110,7 +110,8 @@ class OnboardBoat:
         status.level = max(pilot.level, WARNING * bool(warning))
         status.health = "; ".join(filter(None, [pilot.health, warning]))
         status.data_age, status.stopping_m = pilot.data_age, pilot.stopping_distance
-        status.fallback, status.mismatch = pilot.fallback, pilot.sample.mismatch
+        status.fallback = pilot.fallback
+        status.mismatch, status.samples = pilot.sample.mismatch, pilot.sample.count
         if pilot.measurement:
             status.state = pilot.measurement.state
             error = error_state(status.state, pilot.guidance.target)

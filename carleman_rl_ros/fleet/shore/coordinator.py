@@ -53,6 +53,7 @@ class Coordinator:
         self.mission = MissionJudge(scenario, watch, events, clock, stay=stay)
         self.learning: deque[dict[str, Any]] = deque(maxlen=_MOST_LEARNING_STEPS)
         self._requests = [Request.of(first_final_version(scenario), scenario)]
+        self.unsent: list[Request] = []  # for the learners
 
     @property
     def is_learning(self) -> bool:
@@ -68,6 +69,10 @@ class Coordinator:
         """Returns whether the boat is this run's concern, which one that obeys another is not."""
         ours = status.coordinator in (0, self.run)
         if ours:
+            before = self.watch.latest.get(boat)
+            if self._learns and before and status.samples > before.samples:
+                self.events.note(f"{self.scenario.names[boat]} no longer moves as its model says")
+                self.relearn()
             self.watch.take(boat, status)
             self.authority.hear(boat, status)
         if ours and status.ignored:
@@ -109,6 +114,10 @@ class Coordinator:
         """What asks the learners for a new gain under the latest settings."""
         newest = max(self._requests[-1].version, self.release.active, self.release.rejected)
         return replace(self._requests[-1], version=newest + 1)
+
+    def relearn(self) -> None:
+        self.unsent.append(self.next_request())
+        self.hear_request(self.unsent[-1])
 
     def step(self) -> bool:
         """Returns whether a gain has just been released."""

@@ -53,7 +53,7 @@ class SimulatedFleet:
             while pilot.notebook.full:
                 self._collect(boat, pilot.notebook.full.pop(0))
             if pilot.sample.ready:
-                self._take_sample(boat, pilot.sample.ready.pop())
+                add_sample(self._samples[boat], pilot.sample.ready.pop())
         self.ticks += 1
 
     def experience(self) -> list[BoatData]:
@@ -105,9 +105,6 @@ class SimulatedFleet:
     def _act(self, boat: int, now: float) -> None:
         pilot = self.pilots[boat]
         pilot.applied(self.vessels[boat].apply(now, pilot.thrust()))
-
-    def _take_sample(self, boat: int, sample: Batch) -> None:
-        add_sample(self._samples[boat], sample)
 
     def _collect(self, boat: int, batch: Batch) -> None:
         self._collectors[boat].add(batch)

@@ -76,6 +76,8 @@ class SimulatedMission(SimulatedFleet):
         self.tick()
         self._confer()
         self._seconds_ticking += time.perf_counter() - began
+        while coordinator.unsent:
+            self._final = coordinator.unsent.pop(0).version
         waiting = coordinator.watch.all_in(Phase.HOLD, Phase.WAIT_FOR_GAIN)
         if self._offered < self._final and (waiting or coordinator.release.sailing):
             self._offer_next()
@@ -131,7 +133,8 @@ class SimulatedMission(SimulatedFleet):
             boat.hear_command(command)
 
     def _offer_next(self) -> None:
-        version = self._offered = self._final if self._saved else self._offered + 1
+        in_rounds = not (self._saved or self.coordinator.release.sailing)
+        version = self._offered = self._offered + 1 if in_rounds else self._final
         gains: Sequence[Gain | None] = [self._saved] * len(self.boats)
         try:
             if not self._saved:
@@ -162,17 +165,6 @@ class SimulatedMission(SimulatedFleet):
 
     def _act(self, boat: int, now: float) -> None:
         self.boats[boat].act(now)
-
-    def _take_sample(self, boat: int, sample: Batch) -> None:
-        super()._take_sample(boat, sample)
-        if self._saved:  # there is no learner
-            return
-        if self._offered == self._final:
-            self._final += 1
-            self.coordinator.hear_request(self.coordinator.next_request())
-        name = self.scenario.names[boat]
-        learner = name if name in self._learning.learners else "learner"
-        self._on_progress(learner, Progress.of_mismatch(name))
 
     def _collect(self, boat: int, batch: Batch) -> None:
         super()._collect(boat, batch)

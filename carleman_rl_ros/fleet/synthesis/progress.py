@@ -28,10 +28,6 @@ class Progress:
     bandwidth: int = 0
     message: str = ""
 
-    @classmethod
-    def of_mismatch(cls, boat: str) -> Progress:
-        return cls("identifying", message=f"{boat} no longer moves as its model says")
-
     def __str__(self) -> str:
         if self.message:
             return f"{self.phase}: {self.message}"

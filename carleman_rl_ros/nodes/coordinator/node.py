@@ -119,6 +119,7 @@ class CoordinatorNode(Node):
         old = watch.latest.get(boat)
         if not self._fleet.hear_status(boat, status):
             return
+        self._publish_requests()
         if self._timing is not Timing.LOCK_STEP:
             if not old or (pacing.stamp_of(old), old.phase) != (
                 pacing.stamp_of(status),
@@ -148,8 +149,13 @@ class CoordinatorNode(Node):
         if self._options.gain:
             answer(False, "This fleet sails by a saved gain, and has no data to learn from.")
         else:
-            self._to_request.publish(LearningRequest(**asdict(self._fleet.next_request())))
+            self._fleet.relearn()
+            self._publish_requests()
             answer(True, "Learning again.")
+
+    def _publish_requests(self) -> None:
+        while self._fleet.unsent:
+            self._to_request.publish(LearningRequest(**asdict(self._fleet.unsent.pop(0))))
 
     def _step(self) -> None:
         fleet = self._fleet

@@ -152,7 +152,7 @@ class LearnerNode(Node):
             self._save()
 
     def _on_sample(self, name: str, message: Experience) -> None:
-        """A boat's model no longer holds. The learner that serves it asks all to learn again."""
+        """A boat's model no longer holds. The coordinator hears of that too, and asks for a gain."""
         try:
             if not add_sample(
                 self._state.sailing.setdefault(name, []), from_message(Batch, message)
@@ -162,10 +162,7 @@ class LearnerNode(Node):
             self.get_logger().warning(f"Ignoring a sample from {name}: {error}.")
             return
         self._save()
-        if name in self._to_gain:
-            self._on_parameters(self._request)
-            self._report(Progress.of_mismatch(name))
-        elif self._pending:  # the request has overtaken the sample
+        if self._pending:  # the request has overtaken the sample
             self._adopt(self._request, pending=True)
 
     def _step(self) -> None:
