@@ -16,8 +16,8 @@ boats:
       thrust_topic: "thrusters/{name}/thrust"
       azimuth_topic: "thrusters/{name}/pos"
       thrusters:
-        - {name: left, position: [-2.374, 1.027], max_thrust: 2350, azimuth_range: 3.14, azimuth_rate: 5}
-        - {name: right, position: [-2.374, -1.027], max_thrust: 2350, azimuth_range: 3.14, azimuth_rate: 5}
+        - {name: left, position: [-2.374, 1.027], max_thrust: 2350, max_reverse: 1000, azimuth_range: 3.14, azimuth_rate: 5}
+        - {name: right, position: [-2.374, -1.027], max_thrust: 2350, max_reverse: 1000, azimuth_range: 3.14, azimuth_rate: 5}
 cost: {position: 5, heading: 20, velocity: 1, formation: 1, thrust: 0.001}
 learner: {exploration_time: 90, exploration_radius: 6, excitation: 2.5}
 simulation:                         # read only by the emulator, and with `driver: sim`

@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
-from geometry_msgs.msg import WrenchStamped
+from geometry_msgs.msg import Twist, Wrench, WrenchStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 from vessels.benches import LAYOUT_H, LAYOUT_T, RosBench, scenario_of, vessel
 
 from carleman_rl_ros.drivers.registry import driver_and_options
 from carleman_rl_ros.drivers.ros.options import vessel_topics
+from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.fleet.scenario import load_scenario
+from carleman_rl_ros.nodes.emulation.graph import Graph
 
 PUSH = (8, -5, 2)
 # The water takes hold of this hull at once, so it moves at (0.3, -0.4) with its heading at 0.5.
@@ -56,6 +58,54 @@ def test_the_vessel_gets_the_thrust_that_is_reported_and_zero_at_the_end(graph, 
     boat.thrust = None
     boat.driver.close()
     boat.wait(lambda: not truth.thrust.any())
+
+
+@pytest.fixture
+def far_graph(graph):
+    """A participant of its own, as one cannot have two types on a topic."""
+    opened = Graph()
+    yield opened
+    opened.close()
+
+
+@pytest.mark.parametrize("kind", [WrenchStamped, Wrench])
+@pytest.mark.parametrize(("axes", "expected"), [("enu", PUSH), ("ned", (8, 5, -2))])
+def test_the_wrench_has_the_vessels_axes_and_type(graph, far_graph, kind, axes, expected):
+    heard = []
+    far_graph.add_node("hull").create_subscription(kind, "/boat1/vessel/wrench", heard.append, 9)
+    boat = RosBench(graph, scenario_of(vessel("ros", {"wrench_axes": axes})))
+
+    def last():
+        far_graph.spin(0.01)
+        wrench = getattr(heard[-1], "wrench", heard[-1]) if heard else Wrench()
+        return wrench.force.x, wrench.force.y, wrench.torque.z
+
+    boat.thrust = PUSH
+    boat.wait(lambda: last() == expected)
+    assert tuple(boat.applied) == PUSH
+    boat.thrust = None
+    boat.driver.close()
+    boat.wait(lambda: last() == (0, 0, 0))
+
+
+def test_a_command_topic_of_another_type_is_named(graph, far_graph):
+    far_graph.add_node("hull").create_subscription(Twist, "/boat1/vessel/wrench", print, 1)
+    boat = RosBench(graph, scenario_of(vessel("ros")))
+    boat.wait(lambda: "geometry_msgs/msg/Twist" in boat.driver.blocked())
+    assert any("takes geometry_msgs/msg/Twist" in found.text for found in boat.driver.findings())
+
+
+@pytest.mark.parametrize("wrench_axes", [None, "enu", "ned"])
+def test_ned_odometry_warns_until_the_wrenchs_axes_are_given(graph, wrench_axes):
+    boat, truth = joined(graph, {"axes": "ned", "wrench_axes": wrench_axes})
+    assert ("wrench_axes" in boat.driver.warning()) == (wrench_axes is None)
+    boat.thrust = PUSH
+    boat.wait(lambda: np.allclose(truth.thrust, PUSH))
+
+
+def test_thrusters_take_no_wrench_axes():
+    with pytest.raises(InputError, match=r"wrench_axes.*forward-left-up"):
+        scenario_of(vessel("ros", {"thrusters": LAYOUT_T, "wrench_axes": "ned"}))
 
 
 def test_with_no_options_thrust_is_modest_and_never_nan(graph):

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import WrenchStamped
+from geometry_msgs.msg import Wrench, WrenchStamped
 from rclpy.duration import Duration
 from std_msgs.msg import Float64
 
@@ -25,14 +25,39 @@ class Actuators:
     ) -> None:
         self._node, self._allocator = node, allocator
         self._in_shares = options.thrust_unit == "share"
+        self._signs = options.wrench_signs()
+        self._frame = "base_link_frd" if options.wrench_axes == "ned" else "base_link"
         kind = Float64 if allocator else WrenchStamped
         self._thrust = [node.create_publisher(kind, topic, 1) for topic in topics.thrust]
         self._azimuth = {
             thruster: node.create_publisher(Float64, name, 1) for thruster, name in topics.azimuth
         }
-        self.publishers = [*self._thrust, *self._azimuth.values()]
         self._has_sent = False
         self.zero_was_heard = False  # the last command was zero, and each thruster had a listener
+
+    @property
+    def publishers(self) -> list[Any]:
+        return [*self._thrust, *self._azimuth.values()]
+
+    def suit_listeners(self) -> None:
+        """Send the wrench with or without a stamp, as those who wait for it do."""
+        publisher = self._thrust[0]
+        if self._allocator or publisher.get_subscription_count():
+            return
+        topic, other = publisher.topic_name, Wrench if self._is_stamped else WrenchStamped
+        if f"geometry_msgs/msg/{other.__name__}" in self.unmet_types(publisher):
+            self._node.destroy_publisher(publisher)
+            self._thrust[0] = self._node.create_publisher(other, topic, 1)
+
+    def unmet_types(self, publisher: Any) -> list[str]:
+        """The other types as which a publisher's topic is subscribed to."""
+        ends = self._node.get_subscriptions_info_by_topic(publisher.topic_name)
+        types = {end.topic_type for end in ends}
+        return sorted(name for name in types if name.split("/")[-1] != publisher.msg_type.__name__)
+
+    @property
+    def _is_stamped(self) -> bool:
+        return self._thrust[0].msg_type is WrenchStamped
 
     def send(self, thrust: Array, period: float) -> Array:
         """Returns the wrench that the command gives."""
@@ -42,10 +67,10 @@ class Actuators:
         if self._allocator is None:
             message = WrenchStamped()
             message.header.stamp = self._node.get_clock().now().to_msg()
-            message.header.frame_id = "base_link"
+            message.header.frame_id = self._frame
             force, torque = message.wrench.force, message.wrench.torque
-            force.x, force.y, torque.z = map(float, thrust)
-            self._thrust[0].publish(message)
+            force.x, force.y, torque.z = map(float, thrust * self._signs + 0.0)
+            self._thrust[0].publish(message if self._is_stamped else message.wrench)
             return thrust
         allocation = self._allocator.allocate(thrust, period)
         values = allocation.forces

@@ -94,6 +94,9 @@ class RosDriver(Driver):
                     reason = "cannot be part of a topic. Use a letter, then letters, digits or _."
                     raise refuse(f"{key}.thrusters[{index}].name", thruster.name, reason)
             Allocator(options.thrusters, f"{key}.thrusters")
+            if options.wrench_axes == "ned":
+                reason = "does not apply to thrusters. Remove it, and list them forward-left-up."
+                raise refuse(f"{key}.wrench_axes", options.wrench_axes, reason)
         taken = dict(_topics_before(scenario, boat))
         for topic in _absolute_topics(scenario, boat, options):
             if topic in taken:
@@ -121,7 +124,8 @@ class RosDriver(Driver):
     def warning(self) -> str:
         now = self.context.now()
         remarks = [stream.warning(now) for stream in self._streams]
-        return "; ".join(filter(None, [*remarks, self._sensor.warning(), self._remark]))
+        remarks += [self._sensor.warning(), self._remark, self.context.options.doubt()]
+        return "; ".join(filter(None, remarks))
 
     def resume(self) -> None:
         for stream in self._streams:
@@ -142,7 +146,12 @@ class RosDriver(Driver):
             if count := publisher.get_subscription_count():
                 found.append(Finding(publisher.topic_name, f"{count} listening"))
             else:
-                text = "nothing listens. Start the vessel, or correct the topic and its type."
+                text = "nothing listens. Start the vessel, or correct the topic."
+                if types := self._actuators.unmet_types(publisher):
+                    text = (
+                        f"the vessel takes {', '.join(types)} here. Name a topic of "
+                        f"{publisher.msg_type.__name__}, or put a relay between."
+                    )
                 found.append(Finding(publisher.topic_name, text, ok=False))
         return found + self._sensor.findings()
 
@@ -160,6 +169,7 @@ class RosDriver(Driver):
 
     def _look_at_graph(self) -> str:
         node, self._remark = self.context.node, ""
+        self._actuators.suit_listeners()
         for stream in self._streams:
             names = [end.node_name for end in node.get_publishers_info_by_topic(stream.name)]
             named = set(names) - {_UNNAMED}
@@ -176,7 +186,8 @@ class RosDriver(Driver):
                 self._remark = f"{stream.name} has more than one publisher"
         for publisher in self._actuators.publishers:
             if not publisher.get_subscription_count():
-                return f"nothing listens on {publisher.topic_name}"
+                others = ", ".join(self._actuators.unmet_types(publisher))
+                return f"nothing listens on {publisher.topic_name}{others and f' but for {others}'}"
             if node.count_publishers(publisher.topic_name) > 1:
                 self._remark = f"another node also publishes {publisher.topic_name}"
         return ""

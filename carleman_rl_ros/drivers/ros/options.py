@@ -89,7 +89,10 @@ class RosOptions:
         "auto",
     )
     wrench_topic: str = setting(
-        Topic(), "geometry_msgs/WrenchStamped to a vessel that lists no thrusters.", "wrench"
+        Topic(),
+        "To a vessel that lists no thrusters: geometry_msgs/WrenchStamped, or Wrench if that is "
+        "what it subscribes to.",
+        "wrench",
     )
     thrusters: tuple[Thruster, ...] | None = setting(
         ListOf(Section(Thruster)), "To command each thruster in place of a wrench.", None
@@ -103,6 +106,25 @@ class RosOptions:
     azimuth_topic: str = setting(
         Topic(each=True), "std_msgs/Float64 in rad, to each that turns.", "thrusters/{name}/pos"
     )
+    wrench_axes: str | None = setting(
+        Choice("enu", "ned"),
+        "Of the wrench: forward-left-up, which is the default, or forward-right-down.",
+        None,
+    )
+
+    def wrench_signs(self) -> tuple[int, int, int]:
+        """From surge, sway and yaw to the wrench's x, y and z, and back."""
+        return (1, -1, -1) if self.wrench_axes == "ned" else (1, 1, 1)
+
+    def doubt(self) -> str:
+        """About settings that are allowed, and likely to be a mistake."""
+        reads_ned = self.state == "odometry" and self.axes == "ned"
+        if not reads_ned or self.thrusters or self.wrench_axes:
+            return ""
+        return (
+            "options.axes: ned converts only the odometry, and thrust goes out forward-left-up. "
+            "Set options.wrench_axes to ned, or to enu if that is right"
+        )
 
 
 @dataclass(frozen=True)

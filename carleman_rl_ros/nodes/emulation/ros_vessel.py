@@ -78,9 +78,8 @@ class EmulatedRos:
 
     def _on_wrench(self, message: Any) -> None:
         wrench = message.wrench
-        self._wrench = np.nan_to_num(
-            [wrench.force.x, wrench.force.y, wrench.torque.z], posinf=0, neginf=0
-        )
+        asked = [wrench.force.x, wrench.force.y, wrench.torque.z]
+        self._wrench = np.nan_to_num(asked, posinf=0, neginf=0) * self._options.wrench_signs()
 
     def _thrust(self, elapsed: float) -> Array:
         layout, forces = self._layout, self._forces

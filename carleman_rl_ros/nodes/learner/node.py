@@ -152,7 +152,7 @@ class LearnerNode(Node):
             self._save()
 
     def _on_sample(self, name: str, message: Experience) -> None:
-        """A boat's model no longer holds. The coordinator hears of that too, and asks for a gain."""
+        """A boat's model no longer holds. The coordinator will ask for a new gain."""
         try:
             if not add_sample(
                 self._state.sailing.setdefault(name, []), from_message(Batch, message)
