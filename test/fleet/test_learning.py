@@ -216,7 +216,17 @@ def test_budgets_and_gamma_thin_the_links_and_leave_own_terms_alone():
     assert 20 <= pattern(state_budget=22).sum() <= 22
     assert pattern(link_budget=4).any(axis=2).sum() == 4
     assert 30 > pattern(sparsity=1.0).sum() > pattern(sparsity=100).sum() == 0
-    assert max(costs[:-1]) < 0.9 * costs[-1]  # the links that are left are put to use
+    dense = score(fleet, FleetLearning(fleet).learn(data), STARTS[:8, :18], step=0.25).costs.mean()
+    assert max(costs) < 1.15 * dense  # the first gain, which has no links, costs 1.45 times that
+
+
+def test_a_tight_formation_with_no_links_still_improves_on_its_first_gain():
+    fleet = scenario(boats=3, learner=PLAIN, cost={"formation": 25}, topology="none")
+    first, last = (
+        score(fleet, learn_fleet(fleet.with_learner(max_iterations=most)), STARTS[:8, :18]).costs
+        for most in (2, 25)
+    )
+    assert last.mean() < 0.85 * first.mean()
 
 
 def test_a_saved_gain_is_the_same_gain_and_fits_only_its_own_fleet(tmp_path):

@@ -140,6 +140,6 @@ def test_the_cards_draw_unmeasured_boats_and_show_markup_as_text(application):
         card.present(state.snapshot(0))
         assert not card.grab().isNull()
     row = [boats.table.item(1, column) for column in range(len(lists.COLUMNS))]
-    assert [row[3].text(), row[8].text(), row[9].text()] == ["-", "-", text]
-    assert "<b>" not in row[9].toolTip()
+    assert [row[3].text(), row[8].text(), row[-1].text()] == ["-", "-", text]
+    assert "<b>" not in row[-1].toolTip()
     assert (learning.message.textFormat(), learning.message.text()[-11:]) == (Qt.PlainText, text)

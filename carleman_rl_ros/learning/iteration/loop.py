@@ -97,12 +97,17 @@ def policy_iteration(
         gain, value = gain.with_expansion(new_gain), new_value
         if on_step:
             on_step(step)
-        costs = [cost for cost, _ in measured]
-        stalled = min(costs, default=0) > (1 - tolerance) * min(costs[:-_PATIENCE], default=np.inf)
+        stalled = _has_stalled([cost for cost, _ in measured], tolerance)
         if stalled or max(step.value_change, step.gain_change) <= tolerance:
             return ended(Outcome.CONVERGED)
     cause = f"P and K had not settled to {tolerance:g} after {max_iterations} iterations"
     return ended(Outcome.OUT_OF_ITERATIONS, cause)
+
+
+def _has_stalled(costs: list[float], tolerance: float) -> bool:
+    """The first value functions are rough, so the first improvement may take twice as long."""
+    patience = _PATIENCE * (2 if costs and min(costs) == costs[0] else 1)
+    return min(costs, default=0) > (1 - tolerance) * min(costs[:-patience], default=np.inf)
 
 
 def _require_positive(value: Value, iteration: int) -> None:

@@ -25,7 +25,7 @@ _TRIALS = np.array([[0, 0], [1, 0], [2, 0], [0, 1], [0, 2]], np.float32)
 _LEANING, _TURNING = 0.03, 0.1  # of the RMS moment, and of a turn's RMS yaw rate
 _STARTS = 400  # of each kind of boat
 _FINER = 3  # times as many steps, for so sharp a law
-_WORTHWHILE = 0.99  # of the cost, on starts of which many are hard
+_WORTHWHILE = 0.99  # of the cost, on the hard starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def best_pushes(voyages: Voyages, parameters: Array) -> list[Push | None]:
     """For each boat, the trial that lowers its kind's cost most, if that is worth having."""
     law, count = voyages.law, len(voyages.law.group)
     tracks = voyages.sail(parameters)[1]
-    starts = voyages.hard_starts(parameters, _STARTS)
+    starts = voyages.hard_starts(parameters, _STARTS, share=1.0)
     moments = _rms_by_kind(law, law.thrust(tracks[0])[2::3])
     turning = _TURNING * _rms_by_kind(law, np.abs(tracks[:, YAW_RATE::6]).max(axis=0))
     trials = np.repeat(_TRIALS.T, starts.shape[1], axis=1)[:, None]

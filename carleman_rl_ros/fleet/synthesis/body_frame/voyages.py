@@ -76,15 +76,17 @@ class Voyages:
             model, self.law, cost, horizon, starts, limits, group.angles, wraps=True, ridge=_RIDGE
         )
 
-    def hard_starts(self, parameters: Array, of_each_kind: int) -> Array:
-        """Starts of which many have boats that hardly know which way to turn.
+    def hard_starts(
+        self, parameters: Array, of_each_kind: int, share: float = _HARD_SHARE
+    ) -> Array:
+        """Starts at which a `share` of the boats hardly know which way to turn.
 
         A smooth gain hesitates there, and those few starts make its worst cases.
         """
         x, rng = self._draw(self._rng, of_each_kind), self._rng
         self.law.use(parameters.astype(np.float32))
         boats = x.reshape(len(self._values), 6, -1)
-        hard = rng.random(boats[:, 0].shape) < _HARD_SHARE
+        hard = rng.random(boats[:, 0].shape) < share
         least = np.abs(self.law.forward(x)[0][2::3])
         for _ in range(_BEARINGS_TRIED):
             other, angles = boats.copy(), rng.uniform(-np.pi, np.pi, hard.shape) * hard
