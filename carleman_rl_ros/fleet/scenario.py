@@ -92,7 +92,7 @@ class Scenario(ScenarioKeys):
         diagonal = [weights.position] * 2 + [weights.heading] + [weights.velocity] * 3
         pairs = weights.formation * (len(self.boats) * np.eye(count) - 1)
         Q = np.kron(np.eye(count), np.diag(diagonal)) + np.kron(pairs, np.diag([1, 1, 0, 0, 0, 0]))
-        return Cost(Q, np.full(3 * count, weights.thrust))
+        return Cost(Q, np.tile([weights.thrust] * 2 + [weights.moment or weights.thrust], count))
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A random stream of its own for each purpose and boat."""

@@ -83,7 +83,10 @@ class CostWeights:
     formation: float = setting(
         Number(0, 1e9), "Weight on the squared difference of each pair's position errors.", 1.0
     )
-    thrust: float = setting(_SIZE, "Weight on its squared forces and moment.", 1.0)
+    thrust: float = setting(_SIZE, "Weight on its squared forces.", 1.0)
+    moment: float | None = setting(
+        _SIZE, "Weight on its squared yaw moment; by default that of `thrust`.", None
+    )
 
 
 @dataclass(frozen=True)

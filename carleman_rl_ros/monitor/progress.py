@@ -54,7 +54,7 @@ def learning_of(history: Sequence[Step]) -> Learning:
     ):
         if values := [step[name] for step in latest(name)]:
             figures[title] = f"{worst(values):.2g}"
-    ranked = {step["learner"]: step for step in steps if step["unknowns"]}.values()
+    ranked = {step["learner"]: step for step in steps if step["rank"]}.values()
     poorest = min(ranked, key=lambda step: step["rank"] / step["unknowns"], default=None)
     if poorest:
         figures["Rank"] = f"{poorest['rank']}/{poorest['unknowns']}"

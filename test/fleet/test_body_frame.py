@@ -107,6 +107,13 @@ def test_near_the_target_the_iterated_gain_costs_what_riccatis_does():
     assert 1 <= np.trace(found) / np.trace(least) < 1.03
 
 
+def test_the_moment_has_its_own_weight():
+    fleet = scenario(boats=1, learner=PLAIN | {"method": "model"}, cost={"moment": 0.04})
+    stiffness = np.diag(learn_fleet(fleet).linear_part)
+    assert np.diag(fleet.fleet_cost().R).tolist() == [1, 1, 0.04]
+    assert stiffness == pytest.approx(np.sqrt([5, 5, 5 / 0.04]), rel=0.25)  # Riccati's
+
+
 def test_policy_iteration_keeps_its_cheapest_iterate():
     first, costs = Gain.linear([[0.0]], ["x"], ["u"]), [9.0, 5.0, 4.0, 6.0, 7.0, 8.0, 1.0]
 

@@ -105,9 +105,12 @@ class GroupLearner:
             try:
                 return self._checked_gain(group, data)
             except NoMargin as failure:
-                cost = replace(group.scenario.cost, thrust=_EASING * group.scenario.cost.thrust)
+                cost = group.scenario.cost
+                moment = cost.moment and _EASING * cost.moment
+                cost = replace(cost, thrust=_EASING * cost.thrust, moment=moment)
                 group = replace(group, scenario=replace(group.scenario, cost=cost))
                 remark = f"{failure.cause}; using cost.thrust {cost.thrust:g}"
+                remark += f" and cost.moment {moment:g}" if moment else ""
                 self._reporter.remark(remark, "checking")
         return self._checked_gain(group, data)
 

@@ -32,9 +32,11 @@ class Progress:
         if self.message:
             return f"{self.phase}: {self.message}"
         if self.phase == "iterating":
+            solved = f"rank {self.rank}/{self.unknowns}"
+            solved = f"{self.unknowns} unknowns" if math.isnan(self.excitation) else solved
             return (
                 f"iteration {self.iteration}: change in P {self.p_change:.1e}, "
-                f"residual {self.residual:.1e}, rank {self.rank}/{self.unknowns}"
+                f"residual {self.residual:.1e}, {solved}"
             )
         if self.phase == "refining":
             return f"refinement {self.iteration}: cost x {self.refined_ratio:.4f}"

@@ -47,7 +47,8 @@ def descend(objective: Objective, parameters: Array) -> Iterator[tuple[Array, fl
         if iteration % _REMEASURE_EVERY == 0:
             moments = objective.moments(tape, 1 / (len(costs) * costs))
             metric = inverse_moments(moments, objective.family.free, objective.ridge)
-            metric /= 2 * np.diag(objective.cost.R).mean()
+            # Rows that several boats share repeat the weights of one boat's inputs.
+            metric /= 2 * np.resize(np.diag(objective.cost.R), len(metric))[:, None, None]
         iteration += 1
         direction = -_times_inverse_hessian(gradient, history, metric)
         promised = float(np.vdot(gradient, direction))

@@ -40,7 +40,7 @@ class FleetMonitor(QWidget):
         self._left.splitterMoved.connect(lambda *_: setattr(self, "_table_dragged", True))
         lower = _split(_ACROSS, {self.gain: 410, self.events: 250})
         right = _split(_DOWN, {self.learning: 330, lower: 370})
-        whole = _split(_ACROSS, {self._left: 730, right: 660})
+        whole = _split(_ACROSS, {self._left: 790, right: 600})
         self._splitters = {"columns": whole, "right": right, "lower": lower}
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 8, 8, 8)

@@ -136,7 +136,7 @@ def _learning(record: RunRecord) -> Values:
     for step in steps:
         origin = (step.get("version", 1), step["learner"])
         if step["unknowns"]:
-            ranks[origin] = f"{step['rank']} of {step['unknowns']}"
+            ranks[origin] = f"{step['rank']} of {step['unknowns']}" if step["rank"] else ""
         if step["message"] or step["phase"] == "done":
             cost, rank = _figure(step["predicted_cost"], ".5g", ""), ranks.get(origin, "")
             rows.append([*origin, step["phase"], rank, cost, step["message"]])

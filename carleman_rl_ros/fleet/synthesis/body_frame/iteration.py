@@ -82,7 +82,9 @@ class BodyFrameIteration:
             for weights, boats in zip(self._weights, law.members, strict=True)
         )
         weights = self._weights.astype(float).ravel()
-        return Value(self._basis, weights, misfit, len(weights), np.nan, cost)
+        return Value(
+            self._basis, weights, misfit, 0, np.nan, cost
+        )  # a ridge leaves no rank to tell
 
     def improve(self, value: Value) -> Expansion:
         """From the best gain toward -R^-1 g' grad V / 2, as nearly as the links allow."""
