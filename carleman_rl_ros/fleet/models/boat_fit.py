@@ -25,6 +25,7 @@ _FEWEST_WINDOWS = 16
 _LAGS = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.55, 0.7, 1.0, 1.5)
 _DELAYS = (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6)
 _CLEAR_GAIN = 0.9  # the misfit that a current or a lag must leave, to be believed
+_NO_CORIOLIS = 0.96  # the same for a hull without those terms
 _LEAST_SHARE = 0.001
 _FLOOR = 0.003  # of the thrust: the windows' own error
 _MORE_DATA = "Raise learner.exploration_time, learner.excitation or the thrust limit."
@@ -61,8 +62,10 @@ class BoatData:
 def fit_boat(name: str, data: BoatData) -> BoatModel:
     """The still-water model. A steady current or wind is fitted too, and then left out."""
     search = _Search(name, data)
-    candidates = [(*search.best(coriolis), coriolis) for coriolis in (False, True)]
-    _, (lag, delay), current, coriolis = min(candidates, key=lambda candidate: candidate[0])
+    without, whole = search.best(coriolis=False), search.best(coriolis=True)
+    # Slow motion does not show Coriolis terms, and every real hull has them.
+    coriolis = without[0] > _NO_CORIOLIS * whole[0]
+    _, (lag, delay), current = whole if coriolis else without
     figures, errors = search.figures(coriolis, (lag, delay), current)
     kinematics = _fit_kinematics(name, search.balance)
     blank = BoatModel(kinematics, np.zeros((3, 12)), np.eye(3), lag, delay, None, tuple(current))
