@@ -141,7 +141,7 @@ class Learner:
     )
     max_iterations: int = setting(_WHOLE, "Of policy iteration.", 25)
     refine: bool = setting(Flag(), "Whether to tune the gain on roll-outs of the model.", True)
-    refine_iterations: int = setting(_WHOLE, "Of refinement.", 30)
+    refine_iterations: int = setting(_WHOLE, "Of refinement.", 20)
     refine_time: float = setting(
         _SIZE, "Seconds of wall time after which refinement stops early.", 240.0
     )

@@ -16,7 +16,12 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Learner
 
 _NOT_IN_DIGEST = (("mission", "record_limit"), ("learner", "mismatch_limit"), ("cost", "moment"))
-_FIRST_DEFAULTS = {"method": "off_policy", "lifting": "trigonometric", "input_matrix": "known"}
+_FIRST_DEFAULTS = {
+    "method": "off_policy",
+    "lifting": "trigonometric",
+    "input_matrix": "known",
+    "refine_iterations": 30,
+}
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,12 @@ from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 
 _ITERATION_STREAM, _REFINEMENT_STREAM = 7, 8
-_ITERATION_STARTS, _REFINEMENT_STARTS = 2000, 2000  # of each kind of boat
+_ITERATION_STARTS, _REFINEMENT_STARTS = 2000, 1800  # of each kind of boat
 _MOST_BOATS = 3  # times those, over all kinds
 _TIME_CONSTANTS, _STEPS, _MOST_STEPS = 2.5, 14, 60
 _LEFT = 0.03  # of the cost, for which the linear problem's may stand
 _RIDGE = 3e-4
-_HARD_SHARE, _BEARINGS_TRIED = 0.4, 6
+_HARD_SHARE, _BEARINGS_TRIED = 0.25, 6
 _LOST = 1e3  # times a start's cost in the linear problem
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.signals import Signals
-from carleman_rl_ros.carleman.terms import Polynomial, add, fade, product, scaled, state
+from carleman_rl_ros.carleman.terms import Polynomial, Term, add, fade, product, scaled, state
 from carleman_rl_ros.fleet.gains.station_keeping import into_body
+from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
 from carleman_rl_ros.fleet.states import (
     STATES,
@@ -28,6 +30,7 @@ from carleman_rl_ros.fleet.synthesis.body_frame.terms import (
     PUSH_POWER,
     THEIRS,
     Push,
+    free_terms,
     term_of,
 )
 
@@ -52,7 +55,8 @@ def written_out(
         faded = fade((number["x"], number["y"]), length)
         places, motions = np.nonzero(block.any(axis=0))
         pairs = zip(places.tolist(), motions.tolist(), strict=True)
-        terms = [term_of(place, motion, number, faded) for place, motion in pairs]
+        known = _terms(tuple(number.items()), faded)
+        terms = [known[pair] for pair in pairs]
         for row in block[:, places, motions].tolist():
             rows.append({term: value for term, value in zip(terms, row, strict=True) if value})
         if pushes and (push := pushes[boat]):
@@ -75,6 +79,14 @@ def written_out(
         angles=group.angles,
         signals=Signals(6 * count, formulas),
     ).pruned()
+
+
+@lru_cache(MOST_IN_BODY_FRAME)
+def _terms(numbers: tuple[tuple[str, int], ...], faded: Term) -> dict[tuple[int, int], Term]:
+    """One boat's, by place and motion. Kept, as each stage of learning writes a gain."""
+    pairs = np.argwhere(free_terms(linked=True, coupled=True).any(axis=0)).tolist()
+    number = dict(numbers)
+    return {(place, motion): term_of(place, motion, number, faded) for place, motion in pairs}
 
 
 def _formulas(group: BoatGroup, means: Array) -> dict[str, Polynomial]:
