@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.terms import Polynomial
+
+_LARGE = 200_000  # coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,15 @@ class Expansion:
         return self.basis(x) @ self.coefficients.T
 
     def columns(self, x: Array) -> Array:
-        return self.coefficients @ self.basis.columns(x)
+        return np.asarray(self._matrix @ self.basis.columns(x))
+
+    @cached_property
+    def _matrix(self) -> Array | sparse.csr_matrix:
+        """In a large fleet, each output has a small part of the terms."""
+        size = self.coefficients.size
+        if size > _LARGE and np.count_nonzero(self.coefficients) < size / 10:
+            return sparse.csr_matrix(self.coefficients)
+        return self.coefficients
 
     def polynomials(self) -> list[Polynomial]:
         terms = self.basis.terms

@@ -100,7 +100,7 @@ class Gain:
             x = x.copy()
             x[self._angle_rows] = wrap(x[self._angle_rows])
         variables = self._signals.columns(clipped(x, self.region))
-        return clipped(self._negated @ self.basis.columns(variables), self.limits)
+        return clipped(self._negative.columns(variables), self.limits)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -202,6 +202,10 @@ class Gain:
     @cached_property
     def _signals(self) -> Signals:
         return self.signals or Signals(len(self.states))
+
+    @cached_property
+    def _negative(self) -> Expansion:
+        return Expansion(self.basis, self._negated)
 
     @cached_property
     def _negated(self) -> Array:
