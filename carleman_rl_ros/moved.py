@@ -40,7 +40,7 @@ MOVED = {
     "fleet.boat_gain": "fleet.gains.boat_gain",
     "fleet.boat_model": "fleet.models.boat_model",
     "fleet.body_frame": "fleet.synthesis.trigonometric_family",
-    "fleet.disturbance": "fleet.onboard.disturbance",
+    "fleet.disturbance": "fleet.estimation.disturbance",
     "fleet.exploration": "fleet.onboard.exploration",
     "fleet.fleet_gain": "fleet.gains.fleet_gain",
     "fleet.fleet_model": "fleet.models.fleet_model",

@@ -13,7 +13,7 @@ from carleman_rl_ros.drivers.ros.driver import RosDriver
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.settings import describe_settings
 from carleman_rl_ros.fleet import codes
-from carleman_rl_ros.fleet.schema import ScenarioKeys
+from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.learner import live_parameters
 from carleman_rl_ros.nodes.run_options import RunOptions
@@ -82,7 +82,7 @@ def reference() -> str:
         "Keys and option words may be in any letter case, with hyphens or underscores. A file may "
         "be UTF-8 or UTF-16, and at most 2 MB. `simulation.hull` and a boat's `hull` are "
         "`tugboat`, `wamv`, or a mapping of the keys shown; their defaults here are the tugboat's.",
-        keys(ScenarioKeys, leave_out="boats[].hull."),
+        keys(Scenario, leave_out="boats[].hull."),
         "## Options of the ros driver",
         keys(RosDriver.Options),
         "## Options of the mavlink driver",

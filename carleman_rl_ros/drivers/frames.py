@@ -14,12 +14,14 @@ from carleman_rl_ros.drivers.extras import require
 from carleman_rl_ros.drivers.streams import BadSample
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.states import turned
 
 # Each swap is its own inverse.
 NED_TO_ENU = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])
 FRD_TO_FLU = np.diag([1.0, -1.0, -1.0])
 
 EMULATED_DATUM = (-33.724223, 150.679736)  # where emulators sail if the scenario does not say
+_TILT_MEMORY, _OTHER_MOUNTING = 30.0, 1.0  # s; about 40 degrees
 FARTHEST = 10_000.0  # m from the datum; beyond it the map's north is visibly off true north
 
 
@@ -41,6 +43,25 @@ def heading_and_rate(axes: Array, spin: Sequence[float] | Array) -> tuple[float,
         raise BadSample("its bow points up or down, so it has no heading")
     swing = axes[:, 1] * spin[2] - axes[:, 2] * spin[1]
     return math.atan2(bow[1], bow[0]), float(bow[0] * swing[1] - bow[1] * swing[0]) / level
+
+
+class HeelAndTrim:
+    """A boat's mean roll and pitch.
+
+    Levelling velocities by the attitude of the moment would multiply heave by roll. That makes
+    noise at twice the waves' frequency, which is where a ship's mass shows.
+    """
+
+    def __init__(self) -> None:
+        self._tilt, self._time, self._count = np.eye(3), -math.inf, 0
+
+    def steady(self, time: float, axes: Array, heading: float) -> Array:
+        """The body's axes as they would be in calm water."""
+        tilt, step = turned(axes, -heading), abs(time - self._time)
+        changed = np.linalg.norm(tilt - self._tilt) > _OTHER_MOUNTING
+        self._time, self._count = time, 1 if changed else self._count + 1
+        self._tilt += min(max(step / _TILT_MEMORY, 1 / self._count), 1.0) * (tilt - self._tilt)
+        return turned(self._tilt, heading)
 
 
 def check_datum(scenario: Scenario, boat: int) -> None:

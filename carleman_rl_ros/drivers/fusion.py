@@ -15,6 +15,8 @@ from carleman_rl_ros.fleet.states import Measurement, turned
 
 FASTEST_TURN = 20.0  # rad/s
 _LOST = 1.0  # s without a sample, after which the old ones say nothing of the new
+_DOPPLER_ERROR = 0.05  # m/s, where none is stated
+_LONGEST_MEMORY = 5.0  # s; a velocity's bias moves the place by this much times itself
 
 
 class Fusion:
@@ -28,6 +30,7 @@ class Fusion:
         self._fix: tuple[float, Array] | None = None
         self._motion: tuple[float, Array, Array] | None = None
         self._given = -math.inf
+        self.position_error = 0.0  # as the receiver states it, in m
 
     def add_heading(self, time: float, heading: float, rate: float) -> None:
         if not abs(rate) < FASTEST_TURN:
@@ -58,8 +61,8 @@ class Fusion:
     def add_place(self, time: float, place: Array, velocity: Array | None = None) -> None:
         if not math.hypot(*place) < 2e7:
             raise BadSample("its position is not finite, or not on Earth")
-        if velocity is not None and not math.hypot(*velocity) < FASTEST:
-            raise BadSample("its velocity is not finite, or beyond any boat's")
+        if velocity is not None:
+            _require_plausible(velocity)
         if self._fix:
             step = time - self._fix[0]
             if -_LOST < step <= 0:  # the estimate of the vessel's clock has just moved back
@@ -85,9 +88,9 @@ class Fusion:
         place = place + velocity * (time - fixed)
         state = _state(place, velocity, heading, rate)
         if self._filter is None:
-            return Measurement(time, state)
+            return Measurement(time, state, None, self.position_error)
         hindsight = self._hindsight(self._filter, time - self._filter.reach)
-        return Measurement(time, state, hindsight) if hindsight else None
+        return Measurement(time, state, hindsight, self.position_error) if hindsight else None
 
     def _hindsight(self, places: VelocityFilter, time: float) -> Measurement | None:
         turning = self.heading(time)
@@ -101,6 +104,59 @@ class Fusion:
             times, headings, _ = np.array(list(recent)).T
             rate = float(centred(times - time, np.unwrap(headings), places.reach)[1])
         return Measurement(time, _state(*places.hindsight(time), heading, rate))
+
+
+class DopplerFusion(Fusion):
+    """Takes the velocity from a third stream, and steadies noisy places with it.
+
+    Learning gets the places as they came, in `hindsight`, so that it can judge the frames.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._velocities: deque[tuple[float, Array]] = deque(maxlen=400)
+        self._velocity_error = _DOPPLER_ERROR
+        self._steady: tuple[float, Array, Array, int] | None = None
+
+    def add_velocity(self, time: float, velocity: Array, error: float = 0.0) -> None:
+        _require_plausible(velocity)
+        while self._velocities and self._velocities[-1][0] >= time:
+            self._velocities.pop()
+        while self._velocities and self._velocities[0][0] < time - 2 * _LOST:
+            self._velocities.popleft()
+        self._velocities.append((time, velocity))
+        self._velocity_error = error or _DOPPLER_ERROR
+
+    def take(self) -> Measurement | None:
+        if not (self._fix and self._headings and self._velocities):
+            return None
+        (fixed, place), (times, velocities) = self._fix, zip(*self._velocities, strict=True)
+        time = min(fixed, self._headings[-1][0], times[-1])
+        turning = self.heading(time)
+        if time <= self._given or turning is None or fixed - time > _LOST:
+            return None
+        velocity = np.array([np.interp(time, times, axis) for axis in np.transpose(velocities)])
+        self._given, place = time, place + velocity * (time - fixed)
+        as_fixed = Measurement(time, _state(place, velocity, *turning))
+        state = _state(self._steadied(time, place, velocity), velocity, *turning)
+        return Measurement(time, state, as_fixed, self.position_error)
+
+    def _steadied(self, time: float, place: Array, velocity: Array) -> Array:
+        """The steady state of a Kalman filter; a fix with no stated error is taken as it is."""
+        count = 1
+        if self._steady and 0 < (step := time - self._steady[0]) < _LOST:
+            _, before, was, count = self._steady
+            carried, count = before + step * (velocity + was) / 2, count + 1
+            memory = min(self.position_error / self._velocity_error, _LONGEST_MEMORY)
+            if math.dist(place, carried) < JUMP + 3 * self.position_error:
+                place = carried + max(step / (step + memory), 1 / count) * (place - carried)
+        self._steady = time, place, velocity, count
+        return place
+
+
+def _require_plausible(velocity: Array) -> None:
+    if not math.hypot(*velocity) < FASTEST:
+        raise BadSample("its velocity is not finite, or beyond any boat's")
 
 
 def _state(place: Array, velocity: Array, heading: float, rate: float) -> Array:

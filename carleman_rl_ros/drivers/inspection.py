@@ -6,8 +6,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.integrate import trapezoid
+from scipy.integrate import cumulative_trapezoid
 
+from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, Finding
 from carleman_rl_ros.drivers.streams import LEAST_RATE
 from carleman_rl_ros.fleet.geometry import inside
@@ -16,6 +17,8 @@ from carleman_rl_ros.fleet.states import Measurement, turned
 _ENOUGH_TRAVEL = 0.5  # m
 _ENOUGH_TURN = 0.3  # rad
 _MISMATCH = 0.4  # of the motion
+_CLEAR = 3.0  # times the noise
+_WANDER_TIME = 30.0  # s, over which a receiver's stated error changes
 
 Reading = tuple[float, Measurement]  # when it was read, and what
 
@@ -28,7 +31,7 @@ def inspect(driver: Driver, readings: Sequence[Reading], now: float) -> list[Fin
         found.append(Finding("state", "some values are not finite. Check the sensors.", ok=False))
     if len(good) > 1:
         found += [_freshness(driver, good, now), *_place(driver, good[-1][1])]
-        found += _consistency([sample for _, sample in good])
+        found += _consistency([sample for _, sample in good], good[-1][1].position_error)
     else:
         found.append(Finding("state", "none, so the boat would not thrust.", ok=False))
     surge, sway, yaw = driver.facts.thrust_limit
@@ -66,34 +69,60 @@ def _place(driver: Driver, sample: Measurement) -> list[Finding]:
     return [Finding("pose", text)]
 
 
-def _consistency(samples: Sequence[Measurement]) -> list[Finding]:
+def _consistency(samples: Sequence[Measurement], stated: float) -> list[Finding]:
     """Velocities in the wrong frame, or of the wrong sign, do not add up to the motion seen."""
+    samples = [sample.hindsight or sample for sample in samples]
     times = np.array([sample.time for sample in samples])
     states = np.array([sample.state for sample in samples]).T
     headings = np.unwrap(states[2])
-    moved, sailed = states[:2, -1] - states[:2, 0], trapezoid(turned(states[3:5], headings), times)
+    wander = 2 * stated * math.sqrt(-math.expm1(-np.ptp(times) / _WANDER_TIME))
+    velocities = turned(states[3:5], headings)
     comparisons = (
-        ("velocity", "position", moved, sailed, _ENOUGH_TRAVEL, "move"),
+        (
+            "velocity",
+            "position",
+            states[:2],
+            velocities,
+            wander,
+            _ENOUGH_TRAVEL,
+            "move it {:.1f} m",
+        ),
         (
             "yaw rate",
             "heading",
-            headings[-1] - headings[0],
-            trapezoid(states[5], times),
+            headings[None],
+            states[5:],
+            0.0,
             _ENOUGH_TURN,
-            "turn",
+            "turn it {:.1f} rad",
         ),
     )
     found = []
-    for rate, pose, seen, summed, enough, verb in comparisons:
-        size = max(np.linalg.norm(seen), np.linalg.norm(summed))
-        if size < enough:
-            found.append(Finding(rate, f"not compared with the {pose}: {verb} the vessel for that"))
-        elif np.linalg.norm(seen - summed) < _MISMATCH * size:
-            found.append(Finding(rate, f"agrees with the change of {pose}"))
-        else:
+    for rate, pose, seen, rates, known_noise, enough, errand in comparisons:
+        summed = cumulative_trapezoid(rates, times, initial=0)
+        noise = _CLEAR * max(_drift(np.diff(seen - summed), states[3:], headings), known_noise)
+        moved, sailed = seen[:, -1] - seen[:, 0], summed[:, -1]
+        size, gap = max(map(np.linalg.norm, (moved, sailed))), np.linalg.norm(moved - sailed)
+        if size >= enough and gap > max(_MISMATCH * size, noise):
             text = (
-                f"disagrees with the change of {pose}. Check its frame and sign: options.twist "
-                "and options.axes for odometry."
+                f"disagrees with the change of {pose}. Correct its frame or sign: options.twist "
+                "and options.axes for odometry, and east and north for options.velocity_topic."
             )
             found.append(Finding(rate, text, ok=False))
+        elif size >= max(enough, noise) and gap < _MISMATCH * size:
+            found.append(Finding(rate, f"agrees with the change of {pose}"))
+        else:
+            errand = errand.format(max(enough, 1.5 * noise))
+            found.append(Finding(rate, f"not compared with the {pose}: {errand} for that"))
     return found
+
+
+def _drift(slips: Array, velocities: Array, headings: Array) -> float:
+    """How far noise alone may have parted a pose from its summed rates, from each step's slip."""
+    frames = (velocities, turned(velocities, headings), turned(velocities, -headings))
+    columns = np.vstack([*frames, np.ones(len(headings))])[:, 1:].T
+    if len(columns) < 2 * columns.shape[1]:
+        return 0.0
+    left = slips.T - columns @ np.linalg.lstsq(columns, slips.T, rcond=None)[0]
+    own, shared = np.sum(left**2), np.sum(left[1:] * left[:-1])  # jitter undoes itself
+    return math.sqrt(own / len(left) + np.clip(own + 2 * shared, 0.0, own))

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,20 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import plain
-from carleman_rl_ros.files.settings import option_word, read_settings, refuse, suggestion
+from carleman_rl_ros.files.settings import (
+    Choice,
+    ListOf,
+    option_word,
+    read_settings,
+    refuse,
+    setting,
+    suggestion,
+)
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet.geometry import inside
 from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME, MOST_TERMS, count_value_terms
-from carleman_rl_ros.fleet.schema import MOST_BOATS, REPLAY_METHODS, ScenarioKeys
+from carleman_rl_ros.fleet.schema import ADAPTABLE, MOST_BOATS, REPLAY_METHODS, ScenarioKeys
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.learning.cost import Cost
 
@@ -44,6 +53,12 @@ class Scenario(ScenarioKeys):
     """
 
     path: Path | None = None
+    adapt: tuple[str, ...] = setting(
+        ListOf(Choice(*ADAPTABLE)),
+        "The settings that follow the vessel and the sea while they are at their default. By "
+        "default, those of the four that the file leaves out.",
+        (),
+    )
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -73,6 +88,19 @@ class Scenario(ScenarioKeys):
     def needs_operator(self) -> bool:
         return any(boat.driver != "sim" and not boat.emulated for boat in self.boats)
 
+    def adapts(self, key: str) -> bool:
+        """Whether a setting of `ADAPTABLE` is left to follow the vessel."""
+        return key in self.adapt and attrgetter(key)(self) == attrgetter(key)(ScenarioKeys)
+
+    @property
+    def leaves_weights_open(self) -> bool:
+        return self.cost.auto or self.adapts("cost")
+
+    def thrust_weights(self, boat: int) -> tuple[float, ...]:
+        """On a boat's forces, and on its moment."""
+        cost = self.cost
+        return self.boats[boat].thrust_weights or (cost.thrust, cost.moment or cost.thrust)
+
     def index(self, name: str, key: str = "boat") -> int:
         if name not in self.names:
             raise refuse(key, name, f"is not a boat. {suggestion(name, self.names)}")
@@ -87,12 +115,13 @@ class Scenario(ScenarioKeys):
 
     def fleet_cost(self, members: Sequence[int] | None = None) -> Cost:
         """The cost of the whole fleet, or the block of it that belongs to some boats."""
-        count = len(self.boats) if members is None else len(members)
-        weights = self.cost
+        members = range(len(self.boats)) if members is None else members
+        count, weights = len(members), self.cost
         diagonal = [weights.position] * 2 + [weights.heading] + [weights.velocity] * 3
         pairs = weights.formation * (len(self.boats) * np.eye(count) - 1)
         Q = np.kron(np.eye(count), np.diag(diagonal)) + np.kron(pairs, np.diag([1, 1, 0, 0, 0, 0]))
-        return Cost(Q, np.tile([weights.thrust] * 2 + [weights.moment or weights.thrust], count))
+        R = np.array([self.thrust_weights(boat) for boat in members])[:, [0, 0, 1]]
+        return Cost(Q, R.ravel())
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A random stream of its own for each purpose and boat."""
@@ -104,9 +133,22 @@ class Scenario(ScenarioKeys):
         return changed
 
     def with_learner(self, **changes: Any) -> Scenario:
-        changed = replace(self, learner=replace(self.learner, **changes))
+        adapt = tuple(key for key in self.adapt if key.removeprefix("learner.") not in changes)
+        changed = replace(self, learner=replace(self.learner, **changes), adapt=adapt)
         _check_learner(changed)
         return changed
+
+    def with_weights(self, weights: dict[int, tuple[float, ...]]) -> Scenario:
+        """With these boats' `thrust_weights`, as the fleet's cost if they are all the same."""
+        (thrust, moment), *others = set(weights.values())
+        cost = self.cost if others else replace(self.cost, thrust=thrust, moment=moment)
+        boats = tuple(
+            replace(boat, thrust_weights=weights[number] if others else None)
+            if number in weights
+            else boat
+            for number, boat in enumerate(self.boats)
+        )
+        return replace(self, cost=replace(cost, auto=False), boats=boats)
 
     def document(self) -> dict[str, Any]:
         """All settings, defaults too, in the form that a scenario file takes."""
@@ -158,11 +200,21 @@ def read_scenario(document: dict[str, Any]) -> Scenario:
     """
     scenario = read_settings(Scenario, document)
     boats = tuple(replace(boat, driver=option_word(boat.driver)) for boat in scenario.boats)
-    scenario = replace(scenario, boats=boats)
+    left_out = tuple(key for key in ADAPTABLE if not _gives(document, key))
+    adapt = scenario.adapt if _gives(document, "adapt") else left_out
+    scenario = replace(scenario, boats=boats, adapt=adapt)
     _check_boats(scenario)
     _check_places(scenario)
     _check_learner(scenario)
     return scenario.with_topology(scenario.topology)
+
+
+def _gives(document: Any, key: str) -> bool:
+    for word in key.split("."):
+        document = {option_word(typed): value for typed, value in document.items()}.get(word)
+        if document is None:
+            return False
+    return True
 
 
 def _check_boats(scenario: Scenario) -> None:

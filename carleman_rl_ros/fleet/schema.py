@@ -15,6 +15,8 @@ from carleman_rl_ros.files.settings import (
     Section,
     Text,
     Unchecked,
+    option_word,
+    read_settings,
     refuse,
     setting,
 )
@@ -23,6 +25,7 @@ from carleman_rl_ros.fleet.topology import FORMS
 
 MOST_BOATS = 200
 LONGEST_EXPLORATION = 900.0
+ADAPTABLE = ("cost", "learner.exploration_time", "learner.region", "mission.time_limit")
 REPLAY_METHODS = ("off_policy", "on_policy")
 RESERVED_NAMES = ("learner", "coordinator", "shore", "fleet", "learning")
 
@@ -30,6 +33,7 @@ _PLACE = Number(-1e7, 1e7)
 _POSE = ListOf(_PLACE, 3)
 _SIZE = Number(most=1e9, positive=True)
 _LIMIT = ListOf(_SIZE, 3, spread=True)
+_MEMORY = Number(0.5, 1e6)
 _WHOLE = Number(1, 10_000, whole=True)
 
 
@@ -73,6 +77,9 @@ class Boat:
     payload: Payload | None = setting(
         Section(Payload), "A change of a simulated hull, of which no learner is told.", None
     )
+    thrust_weights: tuple[float, ...] | None = setting(
+        ListOf(_SIZE, 2), "Replace cost.thrust and cost.moment for this boat.", None
+    )
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,28 @@ class CostWeights:
     moment: float | None = setting(
         _SIZE, "Weight on its squared yaw moment; by default that of `thrust`.", None
     )
+    auto: bool = setting(
+        Flag(),
+        "Choose `thrust` and `moment` from each identified vessel, its limits and the region, and "
+        "print them. `cost: auto` is short for this.",
+        False,
+    )
+
+
+class CostKind:
+    """The weights, or the word that leaves them to the learner."""
+
+    settings = CostWeights
+
+    def __str__(self) -> str:
+        return "auto, or a mapping"
+
+    def read(self, value: Any, key: str) -> CostWeights:
+        if isinstance(value, dict):
+            return read_settings(CostWeights, value, key)
+        if option_word(str(value)) != "auto":
+            raise refuse(key, value, "cannot be used. Give auto, or `key: value` pairs.")
+        return CostWeights(auto=True)
 
 
 @dataclass(frozen=True)
@@ -112,7 +141,10 @@ class Learner:
         "unknown",
     )
     exploration_time: float = setting(
-        Number(most=LONGEST_EXPLORATION, positive=True), "Seconds of data from each boat.", 38.0
+        Number(most=LONGEST_EXPLORATION, positive=True),
+        "Seconds of data from each boat. If it is left out, a boat whose figures are still unsure "
+        "then explores on.",
+        38.0,
     )
     exploration_radius: float = setting(
         Number(0.1, 1000), "How far from its start a boat may go while it explores, in m.", 4.0
@@ -122,7 +154,10 @@ class Learner:
         Number(2, 20, whole=True), "For on_policy: the parts of the exploration time.", 4
     )
     region: float = setting(
-        Number(0.1, 1e4), "The position error per axis for which the gain is learned, in m.", 10.0
+        Number(0.1, 1e4),
+        "The position error per axis for which the gain is learned, in m. If it is left out, it "
+        "grows for a large vessel that has far to go.",
+        10.0,
     )
     sparsity: float = setting(NOT_NEGATIVE, "The paper's gamma; 0 keeps every allowed term.", 0.0)
     penalty: str = setting(
@@ -154,6 +189,11 @@ class Learner:
         "With 0 it never does.",
         0.1,
     )
+    exploration_limit: float = setting(
+        Number(most=LONGEST_EXPLORATION, positive=True),
+        "The most seconds for which a boat explores on, with no `exploration_time` given.",
+        400.0,
+    )
 
     @property
     def chosen_lifting(self) -> str:
@@ -170,6 +210,31 @@ class Noise:
     heading: float = setting(NOT_NEGATIVE, "Standard deviation, in rad.", 0.0)
     velocity: float = setting(NOT_NEGATIVE, "Standard deviation, in m/s.", 0.0)
     yaw_rate: float = setting(NOT_NEGATIVE, "Standard deviation, in rad/s.", 0.0)
+    wander: float = setting(NOT_NEGATIVE, "RMS of a slow error in x and in y, in m.", 0.0)
+    wander_time: float = setting(_MEMORY, "Over which that error changes, in s.", 30.0)
+    gyro_bias: float = setting(Number(-1, 1), "Added to the yaw rate, in rad/s.", 0.0)
+    compass_bias: float = setting(Number(-1, 1), "Added to the heading, in rad.", 0.0)
+
+
+@dataclass(frozen=True)
+class Waves:
+    height: float = setting(Number(0, 15), "Significant height, in m.")
+    period: float = setting(Number(0.8, 20), "Peak period, in s.")
+    direction: float = setting(
+        Number(-6.2832, 6.2832), "Toward which they travel, in rad anticlockwise from east.", 0.0
+    )
+
+
+@dataclass(frozen=True)
+class Gusts:
+    force: float = setting(Number(0, 1e6), "RMS about `wind`, east and north alike, in N.", 0.0)
+    time: float = setting(_MEMORY, "Over which they change, in s.", 2.0)
+
+
+@dataclass(frozen=True)
+class CurrentChange:
+    speed: float = setting(Number(0, 5), "RMS about `current`, east and north alike, in m/s.", 0.0)
+    time: float = setting(_MEMORY, "Over which it changes, in s.", 300.0)
 
 
 @dataclass(frozen=True)
@@ -191,6 +256,11 @@ class Simulation:
     wind: tuple[float, ...] = setting(
         ListOf(Number(-1e6, 1e6), 2), "A steady force east and north, in N.", (0.0, 0.0)
     )
+    waves: Waves | None = setting(Section(Waves), "They move each hull, and make it drift.", None)
+    gusts: Gusts = setting(Section(Gusts), "Of the wind.", Gusts())
+    current_change: CurrentChange = setting(
+        Section(CurrentChange), "Of the current.", CurrentChange()
+    )
 
 
 @dataclass(frozen=True)
@@ -199,7 +269,12 @@ class Mission:
     position_tolerance: float = setting(_SIZE, "Of a boat on station, in m.", 0.1)
     heading_tolerance: float = setting(_SIZE, "Of a boat on station, in rad.", 0.05)
     dwell: float = setting(NOT_NEGATIVE, "Seconds well inside both that make it on station.", 3.0)
-    time_limit: float = setting(_SIZE, "Seconds of sailing before `formation` gives up.", 600.0)
+    time_limit: float = setting(
+        _SIZE,
+        "Seconds of sailing before `formation` gives up. If it is left out, it grows for a slow "
+        "vessel or a long way.",
+        600.0,
+    )
     clock: str = setting(
         Choice("auto", "external"), "`external` follows another simulator's /clock.", "auto"
     )
@@ -238,7 +313,7 @@ class Safety:
 @dataclass(frozen=True)
 class ScenarioKeys:
     boats: tuple[Boat, ...] = setting(ListOf(Section(Boat)), "The fleet, in the gain's order.")
-    cost: CostWeights = setting(Section(CostWeights), "Q and R.", CostWeights())
+    cost: CostWeights = setting(CostKind(), "Q and R.", CostWeights())
     topology: Any = setting(Unchecked(FORMS), "Who may listen to whom.", "all")
     learner: Learner = setting(Section(Learner), "How the gain is learned.", Learner())
     seed: int = setting(Number(0, 2**53, whole=True), "Of exploration, noise and sampling.", 1)

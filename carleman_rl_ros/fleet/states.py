@@ -20,12 +20,14 @@ class Measurement:
     """Pose in the map frame and velocity in the body frame, at a time on the boat's clock.
 
     A driver that filters its velocity adds `hindsight`: a better estimate of an earlier moment,
-    free of the filter's lag, which only learning uses.
+    free of the filter's lag, which only learning uses. `position_error` is the standard
+    deviation that the receiver states for each axis, in m, and 0 if it states none.
     """
 
     time: float
     state: Array
     hindsight: Measurement | None = None
+    position_error: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

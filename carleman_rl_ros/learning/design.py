@@ -94,13 +94,13 @@ class Design:
             if self._task.has_log:
                 return "Record longer runs, or use learner.method: identified."
             return "Raise learner.exploration_time, runs or region, or lower learner.order."
+        if failed.outcome is Outcome.OUT_OF_ITERATIONS:
+            return failed.remedy
         if self._task.mask is not None:
             return "Let the inputs read more states in learner.mask."
         if self._source.from_windows:
             return "Use learner.method: identified, or lower learner.order or learner.region."
-        if failed.outcome is Outcome.DIVERGED:
-            return "Give a weight in cost.Q to every state that does not settle by itself."
-        return None
+        return "Give a weight in cost.Q to every state that does not settle by itself."
 
     def _unpriced(self, start: Gain, share: float) -> Result:
         result = self._iterate(self._improve, start, share)

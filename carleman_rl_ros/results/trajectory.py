@@ -53,6 +53,11 @@ class Track:
     def measured(self) -> Array:
         return np.asarray(np.isfinite(self.states).all(axis=1))
 
+    @property
+    def explored(self) -> float:
+        """For how many seconds."""
+        return float(np.diff(self.times) @ (self.phases[:-1] == Phase.EXPLORE.value))
+
     @cached_property
     def sets_sail(self) -> int:
         """The first row under a learned gain, or the number of rows if there is none."""

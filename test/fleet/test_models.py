@@ -126,6 +126,6 @@ def test_mass_and_lag_are_found_in_a_current_from_slow_uneven_noisy_sensors(seed
 def test_velocities_in_the_wrong_frame_are_refused_with_that_cause():
     data = explored(scenario(boats=1))[0]
     data.recording.states[:, 4] *= -1
-    with pytest.raises(IterationFailed, match="frames") as failure:
+    with pytest.raises(IterationFailed, match="as its v2 says, but -1 times") as failure:
         fit_boat("a", data)
-    assert failure.value.outcome is Outcome.NOT_ENOUGH_EXCITATION
+    assert failure.value.outcome is Outcome.DIVERGED

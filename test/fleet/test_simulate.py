@@ -73,7 +73,9 @@ def test_a_real_vessel_is_refused_with_a_remedy_that_works(tmp_path, capsys):
 
 def test_a_saved_gain_is_checked_under_todays_thrust_limits(tmp_path, capsys):
     save_gain(pair_gain(), tmp_path / "saved.json")
-    path = write_scenario(tmp_path, boats=2, simulation={"thrust_limit": 0.01})
+    path = write_scenario(
+        tmp_path, boats=2, simulation={"thrust_limit": 0.01}, mission={"time_limit": 600}
+    )
     assert (
         main(["simulate", str(path), "--gain", f"{tmp_path}/saved.json", "--out", str(tmp_path)])
         == 1

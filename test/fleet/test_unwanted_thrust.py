@@ -41,7 +41,7 @@ def run(fleet, seconds, held=None, boat=0):
     for _ in range(round(seconds / 0.05)):
         if held is not None:
             fleet.vessels[0].state = np.array(held, float)
-            fleet.vessels[0]._integrate = lambda _step: None
+            fleet.vessels[0]._integrate = lambda *_: None
         fleet.tick()
         distances.append(np.hypot(*fleet.errors()[boat, :2]))
     vars(fleet.vessels[0]).pop("_integrate", None)
@@ -149,7 +149,7 @@ def test_a_gain_that_is_released_for_late_thrust_settles_the_boat(seed):
     fleet = SimulatedFleet(late)
     assert fleet.sail(gain)
     assert run(fleet, 30).max() < 0.1
-    assert "using cost.thrust" in gain.settings["boats"]["boat1"]["learning"]["remarks"][-1]
+    assert "using cost: {thrust" in gain.settings["boats"]["boat1"]["learning"]["remarks"][-1]
 
 
 def test_the_check_wants_a_margin_before_the_delay_at_which_the_true_boat_oscillates():

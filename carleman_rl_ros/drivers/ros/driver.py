@@ -41,8 +41,8 @@ class RosDriver(Driver):
 
     def __init__(self, context: DriverContext) -> None:
         # Imported here so that a scenario can be checked where ROS is absent.
+        from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
         from nav_msgs.msg import Odometry
-        from rclpy.qos import qos_profile_sensor_data
         from sensor_msgs.msg import Imu, NavSatFix
 
         from carleman_rl_ros.drivers.ros.actuators import Actuators
@@ -62,17 +62,14 @@ class RosDriver(Driver):
         ]
         self._sensor: GnssSensor | OdometrySensor
         if options.state == "gnss":
-            fix, imu = self._streams
-            self._sensor = GnssSensor(options, fix, imu, MapFrame.of(scenario, boat))
-            self._kinds = [NavSatFix, Imu]
+            fix, imu, *doppler = self._streams
+            self._sensor = GnssSensor(options, fix, imu, MapFrame.of(scenario, boat), *doppler)
+            twists = [TwistStamped, TwistWithCovarianceStamped]
+            self._kinds = [[NavSatFix], [Imu], *[twists] * len(doppler)]
         else:
-            self._sensor, self._kinds = OdometrySensor(options, *self._streams), [Odometry]
-        for kind, topic, handler in zip(
-            self._kinds, topics.state, self._sensor.handlers, strict=True
-        ):
-            # Best effort, because that matches publishers of both reliabilities.
-            callback = partial(self._receive, handler)
-            node.create_subscription(kind, topic, callback, qos_profile_sensor_data)
+            self._sensor, self._kinds = OdometrySensor(options, *self._streams), [[Odometry]]
+        self._unheard = list(zip(self._streams, self._kinds, self._sensor.handlers, strict=True))
+        self._subscribe()
         allocator = Allocator(options.thrusters) if options.thrusters else None
         self._actuators = Actuators(node, options, topics, allocator)
         limit = thrust_limit(scenario, boat, allocator.capacity if allocator else None)
@@ -88,6 +85,9 @@ class RosDriver(Driver):
         key = f"boats[{boat}].options"
         if options.state == "gnss":
             check_datum(scenario, boat)
+        elif options.velocity_topic:
+            reason = "is read only with `state: gnss`. Set that, or remove it."
+            raise refuse(f"{key}.velocity_topic", options.velocity_topic, reason)
         if options.thrusters is not None:
             for index, thruster in enumerate(options.thrusters):
                 if not is_ros_name(options.thrust_topic.replace("{name}", thruster.name)):
@@ -134,8 +134,9 @@ class RosDriver(Driver):
 
     def findings(self) -> list[Finding]:
         found = []
-        for stream, kind in zip(self._streams, self._kinds, strict=True):
-            found += stream.findings(self._why_silent(stream.name, kind.__name__))
+        for stream, kinds in zip(self._streams, self._kinds, strict=True):
+            names = [kind.__name__ for kind in kinds]
+            found += stream.findings(self._why_silent(stream.name, names))
             if math.isfinite(offset := stream.clock.offset) and offset:
                 text = (
                     f"stamped {abs(offset):.3f} s {'behind' if offset > 0 else 'ahead of'} this "
@@ -163,12 +164,32 @@ class RosDriver(Driver):
             return ALWAYS_SHARED
         return _SIMULATED_LAGS if self.context.scenario.mission.clock == "external" else _WALL_LAGS
 
+    def _subscribe(self) -> None:
+        """A topic that may have either of two types waits for its publisher to show which."""
+        from rclpy.qos import qos_profile_sensor_data
+
+        for entry in list(self._unheard):
+            stream, kinds, handler = entry
+            if len(kinds) > 1:
+                published = {name.split("/")[-1] for name in self._published_types(stream.name)}
+                kinds = [kind for kind in kinds if kind.__name__ in published]
+            if kinds:
+                # Best effort, because that matches publishers of both reliabilities.
+                self.context.node.create_subscription(
+                    kinds[0], stream.name, partial(self._receive, handler), qos_profile_sensor_data
+                )
+                self._unheard.remove(entry)
+
+    def _published_types(self, topic: str) -> set[str]:
+        return {end.topic_type for end in self.context.node.get_publishers_info_by_topic(topic)}
+
     def _receive(self, handler: Callable[[Any, float], None], message: Any) -> None:
         if now := self.context.now():  # zero until /clock is first heard
             handler(message, now)
 
     def _look_at_graph(self) -> str:
         node, self._remark = self.context.node, ""
+        self._subscribe()
         self._actuators.suit_listeners()
         for stream in self._streams:
             names = [end.node_name for end in node.get_publishers_info_by_topic(stream.name)]
@@ -192,17 +213,17 @@ class RosDriver(Driver):
                 self._remark = f"another node also publishes {publisher.topic_name}"
         return ""
 
-    def _why_silent(self, topic: str, kind: str) -> str:
-        node = self.context.node
-        types = {end.topic_type for end in node.get_publishers_info_by_topic(topic)}
-        if any(name.endswith(f"/{kind}") for name in types):
+    def _why_silent(self, topic: str, wanted: list[str]) -> str:
+        node, types, kind = self.context.node, self._published_types(topic), " or ".join(wanted)
+        if any(name.split("/")[-1] in wanted for name in types):
             return "It has a publisher, which is silent. Check the sensor."
         if types:
             return f"It carries {', '.join(sorted(types))}. Name a topic of {kind}."
         others = [
             name
             for name, kinds in node.get_topic_names_and_types()
-            if any(other.endswith(f"/{kind}") for other in kinds) and node.count_publishers(name)
+            if any(other.split("/")[-1] in wanted for other in kinds)
+            and node.count_publishers(name)
         ]
         if others:
             return f"Nothing publishes it. There is {kind} on: {', '.join(others[:5])}."

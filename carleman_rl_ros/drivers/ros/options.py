@@ -111,6 +111,12 @@ class RosOptions:
         "Of the wrench: forward-left-up, which is the default, or forward-right-down.",
         None,
     )
+    velocity_topic: str | None = setting(
+        Topic(),
+        "With `state: gnss`, the receiver's Doppler velocity, east and north: "
+        "geometry_msgs/TwistStamped or TwistWithCovarianceStamped.",
+        None,
+    )
 
     def wrench_signs(self) -> tuple[int, int, int]:
         """From surge, sway and yaw to the wrench's x, y and z, and back."""
@@ -131,7 +137,7 @@ class RosOptions:
 class Topics:
     """The vessel's topics, as the boat's node names them."""
 
-    state: tuple[str, ...]  # the odometry, or the fix and the imu
+    state: tuple[str, ...]  # the odometry, or the fix, the imu and any Doppler velocity
     thrust: tuple[str, ...]  # the wrench, or one for each thruster
     azimuth: tuple[tuple[int, str], ...]  # each thruster that turns, and its topic
 
@@ -151,7 +157,8 @@ def vessel_topics(options: RosOptions, emulated: bool) -> Topics:
         return f"emulated/{topic.lstrip('/')}" if emulated else topic
 
     gnss, thrusters = options.state == "gnss", options.thrusters or ()
-    state = (options.fix_topic, options.imu_topic) if gnss else (options.odometry_topic,)
+    of_gnss = filter(None, (options.fix_topic, options.imu_topic, options.velocity_topic))
+    state = of_gnss if gnss else (options.odometry_topic,)
     each = tuple(full(options.thrust_topic, thruster.name) for thruster in thrusters)
     azimuth = tuple(
         (index, full(options.azimuth_topic, thruster.name))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from carleman_rl_ros.carleman.signals import Signals, moved
 from carleman_rl_ros.carleman.terms import Polynomial
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import plain
+from carleman_rl_ros.files.settings import POSITIVE, ListOf
 from carleman_rl_ros.files.shipped import package_version
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
@@ -46,6 +47,8 @@ def stamped(
             for name, model in zip(group.names, group.models, strict=True)
         },
     }
+    for name, boat in zip(group.names, group.members, strict=True):
+        settings["boats"][name]["thrust_weights"] = scenario.thrust_weights(boat)
     for name, lines in zip(group.names, equations, strict=False):
         if lines:
             settings["boats"][name]["equations"] = lines
@@ -125,10 +128,18 @@ def model_of(gain: Gain, boat: str) -> BoatModel:
 
 
 def group_of(scenario: Scenario, gain: Gain) -> BoatGroup:
-    """The whole fleet, with the models on which its gain was learned."""
+    """The whole fleet, with the models on which its gain was learned, and any weights it chose."""
     models = [model_of(gain, name) for name in scenario.names]
+    if scenario.leaves_weights_open:
+        scenario = scenario.with_weights(dict(enumerate(_weights_of(gain, scenario))))
     limits = np.full(len(gain.inputs), np.inf) if gain.limits is None else gain.limits
     return BoatGroup(scenario, range(len(models)), models, limits.reshape(-1, 3))
+
+
+def _weights_of(gain: Gain, scenario: Scenario) -> Iterator[tuple[float, ...]]:
+    for boat, name in enumerate(scenario.names):
+        saved = gain.settings["boats"][name].get("thrust_weights") or scenario.thrust_weights(boat)
+        yield ListOf(POSITIVE, 2).read(saved, f"settings.boats.{name}.thrust_weights")
 
 
 def links_of(scenario: Scenario, gain: Gain) -> dict[str, dict[str, list[str]]]:

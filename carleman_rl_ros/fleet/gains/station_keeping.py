@@ -21,6 +21,7 @@ from carleman_rl_ros.fleet.states import THETA, X, Y, turned
 
 _FREQUENCY = 0.4  # rad/s, of the heavier axis and of the heading
 _LIGHT_FREQUENCY = 1.2  # the most for the lighter axis, which has the same spring
+_HEADING_REACH = 0.5  # rad
 
 
 def spring_and_damper(inertia: Array) -> tuple[Array, Array]:
@@ -30,9 +31,25 @@ def spring_and_damper(inertia: Array) -> tuple[Array, Array]:
     return springs, 1.6 * np.sqrt(springs * inertia)
 
 
+def gentle_spring_and_damper(
+    inertia: Array, damping: Array, limit: Array, reach: float
+) -> tuple[Array, Array]:
+    """The same, with springs that stay within the limits, and what the water does not damp."""
+    most = np.array([*[limit[:2].min() / (reach / 2)] * 2, limit[2] / _HEADING_REACH])
+    springs = np.minimum(spring_and_damper(inertia)[0], most)
+    return springs, np.maximum(1.6 * np.sqrt(springs * inertia) - damping, 0.0)
+
+
 def hold_thrust(error: Array, heading: float, inertia: Array, reach: float) -> Array:
     """The thrust for an error state. Beyond `reach` metres the pull grows no further."""
-    springs, dampers = spring_and_damper(inertia)
+    return spring_thrust(error, heading, spring_and_damper(inertia), reach)
+
+
+def spring_thrust(
+    error: Array, heading: float, feedback: tuple[Array, Array], reach: float
+) -> Array:
+    """The same, for given springs and dampers."""
+    springs, dampers = feedback
     offset = turned(error[:3], -heading)
     offset[:2] *= reach / max(np.hypot(*offset[:2]), reach)
     return -springs * offset - dampers * error[3:]

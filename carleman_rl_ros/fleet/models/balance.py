@@ -19,18 +19,19 @@ from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.learning.identification.weak_form import SmoothWindows
 
 WINDOW = 2.0  # s
+STRIDE = WINDOW / SmoothWindows.OVERLAP
 _FINE_STEP = 0.01
 _UNITS = np.array([mass_matrix(unit) for unit in np.eye(6)])
 _NEWTON_STEPS = 4
 
 
 class Balance:
-    """`starts` are the times at which the windows begin."""
+    """`starts` are the times at which the windows begin, and `counts` how many each run has."""
 
     def __init__(self, runs: Sequence[Recording]) -> None:
         self.runs = [(run, SmoothWindows(run.times, WINDOW)) for run in runs]
-        stride = WINDOW / SmoothWindows.OVERLAP
-        begun = (run.times[0] + stride * np.arange(len(windows)) for run, windows in self.runs)
+        self.counts = [len(windows) for _, windows in self.runs]
+        begun = (run.times[0] + STRIDE * np.arange(len(windows)) for run, windows in self.runs)
         self.starts = np.concatenate([np.empty(0), *begun])
 
     def columns(self, coriolis: bool, current: Array) -> Array:
@@ -45,7 +46,7 @@ class Balance:
             )
             means = windows.average_samples(samples)
             part = np.zeros((3, len(windows), UNKNOWNS))
-            part[:, :, MASS] = _inertial(windows.average_rate(v).T)
+            part[:, :, MASS] = inertial(windows.average_rate(v).T)
             if coriolis:  # each momentum times each velocity
                 surge, sway, _ = np.einsum("uij,wjk->ikwu", _UNITS, means[:, 8:].reshape(-1, 3, 3))
                 part[:, :, MASS] += np.array([-sway[2], surge[2], sway[0] - surge[1]])
@@ -61,15 +62,20 @@ class Balance:
         """What reaches the water, if thrusters follow with this lag and each delay."""
         parts = []
         for run, windows in self.runs:
-            before = 5 * lag + max(delays)
-            times = np.arange(run.times[0] - before, run.times[-1] + _FINE_STEP, _FINE_STEP)
-            commands = Recording(times, times, run.input_times, run.inputs).mean_inputs()
-            arrived = np.cumsum(_lagged(commands, lag), axis=0) * _FINE_STEP
-            late = run.times[:, None] - np.array(delays)
-            impulse = np.stack([np.interp(late, times, np.append(0, of)) for of in arrived.T], 1)
-            means = np.diff(impulse, axis=0) / np.diff(run.times)[:, None, None]
+            means = felt_thrusts(run, lag, delays)
             parts.append(windows.average(means.reshape(len(means), -1)).reshape(-1, 3, len(delays)))
         return np.concatenate(parts).swapaxes(0, 1)
+
+
+def felt_thrusts(run: Recording, lag: float, delays: Sequence[float]) -> Array:
+    """[step, axis, delay]: the mean thrust between two samples, after the lag and each delay."""
+    before = 5 * lag + max(delays)
+    times = np.arange(run.times[0] - before, run.times[-1] + _FINE_STEP, _FINE_STEP)
+    commands = Recording(times, times, run.input_times, run.inputs).mean_inputs()
+    arrived = np.cumsum(_lagged(commands, lag), axis=0) * _FINE_STEP
+    late = run.times[:, None] - np.array(delays)
+    impulse = np.stack([np.interp(late, times, np.append(0, of)) for of in arrived.T], 1)
+    return np.asarray(np.diff(impulse, axis=0) / np.diff(run.times)[:, None, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,11 +119,11 @@ def most_likely(
 def as_predicted(columns: Array, figures: Array, left: Array) -> Array:
     """The columns with the accelerations that the figures predict, given what they leave."""
     predicted = columns.copy()
-    predicted[:, :, MASS] += _inertial(np.linalg.solve(mass_matrix(figures), left))
+    predicted[:, :, MASS] += inertial(np.linalg.solve(mass_matrix(figures), left))
     return predicted
 
 
-def _inertial(acceleration: Array) -> Array:
+def inertial(acceleration: Array) -> Array:
     """The force due to each entry of M."""
     return np.asarray((_UNITS @ acceleration).transpose(1, 2, 0))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -40,7 +40,10 @@ class Batch:
 class Notebook:
     """A boat's side: notes what it measures and applies, and cuts that into batches."""
 
-    def __init__(self, facts: VesselFacts, run: int) -> None:
+    def __init__(
+        self, facts: VesselFacts, run: int, on_cut: Callable[[Batch], None] = lambda _: None
+    ) -> None:
+        self._on_cut = on_cut
         mass = [] if facts.inverse_mass is None else facts.inverse_mass.ravel().tolist()
         self._open = Batch(run, 0, 0, mass, facts.thrust_limit.tolist())
         self._latest = -math.inf
@@ -67,6 +70,7 @@ class Notebook:
     def cut(self, *, ends_round: bool) -> None:
         done, done.last = self._open, ends_round
         self.full.append(done)
+        self._on_cut(done)
         self._open = Batch(
             done.run,
             done.round + ends_round,
@@ -102,9 +106,9 @@ class Collector:
         batches = [batch for batch in self.batches if batch.round < self.rounds]
         starts = {batch.round: batch.times[0] for batch in reversed(batches) if batch.times}
         mass = np.reshape(batches[0].inverse_mass, (3, 3)) if batches[0].inverse_mass else None
-        samples = tuple(_joined([sample]) for sample in sailing)
+        samples = tuple(joined([sample]) for sample in sailing)
         limit, rounds = np.array(batches[0].thrust_limit), tuple(sorted(starts.values()))
-        return BoatData(_joined(batches), limit, mass, rounds, samples)
+        return BoatData(joined(batches), limit, mass, rounds, samples)
 
 
 def add_sample(samples: list[Batch], sample: Batch) -> bool:
@@ -119,7 +123,7 @@ def add_sample(samples: list[Batch], sample: Batch) -> bool:
     return True
 
 
-def _joined(batches: list[Batch]) -> Recording:
+def joined(batches: list[Batch]) -> Recording:
     times, states, input_times, inputs = (
         np.concatenate([getattr(batch, name) for batch in batches])
         for name in ("times", "states", "input_times", "inputs")

@@ -6,17 +6,23 @@ The current and the thrusters' lag are searched for. The other figures follow fr
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
 
 import numpy as np
 from scipy import optimize
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.allocation import AXES
+from carleman_rl_ros.fleet.codes import HALTS, Cause
 from carleman_rl_ros.fleet.models import figures as of
 from carleman_rl_ros.fleet.models.balance import Balance, Estimate, most_likely
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.models.kinematics import fit_kinematics
 from carleman_rl_ros.fleet.models.mismatch import LONGEST_GAP, refitted
-from carleman_rl_ros.fleet.states import INPUTS, STATES, THETA, turned
+from carleman_rl_ros.fleet.models.rough_fit import RoughFit
+from carleman_rl_ros.fleet.models.sea import CALM
+from carleman_rl_ros.fleet.states import INPUTS, THETA
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.learning.identification.weak_form import Fit, least_squares, significant_fit
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
@@ -28,7 +34,12 @@ _CLEAR_GAIN = 0.9  # the misfit that a current or a lag must leave, to be believ
 _NO_CORIOLIS = 0.96  # the same for a hull without those terms
 _LEAST_SHARE = 0.001
 _FLOOR = 0.003  # of the thrust: the windows' own error
-_MORE_DATA = "Raise learner.exploration_time, learner.excitation or the thrust limit."
+MORE_DATA = (
+    "Leave learner.exploration_time out, so that boats explore on, or raise it. If they already "
+    "explore for minutes, raise learner.excitation and the thrust limit."
+)
+_MOST_DOUBT = 1 / 6  # of a mass
+_PLAIN_SHARE = 0.12  # of the thrust, the most that least squares may leave
 _UNLIKELY = 0.2  # with a smaller probability than this, a hull has no quadratic drag
 
 
@@ -62,25 +73,64 @@ class BoatData:
 def fit_boat(name: str, data: BoatData) -> BoatModel:
     """The still-water model. A steady current or wind is fitted too, and then left out."""
     search = _Search(name, data)
-    without, whole = search.best(coriolis=False), search.best(coriolis=True)
-    # Slow motion does not show Coriolis terms, and every real hull has them.
-    coriolis = without[0] > _NO_CORIOLIS * whole[0]
-    _, (lag, delay), current = whole if coriolis else without
-    figures, errors = search.figures(coriolis, (lag, delay), current)
-    kinematics = _fit_kinematics(name, search.balance)
-    blank = BoatModel(kinematics, np.zeros((3, 12)), np.eye(3), lag, delay, None, tuple(current))
-    return refitted(blank.with_figures(figures, errors, coriolis), data.sailing)
+    kinematics = fit_kinematics(name, search.balance)
+    model = search.plain_model() or _rough_model(name, search.balance, data.inverse_mass)
+    longest = max((run for run, _ in search.balance.runs), key=lambda run: run.duration)
+    model = replace(model, kinematics=kinematics, sea=model.sea_in(longest, CALM))
+    return refitted(model, data.sailing)
+
+
+def plain_masses(balance: Balance) -> Array | None:
+    """A quick look: each axis's mass, if least squares explains nearly all of the thrust."""
+    found = (_plain_masses(balance, coriolis) for coriolis in (True, False))
+    return next((masses for masses in found if masses is not None), None)
+
+
+def _plain_masses(balance: Balance, coriolis: bool) -> Array | None:
+    columns = balance.columns(coriolis, np.zeros(2))
+    thrusts = np.concatenate([balance.thrusts(lag, _DELAYS[::2]) for lag in _LAGS[::3]], 2)
+    sizes = np.sqrt(np.mean(thrusts[:, :, :1] ** 2, axis=1, keepdims=True)) + 1e-30
+    flat, wanted = (columns / sizes).reshape(-1, of.UNKNOWNS), np.vstack(list(thrusts / sizes))
+    figures = np.linalg.lstsq(flat, wanted, rcond=1e-9)[0]
+    left = (wanted - flat @ figures).reshape(thrusts.shape)
+    shares = np.sqrt(np.mean(left**2, axis=1) / np.mean((thrusts / sizes) ** 2 + 1e-30, axis=1))
+    best = shares.max(axis=0).argmin()
+    masses = figures[of.OWN_MASS, best]
+    return masses if shares[:, best].max() <= _PLAIN_SHARE and masses.min() > 0 else None
+
+
+def _model_of_fit(
+    estimate: Estimate, coriolis: bool, actuator: tuple[float, float], current: Array
+) -> BoatModel:
+    blank = BoatModel(np.eye(3), np.zeros((3, 12)), np.eye(3), *actuator, None, tuple(current))
+    hull = slice(of.OF_HULL)
+    return blank.with_figures(_with_likely_drag(estimate)[hull], estimate.errors[hull], coriolis)
+
+
+def _rough_model(name: str, balance: Balance, inverse_mass: Array | None) -> BoatModel:
+    mass = None if inverse_mass is None else np.linalg.inv(inverse_mass)
+    forms = product((True, False), repeat=2)
+    fits = (RoughFit(balance, coriolis, mass, lags=lags).finish() for lags, coriolis in forms)
+    fit = reduce(RoughFit.or_else, fits)
+    if fit.is_reversed.any():
+        cause = f"{name} moves against its thrust in {AXES[fit.is_reversed.argmax()]}"
+        raise IterationFailed(Outcome.DIVERGED, cause, HALTS[Cause.WRONG_SIGN])
+    if fit.doubt.max() > _MOST_DOUBT:
+        cause = f"the effect of {name}'s {INPUTS[fit.doubt.argmax()]} is lost in waves or noise"
+        raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, MORE_DATA)
+    return _model_of_fit(fit.estimate, fit.coriolis, fit.actuator, fit.current)
 
 
 class _Search:
     """The few figures in which the balance is not linear, and then the rest."""
 
     def __init__(self, name: str, data: BoatData) -> None:
-        self._name, self.balance = name, Balance(data.runs())
+        self.balance = Balance(data.runs())
         if len(self.balance.starts) < _FEWEST_WINDOWS:
             seconds = sum(run.duration for run, _ in self.balance.runs)
             cause = f"{name} gave {seconds:.1f} s of unbroken data, and its model needs 10 s"
-            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, _MORE_DATA)
+            remedy = "Leave learner.exploration_time out, and close any gaps in its measurements."
+            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
         self._known = np.zeros(of.UNKNOWNS)
         self._free = np.ones(of.UNKNOWNS, dtype=bool)
         if data.inverse_mass is not None:
@@ -92,36 +142,48 @@ class _Search:
         self._sizes = np.sqrt(np.mean(prompt**2, axis=1, keepdims=True))
         if self._sizes.min() < 1e-9 or np.linalg.cond(prompt / self._sizes) > 60:
             cause = f"{name}'s three thrusts did not each vary on their own"
-            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, _MORE_DATA)
+            remedy = "Set learner.excitation to 1 or more, and let every axis have thrust."
+            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
 
-    def best(self, coriolis: bool) -> tuple[float, tuple[float, float], Array]:
-        """With or without Coriolis terms: the least misfit, its lag and delay, and its current."""
+    def plain_model(self) -> BoatModel | None:
+        """By least squares, if the thrust explains nearly all of the motion."""
+        without, whole = self._best(coriolis=False), self._best(coriolis=True)
+        # Slow motion does not show Coriolis terms, and every real hull has them.
+        coriolis = without[0] > _NO_CORIOLIS * whole[0]
+        _, chosen, current = whole if coriolis else without
+        estimate = self._estimate(coriolis, chosen, current)
+        if estimate is None:
+            return None
+        return _model_of_fit(estimate, coriolis, self._actuators[chosen], current)
+
+    def _best(self, coriolis: bool) -> tuple[float, int, Array]:
+        """With or without Coriolis terms: the least misfit, its actuator, and its current."""
         actuator = self._best_actuator(coriolis, np.zeros(2))
         current = self._best_current(coriolis, actuator)
         if current.any() and (better := self._best_actuator(coriolis, current)) != actuator:
             actuator, current = better, self._best_current(coriolis, better)
         left = self._left_over(self.balance.columns(coriolis, current), [actuator])
-        return _misfit(left).item(), self._actuators[actuator], current
+        return _misfit(left).item(), actuator, current
 
-    def figures(
-        self, coriolis: bool, actuator: tuple[float, float], current: Array
-    ) -> tuple[Array, Array]:
-        """The hull's, and their standard errors. One that is not significant is zero."""
-        columns, chosen = self.balance.columns(coriolis, current), self._actuators.index(actuator)
+    def _estimate(self, coriolis: bool, chosen: int, current: Array) -> Estimate | None:
+        """A figure that is not significant is zero."""
+        columns = self.balance.columns(coriolis, current)
         thrust, left = self._thrusts[:, :, chosen], self._left_over(columns, [chosen])[:, :, 0]
+        if np.sqrt(np.mean(left**2, axis=1)).max() > _PLAIN_SHARE:
+            return None
         noise = self._sizes * np.sqrt(np.mean(left**2, axis=1, keepdims=True) + _FLOOR**2)
         rows = (columns * self._free / noise[:, :, None]).reshape(-1, of.UNKNOWNS)
         target = ((thrust - columns @ self._known) / noise).ravel()
         own = np.isin(np.arange(of.UNKNOWNS), of.OWN_MASS + of.OWN_DAMPING + of.OWN_QUADRATIC)
         fit = significant_fit(rows, target, own & self._free, least_share=_LEAST_SHARE)
-        if self._free[of.MASS].any():
-            _require_mass(self._name, fit)
+        if self._free[of.MASS].any() and not _shows_mass(fit):
+            return None
         kept = fit.errors > 0
         wide = np.diag(1e3 * fit.errors)[:, kept]
         first = self._known + fit.coefficients
         estimate = most_likely(columns, thrust, first, wide, _FLOOR * self._sizes[:, 0])
-        errors = np.where(kept, estimate.errors, least_squares(rows, target, self._free).errors)
-        return _with_likely_drag(estimate)[: of.OF_HULL], errors[: of.OF_HULL]
+        dropped = np.diag(least_squares(rows, target, self._free).errors ** 2 * ~kept)
+        return replace(estimate, covariance=estimate.covariance + dropped)
 
     def _best_actuator(self, coriolis: bool, current: Array) -> int:
         misfits = _misfit(self._left_over(self.balance.columns(coriolis, current), slice(None)))
@@ -183,33 +245,6 @@ def _misfit(left: Array) -> Array:
     return np.asarray(np.prod(np.mean(left**2, axis=1) + 1e-7, axis=0) ** (1 / 6))
 
 
-def _require_mass(name: str, fit: Fit) -> None:
-    for axis, unknown in enumerate(of.OWN_MASS):
-        if abs(fit.coefficients[unknown]) < 6 * fit.errors[unknown]:
-            cause = f"the effect of {name}'s {INPUTS[axis]} is lost in the noise"
-            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, _MORE_DATA)
-    if np.linalg.eigvalsh(of.mass_matrix(fit.coefficients))[0] <= 0:
-        remedy = "Check the directions of its thrusters and the frame of its sensors."
-        raise IterationFailed(Outcome.DIVERGED, f"{name} moves against its thrust", remedy)
-
-
-def _fit_kinematics(name: str, balance: Balance) -> Array:
-    """How the pose moves with each velocity, as seen from the boat."""
-    motions, speeds = [], []
-    for run, windows in balance.runs:
-        heading = run.states[:, THETA]
-        steps = np.diff(run.states[:, :3], axis=0) / np.diff(run.times)[:, None]
-        motions.append(windows.average(turned(steps.T, -(heading[:-1] + heading[1:]) / 2).T))
-        speeds.append(windows.average_samples(run.states[:, 3:]))
-    rows = []
-    for axis, motion in enumerate(np.vstack(motions).T):
-        fit = significant_fit(np.vstack(speeds), motion, np.arange(3) == axis, least_share=0.1)
-        if not 0.6 < fit.coefficients[axis] < 1.5 or fit.misfit > 0.7 * np.sqrt(np.mean(motion**2)):
-            cause = f"{name}'s pose did not move as its {STATES[3 + axis]} says"
-            remedy = f"Check its frames and units with `carleman-rl check`. Else: {_MORE_DATA}"
-            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
-        # Noise in a slow velocity shrinks its coefficient, so only a clear departure counts.
-        unit = np.eye(3)[axis]
-        departs = np.abs(fit.coefficients - unit) > 0.03 + 4 * fit.errors
-        rows.append(np.where(departs, fit.coefficients, unit))
-    return np.array(rows)
+def _shows_mass(fit: Fit) -> bool:
+    clear = _MOST_DOUBT * fit.coefficients[of.OWN_MASS] > fit.errors[of.OWN_MASS]
+    return bool(clear.all() and np.linalg.eigvalsh(of.mass_matrix(fit.coefficients))[0] > 0)

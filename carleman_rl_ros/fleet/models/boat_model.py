@@ -12,6 +12,10 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array, checked
 from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.models import figures as of
+from carleman_rl_ros.fleet.models.balance import felt_thrusts
+from carleman_rl_ros.fleet.models.sea import CALM, Sea, find_sea
+from carleman_rl_ros.fleet.states import THETA, turned
+from carleman_rl_ros.learning.experience import Recording
 
 FIRST, SECOND = np.triu_indices(3)  # the velocities in each product
 LINEAR, PRODUCTS, DRAG = slice(0, 3), slice(3, 9), slice(9, 12)
@@ -20,6 +24,11 @@ LINEAR, PRODUCTS, DRAG = slice(0, 3), slice(3, 9), slice(9, 12)
 def velocity_terms(v: Array) -> Array:
     """The velocities, their six products and their signed squares, along the first axis."""
     return np.concatenate([v, v[FIRST] * v[SECOND], v * np.abs(v)])
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    """A model's matrix, with any batch in front, times a vector with that batch behind."""
+    return np.asarray(np.einsum("...ij,j...->i...", matrix, vector))
 
 
 def coriolis_drift(mass: Array) -> Array:
@@ -39,7 +48,7 @@ class BoatModel:
     """pose' = R(heading) kinematics v, and v' = drift velocity_terms(v) + inverse_mass thrust.
 
     The thrust follows its command after `delay`, with the time constant `lag`. A fitted model has
-    the standard `errors` of its `figures`, and the `current` in which it was fitted.
+    the standard `errors` of its `figures`, and the `current` and `sea` that it was fitted in.
     """
 
     kinematics: Array
@@ -49,6 +58,7 @@ class BoatModel:
     delay: float = 0.0
     errors: Array | None = None
     current: tuple[float, ...] = (0.0, 0.0)
+    sea: Sea = CALM
 
     @classmethod
     def of_hull(cls, hull: Hull) -> BoatModel:
@@ -70,7 +80,9 @@ class BoatModel:
             found = [listed[name]["standard_error"] for name in of.NAMES]
             errors = checked("standard errors", found, (of.OF_HULL,))
         current = tuple(checked("current", document.get("current", (0, 0)), (2,)).tolist())
-        return cls(matrices[0], matrices[1], matrices[2], float(lag), float(delay), errors, current)
+        sea = Sea.from_document(document["sea"]) if "sea" in document else CALM
+        kinematics, drift, inverse_mass = matrices
+        return cls(kinematics, drift, inverse_mass, float(lag), float(delay), errors, current, sea)
 
     @classmethod
     def mean(cls, models: Sequence[BoatModel]) -> BoatModel:
@@ -101,6 +113,11 @@ class BoatModel:
         return np.zeros(of.OF_HULL) if self.errors is None else self.errors
 
     @property
+    def doubt(self) -> float:
+        """The largest standard error of an axis's mass, as a share of it."""
+        return float((self.standard_errors / np.maximum(self.figures, 1e-30))[of.OWN_MASS].max())
+
+    @property
     def has_coriolis(self) -> bool:
         return bool(self.drift[:, PRODUCTS].any())
 
@@ -118,6 +135,21 @@ class BoatModel:
     def inertia(self) -> Array:
         """The mass or moment that each axis shows to its own thrust."""
         return 1 / np.diag(self.inverse_mass)
+
+    @property
+    def poles(self) -> Array:
+        """How fast each axis's small velocities die away, in 1/s."""
+        return np.maximum(-np.diagonal(self.drift, axis1=-2, axis2=-1), 0.0)
+
+    def sea_in(self, run: Recording, last: Sea) -> Sea:
+        """The waves that an unbroken run shows, in what this model leaves of its motion."""
+        steps, velocity = np.diff(run.times)[:, None], run.states[:, 3:]
+        drift = (self.drift @ velocity_terms((velocity[1:] + velocity[:-1]).T / 2)).T
+        pushed = felt_thrusts(run, self.lag, [self.delay])[:, :, 0] @ self.inverse_mass.T * steps
+        unexplained = np.diff(velocity, axis=0) - drift * steps - pushed
+        in_map = (turned(part.T, run.states[1:, THETA]).T for part in (unexplained, pushed))
+        poles = np.array([*[self.poles[:2].mean()] * 2, self.poles[2]])
+        return find_sea(run.times, np.hstack(list(in_map)), poles, last)
 
     @property
     def couples_yaw(self) -> bool:

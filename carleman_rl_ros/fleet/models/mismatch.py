@@ -52,7 +52,9 @@ def compare(model: BoatModel, sample: Recording) -> Comparison | None:
     lever = np.array([1, 1, math.sqrt(model.inertia[2] / model.inertia[:2].mean())])
     sizes = np.maximum(sizes, _FAINT * lever * (sizes / lever).max())
     prior = np.pad(model.figures, (0, of.UNKNOWNS - of.OF_HULL))
-    weather = np.eye(of.UNKNOWNS)[:, of.WEATHER] * [*[sizes[:2].max()] * 2, *0.1 * sizes]
+    # A fit can trade a current for a wind, and the model keeps only the current.
+    wind = sizes[:2].max() + 3 * math.hypot(*model.current) * prior[of.OWN_DAMPING][:2].max()
+    weather = np.eye(of.UNKNOWNS)[:, of.WEATHER] * [wind, wind, *0.1 * sizes]
     changes, floor = np.hstack([weather, _likely_changes(model)]), _FLOOR * sizes
     left = thrust - columns @ prior
     noise = np.hypot(floor, most_likely(columns, thrust, prior, changes, floor).left.std(axis=1))

@@ -12,12 +12,13 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models.batches import Batch
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.models.mismatch import Comparison, compare
+from carleman_rl_ros.fleet.models.sea import CALM, Sea
 from carleman_rl_ros.fleet.states import Measurement
 from carleman_rl_ros.learning.experience import Recording
 
 _STRETCH, _MOST_STRETCHES = 2.0, 20  # s, and how many the sample holds
 _MOST_RATE = 25.0  # measurements kept each second
-_MOVING = 4.0  # times the sensors' noise
+_MOVING = 4.0  # times the sensors' noise and the waves' motion
 _SLOWEST = 0.02  # m/s or rad/s
 _ENOUGH = 10.0  # s of motion since a change, or since the last sample was sent
 
@@ -52,26 +53,27 @@ class SailingSample:
     def note_input(self, now: float, thrust: Array) -> None:
         self._inputs.append(np.append(now, thrust))
         if now - self._inputs[0][0] > 2 * _STRETCH:  # no states come, as it does not sail
-            self._close()
+            self._close(CALM)
 
-    def note_state(self, model: BoatModel, measurement: Measurement) -> None:
+    def note_state(self, model: BoatModel, measurement: Measurement, sea: Sea = CALM) -> None:
         if measurement.time - self._noted < 1 / _MOST_RATE - 1e-9:
             return
         self._noted = measurement.time
         if self._states and measurement.time - self._states[0][0] >= _STRETCH - 1e-9:
-            moving = self._close()
+            moving = self._close(sea)
             if self._kept and (moving or model is not self._model):
                 self._model, self._comparison = model, compare(model, self._recording())
             self._consider_sending(at_rest=not moving)
         self._states.append(np.append(measurement.time, measurement.state))
 
-    def _close(self) -> bool:
+    def _close(self, sea: Sea) -> bool:
         """End the open stretch, and keep it if the boat moved."""
         states, inputs = np.reshape(self._states, (-1, 7)), np.reshape(self._inputs, (-1, 4))
         lead_in, self._lead_in, self._states, self._inputs = self._lead_in, inputs, [], []
         if len(states) < 5 or not len(inputs):
             return False
         noise = np.diff(states[:, 4:], 2, axis=0).std(axis=0) / math.sqrt(6)
+        noise = np.hypot(noise, [swell.size * swell.frequency for swell in sea.by_axis])
         if (np.abs(states[:, 4:].mean(axis=0)) < np.maximum(_MOVING * noise, _SLOWEST)).all():
             return False
         self._kept.append((states, np.vstack([lead_in, inputs])))  # thrusters lag

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.estimation.disturbance import DisturbanceObserver
 from carleman_rl_ros.fleet.gains.boat_gain import GainStore
-from carleman_rl_ros.fleet.gains.station_keeping import hold_thrust
-from carleman_rl_ros.fleet.onboard.disturbance import DisturbanceObserver
+from carleman_rl_ros.fleet.gains.station_keeping import spring_thrust
 from carleman_rl_ros.fleet.onboard.exploration import Explorer
 from carleman_rl_ros.fleet.onboard.links import Inbox
 from carleman_rl_ros.fleet.onboard.navigation import Navigation
@@ -38,23 +38,11 @@ class Control:
         self._scenario, self._boat, self._navigation = scenario, boat, navigation
         self.gains, self.inbox = GainStore(scenario, boat), Inbox(len(scenario.boats))
         self.explorer = Explorer(scenario.learner, facts, scenario.rng(_EXPLORATION_STREAM, boat))
+        self._limit = facts.thrust_limit
         self.missed: list[int] = []
-        self._observer = DisturbanceObserver()
-
-    def let_go(self) -> None:
-        """Forget the steady forces, which need not be there when thrust returns."""
-        self._observer = DisturbanceObserver()
-        self.explorer.forget_trim()
-
-    def observe(self, applied: Array) -> None:
-        """While sailing, learn the steady force from the newest measurement."""
-        measurement, rows = self._navigation.measurement, self.gains.rows
-        wanted = self._navigation.fresh and self._scenario.learner.reject_disturbance
-        if wanted and measurement and rows:
-            self._observer.update(rows.model, measurement, applied)
 
     def sail(self, error: Array) -> Array:
-        return trimmed(self._pull(error), error, self._heading, self._observer)
+        return trimmed(self._pull(error), error, self._heading, self._navigation.estimator.observer)
 
     def hold(self, error: Array) -> Array:
         return self.explorer.hold(error, self._heading, self._navigation.step)
@@ -63,7 +51,7 @@ class Control:
         """The excitation, on top of station keeping or of an on-policy round's gain."""
         stir = self.explorer.excitation(seconds_in, error, self._navigation.motion)
         if self.gains.rows is None:
-            return stir + self.hold(error)
+            return stir + limited(self.hold(error), self._limit)
         trim = self.explorer.trim(error, self._heading, self._navigation.step)
         return stir + self._pull(error) + trim
 
@@ -84,4 +72,4 @@ class Control:
         if alone is not None:
             return alone
         reach = scenario.learner.exploration_radius
-        return hold_thrust(error, self._heading, self.explorer.inertia, reach)
+        return spring_thrust(error, self._heading, self.explorer.feedback, reach)

@@ -5,7 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.gains.station_keeping import hold_thrust, spring_and_damper
+from carleman_rl_ros.fleet.gains.station_keeping import (
+    gentle_spring_and_damper,
+    spring_and_damper,
+    spring_thrust,
+)
+from carleman_rl_ros.fleet.onboard.survey import SURE, Findings
 from carleman_rl_ros.fleet.schema import Learner
 from carleman_rl_ros.fleet.states import THETA, VesselFacts, turned
 from carleman_rl_ros.learning.identification.excitation import SumOfSines
@@ -19,6 +24,10 @@ _LOOK_AHEAD = 2.0  # s
 _SPEED_PER_METRE, _SPEED_MEMORY = 0.06, 5.0  # the RMS speed sought for a radius, and over how long
 _MOST_BOOST = 4.0
 _TRIM_TIME = 20.0  # s
+_WIDE_BAND, _WIDE_SINES = (0.04, 4.0), 14  # from which a survey chooses
+_SEEN = 0.25  # the doubt below which a surveyed mass is used
+_URGE, _MOST_URGE = 2.5, 4.0  # the growth of the excitation at one survey
+_ROUGH_SHARE = 0.45  # of the limit, after a survey
 
 
 class InertiaGauge:
@@ -62,6 +71,9 @@ class Explorer:
     def __init__(self, settings: Learner, facts: VesselFacts, rng: np.random.Generator) -> None:
         self._settings, self._limit = settings, facts.thrust_limit
         self._signal = SumOfSines(3, _BAND, rng)
+        self._wide_signal = SumOfSines(3, _WIDE_BAND, rng, _WIDE_SINES)
+        self._adapted_size: Array | None = None
+        self._found: tuple[Array, Array] | None = None  # the survey's inertia and damping
         self._gauge = InertiaGauge(facts.thrust_limit)
         self.known_inertia: Array | None = None
         if facts.inverse_mass is not None and settings.input_matrix == "known":
@@ -70,11 +82,34 @@ class Explorer:
 
     @property
     def inertia(self) -> Array:
-        return self._gauge.inertia if self.known_inertia is None else self.known_inertia
+        if self.known_inertia is not None:
+            return self.known_inertia
+        return self._found[0] if self._found else self._gauge.inertia
+
+    @property
+    def feedback(self) -> tuple[Array, Array]:
+        """The springs and dampers that keep station."""
+        if self._found is None:
+            return spring_and_damper(self.inertia)
+        reach = self._settings.exploration_radius
+        return gentle_spring_and_damper(self.inertia, self._found[1], self._limit, reach)
+
+    def adapt(self, findings: Findings) -> None:
+        """Push harder where the mass is unsure, and at the frequencies that show it best."""
+        doubt, size = findings.doubt, self._size()
+        seen = doubt < _SEEN
+        inertia = np.where(seen, findings.inertia / (1 + doubt), self.inertia)
+        self._found = inertia, findings.damping * seen
+        most = np.where(seen, _MOST_BOOST * self._size_for(inertia), np.inf)
+        size *= np.where(doubt > SURE, _URGE, 1.0)
+        size = np.clip(size, self._size_for(inertia) * seen, np.minimum(most, _MOST_URGE * size))
+        self._adapted_size = np.minimum(size, _ROUGH_SHARE * self._limit)
+        self._signal = self._wide_signal
+        self._signal.weigh(_powers(self._signal.frequencies, findings))
 
     def gauge(self, step: float, thrust: Array, velocity: Array) -> None:
         """Size up a vessel whose mass is not known, and push harder where drag holds it back."""
-        if self.known_inertia is not None:
+        if self.known_inertia is not None or self._found:
             return
         self._gauge.update(step, thrust, velocity)
         self._mean_square += step / _SPEED_MEMORY * (velocity[:2] ** 2 - self._mean_square)
@@ -84,12 +119,12 @@ class Explorer:
 
     def hold(self, error: Array, heading: float, step: float) -> Array:
         """The thrust that brings an error state to zero."""
-        pull = hold_thrust(error, heading, self.inertia, self._settings.exploration_radius)
+        pull = spring_thrust(error, heading, self.feedback, self._settings.exploration_radius)
         return pull + self.trim(error, heading, step)
 
     def trim(self, error: Array, heading: float, step: float) -> Array:
         """Slow, bounded integral action against wind and current."""
-        springs, _ = spring_and_damper(self.inertia)
+        springs, _ = self.feedback
         radius = self._settings.exploration_radius
         self._trim[:2] -= step / _TRIM_TIME * springs[:2] * np.clip(error[:2], -radius, radius)
         most = min(self._limit[:2].min() / 2, 3 * springs[0] * radius)
@@ -101,15 +136,32 @@ class Explorer:
 
     def excitation(self, time: float, offset: Array, state: Array) -> Array:
         """The signal `time` seconds in. It fades out as the boat heads for the radius."""
-        radius = self._settings.exploration_radius
-        springs, dampers = spring_and_damper(self.inertia)
-        force = springs[0] * _SWING * min(radius, _WIDEST) * dampers[:2] / dampers[:2].max()
-        size = (
-            np.array([*force * self._boost, springs[2] * _HEADING_SWING])
-            * self._settings.excitation
-        )
-        size = np.minimum(size, _SHARE_OF_LIMIT * self._limit)
+        radius, size = self._settings.exploration_radius, self._size()
         ahead = offset[:2] + _LOOK_AHEAD * turned(state[3:5], state[THETA])
         reach = max(np.hypot(*ahead), np.hypot(*offset[:2])) / radius
         size[:2] *= np.clip((0.8 - reach) / 0.3, 0.0, 1.0)
         return size * min(time, 1.0) * self._signal(time)
+
+    def _size(self) -> Array:
+        """The excitation's RMS on each axis."""
+        if self._adapted_size is not None:
+            return self._adapted_size.copy()
+        size = self._size_for(self.inertia) * [*self._boost, 1.0]
+        return np.minimum(size, _SHARE_OF_LIMIT * self._limit)
+
+    def _size_for(self, inertia: Array) -> Array:
+        springs, dampers = spring_and_damper(inertia)
+        swing = _SWING * min(self._settings.exploration_radius, _WIDEST)
+        force = springs[0] * swing * dampers[:2] / dampers[:2].max()
+        return np.array([*force, springs[2] * _HEADING_SWING]) * self._settings.excitation
+
+
+def _powers(frequencies: Array, findings: Findings) -> Array:
+    """Half spread over the quiet part of the vessel's band, half where its mass shows most."""
+    poles = np.where(findings.doubt < _SEEN, findings.damping / findings.inertia, 0.3)[:, None]
+    low, high = _BAND[0] / findings.stretch, np.maximum(_BAND[1] / findings.stretch**2, 3 * poles)
+    in_band = 1 / (1 + (low / frequencies) ** 4 + (frequencies / high) ** 4)
+    clarity = findings.whitening.clarity(frequencies)
+    quiet = in_band * np.minimum(clarity / np.median(clarity, axis=1, keepdims=True), 1.0)
+    telling = in_band * clarity * frequencies**2 / (frequencies**2 + poles**2)
+    return np.asarray(sum(part / part.sum(axis=1, keepdims=True) for part in (quiet, telling)))

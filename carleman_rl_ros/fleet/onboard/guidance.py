@@ -7,12 +7,14 @@ import math
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.estimation.sensor_errors import SensorErrors
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Mission
 from carleman_rl_ros.fleet.states import THETA, error_state
 
 _SMOOTHING = 1.0  # s, of the error that decides whether a boat is on station
+_ROOM = 4.0  # times the noise that is left after that, for a dwell within half a tolerance
 
 
 class Guidance:
@@ -50,12 +52,12 @@ class Arrival:
         self._smooth: Array | None = None
         self._settled_for, self._on_station = 0.0, False
 
-    def update(self, error: Array, step: float) -> bool:
+    def update(self, error: Array, step: float, wave_period: float = 0.0) -> bool:
         """Whether the boat is on station."""
         if self._smooth is None:
             self._smooth = np.array(error)
         smooth, mission = self._smooth, self._mission
-        smooth += min(step / _SMOOTHING, 1.0) * (error - smooth)
+        smooth += min(step / max(_SMOOTHING, wave_period / 2), 1.0) * (error - smooth)
         off = max(
             math.hypot(smooth[0], smooth[1]) / mission.position_tolerance,
             abs(smooth[THETA]) / mission.heading_tolerance,
@@ -64,3 +66,18 @@ class Arrival:
         self._settled_for = self._settled_for + step if off < 0.5 else 0.0
         self._on_station = self._settled_for > mission.dwell or (self._on_station and off < 1)
         return self._on_station
+
+    def doubt(self, errors: SensorErrors, stated: float) -> str:
+        """About a tolerance finer than the sensors can show; the receiver's error is `stated`."""
+        left = _ROOM * math.sqrt(errors.step / (2 * _SMOOTHING))
+        place, heading = errors.jitter
+        for key, unit, least in (
+            ("position_tolerance", "m", max(left * place, stated)),
+            ("heading_tolerance", "rad", left * heading),
+        ):
+            if getattr(self._mission, key) < least:
+                return (
+                    f"mission.{key} is finer than its sensors can show; "
+                    f"raise it to {2 * least:.1g} {unit} or more"
+                )
+        return ""

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.states import Measurement
+from carleman_rl_ros.fleet.estimation.estimator import Estimator
+from carleman_rl_ros.fleet.estimation.sea_watch import SeaWatch
+from carleman_rl_ros.fleet.estimation.sensor_errors import SensorErrors
+from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.models.sea import CALM, Sea
+from carleman_rl_ros.fleet.states import YAW_RATE, Measurement
 
 _BREAK = 5.0  # s; longer than any gap that learning bridges, or that data stays fresh over
 _LONGEST_STEP = 0.5
@@ -20,10 +26,13 @@ class Navigation:
     `measurement` is the newest good one, stamped in that time, and `fresh` if it has just come.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, finds_force: bool = True) -> None:
+        self._finds_force = finds_force
+        self.errors, self._sea_watch = SensorErrors(), SeaWatch()
+        self.let_go()
         self.time, self.step = math.nan, 0.0
         self.measurement: Measurement | None = None
-        self.fresh = False
+        self.fresh, self._motion = False, np.full(6, math.nan)
         self._shift, self._dropped_at = 0.0, -math.inf
 
     @property
@@ -34,8 +43,12 @@ class Navigation:
 
     @property
     def motion(self) -> Array:
-        """The state that control answers. Nothing is filtered out of it."""
-        return self.raw
+        """The state that control answers. It lacks the gyro's bias and, under a gain, the waves."""
+        return self._motion
+
+    @property
+    def sea(self) -> Sea:
+        return self._sea_watch.sea or CALM
 
     @property
     def data_age(self) -> float:
@@ -45,6 +58,17 @@ class Navigation:
     def dropping(self) -> bool:
         """Whether a measurement that was not finite has come lately."""
         return self.time - self._dropped_at < _DROP_MEMORY
+
+    def let_go(self) -> None:
+        """Forget the steady force, which need not be there when thrust returns."""
+        self.estimator = Estimator(finds_force=self._finds_force)
+
+    def estimate(self, model: BoatModel, applied: Array) -> None:
+        """Under a gain: separate a fresh measurement's slow motion, waves and steady force."""
+        if self.fresh and (seen := self.measurement):
+            seen = Measurement(seen.time, self._motion)
+            sea = self._sea_watch.update(model, seen, applied)
+            self._motion = self.estimator.update(model, [sea], seen, applied)
 
     def update(self, now: float, measurement: Measurement | None) -> None:
         """Take the driver's newest measurement, if any, at `now` on the boat's clock."""
@@ -58,9 +82,13 @@ class Navigation:
         self.fresh = measurement is not None
         if measurement:
             self.measurement = self._restamped(measurement, now)
+            self.errors.update(self.measurement)
+            self._motion = measurement.state.astype(float)
+            self._motion[YAW_RATE] -= self.errors.gyro_bias
 
     def _restamped(self, measurement: Measurement, now: float) -> Measurement:
         """A stamp from the future must not keep stale data looking fresh."""
         earlier = measurement.hindsight
         hindsight = self._restamped(earlier, now) if earlier and earlier.time <= now else None
-        return Measurement(min(measurement.time, now) + self._shift, measurement.state, hindsight)
+        time = min(measurement.time, now) + self._shift
+        return replace(measurement, time=time, hindsight=hindsight)

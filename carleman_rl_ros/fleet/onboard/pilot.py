@@ -15,6 +15,7 @@ from carleman_rl_ros.fleet.onboard.control import Control, limited
 from carleman_rl_ros.fleet.onboard.guards import Guards, Halt
 from carleman_rl_ros.fleet.onboard.guidance import Arrival, Guidance
 from carleman_rl_ros.fleet.onboard.navigation import Navigation
+from carleman_rl_ros.fleet.onboard.survey import Survey
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import Measurement, VesselFacts
 
@@ -38,18 +39,20 @@ class Pilot:
 
     def __init__(self, scenario: Scenario, boat: int, facts: VesselFacts, run: int = 0) -> None:
         self._scenario, self.thrust_limit = scenario, facts.thrust_limit
-        self.navigation, self.guidance = Navigation(), Guidance(scenario, boat)
+        self.navigation = Navigation(finds_force=scenario.learner.reject_disturbance)
+        self.guidance = Guidance(scenario, boat)
         self._control = Control(scenario, boat, facts, self.navigation)
         self._guards = Guards(scenario, facts.thrust_limit, self.navigation)
         self._arrival = Arrival(scenario.mission)
         self.gains, self.inbox = self._control.gains, self._control.inbox
-        self.notebook = Notebook(facts, run)
+        self._rounds, self._explored = first_final_version(scenario), 0.0
+        self._survey = Survey(scenario, facts.thrust_limit, self._rounds)
+        self.notebook = Notebook(facts, run, self._survey.note)
         limit = scenario.learner.mismatch_limit * (scenario.learner.method != "model")
         self.sample = SailingSample(limit, Batch(run, 0, 0, [], facts.thrust_limit.tolist()))
         self.orders, self.phase, self.cause = Orders(), Phase.HOLD, Cause.NONE
         self.level, self.health, self.fallback = WELL, "", False
         self.last_thrust = np.zeros(3)
-        self._rounds, self._explored = first_final_version(scenario), 0.0
 
     @property
     def measurement(self) -> Measurement | None:
@@ -87,11 +90,7 @@ class Pilot:
         if self.phase is not Phase.SAIL:
             self._arrival.reset()
             return
-        self._control.observe(self.last_thrust)
-        if (seen := self.measurement) and self.gains.rows and self.navigation.fresh:
-            self.sample.note_state(self.gains.rows.model, seen.hindsight or seen)
-        if self._arrival.update(self._error(), self.navigation.step):
-            self.phase = Phase.ON_STATION
+        self._sail()
 
     def shared_error(self) -> Array | None:
         """The error state for this boat's links; None while others should not follow it."""
@@ -133,7 +132,8 @@ class Pilot:
 
     def _let_go(self) -> None:
         self.guidance.leave_spot()
-        self._control.let_go()
+        self.navigation.let_go()
+        self._control.explorer.forget_trim()
         self._guards.let_go()
 
     def _guard(self) -> None:
@@ -141,7 +141,7 @@ class Pilot:
         halted = guards.halt
         guards.watch_response(self.last_thrust)
         if not self._has_final_gain and not guards.halt:
-            guards.watch_spot(self._error())
+            guards.watch_spot(self.guidance.error(self.navigation.raw, sailing=False))
         if self.orders.halt:
             guards.trip(Halt(Cause.MIN_DISTANCE, self.orders.halt))
         if limits.geofence or limits.speed_limit:
@@ -175,6 +175,19 @@ class Pilot:
             return phase, Cause.NONE, WARNING, "dropping measurements that are not finite"
         return phase, Cause.NONE, WELL, ""
 
+    def _sail(self) -> None:
+        navigation, rows, seen = self.navigation, self.gains.rows, self.measurement
+        if rows is None or seen is None:
+            return
+        navigation.estimate(rows.model, self.last_thrust)
+        if navigation.fresh:
+            self.sample.note_state(rows.model, seen.hindsight or seen, navigation.sea)
+        if self._arrival.update(self._error(), navigation.step, navigation.sea.period):
+            self.phase = Phase.ON_STATION
+        elif not self.health:
+            self.health = self._arrival.doubt(navigation.errors, seen.position_error)
+            self.level = WARNING if self.health else WELL
+
     def _record(self, *, resumed: bool) -> None:
         navigation, measurement = self.navigation, self.measurement
         assert measurement is not None
@@ -182,8 +195,12 @@ class Pilot:
         self._control.explorer.gauge(navigation.step, self.last_thrust, navigation.motion[3:])
         if navigation.fresh or resumed:
             self.notebook.note_state(measurement.hindsight or measurement)
-        each = self._scenario.learner.exploration_time / self._rounds
-        if self._explored >= (self.notebook.round + 1) * each - 1e-6:
+        each, survey = self._scenario.learner.exploration_time / self._rounds, self._survey
+        goes_on = self._rounds == 1 and survey.goes_on(self._explored)
+        if survey.findings:
+            self._control.explorer.adapt(survey.findings)
+            survey.findings = None
+        if not goes_on and self._explored >= (self.notebook.round + 1) * each - 1e-6:
             self.notebook.cut(ends_round=True)
             self.phase = Phase.WAIT_FOR_GAIN
 

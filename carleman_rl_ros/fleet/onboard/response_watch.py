@@ -8,6 +8,7 @@ thrust pauses: weather pushes on regardless, and a reversed thruster does not. I
 from __future__ import annotations
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,18 @@ _DELAYS = (0, 1, 2, 3, 5, 7)  # by which the thrust may be late
 _PAUSE, _REST = 10, 10  # of a suspected axis's thrust, and before it is suspected again
 _PROOF = 10  # in a row with a clearly positive effect, after which an axis is left alone
 _LIKELY, _DOUBTFUL, _CLEAR = 2.0, 6.0, 12.0  # standard errors of the thrust's effect
+_BEYOND_WAVES, _SAME = 9.0, 0.65  # the same for a smooth misfit; the ratio of two like effects
 _LEAST_SPEED = 0.1  # m/s and rad/s; slower than this does no harm, and may be noise
+
+
+class _Effect(NamedTuple):
+    """The thrust's. A smooth misfit makes `certainty` too high, by one over `independence`."""
+
+    misfit: float
+    size: float
+    certainty: float
+    drag: float
+    independence: float
 
 
 class ResponseWatch:
@@ -32,7 +44,7 @@ class ResponseWatch:
         self._bins: deque[Array] = deque(maxlen=_MOST_BINS + _DELAYS[-1])
         self._sum, self._count, self._opened = np.zeros(7), 0, np.nan
         self._followed, self._countdown = [0, 0, 0], [0, 0, 0]
-        self.allowed = np.ones(3)
+        self.allowed, self._guilty = np.ones(3), [True] * 3
 
     @property
     def unproven(self) -> list[int]:
@@ -61,9 +73,12 @@ class ResponseWatch:
             if self._countdown[axis]:
                 return False
             self.allowed[axis], self._countdown[axis] = 1.0, _REST
-            around_pause = self._certainty(axis, _PAUSE + _PAUSE // 2)
-            return self._certainty(axis) < -_CLEAR and around_pause < -_LIKELY
-        certainty = self._certainty(axis)
+            # Each pause gives waves another chance, so after an acquittal it takes two in a row.
+            before = self._guilty[axis]
+            around_pause = self._effect(axis, _PAUSE + _PAUSE // 2)
+            self._guilty[axis] = _confirms(self._effect(axis), around_pause)
+            return before and self._guilty[axis]
+        certainty = self._effect(axis).certainty
         self._followed[axis] = self._followed[axis] + 1 if certainty > _CLEAR else 0
         speed, thrust = self._bins[-1][[4 + axis, 1 + axis]]
         against = speed * thrust < 0 and abs(speed) > _LEAST_SPEED
@@ -71,8 +86,8 @@ class ResponseWatch:
             self.allowed[axis], self._countdown[axis] = 0.0, _PAUSE
         return False
 
-    def _certainty(self, axis: int, bins: int = _MOST_BINS) -> float:
-        """The thrust's effect over its standard error, at the delay that fits best."""
+    def _effect(self, axis: int, bins: int = _MOST_BINS) -> _Effect:
+        """At the delay that fits best."""
         table = np.array(self._bins)
         times, thrust, velocity = table[:, 0], table[:, 1 + axis], table[:, 4:]
         rows = slice(-bins, None)
@@ -89,16 +104,26 @@ class ResponseWatch:
             impulse = integral(np.pad(thrust, (delay, 0))[: len(thrust)])
             fit = _fit([impulse, drag, *others], speed[rows])
             # Drag that drives a boat would explain a runaway as well as a reversed thrust does.
-            fits.append(fit if fit[2] >= 0 else _fit([impulse, *others], speed[rows]))
-        return min(fits)[1]
+            fits.append(fit if fit.drag >= 0 else _fit([impulse, *others], speed[rows]))
+        return min(fits)
 
 
-def _fit(columns: list[Array], target: Array) -> tuple[float, float, float]:
-    """The squared misfit, the first coefficient over its standard error, and the second."""
-    matrix = np.array(columns)
-    matrix /= np.linalg.norm(matrix, axis=1, keepdims=True) + 1e-30
+def _confirms(whole: _Effect, around_pause: _Effect) -> bool:
+    """Waves can mimic a reversed thrust for a while, but not one of a fixed size, on and off."""
+    clear = whole.certainty < -_CLEAR and whole.certainty * whole.independence < -_BEYOND_WAVES
+    same = _SAME < around_pause.size / min(whole.size, -1e-300) < 1 / _SAME
+    return clear and same and around_pause.certainty < -_LIKELY
+
+
+def _fit(columns: list[Array], target: Array) -> _Effect:
+    """The first column is the thrust's, and the second the drag's."""
+    norms = np.linalg.norm(columns, axis=1, keepdims=True) + 1e-30
+    matrix = columns / norms
     inverse = np.linalg.inv(matrix @ matrix.T + 1e-10 * np.eye(len(matrix)))
     coefficients = inverse @ (matrix @ target)
-    misfit = float(np.sum((coefficients @ matrix - target) ** 2))
+    left = coefficients @ matrix - target
+    misfit = float(left @ left)
     error = np.sqrt((misfit / (len(target) - len(matrix)) + 1e-8) * inverse[0, 0])
-    return misfit, float(coefficients[0] / error), float(coefficients[1])
+    alike = np.clip(left[1:] @ left[:-1] / (misfit + 1e-8 * len(left)), 0.0, 1.0)
+    effect, independence = coefficients[0], np.sqrt((1 - alike) / (1 + alike))
+    return _Effect(misfit, effect / norms[0, 0], effect / error, coefficients[1], independence)

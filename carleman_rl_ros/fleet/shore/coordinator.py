@@ -126,6 +126,7 @@ class Coordinator:
         self.rivalry.step()
         if released := self.release.step():
             self.mission.begin_again()
+            self.mission.time_limit = self.release.in_use.time_limit or self.mission.time_limit
         return released
 
     def judge(self) -> bool:

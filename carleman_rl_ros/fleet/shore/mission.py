@@ -8,6 +8,7 @@ from carleman_rl_ros.fleet.codes import HALTS, Cause, EventCode, Phase, RunStatu
 from carleman_rl_ros.fleet.messages import Status
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.shore.events import EventLog
+from carleman_rl_ros.fleet.shore.shortfall import Shortfall
 from carleman_rl_ros.fleet.shore.watch import FleetWatch
 
 _STUCK_AFTER = 90.0  # s on the steady clock, for a fleet with no operator to wait for
@@ -27,7 +28,8 @@ class MissionJudge:
         stay: bool,
     ) -> None:
         self._scenario, self._watch, self._events = scenario, watch, events
-        self._clock, self._stay = clock, stay
+        self._clock, self._stay, self.time_limit = clock, stay, scenario.mission.time_limit
+        self._shortfall = Shortfall(scenario)
         self.over, self._if_interrupted = False, _NEVER_ARRIVED
         self._judged_at, self._moving_at = 0.0, clock()
         self.status, self.message, self._sailed = RunStatus.RUNNING, "", 0.0
@@ -41,21 +43,21 @@ class MissionJudge:
         watch, now = self._watch, self._events.now()
         self._sailed += max(now - self._judged_at, 0.0) * under_way
         self._judged_at = now
+        self._shortfall.note(self._sailed, watch.latest)
         statuses = watch.latest.values()
         idle = any(status.phase in (Phase.SAFE_STOP, Phase.HOLD) for status in statuses)
         if self._scenario.needs_operator or stopped or not (idle or watch.missing()):
             self._moving_at = self._clock()
-        limit = self._scenario.mission.time_limit
+        limit = self.time_limit
         if self.status is RunStatus.DONE:
             self._judge_keeping()
         elif watch.all_in(Phase.ON_STATION) and final_version is not None:
             if all(status.gain_version == final_version for status in statuses):
                 self.end(RunStatus.DONE, "Every boat is on station.", EventCode.ON_STATION)
         elif self._sailed > limit:
-            self.fail(
-                f"The fleet was not on station after {limit:g} s of sailing. Raise "
-                "mission.time_limit or the mission's tolerances, or lower cost.thrust."
-            )
+            if self.status is not RunStatus.FAILED:
+                why = self._shortfall.explain(watch.heard())
+                self.fail(f"The fleet was not on station after {limit:g} s of sailing. {why}")
         elif not self._scenario.needs_operator:
             self._judge_unattended()
 

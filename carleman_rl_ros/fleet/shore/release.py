@@ -18,6 +18,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.shore.events import EventLog
 from carleman_rl_ros.fleet.shore.watch import FleetWatch
 from carleman_rl_ros.fleet.synthesis.gain_check import require_clear_tracks, require_settling
+from carleman_rl_ros.fleet.synthesis.suiting import time_allowed
 from carleman_rl_ros.fleet.worker import Worker
 
 
@@ -29,6 +30,7 @@ class Checked:
     digests: tuple[int, ...] = ()
     gain: Gain | None = None
     predicted_cost: float | None = None
+    time_limit: float | None = None
 
 
 def check_rows(
@@ -52,7 +54,8 @@ def check_rows(
     if not final:
         return checked
     require_clear_tracks(scenario, prediction)
-    return replace(checked, gain=gain, predicted_cost=float(prediction.costs[0]))
+    cost, allowed = float(prediction.costs[0]), time_allowed(group, present)
+    return replace(checked, gain=gain, predicted_cost=cost, time_limit=allowed)
 
 
 def _assembled(scenario: Scenario, texts: list[str]) -> Gain:

@@ -11,7 +11,7 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.codes import HALTS, Phase
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
-from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
+from carleman_rl_ros.fleet.gains.fleet_gain import group_of, rows_of
 from carleman_rl_ros.fleet.models.batches import Batch, Collector, add_sample
 from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.onboard.links import states_in
@@ -19,6 +19,7 @@ from carleman_rl_ros.fleet.onboard.pilot import Pilot
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.fleet.states import error_state
+from carleman_rl_ros.fleet.synthesis.suiting import time_allowed
 
 
 class SimulatedFleet:
@@ -39,9 +40,9 @@ class SimulatedFleet:
         return self.ticks * round(self.scenario.mission.period * 1e9) / 1e9
 
     def errors(self) -> Array:
-        """The true error state of each boat, a row each."""
+        """The true error state of each boat's slow motion, a row each."""
         pairs = zip(self.vessels, self.scenario.targets, strict=True)
-        return np.array([error_state(vessel.state, target) for vessel, target in pairs])
+        return np.array([error_state(vessel.slow, target) for vessel, target in pairs])
 
     def tick(self) -> None:
         now = self.time
@@ -80,7 +81,7 @@ class SimulatedFleet:
         """Whether every boat comes on station within the mission's time limit."""
         version = max(first_final_version(self.scenario), self.pilots[0].gains.version + 1)
         self.hand_out(version, [gain] * len(self.pilots))
-        deadline = self.time + self.scenario.mission.time_limit
+        deadline = self.time + time_allowed(group_of(self.scenario, gain), self.errors())
         while self.time < deadline:
             self.tick()
             if all(pilot.phase is Phase.ON_STATION for pilot in self.pilots):

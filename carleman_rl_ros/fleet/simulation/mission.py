@@ -16,7 +16,7 @@ from carleman_rl_ros.fleet.codes import Phase
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
 from carleman_rl_ros.fleet.models.batches import Batch
-from carleman_rl_ros.fleet.onboard.boat import OnboardBoat
+from carleman_rl_ros.fleet.onboard.boat import OnboardBoat, Vessel
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.shore.coordinator import Coordinator
 from carleman_rl_ros.fleet.shore.events import EventLog
@@ -39,7 +39,11 @@ class Recorder(Protocol):
 
 
 class SimulatedMission(SimulatedFleet):
-    """The classes that the nodes run, with every message handed straight over."""
+    """The classes that the nodes run, with every message handed straight over.
+
+    `drivers` stand in for the simulated hulls. Whoever gives them moves their vessels on between
+    steps, and calls the coordinator's `start`.
+    """
 
     def __init__(
         self,
@@ -47,13 +51,14 @@ class SimulatedMission(SimulatedFleet):
         gain: Gain | None = None,
         recorder: Recorder | None = None,
         say: Callable[[str], None] = lambda _: None,
+        drivers: Sequence[Vessel] = (),
     ) -> None:
-        super().__init__(as_simulated(scenario))
+        super().__init__(scenario if drivers else as_simulated(scenario))
         self._saved, self._recorder = gain, recorder
         self._rows: dict[str, str] = {}
         self.boats = [
             OnboardBoat(self.scenario, boat, vessel, gain is None, self._clock)
-            for boat, vessel in enumerate(self.vessels)
+            for boat, vessel in enumerate(drivers or self.vessels)
         ]
         self.pilots = [boat.pilot for boat in self.boats]
         events, learns = EventLog(self._clock, say), gain is None
@@ -78,7 +83,7 @@ class SimulatedMission(SimulatedFleet):
         self._seconds_ticking += time.perf_counter() - began
         while coordinator.unsent:
             self._final = coordinator.unsent.pop(0).version
-        waiting = coordinator.watch.all_in(Phase.HOLD, Phase.WAIT_FOR_GAIN)
+        waiting = coordinator.watch.all_in(Phase.HOLD if self._saved else Phase.WAIT_FOR_GAIN)
         if self._offered < self._final and (waiting or coordinator.release.sailing):
             self._offer_next()
         if coordinator.judge():

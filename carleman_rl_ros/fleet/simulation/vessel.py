@@ -11,15 +11,19 @@ from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import THETA, Measurement, VesselFacts
+from carleman_rl_ros.fleet.simulation.weather import Wander, Weather
+from carleman_rl_ros.fleet.states import THETA, YAW_RATE, Measurement, VesselFacts, turned
 from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
 
-_NOISE_STREAM = 1
+_NOISE_STREAM, _WANDER_STREAM = 1, 10
 _LONGEST_STEP = 0.05
 
 
 class SimulatedVessel:
-    """Starts at rest at the first time that it is given. `state` is the truth."""
+    """Starts at rest at the first time that it is given.
+
+    `slow` is its true state without the waves' first-order motion, and `state` the whole truth.
+    """
 
     takeovers = 0
 
@@ -27,18 +31,29 @@ class SimulatedVessel:
         self._hull, self._world = scenario.hull(boat), scenario.simulation
         limit = scenario.simulated_limit(boat)
         self.facts = VesselFacts(np.array(limit), self._hull.inverse_mass, real=False)
-        self.state = np.array([*(scenario.boats[boat].start or ()), 0.0, 0.0, 0.0])
+        self._weather = Weather(scenario, boat)
+        self.slow = np.array([*(scenario.boats[boat].start or ()), 0.0, 0.0, 0.0])
         self._rng = scenario.rng(_NOISE_STREAM, boat)
         noise = self._world.noise
         self._spread = np.array(
             [noise.position] * 2 + [noise.heading] + [noise.velocity] * 2 + [noise.yaw_rate]
         )
+        self._wander = Wander(noise.wander, noise.wander_time, scenario.rng(_WANDER_STREAM, boat))
+        self._stated_error = math.hypot(noise.position, noise.wander)
         self._payload, self._began = scenario.boats[boat].payload, math.nan
         self.refit(self._hull)
         self._time: float | None = None
         self._commands: deque[tuple[float, Array]] = deque()
         self._command, self._thrust = np.zeros(3), np.zeros(3)
         self._next_sample = -math.inf
+
+    @property
+    def state(self) -> Array:
+        return self._weather.moved(self._age, self.slow)
+
+    @state.setter
+    def state(self, slow: Array) -> None:
+        self.slow = slow
 
     def refit(self, hull: Hull) -> None:
         """Go on with another hull, at the same velocity."""
@@ -60,9 +75,7 @@ class SimulatedVessel:
             self._next_sample = now
         while self._next_sample <= now + 1e-9:
             self.advance(self._next_sample)
-            measured = self.state + self._spread * self._rng.standard_normal(6)
-            measured[THETA] = wrap(measured[THETA])
-            newest = Measurement(self._next_sample, measured)
+            newest = Measurement(self._next_sample, self._sensed(), None, self._stated_error)
             uneven = 1 + self._world.sensor_jitter * self._rng.uniform(-1, 1)
             self._next_sample += uneven / rate if rate else math.inf
         return newest
@@ -92,18 +105,32 @@ class SimulatedVessel:
             change = self._commands[0][0] if self._commands else math.inf
             step = min(now - time, change - time)
             step = step if step < 1.2 * self._step else self._step
-            self._integrate(step)
+            self._integrate(time - self._began, step)
             time += step
         self._time = max(time, now)
 
-    def _integrate(self, step: float) -> None:
+    @property
+    def _age(self) -> float:
+        return 0.0 if self._time is None else self._time - self._began
+
+    def _sensed(self) -> Array:
+        noise, sensed = self._world.noise, self.state + self._spread * self._rng.standard_normal(6)
+        sensed[:2] += self._wander(self._age)
+        sensed[THETA] = wrap(sensed[THETA] + noise.compass_bias)
+        sensed[3:5] = turned(sensed[3:5], -noise.compass_bias)  # as from GNSS, through the compass
+        sensed[YAW_RATE] += noise.gyro_bias
+        return sensed
+
+    def _integrate(self, age: float, step: float) -> None:
+        middle = age + step / 2
+        current, wind = self._weather.current(middle), self._weather.force(middle, self.slow)
         lag = self._hull.thruster_lag
         left = math.exp(-step / (2 * lag)) if lag else 0.0
         behind = self._thrust - self._command if lag else np.zeros(3)
 
         def rate(state: Array, reach: float, _weight: float) -> Array:
             thrust = self._command + behind * left ** (2 * reach)
-            return self._hull.rate(state, thrust, self._world.current, self._world.wind)
+            return self._hull.rate(state, thrust, current, wind)
 
-        self.state = runge_kutta_step(rate, self.state, step)
+        self.slow = runge_kutta_step(rate, self.slow, step)
         self._thrust = self._command + behind * left**2

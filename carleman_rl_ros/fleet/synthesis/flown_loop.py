@@ -1,4 +1,4 @@
-"""The loop as boats fly it, on a group's models: held and late thrust, the trim and the limits."""
+"""The loop as boats fly it, on a group's models: the estimator, late thrust and the limits."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.estimation.estimator import Estimator
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.onboard.control import limited, trimmed
-from carleman_rl_ros.fleet.onboard.disturbance import DisturbanceObserver
 from carleman_rl_ros.fleet.states import THETA, Measurement
 from carleman_rl_ros.learning.plants.simulator import advance
 
@@ -26,7 +26,7 @@ class FlownLoop:
     """Many voyages side by side. Arrays are [state or axis, boat, voyage].
 
     In each, the hulls are `heavier` times their models' mass, and thrust comes `later` by that
-    many seconds for each boat. The boats' own observers know nothing of either.
+    many seconds for each boat. The boats' own estimators know nothing of either.
     """
 
     def __init__(
@@ -34,11 +34,15 @@ class FlownLoop:
     ) -> None:
         self._group, self._gain, self._heavier = group, gain, heavier
         period, fastest = group.scenario.mission.period, np.abs(group.linear_loop(gain).poles).max()
-        self.time, self._step = 0.0, max(period, min(_HOLD / fastest, _LONGEST_HOLD))
+        self._seas = [model.sea for model in group.models]
+        waves = (swell.frequency for sea in self._seas for swell in sea.by_axis if swell)
+        hold = min(_HOLD / fastest, _LONGEST_HOLD, *(1 / frequency for frequency in waves))
+        self.time, self._step = 0.0, max(period, hold)
         self._parts = math.ceil(self._step * fastest)
         self.errors = self._by_boat(starts).copy()
         self._believed = _stacked(group)
-        self._observer = DisturbanceObserver(self.errors.shape[1:])
+        finds_force = group.scenario.learner.reject_disturbance
+        self._estimator = Estimator(self.errors.shape[1:], finds_force=finds_force)
         # A step that is longer than the period stands for some of the delay.
         delay = np.maximum(self._believed.delay + later - (self._step - period) / 2, 0) / self._step
         most = int(delay.max()) + 2
@@ -74,10 +78,11 @@ class FlownLoop:
     def _command(self) -> Array:
         group, state = self._group, self.errors.copy()
         state[THETA] += group.headings[:, None]
-        if group.scenario.learner.reject_disturbance:
-            self._observer.update(self._believed, Measurement(self.time, state), self._commands[0])
-        pull = self._by_boat(self._gain.columns(self._by_column(self.errors)))
-        thrust = trimmed(pull, self.errors, state[THETA], self._observer)
+        seen = Measurement(self.time, state)
+        slow = self._estimator.update(self._believed, self._seas, seen, self._commands[0])
+        errors = self.errors + (slow - state)
+        pull = self._by_boat(self._gain.columns(self._by_column(errors)))
+        thrust = trimmed(pull, errors, slow[THETA], self._estimator.observer)
         return limited(thrust, group.thrust_limits.T[:, :, None])
 
     def _rate(self, x: Array, thrust: Array) -> Array:

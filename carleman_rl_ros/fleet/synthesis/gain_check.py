@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
@@ -16,11 +17,13 @@ from carleman_rl_ros.fleet.models.boat_group import BoatGroup
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA
 from carleman_rl_ros.fleet.synthesis.flown_loop import FlownLoop
+from carleman_rl_ros.fleet.synthesis.suiting import time_allowed
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.plants.model import linearise
 from carleman_rl_ros.learning.plants.rollout import roll_out
 
 _MOST_STEPS = 6000
+_PATIENT = 30.0  # times the time allowed
 _LIGHTER, _HEAVIER = 0.8, 1.25  # times the identified mass
 _LATER_SHARE, _LATER = 0.25, 0.05  # of the identified lag and delay, and seconds on top
 _SLOWER = "Raise cost.thrust and learn again, or shorten the delay or mission.period."
@@ -47,7 +50,9 @@ def closed_loop_poles(group: BoatGroup, gain: Gain) -> Array:
 def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
     """Sail from `starts` (columns) until every boat rests well within the mission's tolerances."""
     mission, size = group.scenario.mission, 6 * len(group)
-    step = max(min(1.0 / np.abs(closed_loop_poles(group, gain)).max(), 0.5), mission.period / 2)
+    allowed = time_allowed(group, starts[:, 0])
+    longest = max(0.5, allowed / _MOST_STEPS)
+    step = max(min(1.0 / np.abs(closed_loop_poles(group, gain)).max(), longest), mission.period / 2)
     model, cost = group.lagging(step)
     settled = partial(_is_settled, group)
     result = roll_out(
@@ -55,7 +60,7 @@ def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
         lambda x: gain.columns(x[:size]),
         np.pad(starts, ((0, model.size - size), (0, 0))),
         cost,
-        duration=min(mission.time_limit, _MOST_STEPS * step),
+        duration=min(allowed, _MOST_STEPS * step),
         step=step,
         angles=group.angles,
         until=lambda x: bool((settled(x) | ~np.isfinite(x).all(axis=0)).all()),
@@ -84,21 +89,30 @@ def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction
     limits = np.minimum(group.thrust_limits.ravel(), learned_for)
     prediction = predict(group, replace(gain, limits=limits), starts)
     if not np.isfinite(prediction.costs).all():
-        final = np.nan_to_num(prediction.states[-1], nan=np.inf)
-        worst = group.names[int(np.abs(final[:, : THETA + 1]).max(axis=(1, 2)).argmax())]
-        cause = f"on the identified model the gain does not bring {worst} to its target in time"
-        remedy = (
-            "Use learner.lifting: auto, less sparsity or more links; for slow boats "
-            "lower cost.thrust or raise mission.time_limit."
-        )
-        if (limits < learned_for).any():
-            cause += ", with thrust limits that are lower than it was learned for"
-            remedy = "Raise the limits or mission.time_limit, or learn again under these limits."
-        raise IterationFailed(Outcome.DIVERGED, cause, remedy)
+        raise _too_late(group, replace(gain, limits=limits), prediction, any(limits < learned_for))
     slowest = -1 / closed_loop_poles(group, gain).real.max()
-    patience = min(60 + 5 * slowest, group.scenario.mission.time_limit)
+    patience = min(60 + 5 * slowest, time_allowed(group, present))
     _require_margins(group, gain, starts, 2 * prediction.times[-1] + patience)
     return prediction
+
+
+def _too_late(group: BoatGroup, gain: Gain, missed: Prediction, weakened: bool) -> IterationFailed:
+    """Try a longer time, to tell a slow gain from one that never arrives."""
+    final = np.nan_to_num(missed.states[-1], nan=np.inf)
+    worst = group.names[int(np.abs(final[:, : THETA + 1]).max(axis=(1, 2)).argmax())]
+    cause = f"on the identified model the gain does not bring {worst} to its target in time"
+    scenario, starts = group.scenario, np.vstack(list(missed.states[0]))
+    mission = replace(scenario.mission, time_limit=_PATIENT * missed.times[-1])
+    longer = predict(replace(group, scenario=replace(scenario, mission=mission)), gain, starts)
+    remedy = "Use learner.lifting: auto with learner.method: identified, or less sparsity."
+    if np.isfinite(longer.costs).all():
+        needed = math.ceil(1.5 * longer.times[-1] / 10) * 10
+        remedy = f"Raise mission.time_limit to {needed}, or lower cost.thrust."
+    elif weakened:
+        remedy = "Raise the limits, or learn again under these."
+    if weakened:
+        cause += ", with thrust limits that are lower than it was learned for"
+    return IterationFailed(Outcome.DIVERGED, cause, remedy)
 
 
 def _require_margins(group: BoatGroup, gain: Gain, starts: Array, within: float) -> None:

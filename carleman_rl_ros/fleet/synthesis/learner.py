@@ -13,7 +13,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.gains.fleet_gain import stamped
-from carleman_rl_ros.fleet.models.boat_fit import BoatData, fit_boat
+from carleman_rl_ros.fleet.models.boat_fit import MORE_DATA, BoatData, fit_boat
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, may_read, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.scenario import Scenario
@@ -29,9 +29,11 @@ from carleman_rl_ros.fleet.synthesis.gain_check import (
 from carleman_rl_ros.fleet.synthesis.map_frame import MapFrameDesign
 from carleman_rl_ros.fleet.synthesis.policy import FleetIteration
 from carleman_rl_ros.fleet.synthesis.progress import Progress, Reporter
+from carleman_rl_ros.fleet.synthesis.suiting import is_too_slow, suited, weights_text
 from carleman_rl_ros.learning.outcome import IterationFailed
 
 _EASING, _MOST_EASINGS = 3.0, 4
+_DOUBTFUL = 0.075  # the standard error of a mass, as a share of it
 
 
 class GroupLearner:
@@ -85,10 +87,18 @@ class GroupLearner:
         outdated = settings.method in REPLAY_METHODS and any(record.sailing for record in data)
         self._reporter = Reporter(self._report, "identified" if outdated else settings.method)
         with self._stage("identifying"):
-            group = self._group(data)
+            group, notes = suited(self._group(data), self._present(data))
+        for note in (*_notes_on_models(group), *notes):
+            self._reporter.remark(note, "identifying")
         if settings.method == "on_policy" and self._on_policy is not None and not outdated:
             self.next_round(data)
-        return self.adopt(self._gently_enough(group, data))
+        try:
+            return self.adopt(self._gently_enough(group, data))
+        except IterationFailed as failure:
+            if not is_too_slow(group):
+                raise
+            remedy = "The weights on thrust are far too high for this vessel. Use cost: auto."
+            raise IterationFailed(failure.outcome, failure.cause, remedy) from None
 
     def adopt(self, gain: Gain) -> Gain:
         """Report a gain as this learner's result. One with the same members may have found it."""
@@ -105,12 +115,12 @@ class GroupLearner:
             try:
                 return self._checked_gain(group, data)
             except NoMargin as failure:
-                cost = group.scenario.cost
-                moment = cost.moment and _EASING * cost.moment
-                cost = replace(cost, thrust=_EASING * cost.thrust, moment=moment)
-                group = replace(group, scenario=replace(group.scenario, cost=cost))
-                remark = f"{failure.cause}; using cost.thrust {cost.thrust:g}"
-                remark += f" and cost.moment {moment:g}" if moment else ""
+                eased = {
+                    boat: tuple(_EASING * weight for weight in group.scenario.thrust_weights(boat))
+                    for boat in group.members
+                }
+                group = replace(group, scenario=group.scenario.with_weights(eased))
+                remark = f"{failure.cause}; using {weights_text(group.scenario, group.members)}"
                 self._reporter.remark(remark, "checking")
         return self._checked_gain(group, data)
 
@@ -175,6 +185,14 @@ class GroupLearner:
 def _fitted(name: str, data: BoatData, mass_is_known: bool) -> BoatModel:
     """Kept, as the learners of one process share their neighbours."""
     return fit_boat(name, data if mass_is_known else replace(data, inverse_mass=None))
+
+
+def _notes_on_models(group: BoatGroup) -> Iterator[str]:
+    for name, model in zip(group.names, group.models, strict=True):
+        if model.sea:
+            yield f"{name} is in {model.sea}"
+        if model.doubt > _DOUBTFUL:
+            yield f"{name}'s mass is sure only to {model.doubt:.0%}. {MORE_DATA}"
 
 
 def _stands_alone(group: BoatGroup, gain: Gain, present: Array) -> bool:

@@ -15,7 +15,13 @@ from carleman_rl_ros.fleet.models.batches import Batch
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Learner
 
-_NOT_IN_DIGEST = (("mission", "record_limit"), ("learner", "mismatch_limit"), ("cost", "moment"))
+_NOT_IN_DIGEST = (
+    "adapt",
+    *("boats.payload", "boats.thrust_weights", "cost.moment", "cost.auto"),
+    *("learner.mismatch_limit", "learner.exploration_limit", "mission.record_limit"),
+    *(f"simulation.{key}" for key in ("waves", "gusts", "current_change")),
+    *(f"simulation.noise.{key}" for key in ("wander", "wander_time", "gyro_bias", "compass_bias")),
+)
 _FIRST_DEFAULTS = {
     "method": "off_policy",
     "lifting": "trigonometric",
@@ -75,10 +81,8 @@ def _is_of(saved: dict[str, Any], scenario: Scenario) -> bool:
     settings = scenario.document()
     if "settings" in saved:
         return bool(_cut_to(saved["settings"], settings) == saved["settings"])
-    for section, key in _NOT_IN_DIGEST:  # the first release saved only a digest
-        del settings[section][key]
-    for boat in settings["boats"]:
-        del boat["payload"]
+    for key in _NOT_IN_DIGEST:  # the first release saved only a digest
+        _remove(settings, *key.split("."))
     # A key at today's default may have been left out, and then had that release's.
     learner, today = settings["learner"], asdict(Learner())
     choices = [
@@ -87,6 +91,14 @@ def _is_of(saved: dict[str, Any], scenario: Scenario) -> bool:
     ]
     learners = (learner | dict(zip(_FIRST_DEFAULTS, one, strict=True)) for one in product(*choices))
     return any(saved["scenario"] == _digest(settings | {"learner": then}) for then in learners)
+
+
+def _remove(settings: Any, word: str, *below: str) -> None:
+    for mapping in settings if isinstance(settings, list) else [settings]:
+        if below:
+            _remove(mapping[word], *below)
+        else:
+            del mapping[word]
 
 
 def _cut_to(older: Any, newer: Any) -> Any:

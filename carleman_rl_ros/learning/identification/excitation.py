@@ -15,9 +15,13 @@ class SumOfSines:
     ) -> None:
         """`band` is in rad/s. One sine falls in each of its equal logarithmic parts."""
         place = (np.arange(sines) + rng.random((n_inputs, sines))) / sines
-        self._frequencies = band[0] * (band[1] / band[0]) ** place
+        self.frequencies = band[0] * (band[1] / band[0]) ** place
         self._phases = rng.uniform(0, 2 * np.pi, (n_inputs, sines))
-        self._amplitude = np.sqrt(2 / sines)
+        self.weigh(np.ones((n_inputs, sines)))
+
+    def weigh(self, powers: Array) -> None:
+        """Share each input's power among its sines in these proportions."""
+        self._amplitudes = np.sqrt(2 * powers / powers.sum(axis=1, keepdims=True))
 
     def __call__(self, time: float) -> Array:
-        return self._amplitude * np.sin(self._frequencies * time + self._phases).sum(axis=1)
+        return (self._amplitudes * np.sin(self.frequencies * time + self._phases)).sum(axis=1)

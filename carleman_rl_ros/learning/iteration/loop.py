@@ -16,6 +16,7 @@ from carleman_rl_ros.learning.iteration.improvement import Improvement
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 
 _NEGATIVE = 1e-3  # of P's largest eigenvalue: any less is rounding or misfit
+_SHRUNK, _NEARLY_STILL = 0.7, 0.05
 _PATIENCE = 3  # iterations in which a measured cost must fall by the tolerance
 
 
@@ -41,11 +42,12 @@ class Result:
     value: Value | None
     steps: tuple[Step, ...]
     cause: str = ""
+    remedy: str | None = None  # where the outcome's own would not help
 
     def converged_gain(self) -> Gain:
         """The gain, or an IterationFailed that names the outcome and the remedy."""
         if self.outcome is not Outcome.CONVERGED:
-            raise IterationFailed(self.outcome, self.cause)
+            raise IterationFailed(self.outcome, self.cause, self.remedy)
         return self.gain
 
 
@@ -67,9 +69,9 @@ def policy_iteration(
     steps: list[Step] = []
     measured: list[tuple[float, Gain]] = []
 
-    def ended(outcome: Outcome, cause: str = "") -> Result:
+    def ended(outcome: Outcome, cause: str = "", remedy: str | None = None) -> Result:
         best = min(measured, key=lambda entry: entry[0])[1] if measured else gain
-        return Result(outcome, best, value, tuple(steps), cause)
+        return Result(outcome, best, value, tuple(steps), cause, remedy)
 
     for iteration in range(1, max_iterations + 1):
         try:
@@ -101,7 +103,19 @@ def policy_iteration(
         if stalled or max(step.value_change, step.gain_change) <= tolerance:
             return ended(Outcome.CONVERGED)
     cause = f"P and K had not settled to {tolerance:g} after {max_iterations} iterations"
-    return ended(Outcome.OUT_OF_ITERATIONS, cause)
+    return ended(Outcome.OUT_OF_ITERATIONS, cause, _if_circling(steps))
+
+
+def _if_circling(steps: list[Step]) -> str | None:
+    """The remedy if the changes have stopped shrinking."""
+    changes = [max(step.value_change, step.gain_change) for step in steps]
+    half = len(changes) // 2
+    if half < _PATIENCE or min(changes[half:]) < _SHRUNK * min(changes[:half]):
+        return None
+    remedy = Outcome.DIVERGED.remedy
+    if min(changes) < _NEARLY_STILL:
+        remedy = f"Raise learner.tolerance to {2 * min(changes):.1g}."
+    return f"They no longer draw nearer, so more iterations will not help. {remedy}"
 
 
 def _has_stalled(costs: list[float], tolerance: float) -> bool:

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import WrenchStamped
+from geometry_msgs.msg import TwistWithCovarianceStamped, WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
@@ -24,7 +24,7 @@ from carleman_rl_ros.drivers.frames import FRD_TO_FLU, NED_TO_ENU
 from carleman_rl_ros.drivers.ros.options import RosOptions, vessel_topics
 from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import turned
+from carleman_rl_ros.fleet.states import Measurement, turned
 from carleman_rl_ros.nodes.emulation.vessel import EmulatedVessel
 
 _QUATERNION_LENGTH = 1.02
@@ -36,12 +36,12 @@ class EmulatedRos:
         topics = vessel_topics(options, scenario.boats[boat].emulated)
         self.where = ", ".join(map(node.resolve_topic_name, (*topics.state, *topics.commands)))
         self._map = self.vessel.map_frame() if options.state == "gnss" else None
+        kinds = (NavSatFix, Imu, TwistWithCovarianceStamped) if self._map else (Odometry,)
         self._publishers = [
             node.create_publisher(kind, topic, qos_profile_sensor_data)
-            for kind, topic in zip(
-                (NavSatFix, Imu) if self._map else (Odometry,), topics.state, strict=True
-            )
+            for kind, topic in zip(kinds, topics.state, strict=False)
         ]
+        self._velocity_error = scenario.simulation.noise.velocity
         self._layout = Allocator(options.thrusters) if options.thrusters else None
         self._wrench = np.zeros(3)
         self._forces, self._aims, self._azimuths = np.zeros((3, len(topics.thrust)))
@@ -64,8 +64,8 @@ class EmulatedRos:
             return
         state, fault = sample.state, self.vessel.fault
         length = next(self._spoilt) if fault == "bad_values" else _QUATERNION_LENGTH
-        messages = self._gnss(state, length) if self._map else [self._odometry(state, length)]
-        for publisher, message in zip(self._publishers, messages, strict=True):
+        messages = self._gnss(sample, length) if self._map else [self._odometry(state, length)]
+        for publisher, message in zip(self._publishers, messages, strict=False):
             stamp = message.header.stamp
             stamp.sec, stamp.nanosec = divmod(round(sample.time * 1e9), 10**9)
             publisher.publish(message)
@@ -112,19 +112,24 @@ class EmulatedRos:
             _fill(message.twist.twist.angular, angular)
         return message
 
-    def _gnss(self, state: Array, length: float) -> list[Any]:
+    def _gnss(self, sample: Measurement, length: float) -> list[Any]:
         assert self._map is not None
-        fix, imu = NavSatFix(), Imu()
+        state, fix, imu, doppler = sample.state, NavSatFix(), Imu(), TwistWithCovarianceStamped()
         fix.header.frame_id, imu.header.frame_id = "gps_link", "imu_link"
-        antenna = state[:2] + turned(np.array(self._options.antenna[:2]), state[2])
-        fix.latitude, fix.longitude = self._map.geodetic(antenna)
+        arm = turned(np.array(self._options.antenna[:2]), state[2])
+        fix.latitude, fix.longitude = self._map.geodetic(state[:2] + arm)
+        fix.position_covariance[[0, 4]] = sample.position_error**2
+        fix.position_covariance_type = NavSatFix.COVARIANCE_TYPE_DIAGONAL_KNOWN
+        velocity = turned(state[3:5], state[2]) + state[5] * turned(arm, math.pi / 2)
+        _fill(doppler.twist.twist.linear, np.append(velocity, 0))
+        doppler.twist.covariance[[0, 7]] = self._velocity_error**2
         if math.isnan(length):
             fix.latitude = math.nan
         lost = self.vessel.fault == "no_fix"
         fix.status.status = NavSatStatus.STATUS_NO_FIX if lost else NavSatStatus.STATUS_FIX
         _orient(imu.orientation, state[2] - self._options.heading_offset, length)
         imu.angular_velocity.z = float(state[5])
-        return [fix, imu]
+        return [fix, imu, doppler]
 
 
 def true_odometry(state: Array) -> Odometry:

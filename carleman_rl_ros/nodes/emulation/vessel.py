@@ -32,7 +32,7 @@ FAULTS = {
 
 
 class EmulatedVessel:
-    """The scenario's hull, noise and current. Limiting the thrust is left to the driver."""
+    """The scenario's hull, sensors and weather. Limiting the thrust is left to the driver."""
 
     def __init__(self, scenario: Scenario, boat: int) -> None:
         given = scenario.boats[boat]
@@ -49,6 +49,11 @@ class EmulatedVessel:
     @property
     def state(self) -> Array:
         return self._simulated.state
+
+    @property
+    def slow(self) -> Array:
+        """Without the waves' first-order motion."""
+        return self._simulated.slow
 
     def map_frame(self) -> MapFrame:
         return MapFrame(self._datum)

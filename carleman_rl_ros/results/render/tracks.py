@@ -73,8 +73,8 @@ def headline(record: RunRecord) -> tuple[str, str]:
     ending = f"The largest final error is {worst:.3f} m."
     if (summary.get("run") or {}).get("gain"):
         return f"{fleet} on station, by a saved gain", ending
-    learner = record.settings.get("learner") or {}
-    data = f"The gain comes from {learner.get('exploration_time', sails_at):g} s of exploration"
+    explored = max(track.explored for track in record.tracks.values())
+    data = f"The gain comes from {explored:.0f} s of exploration"
     title = "learn their controller and sail into formation" if count > 1 else "learns to sail"
     return (
         f"{fleet} {title}",

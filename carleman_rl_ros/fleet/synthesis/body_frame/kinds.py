@@ -24,13 +24,14 @@ def neighbour_means(group: BoatGroup, pattern: Array) -> tuple[Array, Array]:
 
 
 def kinds_of(group: BoatGroup, links: Array | None = None) -> Array:
-    """For each boat, a number that it shares with those of like hull, limits and `links`."""
-    kinds = np.arange(len(group))
+    """For each boat, a number that it shares with those of like hull, limits, cost and `links`."""
+    kinds, weights = np.arange(len(group)), list(map(group.scenario.thrust_weights, group.members))
     for boat in range(len(group)):
         for earlier in np.unique(kinds[:boat]):
             if (
                 group.models[boat].resembles(group.models[earlier])
                 and (group.thrust_limits[boat] == group.thrust_limits[earlier]).all()
+                and weights[boat] == weights[earlier]
                 and (links is None or (links[boat] == links[earlier]).all())
             ):
                 kinds[boat] = earlier

@@ -39,7 +39,8 @@ class Voyages:
         columns = [place * MOTIONS + motion for place, motion in linear_terms()]
         for kind, boats in enumerate(law.members):
             alone = FleetModel([group.models[boats[0]]], np.zeros(1))
-            value, loop = _optimum(alone, group.cost.Q[:6, :6], group.cost.R[:3, :3])
+            own = slice(3 * boats[0], 3 * boats[0] + 3)
+            value, loop = _optimum(alone, group.cost.Q[:6, :6], group.cost.R[own, own])
             self.first_parameters[3 * kind : 3 * kind + 3, columns] = loop.K
             values.append([np.diag(value)[:2].mean()] * 2 + np.diag(value)[2:].tolist())
         self.first_parameters[:, columns[:2]] *= law.length
@@ -154,5 +155,6 @@ class Voyages:
 def _optimum(model: FleetModel, Q: Array, R: Array) -> tuple[Array, LinearLoop]:
     """P of the linearised problem, and its loop."""
     A, B = linearise(model, len(Q), len(R))
-    value = linalg.solve_continuous_are(A, B, Q, R)
+    scale = np.diag(R) ** -0.5  # the weights of a ship lie many decades apart
+    value = linalg.solve_continuous_are(A, B * scale, Q, np.eye(len(R)))
     return value, LinearLoop(A, B, np.linalg.solve(R, B.T @ value))

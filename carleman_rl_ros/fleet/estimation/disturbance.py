@@ -5,17 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.models.boat_model import BoatModel, velocity_terms
+from carleman_rl_ros.fleet.models.boat_model import BoatModel, times, velocity_terms
 from carleman_rl_ros.fleet.states import THETA, Measurement, turned
 
-_TIME_CONSTANT = 6.0
-_LONGEST_GAP = 1.0
+MEMORY, LONGEST_GAP = 6.0, 1.0  # s
 _MOVED = 0.5  # of a boat's error
 _PATIENCE = 30.0  # s
 
 
 class DisturbanceObserver:
-    """The momentum that the boat's model and its applied thrust leave unexplained, smoothed.
+    """The momentum that the boat's model and its applied thrust leave unexplained, over `memory` s.
 
     It is kept in the map frame, where weather is steady. On a boat that matches its model it
     stays at zero over the longest approach. With `batch`, every state and thrust has those
@@ -23,6 +22,7 @@ class DisturbanceObserver:
     """
 
     def __init__(self, batch: tuple[int, ...] = ()) -> None:
+        self.memory = np.array(MEMORY)
         self._last: Measurement | None = None
         self._force, self._thrust = np.zeros((2, 3, *batch))
         # Since the boat last moved: its error and the estimate's size then, the gain's largest
@@ -31,15 +31,14 @@ class DisturbanceObserver:
 
     def update(self, model: BoatModel, measurement: Measurement, applied: Array) -> None:
         last, self._last = self._last, measurement
-        if last is None or not 0 < measurement.time - last.time < _LONGEST_GAP:
+        if last is None or not 0 < (step := measurement.time - last.time) < LONGEST_GAP:
             return
-        step, slowness = measurement.time - last.time, model.lag + model.delay
-        self._thrust -= np.expm1(-step / (slowness + 1e-12)) * (applied - self._thrust)
+        self._thrust = felt(model, self._thrust, applied, step)
         before, after = last.state[3:], measurement.state[3:]
-        drift = _times(model.drift, velocity_terms((before + after) / 2))
-        force = _times(np.linalg.inv(model.inverse_mass), (after - before) / step - drift)
+        drift = times(model.drift, velocity_terms((before + after) / 2))
+        force = times(np.linalg.inv(model.inverse_mass), (after - before) / step - drift)
         seen = turned(force - self._thrust, measurement.state[THETA])
-        self._force += step / _TIME_CONSTANT * (seen - self._force)
+        self._force += step / self.memory * (seen - self._force)
         self._still_for += step
 
     def restrain(self, error: Array, pull: Array) -> None:
@@ -62,8 +61,9 @@ class DisturbanceObserver:
         return -turned(self._force, -heading)
 
 
-def _times(matrix: Array, vector: Array) -> Array:
-    return np.asarray(np.einsum("...ij,j...->i...", matrix, vector))
+def felt(model: BoatModel, before: Array, applied: Array, step: float) -> Array:
+    """The thrust that reaches the water, a step on."""
+    return before - np.expm1(-step / (model.lag + model.delay + 1e-12)) * (applied - before)
 
 
 def _sizes(vector: Array) -> Array:

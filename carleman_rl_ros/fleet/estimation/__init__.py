@@ -1,0 +1,1 @@
+"""What a boat makes of its measurements: slow motion, wave motion and steady force."""
