@@ -10,14 +10,15 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models import figures as of
-from carleman_rl_ros.fleet.models.balance import WINDOW, Balance, as_predicted, most_likely
+from carleman_rl_ros.fleet.models.balance import STRIDE, WINDOW, Balance, as_predicted, most_likely
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.models.sea import CALM, Sea
 from carleman_rl_ros.fleet.states import THETA
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.learning.identification.weak_form import SmoothWindows
 
 LONGEST_GAP = 0.6  # s between two measurements of one run
-_FEWEST_WINDOWS = 6
+_FEWEST_WINDOWS, _FEWEST_WAVES = 6, 3
 _STRADDLING = SmoothWindows.OVERLAP // 2  # windows that begin before a change and centre after it
 _FLOOR = 0.02  # of the thrust: no model is truer than this
 _FAINT = 0.25  # an axis that is hardly used counts as having this share of the others' thrust
@@ -40,11 +41,12 @@ class Comparison:
     explained: bool
 
 
-def compare(model: BoatModel, sample: Recording) -> Comparison | None:
-    """None if the sample is too short to tell."""
+def compare(model: BoatModel, sample: Recording, sea: Sea = CALM) -> Comparison | None:
+    """None if the sample is too short to tell. Other figures could explain a wave or two."""
+    fewest = max(_FEWEST_WINDOWS, round(_FEWEST_WAVES * sea.period / STRIDE))
     runs = unbroken_runs(sample, LONGEST_GAP, angles=[THETA])
     balance = Balance([run for run in runs if run.duration >= WINDOW])
-    if len(balance.starts) < _FEWEST_WINDOWS:
+    if len(balance.starts) < fewest:
         return None
     columns = balance.columns(model.has_coriolis, np.array(model.current))
     thrust = balance.thrusts(model.lag, [model.delay])[:, :, 0]
@@ -59,7 +61,7 @@ def compare(model: BoatModel, sample: Recording) -> Comparison | None:
     left = thrust - columns @ prior
     noise = np.hypot(floor, most_likely(columns, thrust, prior, changes, floor).left.std(axis=1))
     slopes = as_predicted(columns, prior, left) @ changes
-    first = _parting(slopes / noise[:, None, None], left / noise[:, None], weather.shape[1])
+    first = _parting(slopes / noise[:, None, None], left / noise[:, None], weather.shape[1], fewest)
     columns, thrust = columns[:, first:], thrust[:, first:]
     steady, changed = (
         most_likely(columns, thrust, prior, way, floor) for way in (weather, changes)
@@ -85,7 +87,7 @@ def refitted(model: BoatModel, samples: Sequence[Recording]) -> BoatModel:
     return model
 
 
-def _parting(slopes: Array, left: Array, steady: int) -> int:
+def _parting(slopes: Array, left: Array, steady: int, fewest: int) -> int:
     """The first window after the likeliest time of a change, or 0 if it came before the sample.
 
     `slopes` and `left` are in units of the noise. The first `steady` slopes act throughout.
@@ -96,7 +98,7 @@ def _parting(slopes: Array, left: Array, steady: int) -> int:
         moments[0, :steady, :steady],
         shown[0, :steady],
     )
-    latest = max(len(shown) - _FEWEST_WINDOWS - _STRADDLING, 0) + 1
+    latest = max(len(shown) - fewest - _STRADDLING, 0) + 1
     moments, shown = moments[:latest] + np.eye(shown.shape[1]), shown[:latest, :, None]
     evidence = (shown * np.linalg.solve(moments, shown)).sum(axis=(1, 2))
     first = int((evidence - np.linalg.slogdet(moments)[1]).argmax())

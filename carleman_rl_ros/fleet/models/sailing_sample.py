@@ -62,7 +62,7 @@ class SailingSample:
         if self._states and measurement.time - self._states[0][0] >= _STRETCH - 1e-9:
             moving = self._close(sea)
             if self._kept and (moving or model is not self._model):
-                self._model, self._comparison = model, compare(model, self._recording())
+                self._model, self._comparison = model, compare(model, self._recording(), sea)
             self._consider_sending(at_rest=not moving)
         self._states.append(np.append(measurement.time, measurement.state))
 

@@ -94,14 +94,17 @@ def find_sea(times: Array, changes: Array, poles: Array, last: Sea) -> Sea:
     frequencies = 2 * np.pi * np.fft.rfftfreq(2 * len(taper), step)
     speeds = power[:3] / (frequencies**2 + poles[:, None] ** 2 + 1e-6)
     parts = (power[:3], speeds, power[3:])
-    found = (
-        _swell(frequencies, np.array([part[axes].sum(axis=0) for part in parts]), before)
-        for axes, before in (([0, 1], last.translation), ([2], last.yaw))
+    level, turning = (
+        np.array([part[axes].sum(axis=0) for part in parts]) for axes in ([0, 1], [2])
     )
-    return Sea(*found)
+    translation = _swell(frequencies, level, last.translation, _LEAST_SPEED)
+    # Head seas hardly turn a boat, and its gain should not answer even that.
+    return Sea(
+        translation, _swell(frequencies, turning, last.yaw, _LEAST_SPEED * (not translation))
+    )
 
 
-def _swell(frequencies: Array, power: Array, last: Swell) -> Swell:
+def _swell(frequencies: Array, power: Array, last: Swell, slowest: float) -> Swell:
     """`power` is that of the unexplained accelerations, their velocities, and the thrust's."""
     lowest = _FEWEST_CYCLES * 2 * frequencies[1]
     tried = _FREQUENCIES[(lowest <= _FREQUENCIES) & (_ABOVE[0] * _FREQUENCIES < frequencies[-2])]
@@ -117,7 +120,7 @@ def _swell(frequencies: Array, power: Array, last: Swell) -> Swell:
     bins = tried * (_BELOW[1] - _BELOW[0]) / frequencies[1]
     least = (_LASTS if last else _BEGINS) * (1 + _FEW_BINS / bins)
     clear = np.minimum(prominence, peak[1] / above[1]) > least
-    clear &= (whole[1] > _LEAST_SPEED**2) & (whole[0] > _MODEL_ERROR**2 * whole[2])
+    clear &= (whole[1] > slowest**2) & (whole[0] > _MODEL_ERROR**2 * whole[2])
     if not clear.any():
         return Swell()
     best = int(np.argmax(peak[1] * tried * clear))

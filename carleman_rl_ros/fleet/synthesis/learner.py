@@ -88,7 +88,7 @@ class GroupLearner:
         self._reporter = Reporter(self._report, "identified" if outdated else settings.method)
         with self._stage("identifying"):
             group, notes = suited(self._group(data), self._present(data))
-        for note in (*_notes_on_models(group), *notes):
+        for note in (*_notes_on_models(group, data), *notes):
             self._reporter.remark(note, "identifying")
         if settings.method == "on_policy" and self._on_policy is not None and not outdated:
             self.next_round(data)
@@ -187,12 +187,13 @@ def _fitted(name: str, data: BoatData, mass_is_known: bool) -> BoatModel:
     return fit_boat(name, data if mass_is_known else replace(data, inverse_mass=None))
 
 
-def _notes_on_models(group: BoatGroup) -> Iterator[str]:
-    for name, model in zip(group.names, group.models, strict=True):
+def _notes_on_models(group: BoatGroup, data: Sequence[BoatData]) -> Iterator[str]:
+    for name, model, record in zip(group.names, group.models, data, strict=True):
         if model.sea:
             yield f"{name} is in {model.sea}"
         if model.doubt > _DOUBTFUL:
-            yield f"{name}'s mass is sure only to {model.doubt:.0%}. {MORE_DATA}"
+            remedy = "" if record.sailing else f". {MORE_DATA}"
+            yield f"{name}'s mass is sure only to {model.doubt:.0%}{remedy}"
 
 
 def _stands_alone(group: BoatGroup, gain: Gain, present: Array) -> bool:
