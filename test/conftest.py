@@ -6,7 +6,10 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 LIVE = ("graph", "monitor", "vessels")
-LONG_LEARNING = ("fleet/test_learning.py", "plants/test_known_answers.py", "plants/test_studies.py")
+LONG_LEARNING = (
+    "fleet/test_learning.py", "plants/test_known_answers.py", "plants/test_studies.py",
+    "water/test_rough_water.py", "*/test_remedies*.py",
+)  # fmt: skip
 
 
 @pytest.hookimpl(tryfirst=True)

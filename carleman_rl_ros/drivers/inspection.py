@@ -17,6 +17,7 @@ from carleman_rl_ros.fleet.states import Measurement, turned
 _ENOUGH_TRAVEL = 0.5  # m
 _ENOUGH_TURN = 0.3  # rad
 _MISMATCH = 0.4  # of the motion
+_PARTS = 4
 _CLEAR = 3.0  # times the noise
 _WANDER_TIME = 30.0  # s, over which a receiver's stated error changes
 
@@ -124,5 +125,5 @@ def _drift(slips: Array, velocities: Array, headings: Array) -> float:
     if len(columns) < 2 * columns.shape[1]:
         return 0.0
     left = slips.T - columns @ np.linalg.lstsq(columns, slips.T, rcond=None)[0]
-    own, shared = np.sum(left**2), np.sum(left[1:] * left[:-1])  # jitter undoes itself
-    return math.sqrt(own / len(left) + np.clip(own + 2 * shared, 0.0, own))
+    parts = [part.sum(axis=0) for part in np.array_split(left, _PARTS)]  # jitter undoes itself
+    return math.sqrt(np.sum(np.square(parts)) * _PARTS / (_PARTS - 1))

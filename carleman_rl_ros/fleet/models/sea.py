@@ -118,8 +118,9 @@ def _swell(frequencies: Array, power: Array, last: Swell, slowest: float) -> Swe
     (whole, _), (_, peak), (_, below), (_, above) = map(band, (_WHOLE, _PEAK, _BELOW, _ABOVE))
     prominence = peak[0] / below[0]
     bins = tried * (_BELOW[1] - _BELOW[0]) / frequencies[1]
-    least = (_LASTS if last else _BEGINS) * (1 + _FEW_BINS / bins)
-    clear = np.minimum(prominence, peak[1] / above[1]) > least
+    chance = 1 + _FEW_BINS / bins
+    clear = prominence > (_LASTS if last else _BEGINS) * chance
+    clear &= peak[1] > _BEGINS * chance * above[1]  # else it is the sensors' noise
     clear &= (whole[1] > slowest**2) & (whole[0] > _MODEL_ERROR**2 * whole[2])
     if not clear.any():
         return Swell()

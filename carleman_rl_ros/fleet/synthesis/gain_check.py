@@ -27,6 +27,8 @@ _PATIENT = 30.0  # times the time allowed
 _LIGHTER, _HEAVIER = 0.8, 1.25  # times the identified mass
 _LATER_SHARE, _LATER = 0.25, 0.05  # of the identified lag and delay, and seconds on top
 _SLOWER = "Raise cost.thrust and learn again, or shorten the delay or mission.period."
+STURDIER = "Use learner.lifting: auto with learner.method: identified."
+_FREER = "Use cost: auto, less sparsity or more links."
 _NUDGE = np.array([0.5, 0.5, 0.2, 0.1, 0.1, 0.05])
 
 
@@ -49,10 +51,18 @@ def closed_loop_poles(group: BoatGroup, gain: Gain) -> Array:
 
 def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
     """Sail from `starts` (columns) until every boat rests well within the mission's tolerances."""
-    mission, size = group.scenario.mission, 6 * len(group)
-    allowed = time_allowed(group, starts[:, 0])
+    allowed, shortest = time_allowed(group, starts[:, 0]), group.scenario.mission.period / 2
     longest = max(0.5, allowed / _MOST_STEPS)
-    step = max(min(1.0 / np.abs(closed_loop_poles(group, gain)).max(), longest), mission.period / 2)
+    step = max(min(1.0 / np.abs(closed_loop_poles(group, gain)).max(), longest), shortest)
+    prediction = _sailed(group, gain, starts, step, allowed)
+    if np.isfinite(prediction.states[-1]).all() or step == shortest:
+        return prediction
+    # Drag makes a hull quicker at speed than at rest, which can upset the integration.
+    return _sailed(group, gain, starts, max(step / 4, shortest), allowed)
+
+
+def _sailed(group: BoatGroup, gain: Gain, starts: Array, step: float, allowed: float) -> Prediction:
+    size = 6 * len(group)
     model, cost = group.lagging(step)
     settled = partial(_is_settled, group)
     result = roll_out(
@@ -104,7 +114,7 @@ def _too_late(group: BoatGroup, gain: Gain, missed: Prediction, weakened: bool) 
     scenario, starts = group.scenario, np.vstack(list(missed.states[0]))
     mission = replace(scenario.mission, time_limit=_PATIENT * missed.times[-1])
     longer = predict(replace(group, scenario=replace(scenario, mission=mission)), gain, starts)
-    remedy = "Use learner.lifting: auto with learner.method: identified, or less sparsity."
+    remedy = STURDIER if scenario.learner.chosen_lifting != "body_frame" else _FREER
     if np.isfinite(longer.costs).all():
         needed = math.ceil(1.5 * longer.times[-1] / 10) * 10
         remedy = f"Raise mission.time_limit to {needed}, or lower cost.thrust."

@@ -21,6 +21,7 @@ from carleman_rl_ros.fleet.schema import MOST_BOATS, REPLAY_METHODS
 from carleman_rl_ros.fleet.states import error_state
 from carleman_rl_ros.fleet.synthesis.body_frame.design import BodyFrameDesign
 from carleman_rl_ros.fleet.synthesis.gain_check import (
+    STURDIER,
     NoMargin,
     Prediction,
     require_settling,
@@ -98,6 +99,7 @@ class GroupLearner:
             if not is_too_slow(group):
                 raise
             remedy = "The weights on thrust are far too high for this vessel. Use cost: auto."
+            remedy += f" {STURDIER}" * (settings.chosen_lifting != "body_frame")
             raise IterationFailed(failure.outcome, failure.cause, remedy) from None
 
     def adopt(self, gain: Gain) -> Gain:

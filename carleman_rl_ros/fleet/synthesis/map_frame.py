@@ -8,7 +8,7 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, pattern_of
 from carleman_rl_ros.fleet.schema import REPLAY_METHODS
-from carleman_rl_ros.fleet.synthesis.gain_check import require_stable
+from carleman_rl_ros.fleet.synthesis.gain_check import STURDIER, require_stable
 from carleman_rl_ros.fleet.synthesis.policy import FleetIteration
 from carleman_rl_ros.fleet.synthesis.progress import Reporter
 from carleman_rl_ros.fleet.synthesis.refining import refine_fleet, roughly_refined
@@ -84,10 +84,9 @@ class MapFrameDesign:
         initial = initial or iteration.initial_gain()
         result = iteration.run(evaluate, improve, initial, self._reporter.iterated)
         self._reporter.ended(result)
-        remedy = "Use less sparsity, more links, milder cost weights, or learner.refine: true."
-        if result.outcome is Outcome.DIVERGED:
-            raise IterationFailed(result.outcome, result.cause, remedy)
+        if result.outcome is Outcome.DIVERGED or result.remedy:  # or it circles
+            raise IterationFailed(result.outcome, result.cause, STURDIER)
         if result.outcome is Outcome.NOT_ENOUGH_EXCITATION and isinstance(evaluate, OnModel):
             cause = "the gain leaves some error uncorrected"  # a model lacks no excitation
-            raise IterationFailed(Outcome.DIVERGED, cause, remedy)
+            raise IterationFailed(Outcome.DIVERGED, cause, STURDIER)
         return result.converged_gain()
