@@ -210,7 +210,8 @@ def reverse_yaw(vessel):
     ids=["world twist", "km/h", "reversed"],
 )
 def test_frames_are_blamed_when_they_are_at_fault_and_noise_is_not(spoil, words):
-    settings = {"boats": [TUG | {"start": [0, 0, 0.4]}], "mission.position_tolerance": 1.0}
-    settings["simulation.noise"] = NOISE | {"position": 0.3}
+    settings = {"boats": [TUG | {"start": [0, 0, 0.9]}], "mission.position_tolerance": 1.0}
+    world = {"noise": NOISE | {"position": 0.3}, "hull": "wamv", "thrust_limit": 400}
+    settings["simulation"] = world
     assert words in failure(settings, spoil=spoil)
     assert failure(settings) is None
