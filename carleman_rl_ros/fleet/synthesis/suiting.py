@@ -21,7 +21,7 @@ _REGION_PER_GYRATION = 3.0
 _FULL_THRUST_AT = 0.2, 0.5  # of the region, and rad
 _CREEP_TIME = 25.0  # s; the longest time constant that drag may give the last stretch
 _FASTEST, _PER_SLOWNESS, _PER_WAVE = 0.35, 0.2, 0.3  # rad/s; over the delay; of the waves'
-_SLOW, _CLEARLY = 60.0, 2.0  # s of time constant; times as quick
+_SLOW, _SLOW_AT_SEA, _CLEARLY = 60.0, 15.0, 2.0  # s of time constant; times as quick
 _ALIKE = 4.0  # weights within this factor are shared
 _TIME_PER_REGION, _SPARE, _SETTLING = 60.0, 3.0, 300.0  # s at the least pace; times; s
 
@@ -114,7 +114,8 @@ def _best(group: BoatGroup, member: int) -> Weights:
 def _is_slow(group: BoatGroup, member: int) -> bool:
     given = group.scenario.thrust_weights(group.members[member])
     slowest = _time_constant(group, member, given)
-    return slowest > max(_SLOW, _CLEARLY * _time_constant(group, member, _best(group, member)))
+    bearable = _SLOW_AT_SEA if group.models[member].sea else _SLOW
+    return slowest > max(bearable, _CLEARLY * _time_constant(group, member, _best(group, member)))
 
 
 def _time_constant(group: BoatGroup, member: int, weights: Sequence[float]) -> float:
