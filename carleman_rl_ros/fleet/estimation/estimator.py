@@ -63,5 +63,5 @@ class Estimator:
             self._filter.tune(seas, model, self._usual_step)
             self._tuned_for = (model, seas, self._usual_step)
             periods = np.reshape([sea.period for sea in seas], np.shape(model.lag))
-            self.observer.memory = np.maximum(MEMORY, _TRIM_PERIODS * periods)
+            self.observer.memory = np.maximum(MEMORY * (1 + (periods > 0)), _TRIM_PERIODS * periods)
         return self._filter

@@ -39,7 +39,7 @@ MORE_DATA = (
     "explore for minutes, raise learner.excitation and the thrust limit."
 )
 _MOST_DOUBT = 1 / 6  # of a mass
-_PLAIN_SHARE = 0.12  # of the thrust, the most that least squares may leave
+_PLAIN_SHARE, TAME_SHARE = 0.12, 0.5  # of the thrust, that least squares may leave; with no waves
 _UNLIKELY = 0.2  # with a smaller probability than this, a hull has no quadratic drag
 
 
@@ -74,19 +74,22 @@ def fit_boat(name: str, data: BoatData) -> BoatModel:
     """The still-water model. A steady current or wind is fitted too, and then left out."""
     search = _Search(name, data)
     kinematics = fit_kinematics(name, search.balance)
-    model = search.plain_model() or _rough_model(name, search.balance, data.inverse_mass)
     longest = max((run for run, _ in search.balance.runs), key=lambda run: run.duration)
+    model, left = search.plain_model()
+    # Where sensors alone are the trouble, least squares is the better fit. Waves would bias it.
+    if not model or (left > _PLAIN_SHARE and model.sea_in(longest, CALM)):
+        model = _rough_model(name, search.balance, data.inverse_mass)
     model = replace(model, kinematics=kinematics, sea=model.sea_in(longest, CALM))
     return refitted(model, data.sailing)
 
 
-def plain_masses(balance: Balance) -> Array | None:
-    """A quick look: each axis's mass, if least squares explains nearly all of the thrust."""
-    found = (_plain_masses(balance, coriolis) for coriolis in (True, False))
+def plain_masses(balance: Balance, share: float = _PLAIN_SHARE) -> Array | None:
+    """A quick look: each axis's mass, if least squares leaves at most a share of the thrust."""
+    found = (_plain_masses(balance, coriolis, share) for coriolis in (True, False))
     return next((masses for masses in found if masses is not None), None)
 
 
-def _plain_masses(balance: Balance, coriolis: bool) -> Array | None:
+def _plain_masses(balance: Balance, coriolis: bool, share: float) -> Array | None:
     columns = balance.columns(coriolis, np.zeros(2))
     thrusts = np.concatenate([balance.thrusts(lag, _DELAYS[::2]) for lag in _LAGS[::3]], 2)
     sizes = np.sqrt(np.mean(thrusts[:, :, :1] ** 2, axis=1, keepdims=True)) + 1e-30
@@ -96,7 +99,7 @@ def _plain_masses(balance: Balance, coriolis: bool) -> Array | None:
     shares = np.sqrt(np.mean(left**2, axis=1) / np.mean((thrusts / sizes) ** 2 + 1e-30, axis=1))
     best = shares.max(axis=0).argmin()
     masses = figures[of.OWN_MASS, best]
-    return masses if shares[:, best].max() <= _PLAIN_SHARE and masses.min() > 0 else None
+    return masses if shares[:, best].max() <= share and masses.min() > 0 else None
 
 
 def _model_of_fit(
@@ -145,16 +148,17 @@ class _Search:
             remedy = "Set learner.excitation to 1 or more, and let every axis have thrust."
             raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
 
-    def plain_model(self) -> BoatModel | None:
-        """By least squares, if the thrust explains nearly all of the motion."""
+    def plain_model(self) -> tuple[BoatModel | None, float]:
+        """By least squares if it serves, and the share of the thrust that it leaves."""
         without, whole = self._best(coriolis=False), self._best(coriolis=True)
         # Slow motion does not show Coriolis terms, and every real hull has them.
         coriolis = without[0] > _NO_CORIOLIS * whole[0]
         _, chosen, current = whole if coriolis else without
-        estimate = self._estimate(coriolis, chosen, current)
-        if estimate is None:
-            return None
-        return _model_of_fit(estimate, coriolis, self._actuators[chosen], current)
+        left = self._left_over(self.balance.columns(coriolis, current), [chosen])
+        share = float(np.sqrt(np.mean(left**2, axis=1)).max())
+        if share > TAME_SHARE or not (estimate := self._estimate(coriolis, chosen, current)):
+            return None, share
+        return _model_of_fit(estimate, coriolis, self._actuators[chosen], current), share
 
     def _best(self, coriolis: bool) -> tuple[float, int, Array]:
         """With or without Coriolis terms: the least misfit, its actuator, and its current."""
@@ -169,8 +173,6 @@ class _Search:
         """A figure that is not significant is zero."""
         columns = self.balance.columns(coriolis, current)
         thrust, left = self._thrusts[:, :, chosen], self._left_over(columns, [chosen])[:, :, 0]
-        if np.sqrt(np.mean(left**2, axis=1)).max() > _PLAIN_SHARE:
-            return None
         noise = self._sizes * np.sqrt(np.mean(left**2, axis=1, keepdims=True) + _FLOOR**2)
         rows = (columns * self._free / noise[:, :, None]).reshape(-1, of.UNKNOWNS)
         target = ((thrust - columns @ self._known) / noise).ravel()

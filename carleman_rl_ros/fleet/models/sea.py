@@ -107,7 +107,7 @@ def find_sea(times: Array, changes: Array, poles: Array, last: Sea) -> Sea:
 def _swell(frequencies: Array, power: Array, last: Swell, slowest: float) -> Swell:
     """`power` is that of the unexplained accelerations, their velocities, and the thrust's."""
     lowest = _FEWEST_CYCLES * 2 * frequencies[1]
-    tried = _FREQUENCIES[(lowest <= _FREQUENCIES) & (_ABOVE[0] * _FREQUENCIES < frequencies[-2])]
+    tried = _FREQUENCIES[(lowest <= _FREQUENCIES) & (_ABOVE[1] * _FREQUENCIES < frequencies[-1])]
     sums = np.pad(np.cumsum(power, axis=1), ((0, 0), (1, 0)))
 
     def band(edges: tuple[float, float]) -> tuple[Array, Array]:

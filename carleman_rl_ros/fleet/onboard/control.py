@@ -38,7 +38,6 @@ class Control:
         self._scenario, self._boat, self._navigation = scenario, boat, navigation
         self.gains, self.inbox = GainStore(scenario, boat), Inbox(len(scenario.boats))
         self.explorer = Explorer(scenario.learner, facts, scenario.rng(_EXPLORATION_STREAM, boat))
-        self._limit = facts.thrust_limit
         self.missed: list[int] = []
 
     def sail(self, error: Array) -> Array:
@@ -51,7 +50,7 @@ class Control:
         """The excitation, on top of station keeping or of an on-policy round's gain."""
         stir = self.explorer.excitation(seconds_in, error, self._navigation.motion)
         if self.gains.rows is None:
-            return stir + limited(self.hold(error), self._limit)
+            return stir + self.hold(error)
         trim = self.explorer.trim(error, self._heading, self._navigation.step)
         return stir + self._pull(error) + trim
 

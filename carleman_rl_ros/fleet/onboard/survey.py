@@ -12,7 +12,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models import figures as of
 from carleman_rl_ros.fleet.models.balance import Balance
 from carleman_rl_ros.fleet.models.batches import Batch, joined
-from carleman_rl_ros.fleet.models.boat_fit import BoatData, plain_masses
+from carleman_rl_ros.fleet.models.boat_fit import TAME_SHARE, BoatData, plain_masses
 from carleman_rl_ros.fleet.models.rough_fit import RoughFit
 from carleman_rl_ros.fleet.models.whitening import Whitening
 from carleman_rl_ros.fleet.scenario import Scenario
@@ -22,6 +22,8 @@ _INTERVAL, _GROWTH = 19.0, 1.2  # s between two looks, or that many times the da
 _FEWEST_WINDOWS = 24
 _BRISK, _MOST_STRETCH = 0.25, 4.0  # m/s^2 at full thrust; times as long as a brisk boat
 _SLUGGISH = 1.5  # times as long
+# Noisy sensors in calm water need no other exploration, if the doubt will fall to this.
+_TAME_DOUBT = 0.06
 _FEWEST_ROUGH = 2.0  # times the usual length: a short record hardly shows how unsure it is
 
 
@@ -53,7 +55,7 @@ class Survey:
             self._most = max(self._least, settings.exploration_limit)
         self._batches: list[Batch] = []
         self._looking: Iterator[None] | None = None
-        self._enough = False
+        self._enough = self._adapted = False
         self.findings: Findings | None = None
 
     def note(self, batch: Batch) -> None:
@@ -91,6 +93,12 @@ class Survey:
             yield from without.steps()
             fit = fit.or_else(without)
         inertia, stretch = fit.values[of.OWN_MASS], self._stretch(fit.values[of.OWN_MASS])
+        sure_in_time = fit.doubt.max() <= _TAME_DOUBT * (self._least / explored) ** 0.75
+        tame = not self._adapted and sure_in_time and stretch < _SLUGGISH
+        if tame and plain_masses(balance, 0.7 * TAME_SHARE) is not None:
+            self._enough = True
+            return
+        self._adapted = True
         self.findings = Findings(inertia, fit.damping, fit.doubt, stretch, fit.whitening)
         long_enough = explored >= max(least, stretch * self._least) - 1
         self._enough = bool(fit.is_reversed.any() or (long_enough and fit.doubt.max() <= SURE))
