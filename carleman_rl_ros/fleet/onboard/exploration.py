@@ -27,6 +27,7 @@ _TRIM_TIME = 20.0  # s
 _WIDE_BAND, _WIDE_SINES = (0.04, 4.0), 14  # from which a survey chooses
 _SEEN = 0.25  # the doubt below which a surveyed mass is used
 _URGE, _MOST_URGE = 2.5, 4.0  # the growth of the excitation at one survey
+_MOST_YAW = 2.0  # rad
 _ROUGH_SHARE = 0.45  # of the limit, after a survey
 
 
@@ -140,6 +141,8 @@ class Explorer:
         ahead = offset[:2] + _LOOK_AHEAD * turned(state[3:5], state[THETA])
         reach = max(np.hypot(*ahead), np.hypot(*offset[:2])) / radius
         size[:2] *= np.clip((0.8 - reach) / 0.3, 0.0, 1.0)
+        if self._found:  # at the higher speeds, the Munk moment may overpower the thrusters
+            size[:2] *= np.clip(_MOST_YAW - abs(offset[THETA] + _LOOK_AHEAD / 2 * state[5]), 0, 1)
         return size * min(time, 1.0) * self._signal(time)
 
     def _size(self) -> Array:
