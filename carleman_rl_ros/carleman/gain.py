@@ -63,7 +63,9 @@ class Gain:
 
     def __post_init__(self) -> None:
         shape = (len(self.inputs), len(self.basis))
-        object.__setattr__(self, "coefficients", checked("K", self.coefficients, shape))
+        # In one memory order, as BLAS rounds each differently and a saved gain must be the same.
+        coefficients = np.ascontiguousarray(checked("K", self.coefficients, shape))
+        object.__setattr__(self, "coefficients", coefficients)
         if self.basis.n_states != len(self.variables):
             raise InputError(
                 f"The basis has {self.basis.n_states} states, but {len(self.variables)} are named."

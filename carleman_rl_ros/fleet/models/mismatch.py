@@ -23,6 +23,7 @@ _STRADDLING = SmoothWindows.OVERLAP // 2  # windows that begin before a change a
 _FLOOR = 0.02  # of the thrust: no model is truer than this
 _FAINT = 0.25  # an axis that is hardly used counts as having this share of the others' thrust
 _EXPLAINED = 0.5  # of a mismatch, the most that other figures may leave
+_SURE_AT_SEA = 0.1  # of each mass; waves would draw a less sure fit far off
 _CHANCE = 3.0  # times the noise's share of a fit
 
 
@@ -76,6 +77,7 @@ def compare(model: BoatModel, sample: Recording, sea: Sea = CALM) -> Comparison 
     figures[passive] = np.maximum(figures[passive], 0.0)
     refitted = model.with_figures(figures, changed.errors[: of.OF_HULL], model.has_coriolis)
     explained = bool(after[worst] < _EXPLAINED**2 * before[worst])
+    explained &= not sea or refitted.doubt < _SURE_AT_SEA
     return Comparison(float(shares[worst]), float(balance.starts[first]), refitted, explained)
 
 
