@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
@@ -46,10 +46,12 @@ class Expansion:
         return np.asarray(self._matrix @ self.basis.columns(x))
 
     @cached_property
-    def _matrix(self) -> Array | sparse.csr_matrix:
+    def _matrix(self) -> Any:
         """In a large fleet, each output has a small part of the terms."""
         size = self.coefficients.size
         if size > _LARGE and np.count_nonzero(self.coefficients) < size / 10:
+            from scipy import sparse  # here, as a boat's own rows need no scipy
+
             return sparse.csr_matrix(self.coefficients)
         return self.coefficients
 
