@@ -36,7 +36,7 @@ MOVED = {
     "cli.start": "cli.live.start",
     "cli.stop": "cli.live.stop",
     "fleet.batches": "fleet.models.batches",
-    "fleet.boat_fit": "fleet.models.boat_fit",
+    "fleet.boat_fit": "fleet.models.fitting.boat_fit",
     "fleet.boat_gain": "fleet.gains.boat_gain",
     "fleet.boat_model": "fleet.models.boat_model",
     "fleet.body_frame": "fleet.synthesis.trigonometric_family",

@@ -6,8 +6,8 @@ from fleet.fleets import NOISE, explored, scenario
 
 from carleman_rl_ros.fleet.gains.fleet_gain import model_of
 from carleman_rl_ros.fleet.models.batches import Batch, add_sample
-from carleman_rl_ros.fleet.models.boat_fit import fit_boat
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.models.fitting.boat_fit import fit_boat
 from carleman_rl_ros.fleet.models.sailing_sample import SailingSample
 from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel

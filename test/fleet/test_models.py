@@ -5,9 +5,9 @@ import pytest
 from fleet.fleets import MIXED, NOISE, explored, scenario, true_group
 
 from carleman_rl_ros.fleet.hull import HULLS, Hull
-from carleman_rl_ros.fleet.models.boat_fit import fit_boat
 from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.models.fitting.boat_fit import fit_boat
 from carleman_rl_ros.fleet.simulation.scoring import true_rate
 from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.fleet.synthesis.trigonometric_family import BodyFrameGains

@@ -8,7 +8,7 @@ from fleet.fleets import NOISE, pair_gain, scenario
 
 from carleman_rl_ros.fleet import Phase, SimulatedFleet, learn_fleet
 from carleman_rl_ros.fleet.gains.fleet_gain import group_of
-from carleman_rl_ros.fleet.models.boat_fit import fit_boat
+from carleman_rl_ros.fleet.models.fitting.boat_fit import fit_boat
 from carleman_rl_ros.fleet.onboard.pilot import Orders
 from carleman_rl_ros.fleet.synthesis.gain_check import require_settling
 from carleman_rl_ros.learning.outcome import IterationFailed

@@ -12,7 +12,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet import learn_fleet, load_scenario, read_scenario
 from carleman_rl_ros.fleet.codes import RunStatus
 from carleman_rl_ros.fleet.gains.fleet_gain import group_of, model_of
-from carleman_rl_ros.fleet.models.boat_fit import fit_boat
+from carleman_rl_ros.fleet.models.fitting.boat_fit import fit_boat
 from carleman_rl_ros.fleet.models.sea import Sea, Swell
 from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.fleet.synthesis.flown_loop import FlownLoop

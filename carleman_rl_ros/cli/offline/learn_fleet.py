@@ -12,7 +12,7 @@ from carleman_rl_ros.drivers.registry import check_drivers
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.output import prepare_folder, write_json
 from carleman_rl_ros.fleet.gains.fleet_gain import equations_of, identified_figures, links_of
-from carleman_rl_ros.fleet.models.boat_fit import BoatData
+from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
 from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
 from carleman_rl_ros.fleet.simulation.learning import FleetLearning

@@ -9,7 +9,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.models.mismatch import LONGEST_GAP
+from carleman_rl_ros.fleet.models.fitting.mismatch import LONGEST_GAP
 from carleman_rl_ros.fleet.models.sea import Sea
 from carleman_rl_ros.fleet.states import Measurement
 from carleman_rl_ros.learning.experience import Recording

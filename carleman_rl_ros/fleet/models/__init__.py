@@ -1,1 +1,1 @@
-"""What a learner believes of a boat, and how that is fitted to its experience."""
+"""What a learner believes of a boat, and the data that it has of it."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.models.boat_fit import BoatData
+from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.states import Measurement, VesselFacts
 from carleman_rl_ros.learning.experience import Recording
 

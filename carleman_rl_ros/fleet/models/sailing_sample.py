@@ -11,7 +11,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models.batches import Batch
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.models.mismatch import Comparison, compare
+from carleman_rl_ros.fleet.models.fitting.mismatch import Comparison, compare
 from carleman_rl_ros.fleet.models.sea import CALM, Sea
 from carleman_rl_ros.fleet.states import Measurement
 from carleman_rl_ros.learning.experience import Recording

@@ -60,10 +60,9 @@ class Sea:
 
     def __str__(self) -> str:
         period = self.translation.period or self.yaw.period
-        return (
-            f"waves of {period:.1f} s, which move it by {self.translation.size:.2g} m and "
-            f"{self.yaw.size:.2g} rad RMS"
-        )
+        parts = ((self.translation, "m"), (self.yaw, "rad"))
+        sizes = " and ".join(f"{swell.size:.2g} {unit}" for swell, unit in parts if swell)
+        return f"waves of {period:.1f} s, which move it by {sizes} RMS"
 
     @property
     def by_axis(self) -> tuple[Swell, Swell, Swell]:

@@ -12,9 +12,9 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models import figures as of
 from carleman_rl_ros.fleet.models.balance import Balance
 from carleman_rl_ros.fleet.models.batches import Batch, joined
-from carleman_rl_ros.fleet.models.boat_fit import TAME_SHARE, BoatData, plain_masses
-from carleman_rl_ros.fleet.models.rough_fit import RoughFit
-from carleman_rl_ros.fleet.models.whitening import Whitening
+from carleman_rl_ros.fleet.models.fitting.boat_fit import TAME_SHARE, BoatData, plain_masses
+from carleman_rl_ros.fleet.models.fitting.rough_fit import RoughFit
+from carleman_rl_ros.fleet.models.fitting.whitening import Whitening
 from carleman_rl_ros.fleet.scenario import Scenario
 
 SURE = 0.03  # the standard error of a mass, as a share of it

@@ -13,7 +13,7 @@ from carleman_rl_ros.fleet.codes import HALTS, Phase
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import group_of, rows_of
 from carleman_rl_ros.fleet.models.batches import Batch, Collector, add_sample
-from carleman_rl_ros.fleet.models.boat_fit import BoatData
+from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.onboard.links import states_in
 from carleman_rl_ros.fleet.onboard.pilot import Pilot
 from carleman_rl_ros.fleet.scenario import Scenario

@@ -12,7 +12,7 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import assemble, group_of, rows_of
-from carleman_rl_ros.fleet.models.boat_fit import BoatData
+from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
 from carleman_rl_ros.fleet.states import error_state

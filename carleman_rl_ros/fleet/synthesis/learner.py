@@ -13,9 +13,9 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.gains.fleet_gain import stamped
-from carleman_rl_ros.fleet.models.boat_fit import MORE_DATA, BoatData, fit_boat
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, may_read, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.models.fitting.boat_fit import MORE_DATA, BoatData, fit_boat
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import MOST_BOATS, REPLAY_METHODS
 from carleman_rl_ros.fleet.states import error_state

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, pattern_of
+from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.schema import REPLAY_METHODS
 from carleman_rl_ros.fleet.synthesis.gain_check import STURDIER, require_stable
 from carleman_rl_ros.fleet.synthesis.policy import FleetIteration

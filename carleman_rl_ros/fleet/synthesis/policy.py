@@ -13,8 +13,8 @@ from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.gains.station_keeping import station_keeping
 from carleman_rl_ros.fleet.lifting import gain_terms, value_basis
-from carleman_rl_ros.fleet.models.boat_fit import BoatData
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, may_read
+from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.models.fleet_model import FleetModel
 from carleman_rl_ros.fleet.synthesis.sampling import model_samples, replay
 from carleman_rl_ros.learning.experience import Recording, Windows

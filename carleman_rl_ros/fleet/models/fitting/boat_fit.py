@@ -18,9 +18,9 @@ from carleman_rl_ros.fleet.codes import HALTS, Cause
 from carleman_rl_ros.fleet.models import figures as of
 from carleman_rl_ros.fleet.models.balance import Balance, Estimate, most_likely
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.models.kinematics import fit_kinematics
-from carleman_rl_ros.fleet.models.mismatch import LONGEST_GAP, refitted
-from carleman_rl_ros.fleet.models.rough_fit import RoughFit
+from carleman_rl_ros.fleet.models.fitting.kinematics import fit_kinematics
+from carleman_rl_ros.fleet.models.fitting.mismatch import LONGEST_GAP, refitted
+from carleman_rl_ros.fleet.models.fitting.rough_fit import RoughFit
 from carleman_rl_ros.fleet.models.sea import CALM
 from carleman_rl_ros.fleet.states import INPUTS, THETA
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs

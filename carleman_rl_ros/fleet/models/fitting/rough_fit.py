@@ -14,7 +14,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models import figures as of
 from carleman_rl_ros.fleet.models.balance import STRIDE, Balance, Estimate, inertial
-from carleman_rl_ros.fleet.models.whitening import Whitening
+from carleman_rl_ros.fleet.models.fitting.whitening import Whitening
 
 _STEPS = 8
 _FLOOR = 0.02  # of the thrust: no model is truer than this
