@@ -58,7 +58,8 @@ class Shortfall:
         tolerances = np.array([mission.position_tolerance, mission.heading_tolerance])
         times, errors = rows[:, 0], rows[:, 1:3]
         outside = errors.max(axis=0, initial=0.0) > tolerances / 2
-        if len(rows) < 4 or not outside.any() or _falls(times, errors)[outside].any():
+        # The distance decides while it is too large, as a hull may turn away on its way.
+        if len(rows) < 4 or not outside.any() or _falls(times, errors)[outside][0]:
             return f"is {off}, and still closing. Raise mission.time_limit, or lower cost.thrust."
         if rows[:, 3].mean() > 0.5:
             return f"is {off} at full thrust, and gets no nearer. Raise its thrust limit."
