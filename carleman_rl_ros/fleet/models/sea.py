@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ _FREQUENCIES = np.geomspace(0.3, 8.0, 48)  # rad/s
 _FEWEST_CYCLES = 4
 _PEAK, _BELOW, _ABOVE = (0.8, 1.25), (0.15, 0.5), (2.2, 4.0)  # bands, over a frequency
 _WHOLE, _CORE = (0.6, 2.0), (0.7, 1.5)
-_BEGINS, _LASTS = 3.0, 1.7  # times the power on either side
+_BEGINS, _LASTS, _OVER_NOISE = 2.0, 1.3, 3.0  # times the power below, and above
 _FEW_BINS = 10  # that double those
 _LEAST_SPEED = 0.001  # m/s or rad/s
 _MODEL_ERROR = 0.2  # of what the thrust does
@@ -96,14 +96,16 @@ def find_sea(times: Array, changes: Array, poles: Array, last: Sea) -> Sea:
     level, turning = (
         np.array([part[axes].sum(axis=0) for part in parts]) for axes in ([0, 1], [2])
     )
-    translation = _swell(frequencies, level, last.translation, _LEAST_SPEED)
-    # Head seas hardly turn a boat, and its gain should not answer even that.
-    return Sea(
-        translation, _swell(frequencies, turning, last.yaw, _LEAST_SPEED * (not translation))
-    )
+    translation = _swell(frequencies, level, last.translation)
+    yaw = _swell(frequencies, turning, last.yaw)
+    if translation and not yaw:  # waves that move a boat also turn it, however little
+        low, high = np.searchsorted(frequencies, translation.frequency * np.array(_WHOLE))
+        size = math.sqrt(turning[1, low:high].sum()) / translation.frequency
+        yaw = replace(translation, size=size)
+    return Sea(translation, yaw)
 
 
-def _swell(frequencies: Array, power: Array, last: Swell, slowest: float) -> Swell:
+def _swell(frequencies: Array, power: Array, last: Swell) -> Swell:
     """`power` is that of the unexplained accelerations, their velocities, and the thrust's."""
     lowest = _FEWEST_CYCLES * 2 * frequencies[1]
     tried = _FREQUENCIES[(lowest <= _FREQUENCIES) & (_ABOVE[1] * _FREQUENCIES < frequencies[-1])]
@@ -119,8 +121,8 @@ def _swell(frequencies: Array, power: Array, last: Swell, slowest: float) -> Swe
     bins = tried * (_BELOW[1] - _BELOW[0]) / frequencies[1]
     chance = 1 + _FEW_BINS / bins
     clear = prominence > (_LASTS if last else _BEGINS) * chance
-    clear &= peak[1] > _BEGINS * chance * above[1]  # else it is the sensors' noise
-    clear &= (whole[1] > slowest**2) & (whole[0] > _MODEL_ERROR**2 * whole[2])
+    clear &= peak[1] > _OVER_NOISE * chance * above[1]
+    clear &= (whole[1] > _LEAST_SPEED**2) & (whole[0] > _MODEL_ERROR**2 * whole[2])
     if not clear.any():
         return Swell()
     best = int(np.argmax(peak[1] * tried * clear))

@@ -21,7 +21,7 @@ from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.models.fitting.kinematics import fit_kinematics
 from carleman_rl_ros.fleet.models.fitting.mismatch import LONGEST_GAP, refitted
 from carleman_rl_ros.fleet.models.fitting.rough_fit import RoughFit
-from carleman_rl_ros.fleet.models.sea import CALM
+from carleman_rl_ros.fleet.models.sea import CALM, Sea, Swell
 from carleman_rl_ros.fleet.states import INPUTS, THETA
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.learning.identification.weak_form import Fit, least_squares, significant_fit
@@ -40,6 +40,7 @@ MORE_DATA = (
 )
 _MOST_DOUBT = 1 / 6  # of a mass
 _PLAIN_SHARE, TAME_SHARE = 0.12, 0.5  # of the thrust, that least squares may leave; with no waves
+_SUSPECTED = Sea(*[Swell(prominence=1.0)] * 2)  # as the last sea, it makes a faint one count
 _UNLIKELY = 0.2  # with a smaller probability than this, a hull has no quadratic drag
 
 
@@ -77,7 +78,7 @@ def fit_boat(name: str, data: BoatData) -> BoatModel:
     longest = max((run for run, _ in search.balance.runs), key=lambda run: run.duration)
     model, left = search.plain_model()
     # Where sensors alone are the trouble, least squares is the better fit. Waves would bias it.
-    if not model or (left > _PLAIN_SHARE and model.sea_in(longest, CALM)):
+    if not model or (left > _PLAIN_SHARE and model.sea_in(longest, _SUSPECTED)):
         model = _rough_model(name, search.balance, data.inverse_mass)
     model = replace(model, kinematics=kinematics, sea=model.sea_in(longest, CALM))
     return refitted(model, data.sailing)

@@ -23,7 +23,7 @@ _STRADDLING = SmoothWindows.OVERLAP // 2  # windows that begin before a change a
 _FLOOR = 0.02  # of the thrust: no model is truer than this
 _FAINT = 0.25  # an axis that is hardly used counts as having this share of the others' thrust
 _EXPLAINED = 0.5  # of a mismatch, the most that other figures may leave
-_SURE_AT_SEA = 0.1  # of each mass; waves would draw a less sure fit far off
+_SURE = 0.08  # of a mass, and at sea of each; weather would draw a less sure fit far off
 _CHANCE = 3.0  # times the noise's share of a fit
 
 
@@ -77,7 +77,8 @@ def compare(model: BoatModel, sample: Recording, sea: Sea = CALM) -> Comparison 
     figures[passive] = np.maximum(figures[passive], 0.0)
     refitted = model.with_figures(figures, changed.errors[: of.OF_HULL], model.has_coriolis)
     explained = bool(after[worst] < _EXPLAINED**2 * before[worst])
-    explained &= not sea or refitted.doubt < _SURE_AT_SEA
+    doubts = changed.errors[of.OWN_MASS] / figures[of.OWN_MASS]
+    explained &= bool((doubts.max() if sea else doubts.min()) < _SURE)
     return Comparison(float(shares[worst]), float(balance.starts[first]), refitted, explained)
 
 
