@@ -21,7 +21,7 @@ lint: install
 
 install: $(VENV)/installed
 
-$(VENV)/installed: setup.py package.xml CMakeLists.txt $(wildcard msg/*.msg)
+$(VENV)/installed: setup.py package.xml CMakeLists.txt $(wildcard msg/*.msg action/*.action)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[all,test]"
 	touch $@

@@ -13,6 +13,7 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 NAME = "carleman_rl_ros"
+GENERATED = ("msg", "action")
 HERE = Path(__file__).resolve().parent
 MANIFEST = ElementTree.parse(HERE / "package.xml")
 SOURCED = bool(os.environ.get("ROS_DISTRO") and os.environ.get("AMENT_PREFIX_PATH"))
@@ -32,12 +33,12 @@ ROS_TO_BUILD = [
 ]  # fmt: skip
 REQUIRED = [
     "numpy>=1.26", "scipy>=1.11", "transforms3d>=0.4.1", "PyYAML>=6", "matplotlib>=3.6",
-    "Jinja2>=3.0",
+    "Jinja2>=3.0", "shapely>=2.0", "pymap3d>=2.7",
 ]  # fmt: skip
 FEATURES = {
     "bags": ["rosbags>=0.11"],
     "monitor": ["PyQt5>=5.15"],
-    "vessels": ["pymavlink>=2.4.41", "pyserial>=3.5", "pymap3d>=3.0"],
+    "vessels": ["pymavlink>=2.4.41", "pyserial>=3.5"],
 }
 EXTRAS = {
     **FEATURES,
@@ -64,9 +65,10 @@ class BuildInterfaces(build_ext):
 
         generated = stage / "py" / NAME
         target = (HERE if self.editable_mode or self.inplace else Path(self.build_lib)) / NAME
-        shutil.rmtree(target / "msg", ignore_errors=True)
         ignored = shutil.ignore_patterns("*.c", "__pycache__")
-        shutil.copytree(generated / "msg", target / "msg", ignore=ignored)
+        for kind in GENERATED:
+            shutil.rmtree(target / kind, ignore_errors=True)
+            shutil.copytree(generated / kind, target / kind, ignore=ignored)
         for library in generated.glob("*.so"):
             shutil.copy2(library, target)
         # <venv>/lib is on the wheels' LD_LIBRARY_PATH, and type support is opened by name.
@@ -108,7 +110,9 @@ setup(
     long_description_content_type="text/markdown",
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
-    packages=find_packages(include=[NAME, f"{NAME}.*"], exclude=[f"{NAME}.msg"]),
+    packages=find_packages(
+        include=[NAME, f"{NAME}.*"], exclude=[f"{NAME}.{kind}" for kind in GENERATED]
+    ),
     package_data={f"{NAME}.results.render": ["*.jinja"]},
     ext_modules=[Extension(f"{NAME}._interfaces", [])],  # makes it a platform wheel
     cmdclass={"build_ext": BuildInterfaces},

@@ -23,3 +23,7 @@ uint32 stops            # its count of stops, as last heard
 uint64 ignored          # the run of another coordinator that it hears; 0 for none
 float64 mismatch        # how far its model is out, as a share of its thrust; NaN until it has sailed
 uint32 samples          # of its sailing, sent as its model no longer held
+float64[3] target       # x, y, heading at which it is to be now; error_m and error_rad are from this
+uint64 plan_ticket      # what a Reference must name to count; new whenever the boat has not sailed
+uint32 reference        # the sequence of the Reference that it follows; 0 for none
+bool ordered            # some coordinator has sent it from its scenario's target

@@ -6,13 +6,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from pymap3d import enu2geodetic
 from transforms3d.quaternions import quat2mat
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Finding
-from carleman_rl_ros.drivers.extras import require
 from carleman_rl_ros.drivers.streams import BadSample
 from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.fleet.charts.positions import FARTHEST, east_and_north
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import turned
 
@@ -22,7 +23,6 @@ FRD_TO_FLU = np.diag([1.0, -1.0, -1.0])
 
 EMULATED_DATUM = (-33.724223, 150.679736)  # where emulators sail if the scenario does not say
 _TILT_MEMORY, _OTHER_MOUNTING = 30.0, 1.0  # s; about 40 degrees
-FARTHEST = 10_000.0  # m from the datum; beyond it the map's north is visibly off true north
 
 
 def rotation(w: float, x: float, y: float, z: float) -> Array:
@@ -66,12 +66,12 @@ class HeelAndTrim:
 
 def check_datum(scenario: Scenario, boat: int) -> None:
     """Refuse to go without a datum where the map must mean the same to others."""
-    require("pymap3d", f"boats[{boat}]: a position from GNSS")
     if scenario.datum or scenario.boats[boat].emulated:
         return
     real = sum(other.driver != "sim" and not other.emulated for other in scenario.boats)
-    if real > 1 or scenario.safety.geofence:
-        need = "several real vessels need one map" if real > 1 else "a geofence needs a fixed map"
+    if real > 1 or scenario.chart:
+        zone = "a geofence" if scenario.safety.geofence else "an obstacle"
+        need = "several real vessels need one map" if real > 1 else f"{zone} needs a fixed map"
         raise InputError(
             f"datum: is missing, and {need}. Give the map's origin as "
             "`datum: [latitude, longitude]` in degrees, at a place near the boats."
@@ -85,7 +85,6 @@ class MapFrame:
     """
 
     def __init__(self, datum: Sequence[float] | None, anchor: Sequence[float] = (0, 0)) -> None:
-        self._geodesy = require("pymap3d", "A position from GNSS")
         self._datum, self._anchor, self.given = datum, anchor, datum is not None
 
     @classmethod
@@ -104,8 +103,8 @@ class MapFrame:
             raise BadSample("its latitude and longitude are 0, as from a receiver with no fix")
         if self._datum is None:
             self._datum = MapFrame((latitude, longitude)).geodetic(-np.array(self._anchor[:2]))
-        east, north, up = self._geodesy.geodetic2enu(latitude, longitude, 0, *self._datum, 0)
-        if math.hypot(east, north, up) > FARTHEST:
+        east, north = east_and_north(latitude, longitude, self._datum)
+        if math.isinf(east):
             raise BadSample(
                 f"it is at [{latitude:.4f}, {longitude:.4f}], over {FARTHEST / 1000:.0f} km from "
                 "the datum. Give a `datum` near there, latitude first"
@@ -115,7 +114,7 @@ class MapFrame:
     def geodetic(self, place: Array) -> tuple[float, float]:
         """Latitude and longitude in degrees."""
         assert self._datum is not None
-        latitude, longitude, _ = self._geodesy.enu2geodetic(*place[:2], 0, *self._datum, 0)
+        latitude, longitude, _ = enu2geodetic(*place[:2], 0, *self._datum, 0)
         return float(latitude), float(longitude)
 
     def warning(self) -> str:

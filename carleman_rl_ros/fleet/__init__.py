@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import carleman_rl_ros.moved  # noqa: F401
 
 if TYPE_CHECKING:
+    from carleman_rl_ros.fleet.charts.orders import Order, Route
     from carleman_rl_ros.fleet.codes import Cause, Phase
     from carleman_rl_ros.fleet.gains.fleet_gain import links_of, load_fleet_gain
     from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
@@ -20,13 +21,14 @@ if TYPE_CHECKING:
     from carleman_rl_ros.fleet.states import Measurement, VesselFacts, error_state
 
 __all__ = [
-    "Cause", "Measurement", "Phase", "Scenario", "SimulatedFleet", "VesselFacts", "error_state",
-    "learn_fleet", "links_of", "load_fleet_gain", "load_scenario", "read_scenario", "score",
-    "simulate",
+    "Cause", "Measurement", "Order", "Phase", "Route", "Scenario", "SimulatedFleet", "VesselFacts",
+    "error_state", "learn_fleet", "links_of", "load_fleet_gain", "load_scenario", "read_scenario",
+    "score", "simulate",
 ]  # fmt: skip
 
 # Loaded when first asked for, so that a boat's node does not wait for the learner's libraries.
 _EXPORTS = {
+    "charts.orders": ("Order", "Route"),
     "codes": ("Cause", "Phase"),
     "gains.fleet_gain": ("links_of", "load_fleet_gain"),
     "scenario": ("Scenario", "load_scenario", "read_scenario"),

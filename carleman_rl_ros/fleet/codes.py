@@ -6,6 +6,8 @@ from enum import Enum
 
 WELL, WARNING, ERROR = range(3)  # as in diagnostic_msgs/DiagnosticStatus
 START, STOP, RELEARN = "fleet/start", "fleet/stop", "fleet/relearn"  # the operator's services
+HOLD, NAVIGATE = "fleet/hold", "fleet/navigate"  # a service and the action, for orders
+MAP_FRAME, GEODETIC_FRAME = "map", "wgs84"
 
 
 class Phase(str, Enum):
@@ -35,6 +37,7 @@ class Cause(str, Enum):
     THRUST_NOT_FINITE = "thrust_not_finite"
     WRONG_SIGN = "wrong_sign"
     STRAYED = "strayed"
+    OBSTACLE = "obstacle"
 
 
 _MORE_ROOM = "Give it more room, or ease that limit."
@@ -43,6 +46,7 @@ HALTS = {  # what the guards find, each with its remedy; a halt holds a boat unt
     Cause.GEOFENCE: _MORE_ROOM,
     Cause.SPEED_LIMIT: _MORE_ROOM,
     Cause.MIN_DISTANCE: _MORE_ROOM,
+    Cause.OBSTACLE: "Give it more room.",
     Cause.THRUST_NOT_FINITE: "Learn again.",
     Cause.WRONG_SIGN: f"Correct {_SIGNS}.",
     Cause.STRAYED: (
@@ -70,6 +74,34 @@ class EventCode(str, Enum):
     LEFT_STATION = "left_station"
     MISSION_FAILED = "mission_failed"
     SECOND_COORDINATOR = "second_coordinator"
+    ORDER_ACCEPTED = "order_accepted"
+    ORDER_REFUSED = "order_refused"
+    ORDER_ENDED = "order_ended"
+
+
+class OrderState(str, Enum):
+    PLANNING = "planning"  # it may yet be refused
+    WAITING = "waiting"
+    UNDER_WAY = "under_way"
+
+
+class OrderCode(str, Enum):
+    """How an order has ended."""
+
+    ARRIVED = ""
+    INVALID = "invalid"
+    NOT_FINITE = "not_finite"
+    UNKNOWN_FRAME = "unknown_frame"
+    UNKNOWN_BOAT = "unknown_boat"
+    OUTSIDE_FENCE = "outside_fence"
+    INSIDE_OBSTACLE = "inside_obstacle"
+    TOO_CLOSE = "too_close"
+    UNREACHABLE = "unreachable"
+    BLOCKED = "blocked"
+    CANCELLED = "cancelled"
+    REPLACED = "replaced"
+    TIMED_OUT = "timed_out"
+    ENDED = "ended"
 
 
 class RunStatus(str, Enum):

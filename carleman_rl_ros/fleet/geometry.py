@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def stopping_track(state: Array, distance: float) -> Segment:
     return place, place + (distance * velocity / abs(velocity) if velocity else 0)
 
 
-def _separates(line: Segment, points: Segment) -> bool:
+def _separates(line: tuple[Any, Any], points: tuple[Any, Any]) -> Any:
     along = (line[1] - line[0]).conjugate()
     return (along * (points[0] - line[0])).imag * (along * (points[1] - line[0])).imag < 0
 
@@ -51,3 +52,28 @@ def _from_point(point: complex, segment: Segment) -> float:
     start, along = segment[0], segment[1] - segment[0]
     share = min(max(((point - start) / along).real, 0.0), 1.0) if along else 0.0
     return abs(point - start - share * along)
+
+
+def points_of(poses: Array) -> Array:
+    """x + iy, from the first two entries along the last axis."""
+    return np.asarray(poses[..., 0] + 1j * poses[..., 1])
+
+
+def nearest_on(starts: Array, ends: Array) -> tuple[Array, Array]:
+    """The point of each segment that is nearest to 0, and how far along the segment that is."""
+    along = ends - starts
+    share = np.clip(-(starts * along.conj()).real / (np.abs(along) ** 2 + 1e-30), 0.0, 1.0)
+    return starts + share * along, share
+
+
+def gaps(start: Array, end: Array, other_start: Array, other_end: Array) -> Array:
+    """`gap`, for arrays of segments."""
+    first, second = (start, end), (other_start, other_end)
+    distances = [
+        np.abs(nearest_on(other[0] - point, other[1] - point)[0])
+        for segment, other in ((first, second), (second, first))
+        for point in segment
+    ]
+    return np.where(
+        _separates(first, second) & _separates(second, first), 0.0, np.min(distances, 0)
+    )

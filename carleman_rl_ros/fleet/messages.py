@@ -46,6 +46,10 @@ class Status:
     ignored: int = 0
     mismatch: float = math.nan
     samples: int = 0
+    target: Array = field(default_factory=lambda: np.full(3, math.nan))
+    plan_ticket: int = 0
+    reference: int = 0
+    ordered: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,23 @@ class Command:
     stops: int = 0
     tickets: Sequence[int] = ()
     gain_digests: Sequence[int] = ()
+    guided: bool = False
+    halt_causes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The Reference message. Poses and rates are flat, time after time."""
+
+    run: int
+    plan_ticket: int
+    sequence: int
+    now: float
+    times: Sequence[float]
+    poses: Sequence[float]
+    rates: Sequence[float]
+    arrives: bool = False
+    ordered: bool = False
 
 
 @dataclass(frozen=True, order=True)

@@ -27,10 +27,14 @@ from carleman_rl_ros.files.settings import (
     suggestion,
 )
 from carleman_rl_ros.files.yaml_file import read_yaml
+from carleman_rl_ros.fleet.charts.orders import USUAL_SPEED, Order
+from carleman_rl_ros.fleet.charts.positions import on_datum
+from carleman_rl_ros.fleet.charts.voyage import one_fence, with_plan
+from carleman_rl_ros.fleet.charts.zones import MOST_CORNERS, Chart, Zone
 from carleman_rl_ros.fleet.geometry import inside
 from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME, MOST_TERMS, count_value_terms
-from carleman_rl_ros.fleet.schema import ADAPTABLE, MOST_BOATS, REPLAY_METHODS, ScenarioKeys
+from carleman_rl_ros.fleet.schema import ADAPTABLE, DATUM, MOST_BOATS, REPLAY_METHODS, ScenarioKeys
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.learning.cost import Cost
 
@@ -70,10 +74,25 @@ class Scenario(ScenarioKeys):
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for fleets that can share a gain: the same names and target headings."""
+        """Equal for fleets that can share a gain as it is: the same names and target headings."""
         headings = np.round(wrap(self.targets[:, 2]), 4) + 0.0
         listed = [f"{name}:{h:.4f}" for name, h in zip(self.names, headings, strict=True)]
         return hashlib.sha256(",".join(listed).encode()).hexdigest()[:16]
+
+    @cached_property
+    def chart(self) -> Chart:
+        fence = self.safety.geofence
+        return Chart((Zone(corners=fence),) if fence else (), self.safety.obstacles)
+
+    @property
+    def voyage(self) -> tuple[Order, ...]:
+        """What follows once the fleet is on station."""
+        return (Order(route=self.route), *self.orders) if self.route.waypoints else self.orders
+
+    @property
+    def usual_speed(self) -> float:
+        """Of a route that states none."""
+        return float(np.min(self.route.speed or USUAL_SPEED))
 
     @property
     def state_timeout(self) -> float:
@@ -178,16 +197,17 @@ def load_scenario(path: str | Path, topology: Any = None) -> Scenario:
         document = {key: value for key, value in document.items() if option_word(key) != "topology"}
         document["topology"] = topology
     try:
-        return replace(read_scenario(document), path=Path(path).resolve())
+        return replace(read_scenario(document, Path(path).parent), path=Path(path).resolve())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_scenario(document: dict[str, Any]) -> Scenario:
+def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
     """A scenario from the mapping that its file would hold.
 
     Args:
         document: The keys of a scenario file, in its units. Only `boats` is required.
+        folder: Where the files that it names are looked for.
 
     Raises:
         InputError: Names the key that is wrong, and the remedy.
@@ -198,15 +218,42 @@ def read_scenario(document: dict[str, Any]) -> Scenario:
         >>> read_scenario({"boats": [boat], "cost": {"thrust": 0.1}}).cost.thrust
         0.1
     """
-    scenario = read_settings(Scenario, document)
+    with on_datum(_datum_in(document)):
+        scenario = _with_plans(read_settings(Scenario, document), folder)
     boats = tuple(replace(boat, driver=option_word(boat.driver)) for boat in scenario.boats)
     left_out = tuple(key for key in ADAPTABLE if not _gives(document, key))
     adapt = scenario.adapt if _gives(document, "adapt") else left_out
     scenario = replace(scenario, boats=boats, adapt=adapt)
     _check_boats(scenario)
     _check_places(scenario)
+    _check_orders(scenario)
     _check_learner(scenario)
     return scenario.with_topology(scenario.topology)
+
+
+def _datum_in(document: Any) -> tuple[float, ...] | None:
+    """Read first, as other keys' positions depend on it."""
+    for typed, value in document.items() if isinstance(document, dict) else ():
+        if option_word(typed) == "datum" and value is not None:
+            datum = DATUM.read(value, "datum")
+            if abs(datum[0]) > 90:
+                raise refuse("datum", list(datum), "has no such latitude. Put latitude first.")
+            return datum
+    return None
+
+
+def _with_plans(scenario: Scenario, folder: Path) -> Scenario:
+    """What its .plan files hold is written in, so that its settings are whole without them."""
+    route, zones = with_plan(scenario.route, folder, scenario.usual_speed)
+    orders = list(scenario.orders)
+    for index, order in enumerate(orders):
+        if order.route:
+            read, more = with_plan(order.route, folder, scenario.usual_speed)
+            orders[index], zones = replace(order, route=read), zones + more
+    safety = replace(scenario.safety, obstacles=scenario.safety.obstacles + zones.obstacles)
+    if zones.fences:
+        safety = replace(safety, geofence=one_fence(scenario.chart + zones))
+    return replace(scenario, route=route, orders=tuple(orders), safety=safety)
 
 
 def _gives(document: Any, key: str) -> bool:
@@ -227,8 +274,6 @@ def _check_boats(scenario: Scenario) -> None:
             raise InputError(f"boats[{index}].start: is missing. Give [x, y, heading].")
     if scenario.mission.shore not in (None, "shore"):
         scenario.index(scenario.mission.shore, "mission.shore")
-    if scenario.datum and abs(scenario.datum[0]) > 90:
-        raise refuse("datum", list(scenario.datum), "has no such latitude. Put latitude first.")
     rate = scenario.simulation.sensor_rate or math.inf
     longest_wait = (1 + scenario.simulation.sensor_jitter) / rate
     if max(longest_wait, scenario.mission.period) >= scenario.state_timeout:
@@ -240,6 +285,9 @@ def _check_places(scenario: Scenario) -> None:
     fence, least = scenario.safety.geofence, scenario.safety.min_distance
     if fence is not None and len(fence) < 3:
         raise refuse("safety.geofence", list(fence), "encloses nothing. Give 3 corners or more.")
+    if (corners := scenario.chart.corners) > MOST_CORNERS:
+        reason = f"over the limit of {MOST_CORNERS:,}. Draw them more coarsely."
+        raise InputError(f"safety: the fence and the obstacles have {corners:,} corners, {reason}")
     for key in ("start", "target"):
         poses = {
             index: getattr(boat, key)
@@ -250,10 +298,28 @@ def _check_places(scenario: Scenario) -> None:
             if fence and not inside(fence, pose):
                 reason = "is outside safety.geofence. Move it inside."
                 raise refuse(f"boats[{index}].{key}", list(pose), reason)
+            if scenario.chart.meets_obstacle(pose):
+                reason = "is inside one of safety.obstacles. Move it clear."
+                raise refuse(f"boats[{index}].{key}", list(pose), reason)
         for first, second in combinations(poses if least else (), 2):
             if least and math.dist(poses[first][:2], poses[second][:2]) < least:
                 reason = f"is within safety.min_distance of {scenario.names[first]}'s. Move one."
                 raise refuse(f"boats[{second}].{key}", list(poses[second]), reason)
+
+
+def _check_orders(scenario: Scenario) -> None:
+    """What can be told before the fleet sails. The coordinator checks each order whole."""
+    routes = {"route": scenario.route}
+    for index, order in enumerate(scenario.orders):
+        if order.boat:
+            scenario.index(order.boat, f"orders[{index}].boat")
+        if order.route:
+            routes[f"orders[{index}].route"] = order.route
+    for key, route in routes.items():
+        for index, waypoint in enumerate(route.waypoints):
+            if scenario.chart.leaves_fence(waypoint):
+                reason = "is outside safety.geofence. Move it inside."
+                raise refuse(f"{key}.waypoints[{index}]", list(waypoint), reason)
 
 
 def _check_learner(scenario: Scenario) -> None:

@@ -20,6 +20,9 @@ from carleman_rl_ros.files.settings import (
     refuse,
     setting,
 )
+from carleman_rl_ros.fleet.charts.orders import Order, OrderKind, Route, RouteKind
+from carleman_rl_ros.fleet.charts.positions import HEADING, Angle, Position
+from carleman_rl_ros.fleet.charts.zones import Zone, ZoneKind
 from carleman_rl_ros.fleet.hull import Hull, HullKind
 from carleman_rl_ros.fleet.topology import FORMS
 
@@ -29,8 +32,9 @@ ADAPTABLE = ("cost", "learner.exploration_time", "learner.region", "mission.time
 REPLAY_METHODS = ("off_policy", "on_policy")
 RESERVED_NAMES = ("learner", "coordinator", "shore", "fleet", "learning")
 
-_PLACE = Number(-1e7, 1e7)
-_POSE = ListOf(_PLACE, 3)
+DATUM = ListOf(Number(-180, 180), 2)
+
+_POSE = Position(Angle())
 _SIZE = Number(most=1e9, positive=True)
 _LIMIT = ListOf(_SIZE, 3, spread=True)
 _MEMORY = Number(0.5, 1e6)
@@ -61,7 +65,7 @@ class Payload:
 @dataclass(frozen=True)
 class Boat:
     name: str = setting(BoatName(), "The boat's namespace.")
-    target: tuple[float, ...] = setting(_POSE, "Where to end: x and y in m, heading in rad.")
+    target: tuple[float, ...] = setting(_POSE, "Where to form up.")
     start: tuple[float, ...] | None = setting(
         _POSE, "Where a simulated or emulated boat begins. A real one begins where it is.", None
     )
@@ -220,9 +224,7 @@ class Noise:
 class Waves:
     height: float = setting(Number(0, 15), "Significant height, in m.")
     period: float = setting(Number(0.8, 20), "Peak period, in s.")
-    direction: float = setting(
-        Number(-6.2832, 6.2832), "Toward which they travel, in rad anticlockwise from east.", 0.0
-    )
+    direction: float = setting(HEADING, "Toward which they travel, anticlockwise from east.", 0.0)
 
 
 @dataclass(frozen=True)
@@ -271,8 +273,8 @@ class Mission:
     dwell: float = setting(NOT_NEGATIVE, "Seconds well inside both that make it on station.", 3.0)
     time_limit: float = setting(
         _SIZE,
-        "Seconds of sailing before `formation` gives up. If it is left out, it grows for a slow "
-        "vessel or a long way.",
+        "Seconds of sailing, for the targets and for each order, before it has failed. If it is "
+        "left out, it grows for a slow vessel or a long way.",
         600.0,
     )
     clock: str = setting(
@@ -294,12 +296,16 @@ class Mission:
 @dataclass(frozen=True)
 class Safety:
     geofence: tuple[tuple[float, ...], ...] | None = setting(
-        ListOf(ListOf(_PLACE, 2)), "The corners of the area to stay in, in order.", None
+        ListOf(Position()), "The corners of the area to stay in, in order.", None
     )
-    speed_limit: float | None = setting(_SIZE, "A boat that goes faster stops, in m/s.", None)
+    speed_limit: float | None = setting(
+        _SIZE, "In m/s. References stay below it, and a boat that goes faster stops.", None
+    )
     min_distance: float | None = setting(_SIZE, "Between two boats' centres, in m.", None)
     after_stop: str = setting(
-        Choice("drift", "hold"), "What a boat does once one of those three has stopped it.", "drift"
+        Choice("drift", "hold"),
+        "What a boat does once a limit or an obstacle has stopped it.",
+        "drift",
     )
     state_timeout: float = setting(
         Number(0.05, 0.45), "Seconds without a good measurement before thrust is zero.", 0.4
@@ -307,6 +313,9 @@ class Safety:
     link_timeout: float = setting(_SIZE, "Seconds of silence on a link before falling back.", 1.0)
     coordinator_timeout: float = setting(
         Number(0.5, 600), "Seconds of its silence after which a real vessel cuts its thrust.", 3.0
+    )
+    obstacles: tuple[Zone, ...] = setting(
+        ListOf(ZoneKind()), "Boats are led around them, by half of min_distance and a margin.", ()
     )
 
 
@@ -318,10 +327,15 @@ class ScenarioKeys:
     learner: Learner = setting(Section(Learner), "How the gain is learned.", Learner())
     seed: int = setting(Number(0, 2**53, whole=True), "Of exploration, noise and sampling.", 1)
     datum: tuple[float, ...] | None = setting(
-        ListOf(Number(-180, 180), 2),
-        "Latitude and longitude of the map's origin in degrees, for vessels that use GNSS.",
+        DATUM,
+        "Latitude and longitude of the map's origin in degrees, for vessels that use GNSS and for "
+        "positions in that form.",
         None,
     )
     simulation: Simulation = setting(Section(Simulation), "The simulated world.", Simulation())
     mission: Mission = setting(Section(Mission), "Timing and the end of a run.", Mission())
     safety: Safety = setting(Section(Safety), "When boats stop.", Safety())
+    route: Route = setting(RouteKind(), "Sailed once the fleet is on station.", Route())
+    orders: tuple[Order, ...] = setting(
+        ListOf(OrderKind()), "Carried out after the route, each once the fleet is on station.", ()
+    )

@@ -23,6 +23,7 @@ from carleman_rl_ros.results.record_files import COLUMNS as COLUMNS
 from carleman_rl_ros.results.record_files import RecordFiles
 
 SUMMARY_VERSION = 1
+_NO_TARGET = (float("nan"),) * 3  # for a status of the first release
 _ON_STATION_PERIOD = 1.0  # s between rows of a boat that lies still
 _BACKLOG_BYTES = 16_000_000  # of rows, and of batches: about 20 minutes of four boats
 _WRITE_PERIOD = 0.5  # s between writes, and between tries after a failure
@@ -87,7 +88,8 @@ class RunWriter:
         phase = getattr(status.phase, "value", status.phase)
         figures = (*status.state, *status.thrust, status.error_m, status.error_rad)
         numbers = ",".join(f"{figure:.9g}" for figure in figures)
-        row = f"{time:.3f},{boat},{phase},{numbers},{status.gain_version}\n"
+        target = ",".join(f"{figure:.9g}" for figure in getattr(status, "target", _NO_TARGET))
+        row = f"{time:.3f},{boat},{phase},{numbers},{status.gain_version},{target}\n"
         last_time, last_phase = self._last.get(boat, (time, ""))
         if phase == last_phase == Phase.ON_STATION and time - last_time < _ON_STATION_PERIOD:
             self._skipped[boat] = row

@@ -8,6 +8,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.gains.fleet_gain import model_of
+from carleman_rl_ros.fleet.gains.turning import as_seen
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import input_names, state_names
 
@@ -26,22 +27,27 @@ class Rows:
         self._gain = gain
         self._places = np.array([number[state] for state in gain.states])
         self.needs: dict[int, int] = {}
+        self._carried = np.zeros((len(scenario.boats), 6))
         for sender, state in (
             divmod(int(place), 6) for place in self._places[gain.reads().any(axis=0)]
         ):
+            self._carried[sender, state] = 1.0
             if sender != boat:
                 self.needs[sender] = self.needs.get(sender, 0) | 1 << state
         on_board = np.tile(self._places // 6 == boat, (3, 1))
         stands_alone = gain.settings["boats"][name].get("stands_alone") is True
         self._alone = gain.restricted(on_board) if stands_alone else None
 
-    def thrust(self, errors: Array) -> Array:
-        """For every boat's error state, a row each."""
-        return self._gain.columns(errors.take(self._places))
+    def thrust(self, errors: Array, turn: float = 0.0) -> Array:
+        """For every boat's error state as links carry it, a row each. `turning` explains `turn`."""
+        return self._gain.columns(self._seen(errors, turn))
 
-    def thrust_alone(self, errors: Array) -> Array | None:
+    def thrust_alone(self, errors: Array, turn: float = 0.0) -> Array | None:
         """From the boat's own state only, if the learner found that this settles it."""
-        return None if self._alone is None else self._alone.columns(errors.take(self._places))
+        return None if self._alone is None else self._alone.columns(self._seen(errors, turn))
+
+    def _seen(self, errors: Array, turn: float) -> Array:
+        return (as_seen(errors * self._carried, turn) if turn else errors).take(self._places)
 
 
 class GainStore:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from carleman_rl_ros.carleman.arrays import wrap
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
@@ -16,8 +17,9 @@ from carleman_rl_ros.carleman.signals import Signals, moved
 from carleman_rl_ros.carleman.terms import Polynomial
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import plain
-from carleman_rl_ros.files.settings import POSITIVE, ListOf
+from carleman_rl_ros.files.settings import POSITIVE, ListOf, Number
 from carleman_rl_ros.files.shipped import package_version
+from carleman_rl_ros.fleet.gains.turning import apparent_headings, turned_rows
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.models.figures import NAMES, OWN_DAMPING, OWN_MASS, OWN_QUADRATIC
@@ -49,6 +51,7 @@ def stamped(
     }
     for name, boat in zip(group.names, group.members, strict=True):
         settings["boats"][name]["thrust_weights"] = scenario.thrust_weights(boat)
+        settings["boats"][name]["heading"] = scenario.targets[boat, THETA]
     for name, lines in zip(group.names, equations, strict=False):
         if lines:
             settings["boats"][name]["equations"] = lines
@@ -156,7 +159,7 @@ def links_of(scenario: Scenario, gain: Gain) -> dict[str, dict[str, list[str]]]:
 
 
 def load_fleet_gain(path: str | Path, scenario: Scenario) -> Gain:
-    """A saved gain, if it was made for this fleet and obeys its topology.
+    """A saved gain, for this fleet's target headings, if it is of these boats and their topology.
 
     Args:
         path: The gain.json of a run, or of `carleman-rl learn`.
@@ -178,13 +181,15 @@ def load_fleet_gain(path: str | Path, scenario: Scenario) -> Gain:
     """
     gain = load_gain(path)
     names = (state_names(scenario.names), input_names(scenario.names))
-    if (gain.states, gain.inputs) != names or gain.settings.get("fleet") != scenario.fingerprint:
+    if (gain.states, gain.inputs) != names:
         raise InputError(
-            f"{path}: was made for another fleet. A gain fits only boats of the same names, "
-            "order and target headings. Learn again, or use its own scenario."
+            f"{path}: was made for another fleet. A gain fits only boats of the same names "
+            "and order. Learn again, or use its own scenario."
         )
     try:
         group_of(scenario, gain)
+        if gain.settings.get("fleet") != scenario.fingerprint:
+            gain = _for_targets(gain, scenario)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     forbidden = crossing(pattern_of(gain)).any(axis=2) & ~scenario.topology.hears
@@ -195,3 +200,18 @@ def load_fleet_gain(path: str | Path, scenario: Scenario) -> Gain:
             f"Use topology: {gain.settings.get('topology')}, or learn again."
         )
     return gain
+
+
+def _for_targets(gain: Gain, scenario: Scenario) -> Gain:
+    """The gain of the same boats, turned to this scenario's target headings."""
+    headings, boats = scenario.targets[:, THETA], gain.settings["boats"]
+    made_for = [
+        Number().read(boats[name].get("heading", apparent), f"settings.boats.{name}.heading")
+        for name, apparent in zip(scenario.names, apparent_headings(gain), strict=True)
+    ]
+    turns = wrap(made_for - headings)
+    today = zip(scenario.names, headings.tolist(), strict=True)
+    boats = {name: boats[name] | {"heading": heading} for name, heading in today}
+    gain = replace(gain, settings=gain.settings | {"fleet": scenario.fingerprint, "boats": boats})
+    rows = (rows_of(gain, name) for name in scenario.names)
+    return assemble(scenario, [turned_rows(of, boat, turns) for boat, of in enumerate(rows)])

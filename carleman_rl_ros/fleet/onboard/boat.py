@@ -12,9 +12,9 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.codes import ERROR, START, WARNING, Cause, Neutral, Phase
+from carleman_rl_ros.fleet.codes import ERROR, HALTS, START, WARNING, Cause, Neutral, Phase
 from carleman_rl_ros.fleet.gains.offers import Offers
-from carleman_rl_ros.fleet.messages import Command, Status, steady_time
+from carleman_rl_ros.fleet.messages import Command, Reference, Status, steady_time
 from carleman_rl_ros.fleet.onboard.clearance import Allegiance, Clearance
 from carleman_rl_ros.fleet.onboard.pilot import Orders, Pilot
 from carleman_rl_ros.fleet.scenario import Scenario
@@ -83,6 +83,13 @@ class OnboardBoat:
         digest = command.gain_digests[self._boat] if self._boat < len(command.gain_digests) else 0
         self._lacks_gain = not self._offers.fly(command.active_version, digest)
         self.pilot.gains.discard_up_to(command.rejected_version)
+        self.pilot.guidance.guided = command.guided
+
+    def hear_reference(self, reference: Reference, now: float) -> None:
+        if reference.run and reference.run == self.allegiance.run:
+            self.pilot.follow(reference, now)
+            if self._status.phase == Phase.ON_STATION:
+                self._status.phase = self.pilot.phase.value
 
     def hear_gain(self, version: int, fleet: str, rows: str) -> None:
         try:
@@ -112,6 +119,8 @@ class OnboardBoat:
         status.data_age, status.stopping_m = pilot.data_age, pilot.stopping_distance
         status.fallback = pilot.fallback
         status.mismatch, status.samples = pilot.sample.mismatch, pilot.sample.count
+        status.target = pilot.guidance.target.copy()
+        status.target[THETA] = math.remainder(status.target[THETA], math.tau)
         if pilot.measurement:
             status.state = pilot.measurement.state
             error = error_state(status.state, pilot.guidance.target)
@@ -131,6 +140,7 @@ class OnboardBoat:
     def status(self) -> Status:
         """The last period's figures, with what has been heard since."""
         clearance, command = self._clearance, self.allegiance.command
+        guidance = self.pilot.guidance
         # A simulated vessel stands still between ticks, and gets no thrust at the next.
         idle = not self._thrusting or (self.simulated and clearance.stopped)
         return replace(
@@ -144,6 +154,9 @@ class OnboardBoat:
             starts=clearance.starts,
             stops=command.stops if command else 0,
             ignored=self.allegiance.ignored,
+            plan_ticket=guidance.ticket,
+            reference=guidance.sequence,
+            ordered=guidance.ordered,
         )
 
     def _apply(self, now: float, thrust: Array) -> None:
@@ -177,8 +190,14 @@ class OnboardBoat:
         explores = (
             (command.begin if command else silent) if self._explores is None else self._explores
         )
-        halts = dict(zip(command.halted, command.halt_reasons, strict=False)) if command else {}
-        return Orders(explores, halt=halts.get(name, ""))
+        if not command or name not in command.halted:
+            return Orders(explores)
+        reason, code = (
+            dict(zip(command.halted, listed, strict=False)).get(name, "")
+            for listed in (command.halt_reasons, command.halt_causes)
+        )
+        known = next((halt for halt in HALTS if halt == code), Cause.MIN_DISTANCE)
+        return Orders(explores, halt=reason, halt_cause=known)
 
     def _warning(self) -> str:
         noticed_at, notice = self._notice

@@ -8,11 +8,14 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.estimation.disturbance import DisturbanceObserver
 from carleman_rl_ros.fleet.gains.boat_gain import GainStore
 from carleman_rl_ros.fleet.gains.station_keeping import spring_thrust
+from carleman_rl_ros.fleet.gains.turning import as_shared
+from carleman_rl_ros.fleet.models.boat_model import PRODUCTS, BoatModel, velocity_terms
 from carleman_rl_ros.fleet.onboard.exploration import Explorer
+from carleman_rl_ros.fleet.onboard.guidance import Guidance
 from carleman_rl_ros.fleet.onboard.links import Inbox
 from carleman_rl_ros.fleet.onboard.navigation import Navigation
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import THETA, VesselFacts
+from carleman_rl_ros.fleet.states import THETA, VesselFacts, turned
 
 _EXPLORATION_STREAM = 2
 
@@ -23,6 +26,19 @@ def trimmed(
     """A gain's thrust, with the trim that cancels current and wind."""
     observer.restrain(error, pull)
     return pull + observer.counter_thrust(heading)
+
+
+def feedforward(model: BoatModel, ahead: Array, motion: Array, error: Array) -> Array:
+    """The thrust by which the model would move as the reference does: `ahead` is its rate and
+    acceleration in the map frame."""
+    heading = motion[THETA] + ahead[0, THETA] * (model.lag + model.delay)
+    wanted, change = turned(ahead.T, -heading).T
+    change[:2] += motion[5] * np.array([wanted[1], -wanted[0]])
+    terms, slip = velocity_terms(wanted), error[3:]
+    # At speed the Munk moment turns a hull broadside. Cancelled whole, it leaves the errors
+    # to behave as at rest, where the gain was checked.
+    terms[PRODUCTS] = (velocity_terms(wanted + slip) - velocity_terms(slip))[PRODUCTS]
+    return np.asarray(np.linalg.solve(model.inverse_mass, change - model.drift @ terms))
 
 
 def limited(thrust: Array, limit: Array) -> Array:
@@ -40,8 +56,12 @@ class Control:
         self.explorer = Explorer(scenario.learner, facts, scenario.rng(_EXPLORATION_STREAM, boat))
         self.missed: list[int] = []
 
-    def sail(self, error: Array) -> Array:
-        return trimmed(self._pull(error), error, self._heading, self._navigation.estimator.observer)
+    def sail(self, error: Array, guidance: Guidance) -> Array:
+        navigation, pull = self._navigation, self._pull(error, guidance.turn)
+        thrust = trimmed(pull, error, self._heading, navigation.estimator.observer)
+        if guidance.ahead is not None and self.gains.rows:
+            thrust += feedforward(self.gains.rows.model, guidance.ahead, navigation.motion, error)
+        return thrust
 
     def hold(self, error: Array) -> Array:
         return self.explorer.hold(error, self._heading, self._navigation.step)
@@ -58,16 +78,16 @@ class Control:
     def _heading(self) -> float:
         return float(self._navigation.motion[THETA])
 
-    def _pull(self, error: Array) -> Array:
+    def _pull(self, error: Array, turn: float = 0.0) -> Array:
         """The gain's thrust, or with a neighbour missing, that of a law which needs none."""
         rows, scenario = self.gains.rows, self._scenario
         assert rows is not None
-        self.inbox.errors[self._boat] = error
+        self.inbox.errors[self._boat] = as_shared(error, turn) if turn else error
         since = self._navigation.time - scenario.safety.link_timeout
         self.missed = self.inbox.silent(rows.needs, since)
         if not self.missed:
-            return rows.thrust(self.inbox.errors)
-        alone = rows.thrust_alone(self.inbox.errors)
+            return rows.thrust(self.inbox.errors, turn)
+        alone = rows.thrust_alone(self.inbox.errors, turn)
         if alone is not None:
             return alone
         reach = scenario.learner.exploration_radius

@@ -11,8 +11,10 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.allocation import AXES
+from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import Cause
 from carleman_rl_ros.fleet.geometry import edges, gap, inside, stopping_track
+from carleman_rl_ros.fleet.guidance.stopping import BRAKING_TIME, stopping_figures, stopping_time
 from carleman_rl_ros.fleet.onboard.navigation import Navigation
 from carleman_rl_ros.fleet.onboard.response_watch import ResponseWatch
 from carleman_rl_ros.fleet.scenario import Scenario
@@ -20,8 +22,6 @@ from carleman_rl_ros.fleet.schema import Safety
 from carleman_rl_ros.fleet.states import THETA, turned
 
 LONGEST_BRAKING = 15.0  # s; a boat that is still moving then has a fault, and thrust is cut
-_BRAKING_TIME = 0.7  # s, the time constant of braking while thrust suffices
-_REACTION_TIME = 0.6  # s, for sensors, messages and thrusters
 _AT_REST = 0.03  # m/s and rad/s
 _MOST_TURN = 2 * math.pi
 _LEAST_STRAY = 3.0  # m beyond the exploration radius, which plain GNSS may be wrong by
@@ -45,7 +45,7 @@ class Guards:
 
     def __init__(self, scenario: Scenario, thrust_limit: Array, navigation: Navigation) -> None:
         self._scenario, self._limit, self._navigation = scenario, thrust_limit, navigation
-        self._response = ResponseWatch()
+        self._response, self._obstacles = ResponseWatch(), Chart((), scenario.safety.obstacles)
         self.halt: Halt | None = None
         self.let_go()
 
@@ -66,6 +66,7 @@ class Guards:
 
     def watch_limits(self, stopping_distance: float) -> None:
         self.trip(breach(self._scenario.safety, self._navigation.raw, stopping_distance))
+        self.trip(trespass(self._obstacles, self._navigation.raw, stopping_distance))
 
     def watch_spot(self, offset: Array) -> None:
         radius = self._scenario.learner.exploration_radius
@@ -102,7 +103,7 @@ class Guards:
 
 
 def braking_thrust(state: Array, inertia: Array) -> Array:
-    return -inertia * state[3:] / _BRAKING_TIME
+    return -inertia * state[3:] / BRAKING_TIME
 
 
 def at_rest(state: Array) -> bool:
@@ -112,8 +113,7 @@ def at_rest(state: Array) -> bool:
 def stopping_distance(state: Array, inertia: Array, thrust_limit: Array, lag: float = 0.0) -> float:
     """An upper estimate: it takes the weaker axis, and no help from the water."""
     speed = math.hypot(state[3], state[4])
-    deceleration = (thrust_limit[:2] / inertia[:2]).min()
-    return float(speed * (_REACTION_TIME + lag + _BRAKING_TIME) + speed**2 / (2 * deceleration))
+    return float(speed * stopping_time(speed, *stopping_figures(inertia, thrust_limit, lag)))
 
 
 def breach(safety: Safety, state: Array, distance: float) -> Halt | None:
@@ -127,6 +127,18 @@ def breach(safety: Safety, state: Array, distance: float) -> Halt | None:
         track = stopping_track(state, distance)
         if min(gap(track, edge) for edge in edges(safety.geofence)) < 1e-9:
             return Halt(Cause.GEOFENCE, "safety.geofence is within its stopping distance")
+    return None
+
+
+def trespass(chart: Chart, state: Array, distance: float) -> Halt | None:
+    """The same, for obstacles and for the fence of an order."""
+    if not chart:
+        return None
+    track = [(point.real, point.imag) for point in stopping_track(state, distance)]
+    if chart.meets_obstacle(*track):
+        return Halt(Cause.OBSTACLE, "an obstacle is within its stopping distance")
+    if chart.leaves_fence(*track):
+        return Halt(Cause.GEOFENCE, "it could not stop inside the fence of its order")
     return None
 
 

@@ -59,6 +59,10 @@ class Navigation:
         """Whether a measurement that was not finite has come lately."""
         return self.time - self._dropped_at < _DROP_MEMORY
 
+    def time_at(self, now: float) -> float:
+        """For a moment on the boat's clock, between two updates."""
+        return max(now + self._shift, self.time)
+
     def let_go(self) -> None:
         """Forget the steady force, which need not be there when thrust returns."""
         self.estimator = Estimator(finds_force=self._finds_force)

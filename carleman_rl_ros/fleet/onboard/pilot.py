@@ -9,6 +9,8 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Cause, Phase
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
+from carleman_rl_ros.fleet.gains.turning import as_shared
+from carleman_rl_ros.fleet.messages import Reference
 from carleman_rl_ros.fleet.models.batches import Batch, Notebook
 from carleman_rl_ros.fleet.models.sailing_sample import SailingSample
 from carleman_rl_ros.fleet.onboard.control import Control, limited
@@ -29,6 +31,7 @@ class Orders:
     stop: str = ""  # no thrust
     halt: str = ""  # brake, and stay stopped until `resume`
     cause: Cause | None = None  # of `stop`, or else of `not_yet`
+    halt_cause: Cause = Cause.MIN_DISTANCE
 
 
 class Pilot:
@@ -89,12 +92,22 @@ class Pilot:
             self._record(resumed=was is not Phase.EXPLORE)
         if self.phase is not Phase.SAIL:
             self._arrival.reset()
+            self.guidance.drop_reference()
             return
         self._sail()
 
+    def follow(self, reference: Reference, now: float) -> None:
+        """Take a reference that has come at `now` on the boat's clock."""
+        if self.guidance.follow(reference, self.navigation.time_at(now)):
+            self._arrival.reset()
+            self.phase = Phase.SAIL if self.phase is Phase.ON_STATION else self.phase
+
     def shared_error(self) -> Array | None:
         """The error state for this boat's links; None while others should not follow it."""
-        return self._error() if self.cause is Cause.NONE and self.measurement else None
+        if self.cause is not Cause.NONE or not self.measurement:
+            return None
+        error = self._error()
+        return as_shared(error, self.guidance.turn) if self.guidance.turn else error
 
     def thrust(self) -> Array:
         """What to command now: finite, and within the vessel's limits."""
@@ -143,8 +156,8 @@ class Pilot:
         if not self._has_final_gain and not guards.halt:
             guards.watch_spot(self.guidance.error(self.navigation.raw, sailing=False))
         if self.orders.halt:
-            guards.trip(Halt(Cause.MIN_DISTANCE, self.orders.halt))
-        if limits.geofence or limits.speed_limit:
+            guards.trip(Halt(self.orders.halt_cause, self.orders.halt))
+        if limits.geofence or limits.speed_limit or limits.obstacles:
             guards.watch_limits(self.stopping_distance)
         if guards.halt is not halted:
             self.guidance.leave_spot()
@@ -182,7 +195,11 @@ class Pilot:
         navigation.estimate(rows.model, self.last_thrust)
         if navigation.fresh:
             self.sample.note_state(rows.model, seen.hindsight or seen, navigation.sea)
-        if self._arrival.update(self._error(), navigation.step, navigation.sea.period):
+        lead = rows.model.lag + rows.model.delay + self._scenario.mission.period / 2
+        self.guidance.advance(seen.time, navigation.time + lead)
+        if not self.guidance.at_end:
+            self._arrival.reset()
+        elif self._arrival.update(self._error(), navigation.step, navigation.sea.period):
             self.phase = Phase.ON_STATION
         elif not self.health:
             self.health = self._arrival.doubt(navigation.errors, seen.position_error)
@@ -215,7 +232,7 @@ class Pilot:
             holds = self._scenario.safety.after_stop == "hold" and halt.trusts_thrust
             return control.hold(self._error()) if holds else np.zeros(3)
         if self._has_final_gain:
-            return control.sail(self._error())
+            return control.sail(self._error(), self.guidance)
         if self.phase is Phase.EXPLORE:
             return control.explore(self._error(), self._explored)
         return control.hold(self._error())

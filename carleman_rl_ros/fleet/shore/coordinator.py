@@ -9,13 +9,16 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
-from carleman_rl_ros.fleet.codes import EventCode, RunStatus
+from carleman_rl_ros.fleet.codes import EventCode, Phase, RunStatus
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
-from carleman_rl_ros.fleet.messages import Command, Request, Status, steady_time
+from carleman_rl_ros.fleet.messages import Command, Reference, Request, Status, steady_time
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.shore.authority import Answer, Authority
+from carleman_rl_ros.fleet.shore.dispatch import Dispatch
 from carleman_rl_ros.fleet.shore.events import EventLog
 from carleman_rl_ros.fleet.shore.mission import MissionJudge
+from carleman_rl_ros.fleet.shore.navigator import Navigator
+from carleman_rl_ros.fleet.shore.order_book import OrderBook
 from carleman_rl_ros.fleet.shore.release import Release
 from carleman_rl_ros.fleet.shore.rivalry import REFUSAL, Rivalry
 from carleman_rl_ros.fleet.shore.watch import FleetWatch
@@ -28,6 +31,7 @@ _MOST_REQUESTS = 50
 
 class Coordinator:
     """Hand it what is heard; ten times a second call `step` and `judge`, and send `command()`.
+    Call `guide` at least as often in the boats' time, and send each boat its reference.
 
     `learns` is false for a fleet with a saved gain. `clock` times the messages, and `events`
     has the run's own time.
@@ -51,6 +55,9 @@ class Coordinator:
         self.rivalry = Rivalry(events, clock)
         self.release = Release(scenario, watch, events, worker, self._on_rejection)
         self.mission = MissionJudge(scenario, watch, events, clock, stay=stay)
+        book = OrderBook(scenario, events, self.mission.fail)
+        self.navigator = Navigator(scenario, watch, events, worker, Dispatch(self.run, clock), book)
+        self._task = book.current
         self.learning: deque[dict[str, Any]] = deque(maxlen=_MOST_LEARNING_STEPS)
         self._requests = [Request.of(first_final_version(scenario), scenario)]
         self.unsent: list[Request] = []  # for the learners
@@ -129,6 +136,23 @@ class Coordinator:
             self.mission.time_limit = self.release.in_use.time_limit or self.mission.time_limit
         return released
 
+    def guide(self, now: float) -> list[tuple[int, Reference]]:
+        """The references to send, by boat. `now` runs as the boats' time does."""
+        navigator, authority = self.navigator, self.authority
+        sailing = {
+            boat: status
+            for boat, status in authority.followers().items()
+            if status.phase in (Phase.SAIL, Phase.ON_STATION)
+            and not (authority.stopped or self.scenario.names[boat] in self.watch.halts)
+        }
+        navigator.step(now, self.release.in_use.pilotage, sailing)
+        if navigator.book.current not in (None, self._task):
+            self._task = navigator.book.current
+            self.mission.begin_again()
+        if navigator.plan:
+            self.mission.allow_for(navigator.plan.duration)
+        return navigator.references()
+
     def judge(self) -> bool:
         """Watch the distances and the mission. Returns whether more boats must stop at once."""
         authority, release = self.authority, self.release
@@ -136,8 +160,10 @@ class Coordinator:
         self.mission.judge(
             under_way=release.sailing and not (authority.stopped or waits),
             stopped=authority.stopped,
-            final_version=None if self.is_learning else release.active,
+            final_version=None if self.is_learning or self.navigator.book.busy else release.active,
         )
+        if self.mission.overdue:
+            self.navigator.give_up(self.mission.message)
         return self.watch.check_distances()
 
     def command(self) -> Command:
@@ -151,13 +177,15 @@ class Coordinator:
             active_version=self.release.active,
             rejected_version=self.release.rejected,
             halted=list(halts),
-            halt_reasons=list(halts.values()),
+            halt_reasons=[halt.reason for halt in halts.values()],
             run=self.run,
             age=self._age,
             followers=len(authority.followers()),
             stops=authority.stops,
             tickets=list(authority.tickets),
             gain_digests=list(self.release.in_use.digests),
+            guided=self.navigator.guided,
+            halt_causes=[halt.cause.value for halt in halts.values()],
         )
 
     def _on_rejection(self, reason: str) -> None:

@@ -10,6 +10,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.shore.events import EventLog
 from carleman_rl_ros.fleet.shore.shortfall import Shortfall
 from carleman_rl_ros.fleet.shore.watch import FleetWatch
+from carleman_rl_ros.fleet.synthesis.suiting import with_time_to_spare
 
 _STUCK_AFTER = 90.0  # s on the steady clock, for a fleet with no operator to wait for
 _NEVER_ARRIVED = "The run was ended before the fleet was on station."
@@ -38,8 +39,18 @@ class MissionJudge:
         if not self.over:
             self.status, self.message, self._sailed = RunStatus.RUNNING, "", 0.0
 
+    @property
+    def overdue(self) -> bool:
+        return self.status is RunStatus.FAILED and self._sailed > self.time_limit
+
+    def allow_for(self, seconds: float) -> None:
+        """A limit that is left open grows to hold a plan of this length."""
+        if self._scenario.adapts("mission.time_limit"):
+            self.time_limit = max(self.time_limit, with_time_to_spare(seconds))
+
     def judge(self, *, under_way: bool, stopped: bool, final_version: int | None) -> None:
-        """`final_version` is the gain to arrive by; None while another is being learned."""
+        """`final_version` is the gain to arrive by; None while one is being learned, or an order
+        is still to be carried out."""
         watch, now = self._watch, self._events.now()
         self._sailed += max(now - self._judged_at, 0.0) * under_way
         self._judged_at = now

@@ -13,11 +13,12 @@ from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.fleet.codes import EventCode
 from carleman_rl_ros.fleet.gains.boat_gain import Rows, first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import assemble, group_of
+from carleman_rl_ros.fleet.guidance.own_tracks import Pilotage
 from carleman_rl_ros.fleet.messages import gain_digest
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.shore.events import EventLog
 from carleman_rl_ros.fleet.shore.watch import FleetWatch
-from carleman_rl_ros.fleet.synthesis.gain_check import require_clear_tracks, require_settling
+from carleman_rl_ros.fleet.synthesis.gain_check import require_settling
 from carleman_rl_ros.fleet.synthesis.suiting import time_allowed
 from carleman_rl_ros.fleet.worker import Worker
 
@@ -31,6 +32,7 @@ class Checked:
     gain: Gain | None = None
     predicted_cost: float | None = None
     time_limit: float | None = None
+    pilotage: Pilotage | None = None
 
 
 def check_rows(
@@ -43,7 +45,7 @@ def check_rows(
     checked = Checked(version, tuple(map(gain_digest, texts, limits)))
     final = version >= first_final_version(scenario)
     try:
-        gain = _assembled(scenario, texts)
+        gain, rows = _assembled(scenario, texts)
         group = replace(group_of(scenario, gain), thrust_limits=limits)
         errors = present if final else present * [0, 0, 1, 1, 1, 1]  # a round stays on the spot
         prediction = require_settling(group, gain, errors.ravel())
@@ -53,19 +55,18 @@ def check_rows(
         return Checked(version, (0,) * len(texts))
     if not final:
         return checked
-    require_clear_tracks(scenario, prediction)
     cost, allowed = float(prediction.costs[0]), time_allowed(group, present)
-    return replace(checked, gain=gain, predicted_cost=cost, time_limit=allowed)
+    pilotage = Pilotage.of(scenario, gain, rows, limits)
+    return replace(checked, gain=gain, predicted_cost=cost, time_limit=allowed, pilotage=pilotage)
 
 
-def _assembled(scenario: Scenario, texts: list[str]) -> Gain:
+def _assembled(scenario: Scenario, texts: list[str]) -> tuple[Gain, list[Rows]]:
     try:
         parts = [gain_from_json(text) for text in texts]
-        for boat, rows in enumerate(parts):
-            Rows(scenario, boat, rows)
+        rows = [Rows(scenario, boat, part) for boat, part in enumerate(parts)]
     except InputError as error:
         raise LearningError(f"a boat's part of the gain {error}") from None
-    return assemble(scenario, parts)
+    return assemble(scenario, parts), rows
 
 
 class Release:

@@ -8,23 +8,29 @@ from collections.abc import Callable
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import Cause, Phase
+from carleman_rl_ros.fleet.geometry import stopping_track
 from carleman_rl_ros.fleet.messages import Status
-from carleman_rl_ros.fleet.onboard.guards import close_pairs
+from carleman_rl_ros.fleet.onboard.guards import Halt, close_pairs, trespass
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.shore.events import EventLog
-from carleman_rl_ros.fleet.states import error_state
+from carleman_rl_ros.fleet.states import THETA, error_state, turned
 
 SILENT_AFTER = 3.0  # s on the steady clock
 
 
 class FleetWatch:
-    """`latest` has each boat's last status, and `halts` the boats that must stop, with why."""
+    """`latest` has each boat's last status, and `halts` the boats that must stop, with why.
+
+    `zones` came with an order, so the boats' own guards do not know them.
+    """
 
     def __init__(self, scenario: Scenario, events: EventLog, clock: Callable[[], float]) -> None:
         self._scenario, self._events, self._clock = scenario, events, clock
         self.latest: dict[int, Status] = {}
-        self.halts: dict[str, str] = {}
+        self.halts: dict[str, Halt] = {}
+        self.zones = Chart()
         self._heard_at: dict[int, float] = {}
         self._silent: set[int] = set()
 
@@ -53,16 +59,28 @@ class FleetWatch:
         return all(status.phase in phases for status in self.latest.values())
 
     def errors(self) -> Array | None:
-        """Each boat's error state. A simulated one that is not yet heard counts as at its start."""
-        rows = []
-        for number, boat in enumerate(self._scenario.boats):
-            state = self.latest[number].state if number in self.latest else None
-            if state is None or not np.isfinite(state).all():
-                if boat.driver != "sim":
-                    return None
-                state = np.array([*(boat.start or boat.target), 0, 0, 0])
-            rows.append(error_state(state, boat.target))
+        """Each boat's error state as its gain sees it. A simulated one need not be heard yet."""
+        rows, measured = [], self._measured()
+        for number, (boat, state) in enumerate(
+            zip(self._scenario.boats, self.states(), strict=True)
+        ):
+            if number not in measured and boat.driver != "sim":
+                return None
+            target = measured[number].target if number in measured else np.array(boat.target)
+            rows.append(turned(error_state(state, target), boat.target[THETA] - target[THETA]))
         return np.array(rows)
+
+    def states(self) -> Array:
+        """Each boat's as last measured. One that never was counts as at its start or target."""
+        rows = [[*(boat.start or boat.target), 0, 0, 0] for boat in self._scenario.boats]
+        for boat, status in self._measured().items():
+            rows[boat] = list(status.state)
+        return np.array(rows, dtype=float)
+
+    def track_of(self, boat: int) -> list[complex]:
+        """Where it is and where it could stop, if that is known."""
+        status = self._measured().get(boat)
+        return list(stopping_track(status.state, status.stopping_m)) if status else []
 
     def thrust_limits(self) -> Array:
         """Each boat's limits today, once `errors` has an answer."""
@@ -84,22 +102,27 @@ class FleetWatch:
     def check_distances(self) -> bool:
         """Whether more boats must now stop. A silent boat counts as lying where it last was."""
         least, names = self._scenario.safety.min_distance, self._scenario.names
-        if not least:
+        if not (least or self.zones):
             return False
         boats = {
             boat: (
                 status.state * ([1, 1, 1, 0, 0, 0] if boat in self._silent else 1),
                 status.stopping_m,
             )
-            for boat, status in self.latest.items()
-            if math.isfinite(status.error_m)
+            for boat, status in self._measured().items()
         }
         before = len(self.halts)
-        for pair in close_pairs(least, boats):
+        for pair in close_pairs(least, boats) if least else ():
             for halted, other in (pair, pair[::-1]):
                 reason = f"it would come within safety.min_distance of {names[other]}"
-                self.halts.setdefault(names[halted], reason)
+                self.halts.setdefault(names[halted], Halt(Cause.MIN_DISTANCE, reason))
+        for boat, (state, distance) in boats.items():
+            if halt := trespass(self.zones, state, distance):
+                self.halts.setdefault(names[boat], halt)
         return len(self.halts) > before
+
+    def _measured(self) -> dict[int, Status]:
+        return {boat: of for boat, of in self.latest.items() if math.isfinite(of.error_m)}
 
 
 def _condition(status: Status) -> tuple[str, str, int, bool]:

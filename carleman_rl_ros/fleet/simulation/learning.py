@@ -9,14 +9,13 @@ from typing import TypeVar
 import numpy as np
 
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import assemble, group_of, rows_of
 from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
 from carleman_rl_ros.fleet.states import error_state
-from carleman_rl_ros.fleet.synthesis.gain_check import require_clear_tracks, require_settling
+from carleman_rl_ros.fleet.synthesis.gain_check import require_settling
 from carleman_rl_ros.fleet.synthesis.learner import GroupLearner, Progress
 
 T = TypeVar("T")
@@ -71,16 +70,12 @@ class FleetLearning:
     def learn(self, data: Sequence[BoatData]) -> Gain:
         """The whole fleet's gain, which has passed its check as a whole."""
         scenario, gains = self._scenario, self.final_gains(data)
-        gain, prediction = gains[0], next(iter(self.learners.values())).prediction
-        if prediction is None or any(other is not gain for other in gains):
-            gain = assemble(scenario, list(map(rows_of, gains, scenario.names)))
-            pairs = zip(data, scenario.targets, strict=True)
-            present = [error_state(boat.recording.states[-1], target) for boat, target in pairs]
-            prediction = require_settling(group_of(scenario, gain), gain, np.concatenate(present))
-        try:
-            require_clear_tracks(scenario, prediction)
-        except LearningError as warning:  # nothing sails here, and other starts may be clear
-            self._report("fleet", Progress("checking", message=str(warning)))
+        if all(other is gains[0] for other in gains):
+            return gains[0]
+        gain = assemble(scenario, list(map(rows_of, gains, scenario.names)))
+        pairs = zip(data, scenario.targets, strict=True)
+        present = [error_state(boat.recording.states[-1], target) for boat, target in pairs]
+        require_settling(group_of(scenario, gain), gain, np.concatenate(present))
         return gain
 
     def _by_boat(

@@ -86,6 +86,7 @@ class SimulatedMission(SimulatedFleet):
         waiting = coordinator.watch.all_in(Phase.HOLD if self._saved else Phase.WAIT_FOR_GAIN)
         if self._offered < self._final and (waiting or coordinator.release.sailing):
             self._offer_next()
+        self._guide()
         if coordinator.judge():
             self._confer()
         if self._recorder:
@@ -136,6 +137,16 @@ class SimulatedMission(SimulatedFleet):
         command = coordinator.command()
         for boat in self.boats:
             boat.hear_command(command)
+
+    def _guide(self) -> None:
+        """Planning takes no time, and each boat confirms its reference at once."""
+        coordinator = self.coordinator
+        while True:
+            for number, reference in coordinator.guide(self._clock()):
+                self.boats[number].hear_reference(reference, self._clock())
+                coordinator.hear_status(number, self.boats[number].status())
+            if not coordinator.navigator.is_planning:
+                return
 
     def _offer_next(self) -> None:
         in_rounds = not (self._saved or self.coordinator.release.sailing)

@@ -16,7 +16,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Learner
 
 _NOT_IN_DIGEST = (
-    "adapt",
+    *("adapt", "route", "orders", "safety.obstacles"),
     *("boats.payload", "boats.thrust_weights", "cost.moment", "cost.auto"),
     *("learner.mismatch_limit", "learner.exploration_limit", "mission.record_limit"),
     *(f"simulation.{key}" for key in ("waves", "gusts", "current_change")),

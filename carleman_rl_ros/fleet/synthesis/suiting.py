@@ -71,7 +71,11 @@ def time_allowed(group: BoatGroup, present: Array) -> float:
         speeds = _top_speeds(model, limit)
         pace = min(*speeds[:2], scenario.learner.region / _TIME_PER_REGION)
         longest = max(longest, math.hypot(*error[:2]) / pace + math.pi / speeds[2])
-    return max(scenario.mission.time_limit, round(_SPARE * longest + _SETTLING, -1))
+    return max(scenario.mission.time_limit, with_time_to_spare(longest))
+
+
+def with_time_to_spare(seconds: float) -> float:
+    return round(_SPARE * seconds + _SETTLING, -1)
 
 
 def is_too_slow(group: BoatGroup) -> bool:

@@ -1,0 +1,147 @@
+"""What an order says, whether it comes from a scenario, a file, a topic or the action."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.settings import (
+    Choice,
+    ListOf,
+    Number,
+    Text,
+    read_settings,
+    refuse,
+    setting,
+)
+from carleman_rl_ros.fleet.charts.positions import HEADING, Position
+from carleman_rl_ros.fleet.codes import OrderCode
+
+SHAPES = ("line", "column", "wedge", "circle")
+USUAL_SPEED = 1.0  # m/s
+MOST_WAYPOINTS, LONGEST_WAY = 20_000, 20_000.0  # and m
+
+_SPEED = Number(0.01, 30)
+
+
+class Refusal(InputError):
+    """Why an order is not carried out, as a code and in words."""
+
+    def __init__(self, code: OrderCode, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code
+
+
+class Speeds:
+    def __str__(self) -> str:
+        return f"{_SPEED}, or a list with one for each waypoint"
+
+    def read(self, value: Any, key: str) -> float | tuple[float, ...]:
+        return (ListOf(_SPEED) if isinstance(value, list | tuple) else _SPEED).read(value, key)
+
+
+@dataclass(frozen=True)
+class Route:
+    waypoints: tuple[tuple[float, ...], ...] = setting(
+        ListOf(Position()), "For the formation's centre, which begins where it is.", ()
+    )
+    speed: float | tuple[float, ...] | None = setting(
+        Speeds(), f"Of the centre, in m/s; by default route.speed, or {USUAL_SPEED:g}.", None
+    )
+    turn_radius: float | None = setting(
+        Number(0, 1e4),
+        "Of the centre's track at a waypoint, in m; by default route.turn_radius, or the "
+        "formation's own radius.",
+        None,
+    )
+    plan: str | None = setting(
+        Text(),
+        "In place of waypoints: a .plan of QGroundControl, whose fence joins the scenario's. "
+        "A relative path is from the scenario's folder.",
+        None,
+    )
+
+
+class RouteKind:
+    settings = Route
+
+    def __str__(self) -> str:
+        return "a mapping"
+
+    def read(self, value: Any, key: str) -> Route:
+        route = read_settings(Route, value, key)
+        count, path = len(route.waypoints), f"{key}." if key else ""
+        if route.plan and count:
+            raise refuse(f"{path}plan", route.plan, "competes with the waypoints. Give one.")
+        if isinstance(route.speed, tuple) and len(route.speed) != count:
+            reason = f"does not fit {count} waypoints. Give one speed, or one for each."
+            raise refuse(f"{path}speed", route.speed, reason)
+        length = sum(math.dist(*leg) for leg in pairwise(route.waypoints))
+        if count > MOST_WAYPOINTS or length > LONGEST_WAY:
+            raise InputError(
+                f"{path}waypoints: {count:,} of them over {length / 1000:.1f} km are past the "
+                f"limits of {MOST_WAYPOINTS:,} and {LONGEST_WAY / 1000:.0f} km. Split the route."
+            )
+        return route
+
+
+@dataclass(frozen=True)
+class Order:
+    """A goal, a shape, both, or a route. Positions are in m and headings in rad, in the map frame.
+
+    Example:
+        >>> from carleman_rl_ros.fleet import Order
+        >>> print(Order(goal=(30, 5), shape="wedge", spacing=6))
+        a wedge with a spacing of 6 m at (30, 5)
+    """
+
+    goal: tuple[float, ...] | None = setting(
+        Position(HEADING, optional=True),
+        "Where the formation, or `boat`, is to be. With no heading it keeps the one that it has.",
+        None,
+    )
+    boat: str | None = setting(Text(), "The one boat that the goal is for.", None)
+    shape: str | None = setting(Choice(*SHAPES), "What the formation changes to.", None)
+    spacing: float | None = setting(
+        Number(0.1, 1e4), "Between neighbours in that shape, in m.", None
+    )
+    route: Route | None = setting(RouteKind(), "The same keys as the scenario's route.", None)
+
+    def __str__(self) -> str:
+        words = [f"a {self.shape} with a spacing of {self.spacing:g} m"] if self.shape else []
+        if self.route:
+            count = len(self.route.waypoints)
+            words.append(f"{'on ' * bool(words)}a route of {count} waypoint{'s' * (count != 1)}")
+        if self.goal:
+            x, y = (f"{round(part, 1) + 0.0:.8g}" for part in self.goal[:2])
+            facing = "".join(f", {round(math.degrees(angle))}°" for angle in self.goal[2:])
+            who = "at" if words else f"{self.boat or 'the formation'} to"
+            words.append(f"{who} ({x}, {y}{facing})")
+        return " ".join(words) or "the scenario's targets"
+
+
+class OrderKind:
+    settings = Order
+
+    def __str__(self) -> str:
+        return "a mapping"
+
+    def read(self, value: Any, key: str) -> Order:
+        order = read_settings(Order, value, key)
+        route = order.route
+        faults = {
+            "has nothing to do. Give a goal, a shape, or a route with waypoints.": not (
+                (route.waypoints or route.plan) if route else (order.goal or order.shape)
+            ),
+            "has both a goal and a route. Give one.": order.goal and route,
+            "is for one boat, which takes only a goal. Leave the boat out.": order.boat
+            and (order.shape or route),
+            "needs a shape and its spacing together. Give both.": bool(order.shape)
+            != bool(order.spacing),
+        }
+        if fault := next((text for text, found in faults.items() if found), ""):
+            raise InputError(f"{key or 'The order'} {fault}")
+        return order

@@ -1,0 +1,67 @@
+"""Slows a passage, for all its boats alike, while one of them cannot keep up."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.geometry import points_of
+from carleman_rl_ros.fleet.guidance.handling import Handling
+from carleman_rl_ros.fleet.guidance.timing import Passage
+from carleman_rl_ros.fleet.messages import Status
+
+KNOT_SPACING = 0.5  # s
+_SLOWS_FROM, _HALTS_AT = 0.4, 1.0  # of the allowance
+_RECOVERY = 3.0  # times as long as slowing takes
+_STALLED, _SATURATED = 0.2, 0.99  # of the pace, and of a limit
+_RELENT, _MOST_RELENT = 1.02, 10.0  # at each knot, and in all
+
+
+class Governor:
+    """Its knots say for each time how far the passage has got, in its own seconds, and at what
+    share of its planned pace."""
+
+    def __init__(self, passage: Passage, handling: Handling, allowance: float, now: float) -> None:
+        self.passage, self._allowance = passage, allowance
+        self._allowed = np.full(passage.poses.shape[1], allowance)
+        speeds = np.abs(points_of(passage.at(passage.times)[1])).max(axis=0)
+        self._ramp = KNOT_SPACING / (handling.reaction + 2 * speeds / handling.deceleration).max()
+        self._knots, self._wanted = [(now + KNOT_SPACING / 2, 0.0, 1.0)], 1.0
+
+    def progress(self, now: float) -> float:
+        times, sailed, _ = zip(*self._knots, strict=True)
+        return float(np.interp(now, times, sailed))
+
+    def is_over(self, now: float) -> bool:
+        return self.progress(now) >= self.passage.duration
+
+    def runs_out(self, time: float) -> bool:
+        last, sailed, _ = self._knots[-1]
+        return time > last and sailed < self.passage.duration
+
+    def watch(self, statuses: Sequence[Status]) -> None:
+        errors = np.nan_to_num([status.error_m for status in statuses])
+        if self._knots[0][2] < _STALLED:
+            # An error that slowing has not cured, with thrust to spare, is a steady offset.
+            spare = [all(np.abs(of.thrust) < _SATURATED * of.thrust_limit) for of in statuses]
+            self._allowed[spare & (errors > _SLOWS_FROM * self._allowed)] *= _RELENT
+            self._allowed = np.minimum(self._allowed, _MOST_RELENT * self._allowance)
+        worst = (errors / self._allowed).max()
+        self._wanted = float(np.interp(worst, (_SLOWS_FROM, _HALTS_AT), (1.0, 0.0)))
+
+    def knots(self, now: float, fixed: float, last: float) -> tuple[Array, Array, Array, bool]:
+        """Times, poses, rates, and whether they reach the end. Up to `fixed` they are as before."""
+        times = [knot[0] for knot in self._knots]
+        first = max(int(np.searchsorted(times, now - KNOT_SPACING)) - 1, 0)
+        self._knots = knots = self._knots[first : np.searchsorted(times, fixed) + 1]
+        time, sailed, pace = knots[-1]
+        while time < last and sailed < self.passage.duration:
+            change = min(max(self._wanted - pace, -self._ramp), self._ramp / _RECOVERY)
+            time, sailed = time + KNOT_SPACING, sailed + KNOT_SPACING * (pace + change / 2)
+            pace += change
+            knots.append((time, sailed, pace))
+        table = np.array(knots)
+        poses, rates = self.passage.at(table[:, 1])
+        return table[:, 0], poses, rates * table[:, 2, None, None], sailed >= self.passage.duration

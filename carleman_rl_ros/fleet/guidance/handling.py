@@ -1,0 +1,85 @@
+"""What may be asked of each boat, by its model, its gain and its limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.guidance.stopping import stopping_figures, stopping_time
+from carleman_rl_ros.fleet.models.boat_model import DRAG, LINEAR, BoatModel
+from carleman_rl_ros.fleet.scenario import Scenario
+
+_OF_LIMIT = 0.8  # of the thrust; the rest is for feedback and weather
+_OF_SPEED_LIMIT = 0.85
+_WAVE_PEAK = 3.0  # times the RMS
+
+
+def allowance(scenario: Scenario, models: Sequence[BoatModel] = ()) -> float:
+    """How far a boat may be from its reference, in m. The fleet slows to keep that true."""
+    waves = max((model.sea.translation.size for model in models), default=0.0)
+    scale = max(0.1 * (scenario.safety.min_distance or 0), 0.04 * scenario.learner.region)
+    return 1.5 * scenario.mission.position_tolerance + scale + _WAVE_PEAK * waves
+
+
+@dataclass(frozen=True, eq=False)
+class Handling:
+    """Every array has a row for each boat.
+
+    `usual` is the thrust that the gain gives at the edge of its region, and `cruise` and `turning`
+    the speeds that come of it. So a planned move is about as brisk as the cost asks for.
+    """
+
+    mass: Array
+    resistance: Array  # the thrust for each of `velocity_terms`
+    most: Array
+    usual: Array
+    cruise: Array
+    turning: Array
+    fastest: Array  # by safety.speed_limit
+    reaction: Array
+    deceleration: Array
+    quickest_pole: Array
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, gain: Gain, models: Sequence[BoatModel], limits: Array
+    ) -> Handling:
+        blocks = gain.linear_part.reshape(len(models), 3, len(models), 6)
+        rows = [
+            _figures(scenario, blocks[boat, :, boat], model, limits[boat])
+            for boat, model in enumerate(models)
+        ]
+        return cls(*map(np.array, zip(*rows, strict=True)))
+
+    def __getitem__(self, boats: Sequence[int] | Array) -> Handling:
+        return Handling(*(getattr(self, field.name)[boats] for field in fields(self)))
+
+    def tips(self, places: Array, velocities: Array) -> Array:
+        """Where the guards take each boat to stop. The last axis is the boat's."""
+        ahead = stopping_time(np.abs(velocities), self.reaction, self.deceleration)
+        return np.asarray(places + ahead * velocities)
+
+
+def _figures(
+    scenario: Scenario, gain: Array, model: BoatModel, limit: Array
+) -> tuple[Array | float, ...]:
+    mass = np.linalg.inv(model.inverse_mass)
+    resistance = -mass @ model.drift
+    spring = np.linalg.svd(gain[:2, :2], compute_uv=False).mean()
+    pull = np.array([*[spring * scenario.learner.region] * 2, abs(gain[2, 2]) * math.pi / 2])
+    linear = np.maximum(np.diag(gain[:, 3:] + resistance[:, LINEAR]), 1e-9)
+    quadratic = np.maximum(np.diag(resistance[:, DRAG]), 0.0)
+    cruise, _, turning = 2 * pull / (linear + np.sqrt(linear**2 + 4 * quadratic * pull))
+    swell, fastest = model.sea.translation, scenario.safety.speed_limit or math.inf
+    fastest = max(
+        _OF_SPEED_LIMIT * fastest - _WAVE_PEAK * swell.size * swell.frequency, fastest / 4
+    )
+    stopping = stopping_figures(model.inertia, limit, model.lag + model.delay)
+    most, quickest = _OF_LIMIT * limit, (linear / model.inertia).max()
+    usual = np.minimum(pull, most)
+    return mass, resistance, most, usual, cruise, turning, fastest, *stopping, quickest

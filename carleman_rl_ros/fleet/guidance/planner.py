@@ -1,0 +1,188 @@
+"""The plan for an aim: the gain's own tracks if they are clear, and else a passage."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.fleet.charts.orders import Refusal
+from carleman_rl_ros.fleet.codes import OrderCode
+from carleman_rl_ros.fleet.geometry import points_of
+from carleman_rl_ros.fleet.guidance import formation
+from carleman_rl_ros.fleet.guidance.aim import Aim, spoken
+from carleman_rl_ros.fleet.guidance.handling import allowance
+from carleman_rl_ros.fleet.guidance.headings import with_headings
+from carleman_rl_ros.fleet.guidance.own_tracks import OwnTracks, Pilotage, own_tracks
+from carleman_rl_ros.fleet.guidance.paths import NoWay, Pathfinder, smoothstep
+from carleman_rl_ros.fleet.guidance.routes import track_of
+from carleman_rl_ros.fleet.guidance.separation import Separation
+from carleman_rl_ros.fleet.guidance.timing import Demands, Passage
+from carleman_rl_ros.fleet.guidance.water import AIM, Water
+from carleman_rl_ros.fleet.scenario import Scenario
+
+_FEWEST_STEPS, _MOST_POINTS = 40, 200_000  # and steps times boats
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """The boats' `states`, and the poses at which they can be at `rest`, a row each.
+
+    Only those that are `sailing` take references. `lying` has for each other boat the points
+    between which it may be.
+    """
+
+    states: Array
+    rest: Array
+    sailing: Sequence[int]
+    lying: Mapping[int, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`boats` sail the `passage`, if there is one. The others make for their targets by the gain.
+
+    `passes` has the passage's step at each waypoint but the last.
+    """
+
+    aim: Aim
+    own: OwnTracks | None = None
+    passage: Passage | None = None
+    boats: Sequence[int] = ()
+    passes: Array | tuple[()] = ()
+
+    @property
+    def duration(self) -> float:
+        tracks = self.passage or self.own
+        return tracks.duration if tracks else 0.0
+
+
+def require_reachable(scenario: Scenario, aim: Aim, poses: Array) -> None:
+    """Raises Refusal if the chart parts some boat from its place. It needs no gain."""
+    ends, beam = points_of(np.array([poses, aim.targets])), (scenario.safety.min_distance or 0) / 2
+    chart, margin = scenario.chart + aim.zones, allowance(scenario)
+    for boat, pose in enumerate(poses):
+        name = scenario.names[boat]
+        if aim.zones.leaves_fence(pose):
+            reason = f"{name} is outside its fence. Bring it inside first, or widen the fence."
+            raise Refusal(OrderCode.OUTSIDE_FENCE, reason)
+        if aim.zones.meets_obstacle(pose):
+            reason = f"{name} is inside a zone that it excludes. Bring it out first."
+            raise Refusal(OrderCode.INSIDE_OBSTACLE, reason)
+    connected = Water(chart, (), beam, margin, ends).connects(*ends)
+    if not connected.all():
+        raise _unreachable(scenario, aim, margin, int(connected.argmin()))
+
+
+def plan(pilotage: Pilotage, aim: Aim, situation: Situation, *, may_sail_own: bool = True) -> Plan:
+    """Raises Refusal if there is none."""
+    scenario, sailing = pilotage.scenario, list(situation.sailing)
+    if aim.legs:
+        pose = formation.pose_of(situation.rest[sailing], aim.layout[sailing])
+        aim = aim.along(aim.legs.ahead_of(pose), pose)
+    errors = situation.rest - aim.targets
+    there = np.abs(points_of(errors)) < pilotage.allowance / 2
+    there &= np.abs(wrap(errors[:, 2])) < scenario.mission.heading_tolerance
+    if there[sailing].all() and not (aim.legs and len(aim.legs.waypoints) > 1):
+        return Plan(aim)
+    staying = there & aim.others_stay
+    if may_sail_own and not aim.legs and len(sailing) == len(there):
+        ends = points_of(np.array([situation.states[:, :3], aim.targets]))
+        bounds = _bounds(pilotage, aim, ends, [])
+        if own := own_tracks(pilotage, situation.states, aim.targets, staying, *bounds):
+            return Plan(aim, own=own)
+    boats = [boat for boat in sailing if not staying[boat]]
+    fixed = {boat: points_of(aim.targets[[boat]]) for boat in sailing if staying[boat]}
+    try:
+        return _passage(pilotage, aim, situation.rest[boats], boats, {**fixed, **situation.lying})
+    except NoWay as failure:
+        named = [boats[column] for column in failure.boats]
+        if situation.lying and scenario.safety.min_distance:
+            plan(pilotage, aim, replace(situation, lying={}), may_sail_own=False)
+            idle = ", ".join(scenario.names[boat] for boat in sorted(situation.lying)[:4])
+            reason = f"{scenario.names[named[0]]} cannot get past {idle}, which it cannot move."
+            raise Refusal(OrderCode.BLOCKED, f"{reason} Start it, or bring it away.") from None
+        raise _unreachable(scenario, aim, pilotage.allowance, *named) from None
+
+
+def _bounds(
+    pilotage: Pilotage, aim: Aim, ends: Array, lying: Sequence[Any]
+) -> tuple[Separation, Water]:
+    scenario, margin = pilotage.scenario, pilotage.allowance
+    least = scenario.safety.min_distance or 0.0
+    water = Water(scenario.chart + aim.zones, lying, least / 2, margin, ends)
+    return Separation(least, margin, ends), water
+
+
+def _passage(
+    pilotage: Pilotage, aim: Aim, rest: Array, boats: list[int], lying: Mapping[int, Array]
+) -> Plan:
+    scenario, handling, targets = pilotage.scenario, pilotage.handling[boats], aim.targets[boats]
+    least, ends = scenario.safety.min_distance or 0.0, points_of(np.array([rest, targets]))
+    hulls = [
+        shapely.multipoints(np.column_stack([points.real, points.imag])).convex_hull
+        for points in (lying.values() if least else ())
+    ]
+    for hull in hulls:
+        taken = shapely.dwithin(hull, shapely.points(targets[:, :2]), least)
+        if taken.any():
+            raise NoWay(int(taken.argmax()))
+    shapes = [hull.buffer(least / 2 + pilotage.allowance, quad_segs=6) for hull in hulls]
+    separation, water = _bounds(pilotage, aim, ends, shapes)
+    step = max(least / 4, pilotage.allowance)
+    cruise = np.minimum(handling.cruise, handling.fastest)
+    stopping = float(np.abs(handling.tips(0 * cruise, cruise)).max())
+    finder = Pathfinder(separation, water, step, stopping, keeps_places=aim.legs is not None)
+    if aim.legs is None:
+        steps = np.clip(
+            np.abs(ends[1] - ends[0]).max() / step, _FEWEST_STEPS, _MOST_POINTS / len(boats)
+        )
+        paths, _ = finder.clear(np.linspace(ends[0], ends[1], int(steps) + 1))
+        demands = Demands(with_headings(paths, rest[:, 2], targets[:, 2], handling), handling)
+        return Plan(aim, passage=demands.timed(separation, water), boats=boats)
+    plain, paces, passes = _on_route(aim, rest, boats, step)
+    paths, steps = finder.clear(points_of(plain))
+    whole = np.arange(len(plain))
+    headings = np.column_stack([np.interp(steps, whole, of) for of in plain[..., 2].T])
+    poses = np.stack([paths.real, paths.imag, headings], axis=-1)
+    demands = Demands(poses, handling, np.interp(steps, whole, paces) / np.gradient(steps))
+    return Plan(aim, None, demands.timed(separation, water), boats, np.searchsorted(steps, passes))
+
+
+def _on_route(aim: Aim, rest: Array, boats: list[int], step: float) -> tuple[Array, Array, Array]:
+    """The boats' plain poses, the steps a second that give the route's speed, and its `passes`."""
+    legs, layout = aim.legs, aim.layout[boats]
+    assert legs is not None
+    pose = formation.pose_of(rest, layout)
+    astray = rest - formation.placed(layout, pose)
+    astray[:, 2] = wrap(astray[:, 2])
+    length = np.abs(np.diff([points_of(pose), *legs.waypoints])).sum()
+    step = max(step, length * len(boats) / _MOST_POINTS)
+    joining = (np.abs(points_of(astray)) + 4 * step * np.abs(astray[:, 2])).max()
+    reach = np.abs(points_of(layout)).max()
+    track = track_of(legs, pose, reach, step, joining)
+    joined = min(max(2 * joining / step, 8), len(track.poses) - 1)
+    fading = 1 - smoothstep(np.arange(len(track.poses)) / joined)
+    poses = formation.placed(layout, track.poses) + fading[:, None, None] * astray
+    # Where the centre hardly moves, the boats go round it at about the route's speed.
+    centre = np.abs(np.gradient(points_of(track.poses)))
+    swiftest = np.abs(np.gradient(points_of(poses), axis=0)).max(axis=1)
+    return poses, track.speeds / (np.maximum(centre, swiftest / 2) + 1e-9), track.passes
+
+
+def _unreachable(scenario: Scenario, aim: Aim, margin: float, *boats: int) -> Refusal:
+    names = [scenario.names[boat] for boat in boats]
+    if names[1:]:
+        reason = f"no way was found on which {names[0]} and {names[1]} pass each other."
+        return Refusal(OrderCode.UNREACHABLE, f"{reason} Move them one at a time, or make room.")
+    width = math.ceil(10 * ((scenario.safety.min_distance or 0) + 2 * AIM * margin)) / 10
+    return Refusal(
+        OrderCode.UNREACHABLE,
+        f"{names[0]} has no way to {spoken(points_of(aim.targets[boats[0]]))} that is {width:g} m "
+        "wide. Choose another place, or move what is in the way.",
+    )

@@ -1,0 +1,151 @@
+"""The water that a plan may use, and the shortest ways through it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.charts.zones import Chart
+from carleman_rl_ros.fleet.geometry import points_of
+
+AIM = 1.5  # times the allowance: what paths are drawn with, so that they have room for speed
+_FAR = 1e6  # m; the edge of water that has no fence
+
+
+class Water:
+    """A reference keeps `allowance` from the fence, and `beam` more from obstacles.
+
+    `lying` has the shapes of further obstacles. A boat whose `ends` are nearer than that to
+    something keeps a little less than they have.
+    """
+
+    def __init__(
+        self, chart: Chart, lying: Sequence[Any], beam: float, allowance: float, ends: Array
+    ) -> None:
+        self._allowance, self._ends = allowance, ends
+        self._fenced, self._occupied = chart.fenced, shapely.union_all([chart.occupied, *lying])
+        self._berth = beam + AIM * allowance
+        fence = shapely.Polygon() if self._fenced is None else self._fenced.boundary
+        self._shores = []
+        for shore, need in ((fence, allowance), (self._occupied, beam + allowance)):
+            if not shore.is_empty:
+                shapely.prepare(shore)
+                room = shapely.distance(_points(ends), shore).min(axis=0)
+                needs = np.minimum(need, np.maximum(room - 0.3 * allowance, room / 2))
+                self._shores.append((shore, needs))
+
+    def __bool__(self) -> bool:
+        return bool(self._shores)
+
+    def touches(self, starts: Array, tips: Array, boats: Array | None = None) -> Array:
+        """Whether each segment is too near a shore. By default the last axis is the boat's."""
+        near = np.zeros(starts.shape, bool)
+        if self._shores and near.size:
+            lines = _lines(starts, tips + 1e-9)
+            for shore, needs in self._shores:
+                near |= shapely.dwithin(shore, lines, needs if boats is None else needs[boats])
+        return near
+
+    def overstep(self, points: Array) -> Array:
+        """From the nearest point of open water to each point, which is 0 for one that is in it."""
+        offsets = np.zeros_like(points)
+        if self._shores:
+            out = ~shapely.contains_xy(self._open, points.real, points.imag)
+            if out.any() and not self._open.is_empty:
+                lines = shapely.shortest_line(self._open, _points(points[out]))
+                offsets[out] = points[out] - points_of(shapely.get_coordinates(lines)[::2])
+        return offsets
+
+    def connects(self, starts: Array, ends: Array) -> Array:
+        """Whether open water joins each pair, or the straight way is clear."""
+        basins = shapely.get_parts(self._open)[:, None]
+        if not self._shores or not len(basins):
+            return ~self.touches(starts, ends)
+        first, last = (
+            shapely.distance(basins, _points(at)).argmin(axis=0) for at in (starts, ends)
+        )
+        return np.asarray((first == last) | ~self.touches(starts, ends))
+
+    def way(self, start: complex, end: complex) -> Array | None:
+        """The corners of the shortest way, with both its ends."""
+        ends = np.array([start, end])
+        first, last = ends - self.overstep(ends)
+        if self._sees(first, np.array([last]))[0]:
+            return np.array([start, first, last, end])
+        corners, _, _ = self._capes
+        source, sink = len(corners), len(corners) + 1
+        pairs = [self._sightlines]
+        for number, point in ((source, first), (sink, last)):
+            seen = np.flatnonzero(self._sees(point, corners))
+            pairs.append(np.column_stack([np.full(len(seen), number), seen]))
+        nodes, (one, other) = np.append(corners, [first, last]), np.vstack(pairs).T
+        graph = coo_array((np.abs(nodes[one] - nodes[other]) + 1e-9, (one, other)), (sink + 1,) * 2)
+        lengths, previous = dijkstra(graph.tocsr(), False, sink, True)
+        if np.isinf(lengths[source]):
+            return None
+        visited = [source]
+        while visited[-1] != sink:
+            visited.append(previous[visited[-1]])
+        return np.array([start, *nodes[visited], end])
+
+    @cached_property
+    def _open(self) -> Any:
+        area = shapely.Point(self._ends.real.mean(), self._ends.imag.mean()).buffer(_FAR, 1)
+        if self._fenced is not None:
+            area = self._fenced.buffer(-AIM * self._allowance, quad_segs=4)
+        area = area.difference(self._occupied.buffer(self._berth, quad_segs=6))
+        area = area.simplify(self._allowance / 10)
+        shapely.prepare(area)
+        return area
+
+    @cached_property
+    def _visible(self) -> Any:
+        """A hair wider, so that a line along an edge is in it."""
+        area = self._open.buffer(1e-3 * self._allowance, join_style="mitre")
+        shapely.prepare(area)
+        return area
+
+    def _sees(self, point: complex, others: Array) -> Array:
+        lines = _lines(np.full(len(others), point), others + 1e-9)
+        return np.asarray(shapely.covers(self._visible, lines))
+
+    @cached_property
+    def _capes(self) -> Array:
+        """Rows of the corners that jut into the water, and of the edges into and out of them."""
+        found = [np.empty((3, 0), complex)]
+        for basin in shapely.get_parts(self._open):
+            for ring in shapely.get_rings(shapely.geometry.polygon.orient(basin)):
+                corners = points_of(shapely.get_coordinates(ring))[:-1]
+                into, out = corners - np.roll(corners, 1), np.roll(corners, -1) - corners
+                found.append(np.array([corners, into, out])[:, (into.conj() * out).imag < 0])
+        return np.hstack(found)
+
+    @cached_property
+    def _sightlines(self) -> Array:
+        """Pairs of capes. A shortest way only grazes each, which leaves few to test."""
+        corners, into, out = self._capes
+        pairs = [np.empty((0, 2), int)]
+        for cape, corner in enumerate(corners):
+            back = (corners[:cape] - corner).conj()
+            here = (back * into[cape]).imag * (back * out[cape]).imag
+            there = (back * into[:cape]).imag * (back * out[:cape]).imag
+            others = np.flatnonzero(np.maximum(here, there) <= 1e-6)
+            seen = others[self._sees(corner, corners[others])]
+            pairs.append(np.column_stack([np.full(len(seen), cape), seen]))
+        return np.vstack(pairs)
+
+
+def _points(points: Array) -> Any:
+    return shapely.points(np.stack([points.real, points.imag], axis=-1))
+
+
+def _lines(starts: Array, ends: Array) -> Any:
+    both = np.stack([starts, ends], axis=-1)
+    return shapely.linestrings(np.stack([both.real, both.imag], axis=-1))
