@@ -20,3 +20,5 @@ float64[] route        # x, y of the waypoints of the order in force
 float64[] planned      # x, y along the planned tracks: as many for each boat, boat after boat
 string order           # the order in force, in words; empty once it has ended
 string waiting         # what that order waits for, if anything
+float64[] datum        # latitude and longitude of the map's origin; empty if the scenario has none
+float64 route_speed    # m/s, of a route that states none

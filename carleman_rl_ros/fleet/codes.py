@@ -103,6 +103,11 @@ class OrderCode(str, Enum):
     TIMED_OUT = "timed_out"
     ENDED = "ended"
 
+    @property
+    def blames_order(self) -> bool:
+        """Whether the order itself is at fault."""
+        return self.name not in ("ARRIVED", "CANCELLED", "REPLACED", "TIMED_OUT", "ENDED")
+
 
 class RunStatus(str, Enum):
     RUNNING = "running"

@@ -28,13 +28,13 @@ from carleman_rl_ros.files.settings import (
 )
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet.charts.orders import USUAL_SPEED, Order
-from carleman_rl_ros.fleet.charts.positions import on_datum
+from carleman_rl_ros.fleet.charts.positions import datum_in, on_datum
 from carleman_rl_ros.fleet.charts.voyage import one_fence, with_plan
-from carleman_rl_ros.fleet.charts.zones import MOST_CORNERS, Chart, Zone
+from carleman_rl_ros.fleet.charts.zones import Chart, Zone
 from carleman_rl_ros.fleet.geometry import inside
 from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME, MOST_TERMS, count_value_terms
-from carleman_rl_ros.fleet.schema import ADAPTABLE, DATUM, MOST_BOATS, REPLAY_METHODS, ScenarioKeys
+from carleman_rl_ros.fleet.schema import ADAPTABLE, MOST_BOATS, REPLAY_METHODS, ScenarioKeys
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.learning.cost import Cost
 
@@ -218,7 +218,7 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
         >>> read_scenario({"boats": [boat], "cost": {"thrust": 0.1}}).cost.thrust
         0.1
     """
-    with on_datum(_datum_in(document)):
+    with on_datum(datum_in(document)):
         scenario = _with_plans(read_settings(Scenario, document), folder)
     boats = tuple(replace(boat, driver=option_word(boat.driver)) for boat in scenario.boats)
     left_out = tuple(key for key in ADAPTABLE if not _gives(document, key))
@@ -229,17 +229,6 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
     _check_orders(scenario)
     _check_learner(scenario)
     return scenario.with_topology(scenario.topology)
-
-
-def _datum_in(document: Any) -> tuple[float, ...] | None:
-    """Read first, as other keys' positions depend on it."""
-    for typed, value in document.items() if isinstance(document, dict) else ():
-        if option_word(typed) == "datum" and value is not None:
-            datum = DATUM.read(value, "datum")
-            if abs(datum[0]) > 90:
-                raise refuse("datum", list(datum), "has no such latitude. Put latitude first.")
-            return datum
-    return None
 
 
 def _with_plans(scenario: Scenario, folder: Path) -> Scenario:
@@ -285,9 +274,7 @@ def _check_places(scenario: Scenario) -> None:
     fence, least = scenario.safety.geofence, scenario.safety.min_distance
     if fence is not None and len(fence) < 3:
         raise refuse("safety.geofence", list(fence), "encloses nothing. Give 3 corners or more.")
-    if (corners := scenario.chart.corners) > MOST_CORNERS:
-        reason = f"over the limit of {MOST_CORNERS:,}. Draw them more coarsely."
-        raise InputError(f"safety: the fence and the obstacles have {corners:,} corners, {reason}")
+    scenario.chart.checked("safety")
     for key in ("start", "target"):
         poses = {
             index: getattr(boat, key)

@@ -21,7 +21,7 @@ from carleman_rl_ros.files.settings import (
     setting,
 )
 from carleman_rl_ros.fleet.charts.orders import Order, OrderKind, Route, RouteKind
-from carleman_rl_ros.fleet.charts.positions import HEADING, Angle, Position
+from carleman_rl_ros.fleet.charts.positions import DATUM, HEADING, Angle, Position
 from carleman_rl_ros.fleet.charts.zones import Zone, ZoneKind
 from carleman_rl_ros.fleet.hull import Hull, HullKind
 from carleman_rl_ros.fleet.topology import FORMS
@@ -31,8 +31,6 @@ LONGEST_EXPLORATION = 900.0
 ADAPTABLE = ("cost", "learner.exploration_time", "learner.region", "mission.time_limit")
 REPLAY_METHODS = ("off_policy", "on_policy")
 RESERVED_NAMES = ("learner", "coordinator", "shore", "fleet", "learning")
-
-DATUM = ListOf(Number(-180, 180), 2)
 
 _POSE = Position(Angle())
 _SIZE = Number(most=1e9, positive=True)

@@ -88,6 +88,9 @@ def _course(seen: Snapshot) -> Condition:
     arrived = phases.count(Phase.ON_STATION)
     detail = f"{arrived} of {len(seen.boats)} on station, by gain {active}."
     colour = GOOD
+    if seen.fleet.order:
+        waits = f", but {seen.fleet.waiting}" if seen.fleet.waiting else ""
+        detail, colour = f"{detail} Order: {seen.fleet.order}{waits}.", CAUTION if waits else GOOD
     if learning.version > active and rejection_of(seen):
         detail, colour = f"{detail} Gain {learning.version} was rejected.", CAUTION
     elif learning.version > active:

@@ -20,6 +20,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_namespace import validate_namespace
 
 from carleman_rl_ros.files.settings import refuse
+from carleman_rl_ros.fleet.charts.orders import Order
 from carleman_rl_ros.monitor.orders import Answer, Orders
 from carleman_rl_ros.monitor.state import FleetState, Snapshot
 from carleman_rl_ros.nodes import topics
@@ -68,6 +69,9 @@ class Connection:
 
     def trigger(self, service: str) -> None:
         self._post(lambda: self._orders.trigger(service))
+
+    def give(self, order: Order) -> None:
+        self._post(lambda: self._orders.give(order))
 
     def set_learning(self, topology: str, sparsity: float) -> None:
         self._post(lambda: self._orders.set_learning(topology, sparsity))

@@ -8,10 +8,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.action import ActionClient
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
+from carleman_rl_ros.action import Navigate
+from carleman_rl_ros.fleet.charts.orders import Order
+from carleman_rl_ros.fleet.codes import NAVIGATE
 from carleman_rl_ros.nodes import topics
+from carleman_rl_ros.nodes.order_client import SentOrder
+from carleman_rl_ros.nodes.order_messages import goal_of_order
 from carleman_rl_ros.nodes.topics import FleetGraph
 
 _TO_FIND, _TO_ANSWER = 3.0, 10.0  # s
@@ -43,10 +49,22 @@ class Orders:
         self._clients = {
             name: graph.node.create_client(Trigger, graph.name(name)) for name in topics.SERVICES
         }
+        self._action = ActionClient(graph.node, Navigate, graph.name(NAVIGATE))
+        self._sent: list[tuple[SentOrder, float]] = []
 
     @property
     def awaits_reply(self) -> bool:
-        return any(call.future and not call.future.done() for call in self._calls)
+        waiting = (call.future and not call.future.done() for call in self._calls)
+        return bool(self._sent) or any(waiting)
+
+    def give(self, order: Order) -> None:
+        """Sent at once or not at all: a goal that waited might come as a surprise."""
+        if self._action.server_is_ready():
+            sent = SentOrder(self._action, goal_of_order(order))
+            self._sent.append((sent, time.monotonic() + _TO_ANSWER))
+        else:
+            text = f"The order was not sent: no coordinator is running in {self._graph.root}."
+            self._on_answer(Answer(False, text))
 
     def trigger(self, service: str) -> None:
         if service == topics.STOP:  # a start that is still unsent must never follow it
@@ -82,12 +100,18 @@ class Orders:
 
     def step(self) -> None:
         self._calls = [call for call in self._calls if not self._ended(call)]
+        for sent, deadline in list(self._sent):
+            if sent.answered or time.monotonic() > deadline:
+                self._sent.remove((sent, deadline))
+                late = (False, "The order was sent, but the coordinator has not answered.")
+                self._on_answer(Answer(*(sent.answer if sent.answered else late)))
 
     def close(self) -> None:
         for call in self._calls:
             self._on_answer(Answer(False, f"{call.what} was left without an answer."))
         for client in self._clients.values():
             self._graph.node.destroy_client(client)
+        self._action.destroy()
 
     def _ask(self, what: str, service: str, request: Any) -> None:
         self._calls.append(_Call(what, service, request, time.monotonic() + _TO_FIND))

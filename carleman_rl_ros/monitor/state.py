@@ -11,6 +11,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain_file import gain_from_json
+from carleman_rl_ros.fleet.charts.zones import Zone
 from carleman_rl_ros.fleet.onboard.links import states_in
 from carleman_rl_ros.monitor.progress import Learning, learning_of
 from carleman_rl_ros.results.render.curves import Step
@@ -52,6 +53,36 @@ class Link:
 
 
 @dataclass(frozen=True, eq=False)
+class Plans:
+    """The lines of the chart, of the route and of each boat's planned track."""
+
+    fences: tuple[Array, ...] = ()
+    obstacles: tuple[Array, ...] = ()
+    route: Array = field(default_factory=lambda: np.empty((0, 2)))
+    tracks: tuple[Array, ...] = ()
+
+    @classmethod
+    def of(cls, fleet: Any) -> Plans:
+        fences, obstacles = (
+            tuple(_outline(zone) for zone in fleet.zones if zone.keep_in == keep_in)
+            for keep_in in (True, False)
+        )
+        tracks = (
+            tuple(np.reshape(fleet.planned, (len(fleet.boats), -1, 2))) if fleet.planned else ()
+        )
+        return cls(fences, obstacles, np.reshape(fleet.route, (-1, 2)), tracks)
+
+
+def _outline(zone: Any) -> Array:
+    points = np.reshape(zone.points, (-1, 2))
+    return (
+        Zone(tuple(points[0]), zone.radius).outline()
+        if zone.radius
+        else np.vstack([points, points[0]])
+    )
+
+
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     """The fleet at one moment. Nothing in it changes, so another thread may read it."""
 
@@ -64,6 +95,7 @@ class Snapshot:
     learning: Learning = field(default_factory=Learning)
     gain: GainBlocks | None = None
     event_codes: tuple[str, ...] = ()
+    plans: Plans = field(default_factory=Plans)
 
 
 class FleetState:
@@ -86,7 +118,7 @@ class FleetState:
 
     def continues_in(self, fleet: Any) -> bool:
         """Whether a FleetStatus is of the same run, whose events only ever grow."""
-        if list(fleet.boats) != self.names or fleet.targets != self._fleet.targets:
+        if list(fleet.boats) != self.names:
             return False
         if fleet.run or self._fleet.run or not self._events:
             return bool(fleet.run == self._fleet.run)
@@ -96,6 +128,7 @@ class FleetState:
     def take_fleet(self, fleet: Any) -> None:
         """The message holds only the latest events, so the older ones are kept from before."""
         self._fleet, new = fleet, tuple(zip(fleet.event_times, fleet.events, strict=False))
+        self._plans = Plans.of(fleet)
         most = min(len(new), len(self._events))
         shared = next((n for n in range(most, 0, -1) if self._events[-n:] == new[:n]), 0)
         self._events = (*self._events, *new[shared:])[-MOST_EVENTS:]
@@ -160,6 +193,7 @@ class FleetState:
             self._learning,
             self._gain_in_use(),
             self._event_codes,
+            self._plans,
         )
 
     @property

@@ -33,7 +33,8 @@ ENDING_SIGNALS = (
 def run_node(make_node: Callable[[], Node]) -> int:
     """Spin until a signal comes or the node sets `exit_status`, then call its `destroy_node`.
 
-    A node with a `linger` is spun for that many seconds more, to hear the others' last words.
+    A node with a `linger` is spun for that many seconds more, to hear the others' last words. Its
+    `on_signal` is called before that.
     """
     signalled: list[int] = []
     for number in ENDING_SIGNALS:
@@ -54,6 +55,8 @@ def run_node(make_node: Callable[[], Node]) -> int:
             executor.spin_once(timeout_sec=0.05)
             if parent and str(os.getppid()) != parent:
                 break
+        if signalled and hasattr(node, "on_signal"):
+            node.on_signal()
         deadline = time.monotonic() + getattr(node, "linger", 0.0)
         while signalled and time.monotonic() < deadline:
             executor.spin_once(timeout_sec=0.05)

@@ -8,15 +8,15 @@ from typing import Any
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import WrenchStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
 from carleman_rl_ros import msg
-from carleman_rl_ros.fleet.codes import RELEARN, START, STOP
+from carleman_rl_ros.fleet.codes import HOLD, RELEARN, START, STOP
 from carleman_rl_ros.fleet.schema import LONGEST_EXPLORATION
 
 FRESH, RELIABLE, LATCHED = "best effort", "reliable", "reliable, transient local"
@@ -91,6 +91,13 @@ SAILING_SAMPLE = Topic(
     "Its latest motion, sent when its model no longer holds. The fleet then learns again.",
 )  # fmt: skip
 GAIN = Topic("{boat}/gain", msg.BoatGain, LATCHED, 2, "Its rows of the gain, versioned.")
+REFERENCE = Topic(
+    "{boat}/reference", msg.Reference, FRESH, 1,
+    "Where it is to be for the next seconds. The coordinator repeats it until it is confirmed.",
+)  # fmt: skip
+BOAT_GOAL = Topic("{boat}/goal_pose", PoseStamped, RELIABLE, 10, "A goal for that boat alone.")
+GOAL = Topic("goal_pose", PoseStamped, RELIABLE, 10, "A goal for the formation, as RViz sends it.")
+ROUTE = Topic("fleet/route", Path, RELIABLE, 2, "A route for the formation's centre.")
 LEARNING_STATUS = Topic(
     "learning/status", msg.LearningStatus, LATCHED, 1000,
     "Each step of every learner. A late subscriber gets the history.",
@@ -99,9 +106,9 @@ LEARNING_REQUEST = Topic(
     "learning/request", msg.LearningRequest, LATCHED, 4,
     "Passes a changed topology or sparsity on to every learner.",
 )  # fmt: skip
-COMMAND = Topic("fleet/command", msg.FleetCommand, FRESH, 2, "The coordinator's orders, at 10 Hz.")
+COMMAND = Topic("fleet/command", msg.FleetCommand, FRESH, 2, "The coordinator's word, at 10 Hz.")
 FLEET_STATUS = Topic("fleet/status", msg.FleetStatus, LATCHED, 1, "Boats, topology and events.")
-MARKERS = Topic("fleet/markers", MarkerArray, RELIABLE, 1, "Hulls, targets and links for RViz.")
+MARKERS = Topic("fleet/markers", MarkerArray, RELIABLE, 1, "Boats, plans and the chart, for RViz.")
 CLOCK = Topic("clock", Clock, RELIABLE, 1, "Simulated time, where every boat is simulated.")
 CLOCK_HEARD = Topic("clock", Clock, FRESH, 1, "")
 DIAGNOSTICS = Topic(
@@ -110,10 +117,12 @@ DIAGNOSTICS = Topic(
 TOPICS = (
     ODOM, WRENCH, STATUS, LINK, LINK_REQUESTS, TRAFFIC, EXPERIENCE, SAILING_SAMPLE, GAIN,
     LEARNING_STATUS, LEARNING_REQUEST, COMMAND, FLEET_STATUS, MARKERS, CLOCK, DIAGNOSTICS,
+    REFERENCE, BOAT_GOAL, GOAL, ROUTE,
 )  # fmt: skip
 
 SERVICES = {  # all are std_srvs/Trigger, on the coordinator
     START: "Lets real vessels thrust, and clears every stop. Succeeds if every boat confirms it.",
     STOP: "Cuts all thrust until start. Succeeds if every boat confirms zero thrust.",
     RELEARN: "Learns again from the data at hand.",
+    HOLD: "Cancels the order. The boats brake, and hold where they come to rest.",
 }

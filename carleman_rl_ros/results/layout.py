@@ -25,3 +25,5 @@ RECORDS = (
     LOGS,
 )
 RESULTS = (*RECORDS, LEARNER_STATE)
+
+TARGETS = ("target_x", "target_y", "target_theta")  # the last columns of the trajectory

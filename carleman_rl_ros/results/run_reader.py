@@ -13,6 +13,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import filled_lines, open_text, read_text
+from carleman_rl_ros.fleet.charts.zones import Chart, Zone
 from carleman_rl_ros.fleet.models.batches import Batch
 from carleman_rl_ros.results.layout import EXPERIENCE, GROWING_TRAJECTORY, SUMMARY, TRAJECTORY
 from carleman_rl_ros.results.trajectory import Track, Trajectory, read_trajectory
@@ -31,7 +32,8 @@ class RunRecord:
         summary: summary.json, or an empty dict if that is absent or damaged.
         tracks: A `Track` for each boat, by name. A trajectory of over 500,000 rows is thinned as
             it is read, and `rows_skipped` counts what was passed over.
-        targets: Each boat's x and y in m and heading in rad, in the map frame.
+        targets: Each boat's last target: x and y in m and heading in rad, in the map frame.
+        orders: Those that were accepted, as summary.json lists them.
         warnings: Of the damage in what has been read so far.
 
     Example:
@@ -57,7 +59,25 @@ class RunRecord:
 
     @cached_property
     def targets(self) -> dict[str, Array]:
-        return {boat["name"]: np.array(boat["target"]) for boat in self.settings.get("boats", [])}
+        ended = self.summary.get("boats") or {}
+        return {
+            boat["name"]: np.array(ended.get(boat["name"], {}).get("target") or boat["target"])
+            for boat in self.settings.get("boats", [])
+        }
+
+    @property
+    def orders(self) -> list[dict[str, Any]]:
+        return self.summary.get("orders") or []
+
+    @cached_property
+    def chart(self) -> Chart:
+        """The scenario's zones, and those of the last order."""
+        safety = self.settings.get("safety") or {}
+        ordered = self.orders[-1]["zones"] if self.orders else {}
+        fences = [{"corners": safety["geofence"]}] if safety.get("geofence") else []
+        fences += ordered.get("fences", [])
+        obstacles = [*(safety.get("obstacles") or ()), *ordered.get("obstacles", ())]
+        return Chart(*(tuple(Zone(**zone) for zone in zones) for zones in (fences, obstacles)))
 
     @cached_property
     def names(self) -> list[str]:

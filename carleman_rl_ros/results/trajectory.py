@@ -20,6 +20,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import filled_lines, open_text
 from carleman_rl_ros.fleet.codes import Phase
 from carleman_rl_ros.fleet.states import INPUTS, STATES
+from carleman_rl_ros.results.layout import TARGETS
 from carleman_rl_ros.results.thinning import RowKey, choose_rows, grade_rows
 
 _NUMBERS = ("time", *STATES, *INPUTS, "error_m", "error_rad", "gain_version")
@@ -40,6 +41,8 @@ class Track:
         thrust: Surge and sway force in N and yaw moment in N m, as applied.
         error_m: The distance from the target.
         error_rad: The heading error, within ±π.
+        targets: The pose at which the boat was to be, which moves on a route or a planned track.
+            NaN in a run of the first release.
     """
 
     times: Array
@@ -48,6 +51,7 @@ class Track:
     thrust: Array
     error_m: Array
     error_rad: Array
+    targets: Array = field(default_factory=lambda: np.empty((0, 3)))
 
     @cached_property
     def measured(self) -> Array:
@@ -109,6 +113,7 @@ class _Table:
                 )
             columns = wanted  # it was cut off within its heading, and has no rows
         self._boat, self._phase, *self._numbers = map(columns.index, wanted)
+        self._targets = [columns.index(name) for name in TARGETS if set(TARGETS) <= set(columns)]
         self._key_cells = max(self._boat, self._phase, self._numbers[0]) + 1
 
     def lines(self) -> Iterator[str]:
@@ -130,7 +135,10 @@ class _Table:
         for number, line in rows:
             cells = self._cells(line)
             try:
-                figures = [float(cells[column].replace(",", ".")) for column in self._numbers]
+                figures = [
+                    float(cells[at].replace(",", ".")) for at in self._numbers + self._targets
+                ]
+                figures += [math.nan] * (len(TARGETS) - len(self._targets))
                 boat, phase = cells[self._boat].strip(), cells[self._phase].strip()
                 readable = math.isfinite(figures[0])
             except (ValueError, IndexError):
@@ -164,4 +172,12 @@ def _track(phases: list[str], figures: array[float]) -> Track:
     numbers = np.frombuffer(figures).reshape(len(phases), -1)
     order = np.argsort(numbers[:, 0], kind="stable")
     table, in_order = numbers[order], np.array(phases)[order]
-    return Track(table[:, 0], in_order, table[:, 1:7], table[:, 7:10], *table[:, 10:12].T)
+    return Track(
+        table[:, 0],
+        in_order,
+        table[:, 1:7],
+        table[:, 7:10],
+        table[:, 10],
+        table[:, 11],
+        table[:, -3:],
+    )

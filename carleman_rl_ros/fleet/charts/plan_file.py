@@ -27,14 +27,14 @@ Mapping = dict[str, Any]
 class PlanFile:
     """Positions and zones are as a scenario would give them, in latitude and longitude.
 
-    A speed is None where the plan states none. `notes` says what was passed over.
+    A speed is None where the plan states none. `skipped` says what is passed over.
     """
 
     waypoints: list[Mapping]
     speeds: list[float | None]
     fences: list[Mapping]
     obstacles: list[Mapping]
-    notes: list[str]
+    skipped: set[str]
 
     def speed(self, otherwise: float) -> float | list[float]:
         speeds = [speed or otherwise for speed in self.speeds]
@@ -70,7 +70,7 @@ def _plan(document: Mapping) -> PlanFile:
         )
     home, speed = mission.get("plannedHomePosition"), mission.get("cruiseSpeed")
     speed = None if speed == _FOR_AIRCRAFT else speed
-    plan, skipped = PlanFile([], [], [], [], []), set()
+    plan = PlanFile([], [], [], [], set())
     for number, item in _items(mission["items"]):
         command, params = int(item["command"]), [*item["params"], *item.get("coordinate", ())]
         if command in _WAYPOINTS or command == _RETURN:
@@ -81,7 +81,7 @@ def _plan(document: Mapping) -> PlanFile:
             if command == _RETURN:
                 break
             if params[0]:
-                skipped.add("the waits at its waypoints")
+                plan.skipped.add("the waits at its waypoints")
         elif command == _CHANGE_SPEED:  # -1 keeps the speed, and -2 is the default
             speed = params[1] if (params[1] or 0) > 0 else None if params[1] == -2 else speed
         elif (command <= _LAST_TO_MOVE and command not in _PASSED_OVER) or command in _JUMPS:
@@ -90,12 +90,11 @@ def _plan(document: Mapping) -> PlanFile:
                 "Remove it, or put a waypoint in its place."
             )
         else:
-            skipped.add(f"MAV_CMD {command}")
+            plan.skipped.add(f"MAV_CMD {command}")
     if not plan.waypoints:
         raise InputError("has no waypoint. Add one.")
     for keeps_in, zone in _zones(fence, home):
         (plan.fences if keeps_in else plan.obstacles).append(zone)
-    plan.notes.extend(f"passing over {what}" for what in sorted(skipped))
     return plan
 
 

@@ -16,11 +16,23 @@ from carleman_rl_ros.files.settings import ListOf, Number, option_word, refuse, 
 
 FARTHEST = 10_000.0  # m from the datum; beyond it the map's north is visibly off true north
 COORDINATE = Number(-1e7, 1e7)
+DATUM = ListOf(Number(-180, 180), 2)
 
 _DEGREES = re.compile(r"(.*?)\s*(?:°|º|deg|degs|degree|degrees)", re.IGNORECASE)
 _KEYS = ("x", "y", "latitude", "longitude", "heading", "compass")
 _SHORT = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "long": "longitude"}
 _datum: ContextVar[Sequence[float] | None] = ContextVar("datum", default=None)
+
+
+def datum_in(document: Any) -> tuple[float, ...] | None:
+    """A file's `datum`, which is read first, as its other positions depend on it."""
+    for typed, value in document.items() if isinstance(document, dict) else ():
+        if option_word(typed) == "datum" and value is not None:
+            datum = DATUM.read(value, "datum")
+            if abs(datum[0]) > 90:
+                raise refuse("datum", list(datum), "has no such latitude. Put latitude first.")
+            return datum
+    return None
 
 
 @contextmanager

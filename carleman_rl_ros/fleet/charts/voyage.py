@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from carleman_rl_ros.fleet.charts.orders import Route, RouteKind
 from carleman_rl_ros.fleet.charts.plan_file import read_plan
 from carleman_rl_ros.fleet.charts.zones import Chart, ZoneKind
 
+_LOG = logging.getLogger(__name__)
+
 
 def with_plan(route: Route, folder: Path, usual_speed: float) -> tuple[Route, Chart]:
     """The route with its plan's waypoints in place of the file's name, and that plan's zones."""
@@ -20,6 +23,8 @@ def with_plan(route: Route, folder: Path, usual_speed: float) -> tuple[Route, Ch
         return route, Chart()
     path = folder / Path(route.plan).expanduser()
     plan = read_plan(path)
+    if plan.skipped:
+        _LOG.warning("%s: passing over %s.", path, ", ".join(sorted(plan.skipped)))
     try:
         given = {"waypoints": plan.waypoints, "speed": route.speed or plan.speed(usual_speed)}
         read = replace(RouteKind().read(given, ""), turn_radius=route.turn_radius)

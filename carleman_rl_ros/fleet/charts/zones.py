@@ -11,6 +11,7 @@ from typing import Any
 import shapely
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import (
     ListOf,
     Number,
@@ -85,9 +86,13 @@ class Chart:
     def __add__(self, other: Chart) -> Chart:
         return Chart(self.fences + other.fences, self.obstacles + other.obstacles)
 
-    @property
-    def corners(self) -> int:
-        return sum(len(zone.outline()) for zone in (*self.fences, *self.obstacles))
+    def checked(self, key: str) -> Chart:
+        """Raises InputError if it is too intricate to plan on."""
+        corners = sum(len(zone.outline()) for zone in (*self.fences, *self.obstacles))
+        if corners > MOST_CORNERS:
+            reason = f"over the limit of {MOST_CORNERS:,}. Draw them more coarsely."
+            raise InputError(f"{key}: the fence and obstacles have {corners:,} corners, {reason}")
+        return self
 
     @cached_property
     def fenced(self) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.estimation.drag_error import DragError
 from carleman_rl_ros.fleet.models.boat_model import BoatModel, times, velocity_terms
 from carleman_rl_ros.fleet.states import THETA, Measurement, turned
 
@@ -18,11 +19,14 @@ class DisturbanceObserver:
 
     It is kept in the map frame, where weather is steady. On a boat that matches its model it
     stays at zero over the longest approach. With `batch`, every state and thrust has those
-    further axes, and a model's arrays have them in front.
+    further axes, and a model's arrays have them in front. One boat that is `under_way` on a
+    reference keeps what goes with its speed apart, in `drag`.
     """
 
     def __init__(self, batch: tuple[int, ...] = ()) -> None:
         self.memory = np.array(MEMORY)
+        self.drag, self.under_way = DragError(), False
+        self._model: BoatModel | None = None
         self._last: Measurement | None = None
         self._force, self._thrust = np.zeros((2, 3, *batch))
         # Since the boat last moved: its error and the estimate's size then, the gain's largest
@@ -37,8 +41,16 @@ class DisturbanceObserver:
         before, after = last.state[3:], measurement.state[3:]
         drift = times(model.drift, velocity_terms((before + after) / 2))
         force = times(np.linalg.inv(model.inverse_mass), (after - before) / step - drift)
-        seen = turned(force - self._thrust, measurement.state[THETA])
-        self._force += step / self.memory * (seen - self._force)
+        heading, share = measurement.state[THETA], step / self.memory
+        if model is not self._model:
+            self._model, self.drag = model, DragError()
+        if self.under_way:
+            velocity = (before + after) / 2
+            expected = self._thrust + turned(self._force, -heading) + self.drag.force(velocity)
+            self._force += self.drag.share_out(force - expected, heading, velocity, share.item())
+        else:
+            self._force += share * (turned(force - self._thrust, heading) - self._force)
+            self.drag.rest(share.min())
         self._still_for += step
 
     def restrain(self, error: Array, pull: Array) -> None:

@@ -10,8 +10,6 @@ from scipy.interpolate import CubicHermiteSpline
 
 from carleman_rl_ros.carleman.arrays import Array
 
-_AT_REST = 0.02  # m/s and rad/s
-
 
 @dataclass(frozen=True, eq=False)
 class Course:
@@ -58,8 +56,6 @@ class Course:
     def then_braking(self, reaction: float, deceleration: float) -> Course:
         """Straight on to rest, so that the stopping track never reaches beyond where it did."""
         rate = self.rates[-1]
-        if len(self.times) == 1 and np.abs(rate).max() < _AT_REST:
-            return Course.at_rest(self.end)
         if not rate.any():
             return self
         duration = reaction + np.hypot(*rate[:2]) / deceleration

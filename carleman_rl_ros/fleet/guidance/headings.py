@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.fleet.guidance.clearing.paths import smoothstep
 from carleman_rl_ros.fleet.guidance.handling import Handling
-from carleman_rl_ros.fleet.guidance.paths import smoothstep
 from carleman_rl_ros.fleet.guidance.timing import Demands
 
 _WORTH_IT = 0.9  # of the time that it takes without facing the way

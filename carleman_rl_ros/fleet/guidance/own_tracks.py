@@ -12,9 +12,9 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.gains.boat_gain import Rows
 from carleman_rl_ros.fleet.gains.turning import as_shared
 from carleman_rl_ros.fleet.geometry import gaps, points_of
+from carleman_rl_ros.fleet.guidance.clearing.separation import Separation
+from carleman_rl_ros.fleet.guidance.clearing.water import Water
 from carleman_rl_ros.fleet.guidance.handling import Handling, allowance
-from carleman_rl_ros.fleet.guidance.separation import Separation
-from carleman_rl_ros.fleet.guidance.water import Water
 from carleman_rl_ros.fleet.models.fleet_model import FleetModel
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, error_state

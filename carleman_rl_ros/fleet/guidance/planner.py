@@ -16,17 +16,19 @@ from carleman_rl_ros.fleet.codes import OrderCode
 from carleman_rl_ros.fleet.geometry import points_of
 from carleman_rl_ros.fleet.guidance import formation
 from carleman_rl_ros.fleet.guidance.aim import Aim, spoken
+from carleman_rl_ros.fleet.guidance.clearing.paths import NoWay, Pathfinder, smoothstep
+from carleman_rl_ros.fleet.guidance.clearing.separation import Separation
+from carleman_rl_ros.fleet.guidance.clearing.water import AIM, Water
 from carleman_rl_ros.fleet.guidance.handling import allowance
 from carleman_rl_ros.fleet.guidance.headings import with_headings
 from carleman_rl_ros.fleet.guidance.own_tracks import OwnTracks, Pilotage, own_tracks
-from carleman_rl_ros.fleet.guidance.paths import NoWay, Pathfinder, smoothstep
-from carleman_rl_ros.fleet.guidance.routes import track_of
-from carleman_rl_ros.fleet.guidance.separation import Separation
+from carleman_rl_ros.fleet.guidance.routes import Track, track_of
 from carleman_rl_ros.fleet.guidance.timing import Demands, Passage
-from carleman_rl_ros.fleet.guidance.water import AIM, Water
 from carleman_rl_ros.fleet.scenario import Scenario
 
 _FEWEST_STEPS, _MOST_POINTS = 40, 200_000  # and steps times boats
+_DRAWN = 1200  # points of all tracks
+_OUTER = 1.5  # times a route's speed: the most for a boat in a turn or on a detour
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,17 @@ class Plan:
     def duration(self) -> float:
         tracks = self.passage or self.own
         return tracks.duration if tracks else 0.0
+
+    def tracks(self) -> Array:
+        """[boat, point], few enough to draw. A boat that is not moved lies at its target."""
+        places = points_of(self.aim.targets)[None]
+        if self.own:
+            places = np.vstack([self.own.places, places])
+        elif self.passage:
+            places = places.repeat(len(self.passage.poses), axis=0)
+            places[:, self.boats] = points_of(self.passage.poses)
+        count = min(len(places), max(_DRAWN // places.shape[1], _FEWEST_STEPS))
+        return np.asarray(places[np.linspace(0, len(places) - 1, count).round().astype(int)].T)
 
 
 def require_reachable(scenario: Scenario, aim: Aim, poses: Array) -> None:
@@ -145,17 +158,19 @@ def _passage(
         paths, _ = finder.clear(np.linspace(ends[0], ends[1], int(steps) + 1))
         demands = Demands(with_headings(paths, rest[:, 2], targets[:, 2], handling), handling)
         return Plan(aim, passage=demands.timed(separation, water), boats=boats)
-    plain, paces, passes = _on_route(aim, rest, boats, step)
+    plain, track = _on_route(aim, rest, boats, step)
     paths, steps = finder.clear(points_of(plain))
-    whole = np.arange(len(plain))
-    headings = np.column_stack([np.interp(steps, whole, of) for of in plain[..., 2].T])
-    poses = np.stack([paths.real, paths.imag, headings], axis=-1)
-    demands = Demands(poses, handling, np.interp(steps, whole, paces) / np.gradient(steps))
-    return Plan(aim, None, demands.timed(separation, water), boats, np.searchsorted(steps, passes))
+    columns = (*plain[..., 2].T, points_of(track.poses), track.speeds)
+    *headings, centre, speeds = (np.interp(steps, np.arange(len(plain)), of) for of in columns)
+    swiftest = np.abs(np.gradient(paths, axis=0)).max(axis=1)
+    paces = speeds / (np.maximum(np.abs(np.gradient(centre)), swiftest / _OUTER) + 1e-9)
+    poses = np.stack([paths.real, paths.imag, np.transpose(headings)], axis=-1)
+    passage = Demands(poses, handling, paces).timed(separation, water)
+    return Plan(aim, None, passage, boats, np.searchsorted(steps, track.passes))
 
 
-def _on_route(aim: Aim, rest: Array, boats: list[int], step: float) -> tuple[Array, Array, Array]:
-    """The boats' plain poses, the steps a second that give the route's speed, and its `passes`."""
+def _on_route(aim: Aim, rest: Array, boats: list[int], step: float) -> tuple[Array, Track]:
+    """The boats' plain poses, which first bring each to its place, and the formation's track."""
     legs, layout = aim.legs, aim.layout[boats]
     assert legs is not None
     pose = formation.pose_of(rest, layout)
@@ -168,11 +183,7 @@ def _on_route(aim: Aim, rest: Array, boats: list[int], step: float) -> tuple[Arr
     track = track_of(legs, pose, reach, step, joining)
     joined = min(max(2 * joining / step, 8), len(track.poses) - 1)
     fading = 1 - smoothstep(np.arange(len(track.poses)) / joined)
-    poses = formation.placed(layout, track.poses) + fading[:, None, None] * astray
-    # Where the centre hardly moves, the boats go round it at about the route's speed.
-    centre = np.abs(np.gradient(points_of(track.poses)))
-    swiftest = np.abs(np.gradient(points_of(poses), axis=0)).max(axis=1)
-    return poses, track.speeds / (np.maximum(centre, swiftest / 2) + 1e-9), track.passes
+    return formation.placed(layout, track.poses) + fading[:, None, None] * astray, track
 
 
 def _unreachable(scenario: Scenario, aim: Aim, margin: float, *boats: int) -> Refusal:

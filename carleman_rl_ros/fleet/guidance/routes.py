@@ -15,7 +15,8 @@ from carleman_rl_ros.fleet.charts.orders import Route
 from carleman_rl_ros.fleet.geometry import points_of
 from carleman_rl_ros.fleet.scenario import Scenario
 
-_SHARP = math.radians(120)  # a sharper corner is rounded no earlier than this one
+_SHARP = math.radians(120)  # a sharper corner gets a smaller radius, or it would be far missed
+_LONGEST_CUT = 20.0  # times the slack
 _ROUNDING_TIME = 3.0  # s of sailing; the least radius by default
 _EASING_TIME = 1.3  # s, over which a turn sets in
 
@@ -78,7 +79,7 @@ def track_of(legs: Legs, pose: Array, reach: float, step: float, wait: float) ->
     reach = max(reach, 4 * step)  # a boat by itself needs steps to turn in, too
     points, courses = np.append(points_of(pose), legs.waypoints), legs.courses(pose)
     lengths, turns = np.abs(np.diff(points)), np.diff(courses)
-    wanted = np.pad(radius * np.tan(np.minimum(np.abs(turns), _SHARP) / 2), 1)
+    wanted = np.pad(_cuts(np.abs(turns), radius, legs.near / 2), 1)
     share = np.minimum(lengths / np.maximum(wanted[:-1] + wanted[1:], 1e-12), 1.0)
     cuts = wanted[1:-1] * np.minimum(share[:-1], share[1:])
     places, headings, ends = [points[:1].repeat(2)], [np.array([pose[2], courses[0]])], []
@@ -100,6 +101,13 @@ def track_of(legs: Legs, pose: Array, reach: float, step: float, wait: float) ->
     speeds = legs.speeds[np.searchsorted(passes, np.arange(len(even)))]
     easing = _EASING_TIME * min(legs.speeds.max(), reach / 2) / max(even[1], 1e-9)
     return Track(_eased(poses, min(max(easing, 1.5), len(even) / 8)), speeds, passes)
+
+
+def _cuts(turns: Array, radius: float, slack: float) -> Array:
+    """How far before each corner its turn begins. Any corner may be cut by `slack`."""
+    towards_reversal = np.minimum((math.pi - turns) / (math.pi - _SHARP), 1.0)
+    by_radius = radius * np.tan(np.minimum(turns, _SHARP) / 2) * towards_reversal
+    return np.maximum(by_radius, np.minimum(slack / np.tan(turns / 4 + 1e-9), _LONGEST_CUT * slack))
 
 
 def _eased(poses: Array, width: float) -> Array:

@@ -11,10 +11,10 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.geometry import gaps, points_of
+from carleman_rl_ros.fleet.guidance.clearing.separation import Separation
+from carleman_rl_ros.fleet.guidance.clearing.water import Water
 from carleman_rl_ros.fleet.guidance.handling import Handling
-from carleman_rl_ros.fleet.guidance.separation import Separation
 from carleman_rl_ros.fleet.guidance.stopping import stopping_time
-from carleman_rl_ros.fleet.guidance.water import Water
 from carleman_rl_ros.fleet.models.boat_model import LINEAR, velocity_terms
 from carleman_rl_ros.fleet.states import turned
 
@@ -92,25 +92,25 @@ class Demands:
         paces = uniform_filter1d(minimum_filter1d(paces, 3), 3)
         squares = paces**2
         squares[[0, -1]] = 0.0
-        for step in range(len(paces) - 1, 0, -1):
-            gained = 2 * self._acceleration(step, squares[step], -1)
-            squares[step - 1] = min(squares[step - 1], squares[step] + gained)
-        for step in range(len(paces) - 1):
-            gained = 2 * self._acceleration(step, squares[step], 1)
-            squares[step + 1] = min(squares[step + 1], squares[step] + gained)
+        for sense, steps in ((-1, range(len(paces) - 1, 0, -1)), (1, range(len(paces) - 1))):
+            for step in steps:
+                square, onward = squares[step], step + sense
+                if squares[onward] > square:  # drag grows along the step, so both its ends count
+                    reached = min(squares[onward], square + self._gain(step, square, sense))
+                    squares[onward] = min(reached, square + self._gain(onward, reached, sense))
         paces = np.sqrt(squares)
         times = np.append(0.0, np.cumsum(2 / (paces[:-1] + paces[1:])))
         clock = CubicHermiteSpline(times, np.arange(len(paces)), paces)
         return Passage(self.poses, times, self.path, clock)
 
-    def _acceleration(self, step: int, square: float, sense: int) -> float:
-        """The most by which the pace may grow each second, forward or backward in time."""
+    def _gain(self, step: int, square: float, sense: int) -> float:
+        """The most by which the squared pace may grow in a step, forward or backward in time."""
         push = self._push[step]
         taken = self._linear[step] * square**0.5 + self._square[step] * square
         left = np.maximum(
             self._bounds - sense * np.sign(push) * taken, (1 - _STEADY) * self._bounds
         )
-        return float((left / (np.abs(push) + _TINY)).min())
+        return 2 * float((left / (np.abs(push) + _TINY)).min())
 
     def _with_room_to_stop(self, paces: Array, separation: Separation, water: Water) -> Array:
         """Slower where a stopping track would come too near another, or a shore."""

@@ -58,9 +58,12 @@ class Control:
 
     def sail(self, error: Array, guidance: Guidance) -> Array:
         navigation, pull = self._navigation, self._pull(error, guidance.turn)
-        thrust = trimmed(pull, error, self._heading, navigation.estimator.observer)
+        observer = navigation.estimator.observer
+        thrust = trimmed(pull, error, self._heading, observer)
+        observer.under_way = guidance.ahead is not None
         if guidance.ahead is not None and self.gains.rows:
             thrust += feedforward(self.gains.rows.model, guidance.ahead, navigation.motion, error)
+            thrust -= observer.drag.force(turned(guidance.ahead[0], -self._heading))
         return thrust
 
     def hold(self, error: Array) -> Array:

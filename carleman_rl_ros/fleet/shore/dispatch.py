@@ -83,12 +83,12 @@ class Dispatch:
                 course = issued.course
                 if len(course.times) > 1 and soon < course.times[-2]:
                     course = course.until(self._now - KNOT_SPACING, soon)
-            elif _lies_at(state, targets[boat], near):
-                course = Course.at_rest(targets[boat])
+            elif np.abs(state[3:]).max() < _NEARLY_STILL:
+                there = _lies_at(state, targets[boat], near)
+                course = Course.at_rest(targets[boat] if there else state[:3])
             else:
-                course = Course(
-                    np.array([self._now]), state[None, :3], turned(state[3:], state[2])[None]
-                )
+                rate = turned(state[3:], state[2])
+                course = Course(np.array([self._now]), state[None, :3], rate[None])
             courses[boat] = course.then_braking(
                 handling.reaction[boat], handling.deceleration[boat]
             )
@@ -151,4 +151,4 @@ class Dispatch:
 
 def _lies_at(state: Array, pose: Array, near: float) -> bool:
     aligned = abs(math.remainder(state[2] - pose[2], math.tau)) < _NEARLY_STILL
-    return aligned and math.dist(state[:2], pose[:2]) < near and max(abs(state[3:])) < _NEARLY_STILL
+    return aligned and math.dist(state[:2], pose[:2]) < near

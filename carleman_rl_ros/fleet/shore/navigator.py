@@ -113,6 +113,11 @@ class Navigator:
         seconds = max(plan.duration + self._planned_at - self._now, 0.0) if plan else math.nan
         return state, float(metres), seconds
 
+    def planned_tracks(self) -> Array:
+        """[boat, point, 2], for displays. It is empty if no track is planned."""
+        tracks = self.plan.tracks() if self.plan and self.book.current else np.empty((0, 0))
+        return np.stack([tracks.real, tracks.imag], axis=-1)
+
     def step(self, now: float, pilotage: Pilotage | None, sailing: dict[int, Status]) -> None:
         """`sailing` has the boats that follow their gain, and `pilotage` that gain."""
         sailing, before = sailing if pilotage else {}, self._sailing
@@ -237,7 +242,8 @@ class Navigator:
         if task:
             self.guided = self._ordered = self._may_sail_own = True
             self._holds, self._blocked, self._watch.zones = False, "", aim.zones
-            self.book.accept(task, aim, f"; {self.waits_for}" if self.waits_for else "")
+            origin = complex(points_of(situation.rest).mean())
+            self.book.accept(task, aim, origin, f"; {self.waits_for}" if self.waits_for else "")
         self.plan, self._blocked = None, ""
         if isinstance(outcome, Plan) and not outcome.passage:
             self.dispatch.governor = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from carleman_rl_ros.fleet.charts.orders import Order, Refusal
@@ -45,22 +45,28 @@ class OrderBook:
     def busy(self) -> bool:
         return bool(self.current or self.waiting)
 
+    @property
+    def waypoints(self) -> list[list[float]]:
+        """Of the order in force, after the point from which the formation set out."""
+        return self.history[-1]["waypoints"] if self.current and self.history else []
+
     def add(self, task: Task) -> None:
         self.waiting.append(task)
         if len(self.waiting) > _MOST_WAITING:
             reason = "Later orders came faster than they could be planned."
             self.withdraw(self.waiting[1], OrderCode.REPLACED, reason)
 
-    def accept(self, task: Task, aim: Aim, remark: str) -> None:
+    def accept(self, task: Task, aim: Aim, origin: complex, remark: str) -> None:
         self.waiting.remove(task)
         if task.on_end:
             self._voyage.clear()
         self.end(OrderCode.REPLACED, f"It was replaced by the order: {task.order}.")
         self.current = task
         self._events.note(f"order accepted: {task.order}{remark}", EventCode.ORDER_ACCEPTED)
-        waypoints = aim.legs.waypoints if aim.legs else ()
+        waypoints = (origin, *aim.legs.waypoints) if aim.legs else ()
         entry = {"order": str(task.order), "time": self._events.now(), "targets": aim.targets}
-        entry["waypoints"] = [[point.real, point.imag] for point in waypoints]
+        entry["waypoints"] = [[float(point.real), float(point.imag)] for point in waypoints]
+        entry["zones"] = asdict(aim.zones)
         self.history.append(entry | {"ended": None, "code": None})
 
     def refuse(self, task: Task, refusal: Refusal) -> None:
@@ -90,14 +96,16 @@ class OrderBook:
             self.waiting.append(self._voyage.popleft())
         self._tell(task, code, text)
 
+    def close(self) -> None:
+        """At the run's end, for those who wait for an answer."""
+        for task in list(self.waiting):
+            self.withdraw(task, OrderCode.ENDED, "The run has ended.")
+        if self.current and self.current.on_end:
+            self.end(OrderCode.ENDED, "The run has ended.")
+
     def _tell(self, task: Task, code: OrderCode, text: str) -> None:
         if task.on_end:
             task.on_end(code, text)
-        elif code not in (
-            OrderCode.ARRIVED,
-            OrderCode.REPLACED,
-            OrderCode.CANCELLED,
-            OrderCode.ENDED,
-        ):
+        elif code.blames_order:
             self._voyage.clear()
             self._fail(f"The fleet cannot carry out {task.order}. {text}")

@@ -49,6 +49,7 @@ def run_summary(
             "cause": status and status.cause,
             "neutral": status and status.neutral,
             "mismatch": status and status.mismatch,
+            "target": coordinator.navigator.aim.targets[number],
         }
     asked = coordinator.next_request().topology
     return {
@@ -65,4 +66,5 @@ def run_summary(
         "learning": list(coordinator.learning),
         "run": options,
         "settings": scenario.document(),
+        "orders": list(coordinator.navigator.book.history),
     }

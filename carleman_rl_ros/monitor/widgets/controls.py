@@ -18,6 +18,7 @@ from PyQt5.QtWidgets import (
 )
 
 from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.fleet.charts.orders import Order
 from carleman_rl_ros.fleet.topology import SHAPES
 from carleman_rl_ros.monitor.condition import Condition, condition_of
 from carleman_rl_ros.monitor.connection import Connection
@@ -41,7 +42,7 @@ class Controls(QFrame):
         self.word, self.detail, self.answer = label(), label(wraps=True), label(wraps=True)
         self.word.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.word.setFixedWidth(150)
-        self.start, self.stop, self.relearn = (self._trigger(name) for name in topics.SERVICES)
+        self.start, self.stop, self.relearn, self.hold = map(self._trigger, topics.SERVICES)
         self.namespace = _editable(120, "The fleet's namespace.", self._change_fleet)
         self.namespace.setEditText(connection.namespace)
         self.namespace.activated.connect(self._change_fleet)
@@ -68,7 +69,12 @@ class Controls(QFrame):
             "font-size: 18px; font-weight: bold; padding: 7px",
         )
         self.detail.setText(shortened(verdict.detail, 300))
-        for control in (self.start, self.relearn, self.apply):  # Stop can always be tried
+        for control in (
+            self.start,
+            self.hold,
+            self.relearn,
+            self.apply,
+        ):  # Stop can always be tried
             control.setEnabled(seen.fleet is not None)
         while connection.answers:
             self._say(connection.answers.popleft())
@@ -87,6 +93,9 @@ class Controls(QFrame):
                 self._in_use = in_use
                 self.topology.setEditText(in_use[0])
                 self.sparsity.setValue(in_use[1])
+
+    def give(self, order: Order) -> None:
+        self._order(partial(self._connection.give, order))
 
     def _absence(self) -> Condition:
         connection = self._connection
@@ -142,7 +151,7 @@ class Controls(QFrame):
         rows, top, bottom = QVBoxLayout(self), QHBoxLayout(), QHBoxLayout()
         rows.setContentsMargins(10, 8, 10, 8)
         top.setSpacing(10)
-        for widget in (self.word, self.detail, self.start, self.stop):
+        for widget in (self.word, self.detail, self.hold, self.start, self.stop):
             top.addWidget(widget, widget is self.detail)
         fields = {"Fleet": self.namespace, "Topology": self.topology, "Sparsity": self.sparsity}
         for title, field in fields.items():

@@ -34,7 +34,8 @@ class FleetMonitor(QWidget):
         self._namespace_given, self._table_dragged = namespace is not None, False
         self.connection = Connection(namespace or "/", domain)
         self.controls = Controls(self.connection)
-        self.map, self.boats, self.learning = MapCard(), BoatsCard(), LearningCard()
+        self.map = MapCard(self.controls.give)
+        self.boats, self.learning = BoatsCard(), LearningCard()
         self.gain, self.events = GainCard(), EventsCard()
         self._left = _split(_DOWN, {self.map: 500, self.boats: 140})
         self._left.splitterMoved.connect(lambda *_: setattr(self, "_table_dragged", True))

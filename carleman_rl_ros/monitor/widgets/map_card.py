@@ -1,8 +1,9 @@
-"""The map: hulls, tracks, targets and links."""
+"""The map: hulls, tracks, targets, plans, the chart and links."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from PyQt5.QtCore import QLineF, QPointF, Qt
@@ -10,19 +11,34 @@ from PyQt5.QtGui import QColor, QPainter
 from PyQt5.QtWidgets import QCheckBox
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.charts.orders import Order
+from carleman_rl_ros.fleet.guidance.formation import pose_of
 from carleman_rl_ros.monitor.state import Boat, Link, Snapshot
-from carleman_rl_ros.monitor.widgets.theme import LEFT, Canvas, Card, pen, polygon, shortened, write
+from carleman_rl_ros.monitor.widgets.map_view import MapView
+from carleman_rl_ros.monitor.widgets.theme import (
+    Card,
+    pen,
+    polygon,
+    shortened,
+    tooltip,
+    write,
+)
 from carleman_rl_ros.results.render import style
 from carleman_rl_ros.results.render.style import counted
 
 _MOST_NAMED = 40
+_HELP = (
+    "Drag a dashed outline to send its boat, or the ring to send the formation. With Shift or the "
+    "right button that turns it, and Esc calls it off. The wheel zooms out. A link is wider the "
+    "more states it carries, and red when it is silent."
+)
 
 
 class MapCard(Card):
-    def __init__(self) -> None:
+    def __init__(self, on_order: Callable[[Order], None] = lambda _: None) -> None:
         super().__init__("Map")
-        self.layers = {name: QCheckBox(name) for name in ("tracks", "links")}
-        self.view = _MapView(self.layers)
+        self.layers = {name: QCheckBox(name) for name in ("tracks", "plans", "links")}
+        self.view = _FleetMap(self.layers, on_order)
         for box in self.layers.values():
             box.setChecked(True)
             box.toggled.connect(lambda _: self.view.update())
@@ -39,12 +55,11 @@ class MapCard(Card):
         self.view.present(seen)
 
 
-class _MapView(Canvas):
-    def __init__(self, layers: dict[str, QCheckBox]) -> None:
-        super().__init__(260, 180)
-        self.setToolTip("A link is wider the more states it carries, and red when it is silent.")
-        self._layers, self._seen, self._looks = layers, Snapshot(), ()
-        self._centre, self._scale = np.zeros(2), 1.0
+class _FleetMap(MapView):
+    def __init__(self, layers: dict[str, QCheckBox], on_order: Callable[[Order], None]) -> None:
+        super().__init__(on_order)
+        self.setToolTip(tooltip(_HELP))
+        self._layers, self._looks = layers, ()
 
     def present(self, seen: Snapshot) -> None:
         """Paints again only if something has moved that can be seen."""
@@ -52,70 +67,82 @@ class _MapView(Canvas):
             [(link.sender, link.receiver, link.states, link.silent) for link in seen.links],
             [(boat.name, boat.target, _alarm(boat), len(boat.track)) for boat in seen.boats],
             [boat.pose is not None and boat.pose.round(2).tolist() for boat in seen.boats],
+            seen.plans,
         )
-        self._seen = seen
+        if self.drag and self.drag.names != [boat.name for boat in seen.boats]:
+            self.drag = None
+        self.seen = seen
         if looks != self._looks:
             self._looks = looks  # type: ignore[assignment]
             self.update()
 
     def draw(self, painter: QPainter) -> None:
         painter.fillRect(self.rect(), QColor(style.WATER))
-        boats = self._seen.boats
+        boats, plans = self.seen.boats, self.seen.plans
         if not boats:
             return
-        places = np.vstack([points for boat in boats for points in (boat.track, boat.target[:2])])
-        low, high = places.min(axis=0), places.max(axis=0)
-        room = np.array([self.width(), self.height()], dtype=float)
-        hull = max(style.hull_length(room.min(), len(boats)), 18.0 if len(boats) <= 25 else 10.0)
-        self._centre = (low + high) / 2
-        self._scale = float(((room - 2 * hull - [110, 46]) / np.maximum(high - low, 4.0)).min())
-        self._grid(painter)
-        for link in self._seen.links if self._layers["links"].isChecked() else ():
-            self._link(painter, link, hull)
+        targets = np.array([boat.target for boat in boats])
+        tracks = [boat.track for boat in boats]
+        self.fit(np.vstack([targets[:, :2], plans.route, *plans.tracks, *tracks]))
+        self.grid(painter)
+        self._chart(painter)
+        for link in self.seen.links if self._layers["links"].isChecked() else ():
+            self._link(painter, link, self.hull)
+        painter.setBrush(Qt.BrushStyle.NoBrush)
         for number, boat in enumerate(boats):
             colour = style.boat_colour(number)
-            painter.setBrush(Qt.BrushStyle.NoBrush)
             painter.setPen(pen(colour, 1.0, dashed=True))
-            painter.drawPolygon(polygon(self._outline(boat.target, 1.4 * hull)))
+            painter.drawPolygon(polygon(self._outline(boat.target, 1.4 * self.hull)))
             if self._layers["tracks"].isChecked() and len(boat.track) > 1:
                 painter.setPen(pen(colour, 1.0))  # a wider pen is far slower
-                painter.drawPolyline(polygon(self._on_screen(boat.track)))
+                painter.drawPolyline(polygon(self.on_screen(boat.track)))
         for number, boat in enumerate(boats):
-            self._boat(painter, boat, style.boat_colour(number), hull)
-
-    def _on_screen(self, places: Array) -> Array:
-        middle = np.array([self.width(), self.height()]) / 2
-        return np.asarray((places - self._centre) * [self._scale, -self._scale] + middle)
+            self._boat(painter, boat, style.boat_colour(number), self.hull)
+        self._goals(painter, targets)
 
     def _outline(self, pose: Array | tuple[float, ...], pixels: float) -> Array:
-        return self._on_screen(style.hull_outline(pose, pixels / self._scale))
+        return self.on_screen(style.hull_outline(pose, pixels / self.scale))
 
-    def _grid(self, painter: QPainter) -> None:
-        least = 70 / self._scale
-        decade = 10 ** math.floor(math.log10(least))
-        step = next(multiple * decade for multiple in (1, 2, 5, 10) if multiple * decade >= least)
-        width, height = self.width(), self.height()
-        for axis, pixels in enumerate((width, height)):
-            reach = pixels / 2 / self._scale
-            first = math.ceil((self._centre[axis] - reach) / step)
-            for count in range(first, first + int(2 * reach / step) + 1):
-                pixel, text = self._on_screen(np.full(2, count * step))[axis], f"{count * step:.8g}"
-                painter.setPen(pen(style.PAPER))
-                painter.drawLine(
-                    QLineF(0, pixel, width, pixel) if axis else QLineF(pixel, 0, pixel, height)
-                )
-                if axis and 30 < pixel < height - 20:
-                    write(painter, 4, pixel, text, align=LEFT)
-                elif not axis and 30 < pixel < width - 20:
-                    write(painter, pixel, height - 9, text)
-        write(painter, 4, 10, "m, north up", align=LEFT)
+    def _chart(self, painter: QPainter) -> None:
+        plans = self.seen.plans
+        painter.setPen(pen(style.SHORE))
+        painter.setBrush(QColor(style.LAND))
+        for outline in plans.obstacles:
+            painter.drawPolygon(polygon(self.on_screen(outline)))
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        lines = [(pen(style.BAD, dashed=True), fence) for fence in plans.fences]
+        if self._layers["plans"].isChecked():
+            lines.append((pen(style.MUTED, dashed=True), plans.route))
+            for number, track in enumerate(plans.tracks):
+                lines.append((pen(style.boat_colour(number), alpha=0.35), track))
+        for stroke, line in lines:
+            painter.setPen(stroke)
+            painter.drawPolyline(polygon(self.on_screen(line)))
+
+    def _goals(self, painter: QPainter, targets: Array) -> None:
+        """Each boat's reference, the formation's handle, and what is being dragged."""
+        painter.setPen(pen(style.INK, 1.2))
+        painter.setBrush(QColor(style.PAPER))
+        for boat in self.seen.boats if self._layers["plans"].isChecked() else ():
+            if boat.status and boat.status.reference:
+                painter.drawEllipse(QPointF(*self.on_screen(boat.status.target[:2])), 2.5, 2.5)
+        pose = self.drag.goal if self.drag and self.drag.boat is None else pose_of(targets)
+        x, y = self.on_screen(pose[:2])
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        painter.drawEllipse(QPointF(x, y), 7, 7)
+        painter.drawLine(QLineF(x, y, x + 16 * math.cos(pose[2]), y - 16 * math.sin(pose[2])))
+        if self.drag:
+            for number, place in self.drag.preview().items():
+                painter.setPen(pen(style.boat_colour(number), 2.0))
+                painter.drawPolygon(polygon(self._outline(place, 1.4 * self.hull)))
+            write(painter, self.width() / 2, 12, str(self.drag.order()), style.INK)
 
     def _link(self, painter: QPainter, link: Link, hull: float) -> None:
         """An arrow to the receiver, which keeps to its right of the link that runs back."""
-        poses = [self._seen.boats[boat].pose for boat in (link.sender, link.receiver)]
+        poses = [self.seen.boats[boat].pose for boat in (link.sender, link.receiver)]
         if poses[0] is None or poses[1] is None:
             return
-        start, end = self._on_screen(np.array([poses[0][:2], poses[1][:2]]))
+        start, end = self.on_screen(np.array([poses[0][:2], poses[1][:2]]))
         length, clear = math.dist(start, end), 0.65 * hull
         if length < 2 * clear + 4:
             return
@@ -132,7 +159,7 @@ class _MapView(Canvas):
 
     def _boat(self, painter: QPainter, boat: Boat, colour: str, hull: float) -> None:
         pose = boat.pose
-        x, y = self._on_screen(np.array((boat.target if pose is None else pose)[:2]))
+        x, y = self.on_screen(np.array((boat.target if pose is None else pose)[:2]))
         if pose is not None:
             if alarm := _alarm(boat):
                 painter.setBrush(Qt.BrushStyle.NoBrush)
@@ -141,7 +168,7 @@ class _MapView(Canvas):
             painter.setPen(pen(style.PAPER))
             painter.setBrush(QColor(style.FORBIDDEN if boat.silent else colour))
             painter.drawPolygon(polygon(self._outline(pose, hull)))
-        if len(self._seen.boats) <= _MOST_NAMED:
+        if len(self.seen.boats) <= _MOST_NAMED:
             name = shortened(boat.name, 16)
             outward = math.atan2(y - self.height() / 2, x - self.width() / 2)
             across = 0.8 * hull + painter.fontMetrics().horizontalAdvance(name) / 2

@@ -33,7 +33,7 @@ QPushButton:hover {{ background: {WATER} }}
 QPushButton:pressed {{ background: {RULE} }}
 QPushButton:focus {{ border-color: {ACCENT} }}
 QPushButton:disabled {{ color: #a3b0bf; border-color: {RULE} }}
-#start, #stop {{ font-weight: bold; font-size: 15px; min-height: 34px; min-width: 64px }}
+#hold, #start, #stop {{ font-weight: bold; font-size: 15px; min-height: 34px; min-width: 64px }}
 #stop {{ background: {BAD}; border-color: {BAD}; color: {PAPER} }}
 #stop:pressed {{ background: #8f1f1f }}
 QTableWidget, QListWidget {{ background: {PAPER}; border: none; font-size: 12px }}

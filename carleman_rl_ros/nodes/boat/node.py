@@ -11,7 +11,7 @@ from rosgraph_msgs.msg import Clock
 from carleman_rl_ros.drivers.registry import make_driver
 from carleman_rl_ros.fleet.codes import Cause, Neutral
 from carleman_rl_ros.fleet.onboard.boat import OnboardBoat
-from carleman_rl_ros.msg import BoatGain, Experience, FleetCommand, Link
+from carleman_rl_ros.msg import BoatGain, Experience, FleetCommand, Link, Reference
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.links import BoatLinks
 from carleman_rl_ros.nodes.boat.reports import BoatReports
@@ -44,6 +44,7 @@ class BoatNode(Node):
         self._to_traffic = graph.publisher(topics.TRAFFIC, boat=name)
         graph.subscribe(topics.GAIN, self._on_gain, boat=name)
         graph.subscribe(topics.COMMAND, self._on_command)
+        graph.subscribe(topics.REFERENCE, self._on_reference, boat=name)
         period = scenario.mission.period
         if self._timing.from_coordinator:
             graph.subscribe(topics.CLOCK_HEARD, self._on_clock)
@@ -117,6 +118,11 @@ class BoatNode(Node):
     def _on_command(self, command: FleetCommand) -> None:
         self._boat.hear_command(command)
         self._links.want(self._pilot.gains.needs())
+
+    def _on_reference(self, reference: Reference) -> None:
+        self._boat.hear_reference(reference, self._now())
+        if self._timing is Timing.LOCK_STEP and self._tick_done:  # the clock waits for this
+            self._reports.publish_status(self._tick, self._boat.status())
 
     def _on_gain(self, message: BoatGain) -> None:
         self._boat.hear_gain(message.version, message.fleet, message.rows)

@@ -11,14 +11,12 @@ from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 from transforms3d.euler import euler2quat
 
-from carleman_rl_ros.fleet.codes import WELL, Cause
+from carleman_rl_ros.fleet.codes import MAP_FRAME, WELL, Cause
 from carleman_rl_ros.fleet.messages import Status
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.msg import BoatStatus
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.topics import FleetGraph
-
-MAP_FRAME = "map"
 
 
 def body_frame(boat: str) -> str:

@@ -1,4 +1,4 @@
-"""What the coordinator publishes for people: status, diagnostics, markers, transforms."""
+"""What the coordinator publishes for people: status, diagnostics, markers and transforms."""
 
 from __future__ import annotations
 
@@ -7,9 +7,7 @@ import time
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Point, TransformStamped
-from std_msgs.msg import ColorRGBA
-from visualization_msgs.msg import Marker, MarkerArray
+from geometry_msgs.msg import TransformStamped
 
 from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Phase, RunStatus
 from carleman_rl_ros.fleet.shore.coordinator import Coordinator
@@ -18,12 +16,12 @@ from carleman_rl_ros.msg import FleetStatus
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.reports import MAP_FRAME, body_frame, diagnostic
 from carleman_rl_ros.nodes.coordinator.graph_summary import GraphSummary
+from carleman_rl_ros.nodes.coordinator.markers import Markers, place
 from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
+from carleman_rl_ros.nodes.order_messages import zone_messages
 from carleman_rl_ros.nodes.topics import FleetGraph
 
 _EVENTS_SHOWN = 100
-_BY_LEVEL = ((0.2, 0.6, 0.9, 1.0), (1.0, 0.7, 0.1, 1.0), (0.9, 0.2, 0.2, 1.0))
-_GREY, _WHITE, _GREEN = (0.6, 0.6, 0.6, 0.6), (1.0, 1.0, 1.0, 1.0), (0.3, 0.8, 0.4, 0.7)
 
 
 class Displays:
@@ -33,6 +31,7 @@ class Displays:
         self._to_status = graph.publisher(topics.FLEET_STATUS)
         self._to_diagnostics = graph.publisher(topics.DIAGNOSTICS)
         self._to_markers = graph.publisher(topics.MARKERS)
+        self._markers = Markers(fleet)
         self._shown: tuple[Any, ...] = ()
         self._diagnosed_at, self._disk_trouble = -math.inf, ""
         try:
@@ -53,6 +52,10 @@ class Displays:
             on_station,
             fleet.mission.status,
             events[-1] if events else None,
+            fleet.navigator.aim,
+            fleet.navigator.plan,
+            fleet.navigator.book.current,
+            fleet.navigator.waits_for,
         )
         if shown != self._shown or time.monotonic() - self._diagnosed_at >= 1.0:
             report = DiagnosticArray(status=[self._health()])
@@ -62,7 +65,7 @@ class Displays:
             self._shown = shown
             self._to_status.publish(self._status(stamp))
         if self._to_markers.get_subscription_count():
-            self._to_markers.publish(self._markers())
+            self._to_markers.publish(self._markers.message(self._poses(), self._links()))
         if self._to_tf and self._to_tf.get_subscription_count():
             self._to_tf.publish(self._to_tf.msg_type(transforms=self._transforms()))
 
@@ -74,11 +77,13 @@ class Displays:
     def _status(self, stamp: Any) -> FleetStatus:
         fleet, scenario, in_use = self._fleet, self._scenario, self._fleet.request_in_use
         events = list(fleet.events.latest)[-_EVENTS_SHOWN:]
+        navigator = fleet.navigator
+        task = navigator.book.current if navigator.book.history else None
         return FleetStatus(
             stamp=stamp,
             boats=list(scenario.names),
             drivers=[boat.driver for boat in scenario.boats],
-            targets=scenario.targets.ravel().tolist(),
+            targets=navigator.aim.targets.ravel().tolist(),
             mode=scenario.learner.mode,
             topology=in_use.topology,
             sparsity=in_use.sparsity,
@@ -91,6 +96,13 @@ class Displays:
             status=fleet.mission.status.value,
             failure=self._failure,
             rejection=fleet.release.rejection,
+            zones=zone_messages(scenario.chart + navigator.aim.zones),
+            route=[part for waypoint in navigator.book.waypoints for part in waypoint],
+            planned=navigator.planned_tracks().ravel().tolist(),
+            order=str(task.order) if task else "",
+            waiting=navigator.waits_for if task else "",
+            datum=list(scenario.datum or ()),
+            route_speed=scenario.usual_speed,
         )
 
     def _health(self) -> Any:
@@ -98,7 +110,7 @@ class Displays:
         waits = self._scenario.needs_operator and not authority.started
         findings = [
             (ERROR, authority.stopped and "stopped by the operator"),
-            (ERROR, halts and f"too close to each other: {', '.join(halts)}"),
+            (ERROR, halts and f"stopped, to keep clear: {', '.join(halts)}"),
             (ERROR, self._failure),
             (WARNING, self._fleet.rivalry.present and "a second coordinator is running"),
             (WARNING, missing and f"not heard: {', '.join(missing)}"),
@@ -123,59 +135,14 @@ class Displays:
             moved = TransformStamped(child_frame_id=body_frame(self._scenario.names[boat]))
             moved.header.stamp = topics.stamp(stamp_of(self._watch.latest[boat]))
             moved.header.frame_id = MAP_FRAME
-            _place(moved.transform.translation, moved.transform.rotation, pose)
+            place(moved.transform.translation, moved.transform.rotation, pose)
             transforms.append(moved)
         return transforms
 
-    def _markers(self) -> MarkerArray:
-        names, poses = self._scenario.names, self._poses()
-        markers = [
-            _marker("targets", boat, Marker.ARROW, target.tolist(), (1.5, 0.3, 0.1), _GREY)
-            for boat, target in enumerate(self._scenario.targets)
-        ]
-        for boat, pose in poses.items():
-            colour = _BY_LEVEL[min(self._watch.latest[boat].level, ERROR)]
-            markers.append(_marker("hulls", boat, Marker.ARROW, pose, (1.5, 0.6, 0.3), colour))
-            above = [pose[0], pose[1] + 1.2, 0.0]
-            markers.append(
-                _marker("names", boat, Marker.TEXT_VIEW_FACING, above, (0.7,) * 3, _WHITE)
-            )
-            markers[-1].text = names[boat]
-        ends = [
+    def _links(self) -> list[tuple[int, int]]:
+        names = self._scenario.names
+        return [
             (names.index(link["sender"]), names.index(link["receiver"]))
             for link in self._graph_summary.links()
             if link["states"] and link["sender"] in names
         ]
-        drawn = [poses[boat] for pair in ends if set(pair) <= set(poses) for boat in pair]
-        lines = [("links", Marker.LINE_LIST, drawn, _GREEN)]
-        if fence := self._scenario.safety.geofence:
-            lines.append(
-                ("geofence", Marker.LINE_STRIP, [*map(list, (*fence, fence[0]))], _BY_LEVEL[ERROR])
-            )
-        for group, shape, points, colour in lines:
-            markers.append(_marker(group, 0, shape, [0.0] * 3, (0.08,) * 3, colour))
-            markers[-1].points = [Point(x=point[0], y=point[1]) for point in points]
-            markers[-1].action = Marker.ADD if points else Marker.DELETE
-        return MarkerArray(markers=markers)
-
-
-def _marker(
-    group: str,
-    number: int,
-    shape: int,
-    pose: list[float],
-    size: tuple[float, ...],
-    colour: tuple[float, ...],
-) -> Marker:
-    marker = Marker(
-        ns=group, id=number, type=shape, color=ColorRGBA(**dict(zip("rgba", colour, strict=True)))
-    )
-    marker.header.frame_id = MAP_FRAME
-    marker.scale.x, marker.scale.y, marker.scale.z = size
-    _place(marker.pose.position, marker.pose.orientation, pose)
-    return marker
-
-
-def _place(position: Any, rotation: Any, pose: list[float]) -> None:
-    position.x, position.y, heading = pose
-    rotation.w, rotation.z = math.cos(heading / 2), math.sin(heading / 2)

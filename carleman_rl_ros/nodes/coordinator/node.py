@@ -13,7 +13,7 @@ from carleman_rl_ros.carleman.gain_file import gain_to_json
 from carleman_rl_ros.fleet.codes import Phase, RunStatus
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain, rows_of
-from carleman_rl_ros.fleet.messages import Request
+from carleman_rl_ros.fleet.messages import Request, steady_time
 from carleman_rl_ros.fleet.models.batches import Batch
 from carleman_rl_ros.fleet.shore.authority import Answer
 from carleman_rl_ros.fleet.shore.coordinator import Coordinator
@@ -28,12 +28,14 @@ from carleman_rl_ros.msg import (
     FleetCommand,
     LearningRequest,
     LearningStatus,
+    Reference,
 )
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.conversions import from_message
 from carleman_rl_ros.nodes.coordinator import pacing
 from carleman_rl_ros.nodes.coordinator.displays import Displays
 from carleman_rl_ros.nodes.coordinator.graph_summary import GraphSummary
+from carleman_rl_ros.nodes.coordinator.order_desk import OrderDesk
 from carleman_rl_ros.nodes.coordinator.services import serve
 from carleman_rl_ros.nodes.coordinator.sim_clock import SimClock
 from carleman_rl_ros.nodes.parameters import declare_run_options
@@ -75,7 +77,12 @@ class CoordinatorNode(Node):
         graph.subscribe(topics.LEARNING_STATUS, self._on_learning)
         graph.subscribe(topics.LEARNING_REQUEST, self._on_request)
         start, stop = partial(self._order, fleet.start), partial(self._order, fleet.stop)
-        serve(self, {topics.START: start, topics.STOP: stop, topics.RELEARN: self._relearn})
+        self._desk = OrderDesk(graph, fleet)
+        self._to_reference = [
+            graph.publisher(topics.REFERENCE, boat=name) for name in scenario.names
+        ]
+        actions = (start, stop, self._relearn, self._desk.hold)
+        serve(self, dict(zip(topics.SERVICES, actions, strict=True)))
         if self._timing.from_coordinator:
             self._sim = SimClock(graph, scenario.mission.period, options.speed, self._may_advance)
         steady_timer(self, 0.1, self._step)
@@ -85,7 +92,12 @@ class CoordinatorNode(Node):
     @property
     def exit_status(self) -> int | None:
         mission = self._fleet.mission
-        return int(mission.status is not RunStatus.DONE) if mission.over else None
+        ends = mission.over and not self._desk.owes_results
+        return int(mission.status is not RunStatus.DONE) if ends else None
+
+    def on_signal(self) -> None:
+        """While it lingers, the clients of its orders hear of the end."""
+        self._fleet.navigator.book.close()
 
     def destroy_node(self) -> None:
         if hasattr(self, "_displays"):  # rclpy also destroys a node whose making was refused
@@ -164,9 +176,18 @@ class CoordinatorNode(Node):
         if fleet.step() and fleet.release.in_use.gain:
             self._writer.save_gain(fleet.release.in_use.gain)
         if self._timing is not Timing.LOCK_STEP:
+            self._guide()
             fleet.judge()
+        if fleet.mission.over:
+            fleet.navigator.book.close()
         self._publish_command()
+        self._desk.step()
         self._displays.show(self._tick(), self._writer.trouble)
+
+    def _guide(self) -> None:
+        now = steady_time() if self._timing is Timing.WALL else self._now()
+        for boat, reference in self._fleet.guide(now):
+            self._to_reference[boat].publish(Reference(**vars(reference)))
 
     def _offer_saved(self) -> None:
         """Stand in for the learner."""
@@ -184,11 +205,17 @@ class CoordinatorNode(Node):
         fleet, sim = self._fleet, self._sim
         assert sim is not None
         if self._timing is Timing.PACED:
+            self._guide()
             return pacing.keeps_pace(fleet, self._options, sim.tick, sim.period)
         if not pacing.all_have_ticked(fleet, sim.tick):
             return False
         if pacing.awaits_gain(fleet, self._version_at_tick):
             sim.waited()
+            return False
+        self._guide()
+        if fleet.navigator.is_planning:
+            sim.waited()
+        if not fleet.navigator.settled:
             return False
         if fleet.judge():
             self._publish_command()

@@ -20,7 +20,7 @@ from carleman_rl_ros.results.render.tracks import draw_errors, draw_water
 from carleman_rl_ros.results.run_reader import RunRecord, Track
 
 _FRAME_MS, _LAST_FRAME_MS = 60, 2500
-_FRAMES_EXPLORING, _FRAMES_SAILING = 55, 95
+_FRAMES_EXPLORING, _FRAMES_SAILING, _FRAMES_AN_ORDER = 55, 95, 50
 _DOING = {  # the first of these that any boat is in names the frame
     "safe_stop": "Stopped",
     "explore": "Exploring",
@@ -57,8 +57,9 @@ def frame_times(record: RunRecord) -> Array:
     if sails_at is None:
         return np.append(np.linspace(first, last, _FRAMES_SAILING), last)
     settled = max(sails_at, *map(_last_move, record.tracks.values()))
+    frames = _FRAMES_SAILING + _FRAMES_AN_ORDER * min(len(record.orders), 3)
     exploring = np.linspace(first, sails_at, _FRAMES_EXPLORING * (sails_at > first), endpoint=False)
-    return np.concatenate([exploring, np.linspace(sails_at, settled, _FRAMES_SAILING), [last]])
+    return np.concatenate([exploring, np.linspace(sails_at, settled, frames), [last]])
 
 
 def _last_move(track: Track) -> float:
@@ -88,6 +89,9 @@ class _Scene:
         chart.add_collection(self._links, autolim=False)
         self._wake = chart.plot([], [], solid_capstyle="round")[0]
         self._hull = chart.add_patch(Polygon(np.zeros((3, 2)), edgecolor=style.PAPER, lw=0.8))
+        self._reference = chart.plot([], [], "o", ms=3.5, mfc=style.PAPER, mec=style.INK, mew=0.7)[
+            0
+        ]
 
     def at(self, time: float, speed: float) -> Image.Image:
         canvas: Any = self._canvas
@@ -113,7 +117,12 @@ class _Scene:
             outline = style.hull_outline(track.states[rows[-1]], self._length)
             self._hull.set(xy=outline, facecolor=colour)
             self._chart.draw_artist(self._hull)
-        self._title.set_text(next((text for phase, text in _DOING.items() if phase in phases), ""))
+        wanted = [
+            track.targets[rows[-1], :2] for _, track, rows in shown if rows[-1] > track.sets_sail
+        ]
+        self._reference.set_data(*np.reshape(wanted, (-1, 2)).T)
+        self._chart.draw_artist(self._reference)
+        self._title.set_text(self._doing(time, phases))
         pace = f"{speed:.1f} times real time,  " if speed else ""
         self._clock.set_text(f"{pace}{time:.1f} s")
         for cursor in self._cursors:
@@ -121,6 +130,11 @@ class _Scene:
         for artist in (self._title, self._clock, *self._cursors):
             canvas.figure.draw_artist(artist)
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    def _doing(self, time: float, phases: set[str]) -> str:
+        doing = next((phase for phase in _DOING if phase in phases), "")
+        given = [order["order"] for order in self._record.orders if order["time"] <= time]
+        return f"Order: {given[-1]}" if given and doing == "sail" else _DOING.get(doing, "")
 
     @staticmethod
     def _still(figure: Any) -> Any:

@@ -7,6 +7,7 @@ import contextlib
 import math
 import shlex
 from collections.abc import Callable
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import jinja2
 import numpy as np
 import yaml
 
+from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
 from carleman_rl_ros.errors import InputError
@@ -24,7 +26,7 @@ from carleman_rl_ros.results.render import charts, style
 from carleman_rl_ros.results.render.curves import is_figure
 from carleman_rl_ros.results.render.gain_blocks import DECADES, KEY, GainBlocks
 from carleman_rl_ros.results.render.tracks import headline, tracks_picture
-from carleman_rl_ros.results.run_reader import RunRecord
+from carleman_rl_ros.results.run_reader import RunRecord, Track
 
 _TERMS_SHOWN = 6
 Values = dict[str, Any]  # the arguments of a macro in the template
@@ -35,6 +37,7 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
     gatherers: dict[str, Callable[[RunRecord], Values]] = {
         "Tracks": _tracks,
         "Boats": _boats,
+        **({"Orders": _orders} if record.orders else {}),
         "Thrust": _thrust,
         "Learning": _learning,
         "Hulls": _hulls,
@@ -121,6 +124,25 @@ def _boats(record: RunRecord) -> Values:
             ]
         )
     return {"rows": rows}
+
+
+def _orders(record: RunRecord) -> Values:
+    rows = []
+    for order, following in zip_longest(record.orders, record.orders[1:]):
+        ended = order["ended"] or (following["time"] if following else math.inf)
+        errors = [_off_reference(track, order["time"], ended) for track in record.tracks.values()]
+        worst = max((np.sqrt(np.mean(off**2)) for off in errors if len(off)), default=None)
+        outcome = "not ended" if order["code"] is None else order["code"] or "arrived"
+        times = (_figure(order[key], ".1f", "") for key in ("time", "ended"))
+        rows.append([order["order"], *times, outcome.replace("_", " "), _figure(worst, ".2f", "")])
+    return {"rows": rows}
+
+
+def _off_reference(track: Track, first: float, last: float) -> Array:
+    """While its reference moved, which one that jumps to a new target does not."""
+    moved = np.append(False, np.diff(track.targets[:, :2], axis=0).any(axis=1))
+    moved[:-1] &= moved[1:]
+    return np.asarray(track.error_m[moved & (track.times > first) & (track.times < last)])
 
 
 def _thrust(record: RunRecord) -> Values:

@@ -11,6 +11,7 @@ from carleman_rl_ros.fleet.states import turned
 
 INK, MUTED, RULE, WATER, PAPER = "#1c2b39", "#62748a", "#d5e0ea", "#eef5fa", "#ffffff"
 GOOD, CAUTION, BAD, ACCENT, LINK = "#1a7f4b", "#b26a00", "#c62f2f", "#1769aa", "#7b93ab"
+LAND, SHORE = "#e9dcbf", "#b39b66"
 REMOVED, FORBIDDEN = "#fbe3bd", "#c9ced4"
 
 _BOATS = (

@@ -21,7 +21,16 @@ from carleman_rl_ros.results.render.drawing import spaced, styled_figure, thinne
 from carleman_rl_ros.results.run_reader import RunRecord, Track
 
 _MOST_NAMED = 36
+_FASTEST_REFERENCE = 10.0  # m/s
 _GHOSTS = 4  # faint hulls along a track, which show how the boat turned
+_ROUTE: dict[str, Any] = {
+    "color": style.MUTED,
+    "lw": 0.8,
+    "ls": (0, (6, 3)),
+    "marker": "D",
+    "ms": 3,
+}
+_REFERENCE: dict[str, Any] = {"color": style.INK, "lw": 0.6, "ls": (0, (2, 2))}
 _PICTURES: WeakKeyDictionary[RunRecord, bytes] = WeakKeyDictionary()  # the report holds one too
 
 
@@ -47,7 +56,7 @@ def _picture(record: RunRecord) -> bytes:
         distance = figure.add_axes((0.56, 0.52, 0.415, 0.295))
         heading = figure.add_axes((0.56, 0.155, 0.415, 0.265), sharex=distance)
         draw_errors(distance, heading, record)
-        figure.legend(handles=_key(), loc="lower right", ncol=4, bbox_to_anchor=(0.985, 0.01))
+        figure.legend(handles=_key(record), loc="lower right", ncol=6, bbox_to_anchor=(0.985, 0.01))
         figure.savefig(file, format="png")
     return file.getvalue()
 
@@ -83,7 +92,7 @@ def headline(record: RunRecord) -> tuple[str, str]:
 
 
 def draw_water(axes: Any, record: RunRecord) -> float:
-    """The map's frame, the geofence and the targets. Returns the length at which to draw hulls."""
+    """The map's frame, the chart, routes and targets. Returns the length at which to draw hulls."""
     places = [track.states[:, :2] for track in record.tracks.values()]
     places += [target[None, :2] for target in record.targets.values()]
     centre, side = style.square_view(np.concatenate([np.empty((0, 2)), *places]))
@@ -94,8 +103,12 @@ def draw_water(axes: Any, record: RunRecord) -> float:
     axes.grid(color=style.PAPER, linewidth=1.1)
     axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
     axes.spines[:].set_visible(False)
-    if fence := (record.settings.get("safety") or {}).get("geofence"):
-        axes.add_patch(Polygon(fence, fill=False, color=style.BAD, linestyle="-.", linewidth=1))
+    for fence in record.chart.fences:
+        axes.add_patch(Polygon(fence.outline(), fill=False, color=style.BAD, ls="-.", lw=1))
+    for obstacle in record.chart.obstacles:
+        axes.add_patch(Polygon(obstacle.outline(), fc=style.LAND, ec=style.SHORE, lw=0.8, zorder=1))
+    for order in record.orders:
+        axes.plot(*np.reshape(order["waypoints"], (-1, 2)).T, **_ROUTE, zorder=1.2)
     for number, (name, target) in enumerate(record.targets.items()):
         colour, outline = style.boat_colour(number), style.hull_outline(target, length * 1.4)
         axes.add_patch(Polygon(outline, fill=False, color=colour, linestyle="--", linewidth=0.9))
@@ -124,6 +137,7 @@ def draw_map(axes: Any, record: RunRecord) -> None:
         axes.plot(
             *spaced(after)[:, :2].T, color=colour, linewidth=2, solid_capstyle="round", zorder=3
         )
+        axes.plot(*spaced(_references(track)).T, **_REFERENCE, zorder=3.5)
         first, last = track.states[track.measured][[0, -1]]
         axes.plot(
             *first[:2], "o", color=colour, markerfacecolor=style.PAPER, markersize=5, zorder=4
@@ -176,11 +190,25 @@ def _evenly_along(states: Array, length: float) -> Array:
     return states[np.searchsorted(gone, np.linspace(0, gone[-1], count, endpoint=False))]
 
 
-def _key() -> list[Line2D]:
+def _references(track: Track) -> Array:
+    """Where a moving reference led. One that jumps to a new target draws no line."""
+    places = track.targets[:, :2].copy()
+    apart = np.hypot(*np.diff(places, axis=0).T)
+    places[1:][apart > _FASTEST_REFERENCE * np.diff(track.times) + 0.2] = np.nan
+    return places
+
+
+def _key(record: RunRecord) -> list[Line2D]:
     grey = style.MUTED
+    led = any(
+        (np.diff(_references(track), axis=0) ** 2 > 0).any() for track in record.tracks.values()
+    )
+    routed = any(order["waypoints"] for order in record.orders)
     return [
         Line2D([], [], color=grey, marker="o", mfc=style.PAPER, ls=(0, (1, 1)), label="exploring"),
         Line2D([], [], color=grey, linewidth=2, label="sailing"),
         Line2D([], [], color=grey, linewidth=0.9, linestyle="--", label="target"),
         Line2D([], [], color=style.LINK, linewidth=0.7, label="link"),
+        *[Line2D([], [], **_REFERENCE, label="reference")] * led,
+        *[Line2D([], [], **_ROUTE, label="route")] * routed,
     ]

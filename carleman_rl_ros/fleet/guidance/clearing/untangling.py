@@ -5,21 +5,26 @@ All boats take their steps together, so the paths stay clear at whatever pace th
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.geometry import nearest_on
-from carleman_rl_ros.fleet.guidance.separation import Separation
-from carleman_rl_ros.fleet.guidance.water import Water
+from carleman_rl_ros.fleet.guidance.clearing.separation import Separation
+from carleman_rl_ros.fleet.guidance.clearing.short_steps import minimised
+from carleman_rl_ros.fleet.guidance.clearing.water import Water
 
 _BEND = 4.0  # steps; a bend over fewer than this costs more than the detour does
 _REJOIN = 16.0  # steps, over which a boat on a route comes back to its place
-_STIFFNESS = (1.0, 10.0, 100.0)  # of the penalty on lacking room, tried in turn
-_ITERATIONS = 60
+_STIFFNESS = (2.0, 20.0, 200.0)  # of the penalty on lacking room, tried in turn
+_SHORE_STIFFNESS = 20.0
+_DEEPEST = 2.5  # allowances by which a path may cut into the berth of a shore, on the way
+_ITERATIONS = 100
 _AIM = 3.0  # allowances between two boats, of which they need two
 _OPENING = 0.25  # how fast the room that is asked for grows from a tight end, per step's length
-_FOR_SPEED, _SPEED_WEIGHT = 0.6, 0.05  # of a stopping distance more; how much that counts
+_FOR_SPEED, _SPEED_WEIGHT = 0.7, 0.2  # of a stopping distance more; how much that counts
 
 
 def untangled(
@@ -36,13 +41,10 @@ def untangled(
     The ends stay. Boats leave each other room for a `stopping` distance where that costs little.
     The result is the best that was found, which need not be clear.
     """
-    problem = _Problem(plain, separation, water, stopping, keeps_places)
+    problem = _Problem(plain, guess, separation, water, stopping, keeps_places)
     unknowns = problem.unknowns(guess)
     for problem.stiffness in _STIFFNESS:
-        options = {"maxiter": _ITERATIONS, "ftol": 1e-4, "maxcor": 6}
-        unknowns = optimize.minimize(
-            problem.cost, unknowns, jac=True, method="L-BFGS-B", options=options
-        ).x
+        unknowns = minimised(problem.cost, unknowns, problem.length, _ITERATIONS)
         paths = problem.paths(unknowns)
         if is_clear(paths, separation, water):
             break
@@ -57,7 +59,13 @@ class _Problem:
     """The unknowns are scaled so that the cost of a change is their squared length."""
 
     def __init__(
-        self, plain: Array, separation: Separation, water: Water, stopping: float, rejoins: bool
+        self,
+        plain: Array,
+        guess: Array,
+        separation: Separation,
+        water: Water,
+        stopping: float,
+        rejoins: bool,
     ) -> None:
         self._plain, self._separation, self._water = plain, separation, water
         self.stiffness, self._spare = 1.0, _FOR_SPEED * stopping
@@ -74,6 +82,7 @@ class _Problem:
         tight = np.abs(water.overstep(ends))[:, None] - self._opened[:, :, None]
         self._excused = np.maximum(tight.max(axis=0), 0.0)
         self._listed = np.full_like(plain, np.inf)
+        self._deepest = np.abs(self._overstep(guess)).max() + _DEEPEST * separation.allowance
 
     def unknowns(self, paths: Array) -> Array:
         change = np.pad((paths - self._plain)[1:-1], ((0, 2), (0, 0)))
@@ -86,14 +95,29 @@ class _Problem:
         paths[1:-1] += self._solve(unknowns.reshape(len(paths) - 2, -1), "N").view(complex)
         return paths
 
+    def length(self, step: Array) -> float:
+        """How far a change of the unknowns moves a boat, over how far it may at once."""
+        moves = self._solve(step.reshape(len(self._plain) - 2, -1), "N")
+        return float(
+            np.abs(moves).max() / max(self._separation.least / 4, self._separation.allowance)
+        )
+
     def cost(self, unknowns: Array) -> tuple[float, Array]:
         paths = self.paths(unknowns)
-        overstep = self._water.overstep(paths)
-        overstep *= np.maximum(1 - self._excused / (np.abs(overstep) + 1e-12), 0.0)
+        overstep, stiffness = self._overstep(paths), max(self.stiffness, _SHORE_STIFFNESS)
+        if np.abs(overstep).max() > self._deepest:  # else the others could squeeze a boat across
+            return math.inf, unknowns
         crowding, slope = self._crowding(paths)
-        ashore = self.stiffness * np.vdot(overstep, overstep).real / 2
-        slope = self._solve((slope + self.stiffness * overstep)[1:-1].view(float), "T")
+        depths = np.abs(overstep) ** 2
+        steeper = depths / self._separation.allowance**2
+        ashore = stiffness * (depths * (1 + steeper)).sum() / 2
+        slope += stiffness * (1 + 2 * steeper) * overstep
+        slope = self._solve(slope[1:-1].view(float), "T")
         return unknowns @ unknowns / 2 + crowding + ashore, unknowns + slope.ravel()
+
+    def _overstep(self, paths: Array) -> Array:
+        overstep = self._water.overstep(paths)
+        return overstep * np.maximum(1 - self._excused / (np.abs(overstep) + 1e-12), 0.0)
 
     def _crowding(self, paths: Array) -> tuple[float, Array]:
         if np.abs(paths - self._listed).max() > self._separation.least / 4:

@@ -11,9 +11,9 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import find_objects, label, maximum_filter1d
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.guidance.separation import Separation
-from carleman_rl_ros.fleet.guidance.untangling import is_clear, untangled
-from carleman_rl_ros.fleet.guidance.water import Water
+from carleman_rl_ros.fleet.guidance.clearing.separation import Separation
+from carleman_rl_ros.fleet.guidance.clearing.untangling import is_clear, untangled
+from carleman_rl_ros.fleet.guidance.clearing.water import Water
 
 _LEAD = 40  # steps before and after a conflict, in which boats may give way
 _TO_STARBOARD = 0.15  # of min_distance; boats that meet head on must pick one side

@@ -1,0 +1,133 @@
+"""Between orders and the ROS messages that carry them. Each reader raises Refusal."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from transforms3d.euler import quat2euler
+
+from carleman_rl_ros import msg
+from carleman_rl_ros.action import Navigate
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.settings import ListOf
+from carleman_rl_ros.fleet.charts.orders import Order, OrderKind, Refusal
+from carleman_rl_ros.fleet.charts.positions import on_datum
+from carleman_rl_ros.fleet.charts.zones import Chart, ZoneKind
+from carleman_rl_ros.fleet.codes import GEODETIC_FRAME, MAP_FRAME, OrderCode
+
+T = TypeVar("T")
+Datum = Sequence[float] | None
+
+
+def goal_of_pose(stamped: Any, boat: str) -> Any:
+    """A PoseStamped as the action's goal."""
+    place, turn = stamped.pose.position, stamped.pose.orientation
+    quaternion = [turn.w, turn.x, turn.y, turn.z]
+    _require_finite(quaternion)
+    if math.hypot(*quaternion) < 1e-6:
+        raise Refusal(OrderCode.INVALID, "its quaternion is all zero. Give w: 1 to face east.")
+    goal = [place.x, place.y, quat2euler(quaternion)[2]]
+    return Navigate.Goal(frame_id=stamped.header.frame_id, goal=goal, boat=boat)
+
+
+def goal_of_path(path: Any) -> Any:
+    """A Path as the action's goal. The formation faces its way, so orientations are not read."""
+    frames = {path.header.frame_id, *(stamped.header.frame_id for stamped in path.poses)} - {""}
+    if len(frames) > 1:
+        reason = f"its poses are in {len(frames)} frames. Give them all in {MAP_FRAME}."
+        raise Refusal(OrderCode.UNKNOWN_FRAME, reason)
+    places = [stamped.pose.position for stamped in path.poses]
+    waypoints = [part for place in places for part in (place.x, place.y)]
+    return Navigate.Goal(frame_id="".join(frames), waypoints=waypoints)
+
+
+def goal_of_order(order: Order, zones: Chart | None = None) -> Any:
+    goal = Navigate.Goal(
+        goal=list(map(float, order.goal or ())),
+        boat=order.boat or "",
+        shape=order.shape or "",
+        spacing=float(order.spacing or 0),
+        replaces_fence=zones is not None,
+        fence=zone_messages(zones or Chart()),
+    )
+    if route := order.route:
+        goal.waypoints = np.ravel(route.waypoints).astype(float).tolist()
+        goal.speed = np.ravel(route.speed or ()).astype(float).tolist()
+        goal.turn_radius = 0.0 if route.turn_radius is None else max(route.turn_radius, 1e-6)
+    return goal
+
+
+def zone_messages(chart: Chart) -> list[Any]:
+    return [
+        msg.Zone(
+            keep_in=keep_in,
+            points=np.ravel(zone.corners or zone.centre or ()).astype(float).tolist(),
+            radius=float(zone.radius or 0),
+        )
+        for keep_in, zones in ((True, chart.fences), (False, chart.obstacles))
+        for zone in zones
+    ]
+
+
+def read_goal(goal: Any, datum: Datum) -> tuple[Order, Chart | None]:
+    """The order, and its zones if they replace the earlier ones."""
+    numbers = [*goal.goal, *goal.waypoints, *goal.speed, goal.spacing, goal.turn_radius]
+    _require_finite([*numbers, *(n for zone in goal.fence for n in (*zone.points, zone.radius))])
+    frame = goal.frame_id.strip().removeprefix("/")
+    if frame not in (MAP_FRAME, GEODETIC_FRAME):
+        raise Refusal(
+            OrderCode.UNKNOWN_FRAME,
+            f"its frame {goal.frame_id[:60]!r} is not known. Give {MAP_FRAME}, as RViz's Fixed "
+            f"Frame too, or {GEODETIC_FRAME}.",
+        )
+    axes = ("x", "y") if frame == MAP_FRAME else ("longitude", "latitude")
+    if len(goal.goal) not in (0, 2, 3):
+        raise Refusal(OrderCode.INVALID, "its goal must be x and y, or x, y and a heading.")
+    speeds, waypoints = list(goal.speed), _positions(goal.waypoints, axes)
+    route: dict[str, Any] = {"waypoints": waypoints, "turn_radius": goal.turn_radius or None}
+    route["speed"] = speeds if speeds[1:] else next(iter(speeds), None)
+    document = {
+        "goal": dict(zip((*axes, "heading"), goal.goal, strict=False)) or None,
+        "boat": goal.boat or None,
+        "shape": goal.shape or None,
+        "spacing": goal.spacing or None,
+        "route": route if waypoints else None,
+    }
+    order = _checked(lambda: OrderKind().read(document, ""), datum)
+    if not (goal.replaces_fence or goal.fence):
+        return order, None
+    return order, _checked(lambda: _chart(goal.fence, axes).checked("fence"), datum)
+
+
+def _chart(zones: Iterable[Any], axes: tuple[str, str]) -> Chart:
+    listed: dict[bool, list[Any]] = {True: [], False: []}
+    for zone in zones:
+        points = _positions(zone.points, axes)
+        circle = zone.radius and len(points) == 1
+        keys = {"centre": points[0]} if circle else {"corners": points}
+        listed[zone.keep_in].append(keys | {"radius": zone.radius or None})
+    return Chart(*(ListOf(ZoneKind()).read(of, "fence") for of in listed.values()))
+
+
+def _positions(flat: Sequence[float], axes: tuple[str, str]) -> list[dict[str, float]]:
+    if len(flat) % 2:
+        raise Refusal(
+            OrderCode.INVALID, f"it lists {len(flat)} numbers. Give x and y of each point."
+        )
+    return [dict(zip(axes, pair, strict=True)) for pair in zip(flat[::2], flat[1::2], strict=True)]
+
+
+def _checked(read: Callable[[], T], datum: Datum) -> T:
+    try:
+        with on_datum(datum):
+            return read()
+    except InputError as error:
+        raise Refusal(OrderCode.INVALID, str(error)) from None
+
+
+def _require_finite(numbers: Sequence[float]) -> None:
+    if not np.isfinite(numbers).all():
+        raise Refusal(OrderCode.NOT_FINITE, "it holds a number that is not finite. Correct that.")
