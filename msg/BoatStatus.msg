@@ -27,3 +27,5 @@ float64[3] target       # x, y, heading at which it is to be now; error_m and er
 uint64 plan_ticket      # what a Reference must name to count; new whenever the boat has not sailed
 uint32 reference        # the sequence of the Reference that it follows; 0 for none
 bool ordered            # some coordinator has sent it from its scenario's target
+float64 slow_error_m    # error_m without the waves' own motion
+float64[2] waves        # RMS of that motion, in m and in m/s, as it has found while sailing

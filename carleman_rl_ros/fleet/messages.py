@@ -50,6 +50,8 @@ class Status:
     plan_ticket: int = 0
     reference: int = 0
     ordered: bool = False
+    slow_error_m: float = math.nan
+    waves: Array = field(default_factory=lambda: np.zeros(2))
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from carleman_rl_ros import msg
 from carleman_rl_ros.action import Navigate
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import ListOf
-from carleman_rl_ros.fleet.charts.orders import Order, OrderKind, Refusal
+from carleman_rl_ros.fleet.charts.orders import MOST_WAYPOINTS, Order, OrderKind, Refusal
 from carleman_rl_ros.fleet.charts.positions import on_datum
-from carleman_rl_ros.fleet.charts.zones import Chart, ZoneKind
+from carleman_rl_ros.fleet.charts.zones import MOST_CORNERS, Chart, ZoneKind
 from carleman_rl_ros.fleet.codes import GEODETIC_FRAME, MAP_FRAME, OrderCode
 
 T = TypeVar("T")
@@ -35,6 +35,7 @@ def goal_of_pose(stamped: Any, boat: str) -> Any:
 
 def goal_of_path(path: Any) -> Any:
     """A Path as the action's goal. The formation faces its way, so orientations are not read."""
+    _require_few(len(path.poses), MOST_WAYPOINTS, "waypoints")
     frames = {path.header.frame_id, *(stamped.header.frame_id for stamped in path.poses)} - {""}
     if len(frames) > 1:
         reason = f"its poses are in {len(frames)} frames. Give them all in {MAP_FRAME}."
@@ -74,6 +75,8 @@ def zone_messages(chart: Chart) -> list[Any]:
 
 def read_goal(goal: Any, datum: Datum) -> tuple[Order, Chart | None]:
     """The order, and its zones if they replace the earlier ones."""
+    _require_few(len(goal.waypoints) // 2, MOST_WAYPOINTS, "waypoints")
+    _require_few(sum(len(zone.points) for zone in goal.fence) // 2, MOST_CORNERS, "corners")
     numbers = [*goal.goal, *goal.waypoints, *goal.speed, goal.spacing, goal.turn_radius]
     _require_finite([*numbers, *(n for zone in goal.fence for n in (*zone.points, zone.radius))])
     frame = goal.frame_id.strip().removeprefix("/")
@@ -126,6 +129,12 @@ def _checked(read: Callable[[], T], datum: Datum) -> T:
             return read()
     except InputError as error:
         raise Refusal(OrderCode.INVALID, str(error)) from None
+
+
+def _require_few(count: int, most: int, what: str) -> None:
+    if count > most:
+        reason = f"it has {count:,} {what}, over the limit of {most:,}. Give fewer."
+        raise Refusal(OrderCode.INVALID, reason)
 
 
 def _require_finite(numbers: Sequence[float]) -> None:

@@ -71,9 +71,9 @@ class RunRecord:
 
     @cached_property
     def chart(self) -> Chart:
-        """The scenario's zones, and those of the last order."""
+        """The scenario's zones, and those that an order brought."""
         safety = self.settings.get("safety") or {}
-        ordered = self.orders[-1]["zones"] if self.orders else {}
+        ordered = self.summary.get("zones") or {}
         fences = [{"corners": safety["geofence"]}] if safety.get("geofence") else []
         fences += ordered.get("fences", [])
         obstacles = [*(safety.get("obstacles") or ()), *ordered.get("obstacles", ())]

@@ -3,12 +3,13 @@
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 from graph.fleet_harness import QUICK, LiveFleet, Observer, write_scenario
 
 pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
 
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtTest import QTest
 
@@ -106,6 +107,49 @@ def test_an_operator_watches_and_steers_a_fleet(application, tmp_path):
 
         fleet.kill("coordinator")
         until(lambda: controls.word.text() == "No contact")
+
+
+def drag(view, start, end, button=Qt.LeftButton, key=None):
+    first, last = (QPoint(*view.on_screen(np.array(at)).round().astype(int)) for at in (start, end))
+    QTest.mousePress(view, button, pos=first)
+    if key:
+        QTest.keyClick(view, key)
+    QTest.mouseRelease(view, button, pos=last)
+
+
+def test_goals_are_dragged_on_the_map(application, tmp_path):
+    boats = [
+        {"name": name, "start": [x, -9, 0], "target": [x, 9, 0]}
+        for name, x in (("a", -8), ("b", 8))
+    ]
+    safety = {"obstacles": [{"centre": [0, -5], "radius": 2}]}
+    scenario = write_scenario(tmp_path, boats=boats, learner=QUICK, safety=safety)
+    with (
+        LiveFleet(scenario, tmp_path / "run", speed=8) as fleet,
+        opened("/", fleet.domain) as monitor,
+    ):
+        view, controls = monitor.map.view, monitor.controls
+
+        def has_targets(*poses):
+            seen = [boat.target for boat in view.seen.boats]
+            return np.allclose(seen, poses, atol=0.15)
+
+        until(lambda: "2 on station" in controls.detail.text())
+        assert painted(view, style.LAND) > 200
+        drag(view, (8, 9), (0, -5))
+        until(lambda: "b's place at" in controls.answer.text())
+        assert "inside an obstacle" in controls.answer.text()
+        drag(view, (8, 9), (8, 0), key=Qt.Key_Escape)
+        drag(view, (-8, 9), (-8, 9.1))
+        assert "inside an obstacle" in controls.answer.text()  # neither was an order
+        drag(view, (0, 9), (0, 3))
+        until(lambda: has_targets([-8, 3, 0], [8, 3, 0]))
+        drag(view, (8, 3), (8, 8), Qt.RightButton)
+        until(lambda: has_targets([-8, 3, 0], [8, 3, np.pi / 2]))
+        until(lambda: np.allclose(view.seen.boats[1].pose, [8, 3, np.pi / 2], atol=0.2))
+        assert view.seen.boats[1].track[0, 1] < 0  # the track outlasts the orders
+        click(controls.hold)
+        until(lambda: "Cancelled" in controls.answer.text() or "no order" in controls.answer.text())
 
 
 def test_a_failure_shows_its_cause_and_a_new_run_starts_afresh(application, tmp_path):

@@ -39,10 +39,6 @@ class Aim:
     def of(cls, targets: Array) -> Aim:
         return cls(targets, formation.layout_of(targets))
 
-    def along(self, legs: Legs, pose: Array) -> Aim:
-        """On a route that the formation begins at `pose`."""
-        return replace(self, legs=legs, targets=formation.placed(self.layout, legs.end(pose)))
-
 
 def resolved(scenario: Scenario, order: Order, before: Aim, poses: Array, zones: Chart) -> Aim:
     """The aim that follows `before`, for boats that could come to rest at `poses`.
@@ -55,22 +51,23 @@ def resolved(scenario: Scenario, order: Order, before: Aim, poses: Array, zones:
         if order.boat not in scenario.names:
             reason = f"{order.boat[:60]!r} is not a boat. {suggestion(order.boat, scenario.names)}"
             raise Refusal(OrderCode.UNKNOWN_BOAT, reason)
-        targets = targets.copy()
-        targets[scenario.index(order.boat), : len(order.goal)] = order.goal
+        targets, moved = targets.copy(), [scenario.index(order.boat)]
+        targets[moved, : len(order.goal)] = order.goal
         aim = replace(Aim.of(targets), others_stay=True, zones=zones)
     else:
+        moved = list(range(len(targets)))
         legs = None if order.goal else before.legs
         if order.route:
-            legs = Legs.of(order.route, scenario, allowance(scenario))
+            legs = Legs.of(order.route, present, scenario, allowance(scenario))
         pose = present if legs else formation.pose_of(targets)
         pose[: len(order.goal or ())] = order.goal or ()
         if order.shape and order.spacing:
             layout = formation.shape_layout(order.shape, order.spacing, len(targets))
             chosen = formation.nearest_places(poses, formation.placed(layout, pose))
             aim = replace(aim, layout=layout[chosen])
-        aim = replace(aim, targets=formation.placed(aim.layout, pose))
-        aim = aim.along(legs, pose) if legs else aim
-    moved = np.flatnonzero((aim.targets != targets).any(axis=1) | (not order.boat)).tolist()
+        aim = replace(
+            aim, targets=formation.placed(aim.layout, legs.end if legs else pose), legs=legs
+        )
     _check_places(scenario, aim, poses, moved)
     if order.boat or order.shape:
         _check_room(scenario, aim.targets, moved)

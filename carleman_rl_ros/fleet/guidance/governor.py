@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +16,9 @@ from carleman_rl_ros.fleet.messages import Status
 KNOT_SPACING = 0.5  # s
 _SLOWS_FROM, _HALTS_AT = 0.4, 1.0  # of the allowance
 _RECOVERY = 3.0  # times as long as slowing takes
-_STALLED, _SATURATED = 0.2, 0.99  # of the pace, and of a limit
-_RELENT, _MOST_RELENT = 1.02, 10.0  # at each knot, and in all
+_SLOW, _STALLED, _SATURATED = 0.6, 0.2, 0.99  # of the pace, twice, and of a limit
+_BELOW_ITS_BEST, _RETRY = 0.85, 0.002  # of the pace that a boat has kept; more at each knot
+_PATIENCE, _MOST_OFFSET = 15.0, 6.0  # s, and times the allowance
 
 
 class Governor:
@@ -29,6 +31,7 @@ class Governor:
         speeds = np.abs(points_of(passage.at(passage.times)[1])).max(axis=0)
         self._ramp = KNOT_SPACING / (handling.reaction + 2 * speeds / handling.deceleration).max()
         self._knots, self._wanted = [(now + KNOT_SPACING / 2, 0.0, 1.0)], 1.0
+        self._ceiling, self._brisk_at = 1.0, now
 
     def progress(self, now: float) -> float:
         times, sailed, _ = zip(*self._knots, strict=True)
@@ -41,15 +44,25 @@ class Governor:
         last, sailed, _ = self._knots[-1]
         return time > last and sailed < self.passage.duration
 
-    def watch(self, statuses: Sequence[Status]) -> None:
-        errors = np.nan_to_num([status.error_m for status in statuses])
-        if self._knots[0][2] < _STALLED:
+    def watch(self, now: float, statuses: Sequence[Status]) -> None:
+        errors = np.nan_to_num([status.slow_error_m for status in statuses])
+        behind = errors > _SLOWS_FROM * self._allowed
+        spent = np.array(
+            [any(np.abs(of.thrust) >= _SATURATED * of.thrust_limit) for of in statuses]
+        )
+        if self._knots[0][2] > _SLOW:
+            self._brisk_at = now
+        elif now > self._brisk_at + _PATIENCE:
             # An error that slowing has not cured, with thrust to spare, is a steady offset.
-            spare = [all(np.abs(of.thrust) < _SATURATED * of.thrust_limit) for of in statuses]
-            self._allowed[spare & (errors > _SLOWS_FROM * self._allowed)] *= _RELENT
-            self._allowed = np.minimum(self._allowed, _MOST_RELENT * self._allowance)
+            enough = np.minimum(errors / _SLOWS_FROM, _MOST_OFFSET * self._allowance)
+            self._allowed, self._brisk_at = np.where(behind & ~spent, enough, self._allowed), now
+        # Remember what a boat makes at full thrust, or the fleet would keep running away from it.
+        planned = np.abs(points_of(self.passage.at(np.array([self.progress(now)]))[1][0]))
+        made = np.array([math.hypot(*status.state[3:5]) for status in statuses]) / (planned + 1e-9)
+        bearable = max(_BELOW_ITS_BEST * made[behind & spent].min(initial=math.inf), _STALLED)
+        self._ceiling = min(self._ceiling + _RETRY, (self._ceiling + bearable) / 2, 1.0)
         worst = (errors / self._allowed).max()
-        self._wanted = float(np.interp(worst, (_SLOWS_FROM, _HALTS_AT), (1.0, 0.0)))
+        self._wanted = float(np.interp(worst, (_SLOWS_FROM, _HALTS_AT), (self._ceiling, 0.0)))
 
     def knots(self, now: float, fixed: float, last: float) -> tuple[Array, Array, Array, bool]:
         """Times, poses, rates, and whether they reach the end. Up to `fixed` they are as before."""

@@ -16,14 +16,12 @@ from carleman_rl_ros.fleet.scenario import Scenario
 
 _OF_LIMIT = 0.8  # of the thrust; the rest is for feedback and weather
 _OF_SPEED_LIMIT = 0.85
-_WAVE_PEAK = 3.0  # times the RMS
 
 
-def allowance(scenario: Scenario, models: Sequence[BoatModel] = ()) -> float:
+def allowance(scenario: Scenario) -> float:
     """How far a boat may be from its reference, in m. The fleet slows to keep that true."""
-    waves = max((model.sea.translation.size for model in models), default=0.0)
     scale = max(0.1 * (scenario.safety.min_distance or 0), 0.04 * scenario.learner.region)
-    return 1.5 * scenario.mission.position_tolerance + scale + _WAVE_PEAK * waves
+    return 1.5 * scenario.mission.position_tolerance + scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +73,7 @@ def _figures(
     linear = np.maximum(np.diag(gain[:, 3:] + resistance[:, LINEAR]), 1e-9)
     quadratic = np.maximum(np.diag(resistance[:, DRAG]), 0.0)
     cruise, _, turning = 2 * pull / (linear + np.sqrt(linear**2 + 4 * quadratic * pull))
-    swell, fastest = model.sea.translation, scenario.safety.speed_limit or math.inf
-    fastest = max(
-        _OF_SPEED_LIMIT * fastest - _WAVE_PEAK * swell.size * swell.frequency, fastest / 4
-    )
+    fastest = _OF_SPEED_LIMIT * (scenario.safety.speed_limit or math.inf)
     stopping = stopping_figures(model.inertia, limit, model.lag + model.delay)
     most, quickest = _OF_LIMIT * limit, (linear / model.inertia).max()
     usual = np.minimum(pull, most)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from carleman_rl_ros.learning.plants.simulator import advance
 _HOLD, _LONGEST_HOLD = 0.3, 0.5  # of the fastest time constant, and s
 _MOST_THRUSTS, _MOST_STEPS = 15_000, 2500  # beyond them a planned move is quicker to find
 _LOOK_EVERY = 8  # steps
+_WAVE_PEAK = 2.5  # times the RMS
 _PARTING = 0.1  # m/s; the guards leave boats alone that draw apart
 
 
@@ -40,7 +42,16 @@ class Pilotage:
     def of(cls, scenario: Scenario, gain: Gain, rows: Sequence[Rows], limits: Array) -> Pilotage:
         models = [part.model for part in rows]
         handling = Handling.of(scenario, gain, models, limits)
-        return cls(scenario, rows, limits, handling, allowance(scenario, models))
+        return cls(scenario, rows, limits, handling, allowance(scenario))
+
+    def in_waves(self, size: float, speed: float) -> Pilotage:
+        """The guards see the waves' motion, of this RMS in m and m/s, so it needs room too."""
+        handling = self.handling
+        sway = _WAVE_PEAK * math.hypot(size, speed * handling.reaction.max())
+        fastest = np.maximum(handling.fastest - _WAVE_PEAK * speed, handling.fastest / 4)
+        return replace(
+            self, handling=replace(handling, fastest=fastest), allowance=self.allowance + sway
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +83,7 @@ def own_tracks(
     turns = scenario.targets[:, 2] - targets[:, 2]
     x = np.zeros((model.size, 1))
     x[: 6 * count, 0] = np.concatenate(list(map(error_state, states, targets)))
+    last, within = x[: 6 * count].reshape(count, 6), (1 - scenario.mission.period / step) / 2
     seen, home = [], points_of(targets)
     leeway = np.abs(points_of(states) - home) + scenario.mission.position_tolerance
     leeway[~staying] = np.inf
@@ -80,7 +92,9 @@ def own_tracks(
         with np.errstate(all="ignore"):
             for errors in block:
                 errors[:] = x[: 6 * count].reshape(count, 6)
-                shared = as_shared(errors, turns)
+                # A step is longer than the period, so its thrust is that of a moment within it.
+                shared = as_shared(errors + within * (errors - last), turns)
+                last = errors.copy()
                 pairs = zip(pilotage.rows, turns, strict=True)
                 pulls = [rows.thrust(shared, turn) for rows, turn in pairs]
                 thrust = np.clip(pulls, -pilotage.limits, pilotage.limits)

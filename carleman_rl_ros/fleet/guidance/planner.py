@@ -87,9 +87,14 @@ def require_reachable(scenario: Scenario, aim: Aim, poses: Array) -> None:
         if aim.zones.meets_obstacle(pose):
             reason = f"{name} is inside a zone that it excludes. Bring it out first."
             raise Refusal(OrderCode.INSIDE_OBSTACLE, reason)
-    connected = Water(chart, (), beam, margin, ends).connects(*ends)
+    water = Water(chart, (), beam, margin, ends)
+    connected = water.connects(*ends) | ~water.touches(*ends)
     if not connected.all():
         raise _unreachable(scenario, aim, margin, int(connected.argmin()))
+    waypoints = aim.legs.waypoints[:-1] if aim.legs else np.empty(0)
+    if len(waypoints) and not (joined := water.connects(ends[0, :1], waypoints)).all():
+        reason = f"no open water leads to its waypoint at {spoken(waypoints[joined.argmin()])}."
+        raise Refusal(OrderCode.UNREACHABLE, f"{reason} Move it, or what is in the way.")
 
 
 def plan(pilotage: Pilotage, aim: Aim, situation: Situation, *, may_sail_own: bool = True) -> Plan:
@@ -97,7 +102,7 @@ def plan(pilotage: Pilotage, aim: Aim, situation: Situation, *, may_sail_own: bo
     scenario, sailing = pilotage.scenario, list(situation.sailing)
     if aim.legs:
         pose = formation.pose_of(situation.rest[sailing], aim.layout[sailing])
-        aim = aim.along(aim.legs.ahead_of(pose), pose)
+        aim = replace(aim, legs=aim.legs.ahead_of(pose))
     errors = situation.rest - aim.targets
     there = np.abs(points_of(errors)) < pilotage.allowance / 2
     there &= np.abs(wrap(errors[:, 2])) < scenario.mission.heading_tolerance

@@ -23,22 +23,27 @@ _EASING_TIME = 1.3  # s, over which a turn sets in
 
 @dataclass(frozen=True, eq=False)
 class Legs:
-    """The waypoints that are still ahead, and the speed up to each. `near` counts as there."""
+    """The waypoints that are still ahead, and the speed up to each. `near` counts as there.
+
+    The formation ends on the `heading` of the last leg as it was ordered, whatever befalls it.
+    """
 
     waypoints: Array
     speeds: Array
     turn_radius: float | None
     near: float
+    heading: float = 0.0
 
     @classmethod
-    def of(cls, route: Route, scenario: Scenario, allowance: float) -> Legs:
+    def of(cls, route: Route, pose: Array, scenario: Scenario, allowance: float) -> Legs:
         points = points_of(np.array(route.waypoints, dtype=float))
         speeds = np.broadcast_to(route.speed or scenario.usual_speed, len(points))
         distinct = np.append(True, np.abs(np.diff(points)) > 1e-6)
         points, speeds = points[distinct], speeds[distinct]
         kept = _corners(points, speeds, allowance / 2)
         radius = scenario.route.turn_radius if route.turn_radius is None else route.turn_radius
-        return cls(points[kept], speeds[kept], radius, 2 * allowance)
+        legs = cls(points[kept], speeds[kept], radius, 2 * allowance)
+        return replace(legs, heading=float(wrap(legs.ahead_of(pose).courses(pose)[-1])))
 
     def after(self, passed: int) -> Legs:
         passed = min(passed, len(self.waypoints) - 1)
@@ -55,9 +60,9 @@ class Legs:
         first = np.angle(legs[0]) if abs(legs[0]) > self.near else pose[2]
         return np.unwrap([pose[2], first, *np.angle(legs[1:])])[1:]
 
-    def end(self, pose: Array) -> Array:
-        last = self.waypoints[-1]
-        return np.array([last.real, last.imag, wrap(self.ahead_of(pose).courses(pose)[-1])])
+    @property
+    def end(self) -> Array:
+        return np.array([self.waypoints[-1].real, self.waypoints[-1].imag, self.heading])
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +95,8 @@ def track_of(legs: Legs, pose: Array, reach: float, step: float, wait: float) ->
         places.append(corner + cut * np.exp(1j * course) * (arc - 1))
         headings.append(course + turned)
         ends.append(sum(map(len, places)) - 1 - len(turned) // 2)
-    place, heading = (
-        np.concatenate([*places, points[-1:]]),
-        np.concatenate([*headings, courses[-1:]]),
-    )
+    place = np.concatenate([*places, points[[-1, -1]]])
+    heading = np.concatenate([*headings, np.unwrap([courses[-1], legs.heading])])
     gone = wait + np.append(0, np.cumsum(np.abs(np.diff(place)) + reach * np.abs(np.diff(heading))))
     even = np.linspace(0, gone[-1], max(math.ceil(gone[-1] / step), 40) + 1)
     poses = np.column_stack([np.interp(even, gone, of) for of in (place.real, place.imag, heading)])

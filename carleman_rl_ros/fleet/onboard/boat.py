@@ -125,6 +125,9 @@ class OnboardBoat:
             status.state = pilot.measurement.state
             error = error_state(status.state, pilot.guidance.target)
             status.error_m, status.error_rad = math.hypot(error[0], error[1]), float(error[THETA])
+            status.slow_error_m = math.dist(pilot.navigation.motion[:2], status.target[:2])
+            swell = pilot.navigation.sea.translation
+            status.waves = np.array([swell.size, swell.size * swell.frequency])
 
     def cut_thrust(self, now: float, cause: Cause, reason: str) -> None:
         """Zero thrust between two periods, or after the last."""

@@ -53,7 +53,8 @@ class Control:
     ) -> None:
         self._scenario, self._boat, self._navigation = scenario, boat, navigation
         self.gains, self.inbox = GainStore(scenario, boat), Inbox(len(scenario.boats))
-        self.explorer = Explorer(scenario.learner, facts, scenario.rng(_EXPLORATION_STREAM, boat))
+        rng = scenario.rng(_EXPLORATION_STREAM, boat)
+        self.explorer = Explorer(scenario.learner, facts, rng, scenario.safety.speed_limit)
         self.missed: list[int] = []
 
     def sail(self, error: Array, guidance: Guidance) -> Array:

@@ -21,6 +21,7 @@ _HEADING_SWING = 1.6  # the same in rad
 _WIDEST = 6.0  # m; a larger radius allows drift, but asks for no more speed
 _SHARE_OF_LIMIT = 0.35  # RMS, which leaves the feedback room
 _LOOK_AHEAD = 2.0  # s
+_FADING_SPEEDS = (0.35, 0.7)  # of the speed limit
 _SPEED_PER_METRE, _SPEED_MEMORY = 0.06, 5.0  # the RMS speed sought for a radius, and over how long
 _MOST_BOOST = 4.0
 _TRIM_TIME = 20.0  # s
@@ -69,8 +70,14 @@ class InertiaGauge:
 class Explorer:
     """Station keeping and excitation, both scaled to the vessel."""
 
-    def __init__(self, settings: Learner, facts: VesselFacts, rng: np.random.Generator) -> None:
-        self._settings, self._limit = settings, facts.thrust_limit
+    def __init__(
+        self,
+        settings: Learner,
+        facts: VesselFacts,
+        rng: np.random.Generator,
+        speed_limit: float | None = None,
+    ) -> None:
+        self._settings, self._limit, self._speed_limit = settings, facts.thrust_limit, speed_limit
         self._signal = SumOfSines(3, _BAND, rng)
         self._wide_signal = SumOfSines(3, _WIDE_BAND, rng, _WIDE_SINES)
         self._adapted_size: Array | None = None
@@ -136,11 +143,13 @@ class Explorer:
         self._trim = np.zeros(3)
 
     def excitation(self, time: float, offset: Array, state: Array) -> Array:
-        """The signal `time` seconds in. It fades out as the boat heads for the radius."""
+        """The signal `time` seconds in. It fades out near the radius and the speed limit."""
         radius, size = self._settings.exploration_radius, self._size()
         ahead = offset[:2] + _LOOK_AHEAD * turned(state[3:5], state[THETA])
         reach = max(np.hypot(*ahead), np.hypot(*offset[:2])) / radius
         size[:2] *= np.clip((0.8 - reach) / 0.3, 0.0, 1.0)
+        if self._speed_limit:
+            size[:2] *= np.interp(np.hypot(*state[3:5]) / self._speed_limit, _FADING_SPEEDS, (1, 0))
         if self._found:  # at the higher speeds, the Munk moment may overpower the thrusters
             size[:2] *= np.clip(_MOST_YAW - abs(offset[THETA] + _LOOK_AHEAD / 2 * state[5]), 0, 1)
         return size * min(time, 1.0) * self._signal(time)

@@ -34,6 +34,7 @@ class _Issued:
     sequence: int
     arrives: bool
     free: bool
+    issued_at: float
     sent_at: float = -math.inf
 
 
@@ -61,6 +62,13 @@ class Dispatch:
     def unconfirmed(self) -> list[int]:
         issued = self._issued.items()
         return [boat for boat, of in issued if self._sailing[boat].reference != of.sequence]
+
+    @property
+    def overdue(self) -> list[int]:
+        """Those that have not confirmed a reference while another ran out."""
+        return [
+            boat for boat in self.unconfirmed if self._now - self._issued[boat].issued_at > HORIZON
+        ]
 
     @property
     def at_rest(self) -> bool:
@@ -117,7 +125,7 @@ class Dispatch:
             self.governor = None
             return
         self._extended_at = now
-        governor.watch([self._sailing[boat] for boat in self._boats])
+        governor.watch(now, [self._sailing[boat] for boat in self._boats])
         times, poses, rates, arrives = governor.knots(now, now + _ON_ITS_WAY, now + HORIZON)
         for column, boat in enumerate(self._boats):
             course = Course(times, poses[:, column], rates[:, column])
@@ -146,7 +154,7 @@ class Dispatch:
             return
         self._sequence += 1
         ticket = self._sailing[boat].plan_ticket
-        self._issued[boat] = _Issued(course, ticket, self._sequence, arrives, free)
+        self._issued[boat] = _Issued(course, ticket, self._sequence, arrives, free, self._now)
 
 
 def _lies_at(state: Array, pose: Array, near: float) -> bool:

@@ -16,6 +16,7 @@ from carleman_rl_ros.fleet.geometry import points_of
 from carleman_rl_ros.fleet.guidance.aim import Aim, resolved
 from carleman_rl_ros.fleet.guidance.course import Course
 from carleman_rl_ros.fleet.guidance.governor import Governor
+from carleman_rl_ros.fleet.guidance.handling import allowance
 from carleman_rl_ros.fleet.guidance.own_tracks import Pilotage
 from carleman_rl_ros.fleet.guidance.planner import Plan, Situation, plan, require_reachable
 from carleman_rl_ros.fleet.messages import Reference, Status
@@ -92,6 +93,8 @@ class Navigator:
         names = self._scenario.names
         if not self._pilotage:
             return "the fleet has no gain yet"
+        if deaf := self.dispatch.overdue:
+            return f"{names[deaf[0]]} does not confirm its reference; check its network"
         idle = [name for boat, name in enumerate(names) if boat not in self._sailing]
         if idle and not self._blocked:
             who = ", ".join(idle[:4]) + " does" if self._sailing else "the fleet does"
@@ -102,7 +105,8 @@ class Navigator:
         """An order's state, and the metres and seconds that remain of it."""
         if task is not self.book.current:
             return OrderState.PLANNING, math.nan, math.nan
-        state = OrderState.WAITING if self._blocked or not self._sailing else OrderState.UNDER_WAY
+        stuck = self._blocked or self.dispatch.overdue or not self._sailing
+        state = OrderState.WAITING if stuck else OrderState.UNDER_WAY
         plan, governor = self.plan, self.dispatch.governor
         if plan and plan.passage and (governor or self._sets_out):
             sailed = governor.progress(self._now) if governor else 0.0
@@ -121,6 +125,8 @@ class Navigator:
     def step(self, now: float, pilotage: Pilotage | None, sailing: dict[int, Status]) -> None:
         """`sailing` has the boats that follow their gain, and `pilotage` that gain."""
         sailing, before = sailing if pilotage else {}, self._sailing
+        if pilotage and any(status.waves[0] for status in sailing.values()):
+            pilotage = pilotage.in_waves(*np.max([status.waves for status in sailing.values()], 0))
         self._last_ends |= self.dispatch.ends()
         self._now, self._pilotage, self._sailing = now, pilotage, sailing
         self.dispatch.update(now, sailing)
@@ -283,7 +289,7 @@ class Navigator:
             and not dispatch.unconfirmed
         ):
             handling, self._sets_out = pilotage.handling[plan.boats], False
-            governor = Governor(plan.passage, handling, pilotage.allowance, self._now)
+            governor = Governor(plan.passage, handling, allowance(self._scenario), self._now)
             dispatch.set_out(governor, plan.boats)
         if dispatch.governor:
             dispatch.extend(pilotage.handling)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from carleman_rl_ros.fleet.charts.orders import Order, Refusal
@@ -37,6 +37,7 @@ class OrderBook:
     def __init__(self, scenario: Scenario, events: EventLog, fail: Callable[[str], None]) -> None:
         self._events, self._fail = events, fail
         self.current: Task | None = Task(Order())
+        self.fell_short = False  # the fleet holds, but not where it was last sent
         self.waiting: deque[Task] = deque()
         self._voyage = deque(map(Task, scenario.voyage))
         self.history: deque[dict[str, Any]] = deque(maxlen=_MOST_REMEMBERED)
@@ -61,12 +62,11 @@ class OrderBook:
         if task.on_end:
             self._voyage.clear()
         self.end(OrderCode.REPLACED, f"It was replaced by the order: {task.order}.")
-        self.current = task
+        self.current, self.fell_short = task, False
         self._events.note(f"order accepted: {task.order}{remark}", EventCode.ORDER_ACCEPTED)
         waypoints = (origin, *aim.legs.waypoints) if aim.legs else ()
         entry = {"order": str(task.order), "time": self._events.now(), "targets": aim.targets}
         entry["waypoints"] = [[float(point.real), float(point.imag)] for point in waypoints]
-        entry["zones"] = asdict(aim.zones)
         self.history.append(entry | {"ended": None, "code": None})
 
     def refuse(self, task: Task, refusal: Refusal) -> None:
@@ -90,6 +90,7 @@ class OrderBook:
             self.history[-1] = self.history[-1] | {"ended": self._events.now(), "code": code.value}
             if code is not OrderCode.REPLACED:
                 self._events.note(f"order ended: {task.order}. {text}", EventCode.ORDER_ENDED)
+        self.fell_short = code.blames_order or code is OrderCode.TIMED_OUT
         if code is not OrderCode.ARRIVED:
             self._voyage.clear()
         elif self._voyage and not self.waiting:
@@ -108,4 +109,5 @@ class OrderBook:
             task.on_end(code, text)
         elif code.blames_order:
             self._voyage.clear()
+            self.fell_short = True
             self._fail(f"The fleet cannot carry out {task.order}. {text}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from carleman_rl_ros.fleet.onboard.links import states_in
@@ -67,4 +68,5 @@ def run_summary(
         "run": options,
         "settings": scenario.document(),
         "orders": list(coordinator.navigator.book.history),
+        "zones": asdict(coordinator.navigator.aim.zones),
     }

@@ -15,6 +15,7 @@ from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.fleet.codes import Phase
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
+from carleman_rl_ros.fleet.messages import Reference
 from carleman_rl_ros.fleet.models.batches import Batch
 from carleman_rl_ros.fleet.onboard.boat import OnboardBoat, Vessel
 from carleman_rl_ros.fleet.scenario import Scenario
@@ -42,7 +43,8 @@ class SimulatedMission(SimulatedFleet):
     """The classes that the nodes run, with every message handed straight over.
 
     `drivers` stand in for the simulated hulls. Whoever gives them moves their vessels on between
-    steps, and calls the coordinator's `start`.
+    steps, and calls the coordinator's `start`. With `stay` the mission is never over, and
+    `coordinator.navigator` takes further orders.
     """
 
     def __init__(
@@ -52,6 +54,8 @@ class SimulatedMission(SimulatedFleet):
         recorder: Recorder | None = None,
         say: Callable[[str], None] = lambda _: None,
         drivers: Sequence[Vessel] = (),
+        *,
+        stay: bool = False,
     ) -> None:
         super().__init__(scenario if drivers else as_simulated(scenario))
         self._saved, self._recorder = gain, recorder
@@ -63,7 +67,7 @@ class SimulatedMission(SimulatedFleet):
         self.pilots = [boat.pilot for boat in self.boats]
         events, learns = EventLog(self._clock, say), gain is None
         self.coordinator = Coordinator(
-            self.scenario, events, PromptWorker(), learns=learns, stay=False, clock=self._clock
+            self.scenario, events, PromptWorker(), learns=learns, stay=stay, clock=self._clock
         )
         self._learning = FleetLearning(self.scenario, self._on_progress)
         self._final, self._offered = first_final_version(scenario), 0
@@ -130,8 +134,8 @@ class SimulatedMission(SimulatedFleet):
 
     def _confer(self) -> None:
         coordinator = self.coordinator
-        for number, boat in enumerate(self.boats):
-            coordinator.hear_status(number, boat.status())
+        for number in range(len(self.boats)):
+            self._report(number)
         if coordinator.step() and coordinator.release.in_use.gain and self._recorder:
             self._recorder.save_gain(coordinator.release.in_use.gain)
         command = coordinator.command()
@@ -143,10 +147,16 @@ class SimulatedMission(SimulatedFleet):
         coordinator = self.coordinator
         while True:
             for number, reference in coordinator.guide(self._clock()):
-                self.boats[number].hear_reference(reference, self._clock())
-                coordinator.hear_status(number, self.boats[number].status())
+                self._refer(number, reference)
             if not coordinator.navigator.is_planning:
                 return
+
+    def _report(self, boat: int) -> None:
+        self.coordinator.hear_status(boat, self.boats[boat].status())
+
+    def _refer(self, boat: int, reference: Reference) -> None:
+        self.boats[boat].hear_reference(reference, self._clock())
+        self._report(boat)
 
     def _offer_next(self) -> None:
         in_rounds = not (self._saved or self.coordinator.release.sailing)

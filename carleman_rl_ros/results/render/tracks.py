@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
+from scipy.spatial.distance import pdist
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.output import atomic_path
@@ -96,7 +97,8 @@ def draw_water(axes: Any, record: RunRecord) -> float:
     places = [track.states[:, :2] for track in record.tracks.values()]
     places += [target[None, :2] for target in record.targets.values()]
     centre, side = style.square_view(np.concatenate([np.empty((0, 2)), *places]))
-    length = style.hull_length(side, len(record.names))
+    apart = pdist(np.reshape(list(record.targets.values()), (-1, 3))[:, :2]).min(initial=np.inf)
+    length = min(style.hull_length(side, len(record.names)), max(0.6 * apart, side / 40))
     x, y = centre[:, None] + [-side / 2, side / 2]
     axes.set(xlim=x, ylim=y, aspect="equal", facecolor=style.WATER)
     axes.set(xlabel="x, east (m)", ylabel="y, north (m)")
@@ -157,12 +159,17 @@ def draw_map(axes: Any, record: RunRecord) -> None:
 
 
 def draw_errors(distance: Any, heading: Any, record: RunRecord) -> None:
-    draw_signal(distance, record, "Distance from target (m)", lambda track: track.error_m)
+    led = _is_led(record)
+    title = f"Distance from {'reference' if led else 'target'} (m)"
+    draw_signal(distance, record, title, lambda track: track.error_m)
     draw_signal(
         heading, record, "Heading error (°)", lambda track: np.degrees(abs(track.error_rad))
     )
     distance.set_ylim(0, 1.05 * distance.get_ylim()[1])
     heading.set(ylim=(0, 185), yticks=range(0, 181, 45), xlabel="time (s)")
+    for axes, least in ((distance, 0.1), (heading, 1.0)) if led else ():  # errors are small then
+        axes.set_yscale("symlog", linthresh=least, linscale=0.5)
+        axes.yaxis.set_major_formatter("{x:g}")
 
 
 def draw_signal(axes: Any, record: RunRecord, title: str, pick: Callable[[Track], Array]) -> None:
@@ -198,17 +205,19 @@ def _references(track: Track) -> Array:
     return places
 
 
+def _is_led(record: RunRecord) -> bool:
+    moves = (np.diff(_references(track), axis=0) for track in record.tracks.values())
+    return any((np.abs(move) > 0).any() for move in moves)
+
+
 def _key(record: RunRecord) -> list[Line2D]:
     grey = style.MUTED
-    led = any(
-        (np.diff(_references(track), axis=0) ** 2 > 0).any() for track in record.tracks.values()
-    )
     routed = any(order["waypoints"] for order in record.orders)
     return [
         Line2D([], [], color=grey, marker="o", mfc=style.PAPER, ls=(0, (1, 1)), label="exploring"),
         Line2D([], [], color=grey, linewidth=2, label="sailing"),
         Line2D([], [], color=grey, linewidth=0.9, linestyle="--", label="target"),
         Line2D([], [], color=style.LINK, linewidth=0.7, label="link"),
-        *[Line2D([], [], **_REFERENCE, label="reference")] * led,
+        *[Line2D([], [], **_REFERENCE, label="reference")] * _is_led(record),
         *[Line2D([], [], **_ROUTE, label="route")] * routed,
     ]

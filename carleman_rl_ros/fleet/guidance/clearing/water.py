@@ -64,14 +64,14 @@ class Water:
         return offsets
 
     def connects(self, starts: Array, ends: Array) -> Array:
-        """Whether open water joins each pair, or the straight way is clear."""
+        """Whether open water joins each pair."""
         basins = shapely.get_parts(self._open)[:, None]
-        if not self._shores or not len(basins):
-            return ~self.touches(starts, ends)
+        if self._open.is_empty:
+            return np.zeros(len(ends), bool)
         first, last = (
             shapely.distance(basins, _points(at)).argmin(axis=0) for at in (starts, ends)
         )
-        return np.asarray((first == last) | ~self.touches(starts, ends))
+        return np.asarray(first == last)
 
     def way(self, start: complex, end: complex) -> Array | None:
         """The corners of the shortest way, with both its ends."""

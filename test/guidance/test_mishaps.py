@@ -1,0 +1,155 @@
+"""Orders when boats stop, fall silent or are taken over, and when the coordinator is lost."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from guidance.voyages import SQUARE, Voyage, tugs
+
+from carleman_rl_ros.fleet import Route
+from carleman_rl_ros.fleet.codes import Cause, OrderCode, OrderState
+from carleman_rl_ros.fleet.messages import Reference
+from carleman_rl_ros.fleet.shore.coordinator import Coordinator
+from carleman_rl_ros.fleet.shore.dispatch import HORIZON
+from carleman_rl_ros.fleet.worker import PromptWorker
+
+APART = {"min_distance": 4}
+COLUMN = [[0, 0, 0], [-10, 0, 0]]
+EAST = Route(((45, 0),), 1.0)
+
+
+def under_way(targets=COLUMN, **keys):
+    voyage = Voyage(tugs(targets, safety=APART, **keys)).formed_up()
+    ends = voyage.give(route=EAST)
+    return voyage.wait(10), ends
+
+
+def take_over(voyage, boat):
+    voyage.vessels[boat].takeovers += 1
+
+
+def test_an_order_never_starts_a_stopped_fleet_and_is_sailed_after_the_start():
+    voyage, first = under_way(simulation={"current": [0, 0.2]})
+    voyage.call(voyage.coordinator.stop)
+    second = voyage.wait(0.2).give(goal=(0, 0))
+    for _ in range(150):
+        assert not any(pilot.last_thrust.any() for pilot in voyage.wait(0.1).pilots)
+    assert first[0][0] is OrderCode.REPLACED
+    assert voyage.navigator.progress(voyage.task)[0] is OrderState.WAITING
+    assert "fleet/start" in voyage.navigator.waits_for
+    voyage.call(voyage.coordinator.start)
+    assert voyage.until(lambda: second).is_at([[5, 0, 0], [-5, 0, 0]])
+    assert (second[0][0], voyage.halts) == (OrderCode.ARRIVED, set())
+
+
+def test_a_boat_that_is_taken_over_is_an_obstacle_and_later_rejoins():
+    voyage, ends = under_way()
+    take_over(voyage, 0)
+    voyage.until(lambda: voyage.poses[1, 0] > 39.9)
+    assert (voyage.poses[0, 0] < 20, ends) == (True, [])
+    voyage.call(voyage.coordinator.start)
+    assert voyage.until(lambda: ends).is_at([[50, 0, 0], [40, 0, 0]])
+    assert (voyage.least_apart > 4, voyage.halts) == (True, set())
+
+
+def test_a_boat_that_lies_on_anothers_place_is_waited_for_and_refuses_new_orders_there():
+    voyage = Voyage(tugs([[0, 0, 0], [20, 0, 0], [-20, 0, 0]], safety=APART)).formed_up()
+    take_over(voyage, 1)
+    voyage.wait(1)
+    code, text = voyage.carry_out(goal=(20, 0))
+    assert (code, "cannot get past boat2" in text) == (OrderCode.BLOCKED, True)
+    ends = voyage.give(goal=(10, 10), boat="boat1")
+    voyage.wait(1).vessels[1].slow[:2] = 11, 10
+    voyage.wait(30)
+    assert (ends, voyage.navigator.progress(voyage.task)[0]) == ([], OrderState.WAITING)
+    voyage.vessels[1].slow[:2] = 30, 10
+    voyage.until(lambda: ends)
+    assert ends[0][0] is OrderCode.ARRIVED
+    assert voyage.least_apart > 4
+
+
+def test_a_silent_boat_comes_to_rest_and_is_sailed_around():
+    voyage, ends = under_way()
+    voyage.mute = voyage.deaf = {0}
+    voyage.until(lambda: voyage.poses[1, 0] > 39.9)
+    assert voyage.speeds[-1, 0] < 0.05
+    voyage.mute = voyage.deaf = set()
+    assert voyage.until(lambda: ends).is_at([[50, 0, 0], [40, 0, 0]])
+    assert (voyage.least_apart > 4, voyage.halts) == (True, set())
+
+
+def test_the_fleet_waits_in_formation_for_a_boat_that_gets_no_reference():
+    voyage, ends = under_way()
+    voyage.deaf = {0}
+    voyage.wait(30)
+    assert voyage.speeds[-1].max() < 0.02
+    assert voyage.poses[:, 0] @ [1, -1] == pytest.approx(10, abs=0.7)
+    assert "boat1" in voyage.navigator.waits_for
+    voyage.deaf = set()
+    assert voyage.until(lambda: ends).is_at([[50, 0, 0], [40, 0, 0]])
+
+
+def test_lost_messages_do_not_hold_a_route_up():
+    (lossy, ends), (sound, _) = under_way(), under_way()
+    lossy.loss = 0.3
+    lossy.until(lambda: ends)
+    assert lossy.time < sound.formed_up().time + 2
+    assert np.abs(np.array(lossy.states)[:, :, 1]).max() < 0.2
+
+
+def test_with_the_coordinator_lost_boats_come_to_rest_and_a_new_one_holds_them_there():
+    voyage, _ = under_way()
+    before = voyage.poses
+    for _ in range(200):
+        voyage.tick()
+    rest = np.array([vessel.slow for vessel in voyage.vessels])
+    assert np.abs(rest[:, 3:]).max() < 0.02
+    assert rest[:, 0] - before[:, 0] == pytest.approx([HORIZON + 1.5] * 2, abs=0.7)
+    old = voyage.coordinator
+    voyage.coordinator = Coordinator(
+        old.scenario, old.events, PromptWorker(), learns=False, clock=voyage._clock
+    )
+    voyage.navigator, voyage._offered = voyage.coordinator.navigator, 0
+    assert voyage.wait(20).coordinator.mission.status.value == "done"
+    assert np.abs(voyage.poses - rest[:, :3]).max() < 0.2
+
+
+def test_a_boat_takes_only_sound_references_of_its_coordinator_and_ticket():
+    voyage = Voyage(tugs(SQUARE[:1], safety=APART)).formed_up()
+    boat, status = voyage.boats[0], voyage.boats[0].status()
+    good = Reference(status.coordinator, status.plan_ticket, 99, 0.0, [0.0], [9, 9, 0], [0, 0, 0])
+    changes = [
+        {"run": 7}, {"plan_ticket": 7}, {"sequence": status.reference}, {"now": np.nan},
+        {"poses": [np.nan, 0, 0]}, {"poses": [1, 2]}, {"rates": [1, 0, 0]},
+        {"times": [], "poses": [], "rates": []},
+        {"times": [1.0, 1.0], "poses": [0] * 6, "rates": [0] * 6},
+    ]  # fmt: skip
+    for change in changes:
+        boat.hear_reference(replace(good, **change), voyage.time)
+        assert boat.status().reference == status.reference
+    boat.hear_reference(good, voyage.time)
+    assert boat.status().reference == 99
+
+
+def test_a_boat_that_is_thrown_at_an_obstacle_is_stopped_by_its_guard():
+    obstacles = [{"centre": [17, 5], "radius": 2}]
+    voyage = Voyage(tugs(SQUARE[:1], safety={"obstacles": obstacles})).formed_up()
+    voyage.vessels[0].slow[3] = 3.0
+    assert voyage.wait(15).halts == {Cause.OBSTACLE}
+    assert voyage.least_off_obstacles > 0
+
+
+def test_a_steady_offset_does_not_stall_a_route():
+    keys = {"learner": {"reject_disturbance": False}, "simulation": {"wind": [0, 2.5]}}
+    voyage = Voyage(tugs(SQUARE[:1], **keys)).wait(20)
+    voyage.give(route=EAST)
+    assert voyage.until(lambda: voyage.poses[0, 0] > 44, 200).halts == set()
+
+
+def test_a_boat_that_is_held_fast_holds_the_fleet_up():
+    voyage, ends = under_way()
+    aground = voyage.vessels[0].slow * [1, 1, 1, 0, 0, 0]
+    for _ in range(1200):
+        voyage.vessels[0].slow = aground.copy()
+        voyage.step()
+    assert (voyage.least_apart > 4, voyage.halts, ends) == (True, set(), [])

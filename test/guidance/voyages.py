@@ -1,0 +1,122 @@
+"""A fleet in one process that takes orders, on a network that the test can break."""
+
+import math
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import shapely
+from scipy.spatial.distance import pdist
+
+from carleman_rl_ros.fleet import Order, learn_fleet, load_fleet_gain, read_scenario
+from carleman_rl_ros.fleet.codes import HALTS
+from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
+from carleman_rl_ros.learning import save_gain
+
+SQUARE = [[5, 5, 0], [5, -5, 0], [-5, -5, 0], [-5, 5, 0]]
+_FOLDER = tempfile.TemporaryDirectory()
+
+
+def box(west, south, east, north):
+    return [[west, south], [east, south], [east, north], [west, north]]
+
+
+def tugs(targets=SQUARE, starts=None, **keys):
+    pairs = enumerate(zip(starts or targets, targets, strict=True), 1)
+    boats = [{"name": f"boat{n}", "start": start, "target": end} for n, (start, end) in pairs]
+    usual = {
+        "boats": boats,
+        "simulation": {"thrust_limit": 20},
+        "mission": {"period": 0.1, "dwell": 1},
+        "learner": {"refine": False, "method": "model", "exploration_time": 1},
+    }
+    return read_scenario(
+        usual
+        | {key: usual.get(key, {}) | v if isinstance(v, dict) else v for key, v in keys.items()}
+    )
+
+
+@cache
+def gain_file(count):
+    """Of tugboats whose target headings are all 0."""
+    path = Path(_FOLDER.name) / f"{count}.json"
+    save_gain(learn_fleet(tugs(SQUARE[:count])), path)
+    return path
+
+
+class Voyage(SimulatedMission):
+    """Nothing is heard of the boats in `mute`, and no reference reaches those in `deaf`."""
+
+    def __init__(self, scenario, gain=None):
+        gain = gain or load_fleet_gain(gain_file(len(scenario.boats)), scenario)
+        super().__init__(scenario, gain, stay=True)
+        self.navigator = self.coordinator.navigator
+        self.mute, self.deaf, self.loss = set(), set(), 0.0
+        self.states, self.references, self.halts = [], [], set()
+        self._rng = np.random.default_rng(0)
+
+    def step(self):
+        super().step()
+        self.states.append([vessel.slow.copy() for vessel in self.vessels])
+        self.references.append([pilot.guidance.target for pilot in self.pilots])
+        self.halts |= {pilot.cause for pilot in self.pilots} & set(HALTS)
+
+    def wait(self, seconds):
+        for _ in range(round(seconds / self.scenario.mission.period)):
+            self.step()
+        return self
+
+    def until(self, condition, seconds=300):
+        deadline = self.time + seconds
+        while not condition():
+            assert self.time < deadline, [event.text for event in self.coordinator.events.latest]
+            self.step()
+        return self
+
+    def formed_up(self):
+        return self.until(lambda: not self.navigator.book.busy)
+
+    def give(self, zones=None, **keys):
+        """Returns a list, which gets the order's code and text at its end."""
+        ends = []
+        self.task = self.navigator.order(Order(**keys), zones, lambda *end: ends.append(end))
+        return ends
+
+    def carry_out(self, zones=None, **keys):
+        ends = self.give(zones, **keys)
+        self.until(lambda: ends)
+        return ends[0]
+
+    def call(self, service):
+        service(lambda *_: None)
+
+    @property
+    def poses(self):
+        return np.array(self.states[-1])[:, :3]
+
+    @property
+    def speeds(self):
+        return np.linalg.norm(np.array(self.states)[:, :, 3:5], axis=2)
+
+    @property
+    def least_apart(self):
+        return min(pdist(np.array(row)[:, :2]).min() for row in self.states)
+
+    @property
+    def least_off_obstacles(self):
+        places = shapely.points(np.array(self.states)[:, :, :2])
+        return shapely.distance(self.scenario.chart.occupied, places).min()
+
+    def is_at(self, poses):
+        errors = self.poses - poses
+        turns = [abs(math.remainder(angle, math.tau)) for angle in errors[:, 2]]
+        return np.hypot(*errors[:, :2].T).max() < 0.1 and max(turns) < 0.05
+
+    def _report(self, boat):
+        if boat not in self.mute and self._rng.random() >= self.loss:
+            super()._report(boat)
+
+    def _refer(self, boat, reference):
+        if boat not in self.deaf and self._rng.random() >= self.loss:
+            super()._refer(boat, reference)
