@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from carleman_rl_ros.files.settings import (
@@ -333,6 +333,7 @@ class ScenarioKeys:
     simulation: Simulation = setting(Section(Simulation), "The simulated world.", Simulation())
     mission: Mission = setting(Section(Mission), "Timing and the end of a run.", Mission())
     safety: Safety = setting(Section(Safety), "When boats stop.", Safety())
+    _: KW_ONLY
     route: Route = setting(RouteKind(), "Sailed once the fleet is on station.", Route())
     orders: tuple[Order, ...] = setting(
         ListOf(OrderKind()), "Carried out after the route, each once the fleet is on station.", ()

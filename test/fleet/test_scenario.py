@@ -38,7 +38,7 @@ def ring_of(count):
         ("topology: all", "topology: rnig", ["topology", "rnig", "'ring'"]),
         ("method: identified", "method: offpolisy", ["learner.method", "'off_policy'"]),
         ("driver: sim, start: [4", "driver: simm, start: [4", ["boats[0].driver", "'sim'"]),
-        ("[4, 3, 3.0]", "[4, 3]", ["boats[0].start", "[4, 3]", "list of 3"]),
+        ("[4, 3, 3.0]", "[4, 3]", ["boats[0].start", "[4, 3]", "[x, y, heading]"]),
         ("seed: 1", "seed: 1\nseed: 2", ["line", "seed", "twice"]),
         ("  mode: central", "\tmode: central", ["line", "spaces"]),
         ("seed: 1", "safety: {min_distance: 8.2}", ["boats[1].start", "boat1", "min_distance"]),

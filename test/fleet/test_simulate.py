@@ -13,10 +13,11 @@ from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.fleet.synthesis.saved_state import LearnerState
 from carleman_rl_ros.learning import save_gain
 
-CROSSING = [
-    {"name": "east", "start": [-5, 0, 0], "target": [5, 0, 0]},
-    {"name": "west", "start": [5, 0.5, 0], "target": [-5, 0.5, 0]},
-]
+ACROSS = [{"name": "east", "start": [-9, 0, 0], "target": [9, 0, 0]}]
+WALLED_OFF = {
+    "geofence": [[-20, -20], [20, -20], [20, 20], [-20, 20]],
+    "obstacles": [{"corners": [[-1, -30], [1, -30], [1, 30], [-1, 30]]}],
+}
 
 
 def test_it_leaves_a_runs_folder_whose_gain_sails_again(tmp_path, capsys):
@@ -47,8 +48,7 @@ def test_it_learns_in_each_way_and_counts_the_links(learner):
     ("changes", "said", "has_gain"),
     [
         ({"boats": 1, "learner": {"exploration_time": 3}}, "not enough excitation", False),
-        ({"boats": CROSSING, "safety": {"min_distance": 3}}, "predicted tracks of east", False),
-        ({"boats": 1, "safety": {"speed_limit": 1}}, "speed_limit", True),
+        ({"boats": ACROSS, "safety": WALLED_OFF}, "east has no way to (9, 0)", True),
     ],
 )
 def test_a_failure_exits_with_1_and_saves_no_gain_that_failed(

@@ -12,8 +12,10 @@ import pytest
 from fleet.fleets import NOISE, STARTS, default_gain
 from graph.fleet_harness import CLI, QUICK, Observer, read_summary, write_scenario
 
+from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.nodes import topics
+from carleman_rl_ros.results.run_reader import RunRecord
 
 
 def formation(*words, cwd=None):
@@ -108,7 +110,10 @@ def test_a_saved_gain_sails_without_exploring_from_a_folder_with_an_awkward_name
     ("changes", "said"),
     [
         ({"learner": {"exploration_time": 3}}, "not enough excitation"),
-        ({"learner": QUICK, "safety": {"speed_limit": 1}}, "speed_limit"),
+        (
+            {"learner": QUICK, "safety": {"speed_limit": 0.02}, "simulation": {"current": [1, 0]}},
+            "speed_limit",
+        ),
     ],
 )
 def test_a_failed_mission_gives_exit_1_and_one_message(tmp_path, changes, said):
@@ -118,17 +123,19 @@ def test_a_failed_mission_gives_exit_1_and_one_message(tmp_path, changes, said):
     assert said in message
 
 
-def test_tracks_that_would_cross_are_reported_before_the_boats_sail(tmp_path):
+def test_boats_whose_tracks_would_cross_keep_clear_as_in_one_process(tmp_path):
     boats = [
         {"name": "east", "start": [-5, 0, 0], "target": [5, 0, 0]},
         {"name": "west", "start": [5, 0.5, 0], "target": [-5, 0.5, 0]},
     ]
     path = write_scenario(tmp_path, boats=boats, learner=QUICK, safety={"min_distance": 3})
-    result = formation(path, "--out", tmp_path)
-    assert result.returncode == 1
-    assert "predicted tracks of east and west" in result.stderr
-    assert "sail" not in {row["phase"] for row in rows(tmp_path)}
-    assert not (tmp_path / "gain.json").exists()
+    assert formation(path, "--out", tmp_path / "graph").returncode == 0
+    assert main(["simulate", str(path), "--out", str(tmp_path / "alone")]) == 0
+    graph, alone = (RunRecord(tmp_path / name).tracks for name in ("graph", "alone"))
+    east, west = (track.states[:500, :2] for track in graph.values())
+    assert np.hypot(*(east - west).T).min() > 3
+    assert east[-1, 0] > 0
+    np.testing.assert_allclose(east, alone["east"].states[:500, :2], atol=1e-6)
 
 
 @pytest.mark.parametrize("victim", ["Ctrl-C", "/boat2/boat", "/learner", "/coordinator", "parent"])

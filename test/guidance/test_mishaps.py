@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from guidance.voyages import SQUARE, Voyage, tugs
+from fleet.fleets import NOISE
+from guidance.voyages import SQUARE, Voyage, box, tugs
 
 from carleman_rl_ros.fleet import Route
+from carleman_rl_ros.fleet.charts.orders import SHAPES
 from carleman_rl_ros.fleet.codes import Cause, OrderCode, OrderState
 from carleman_rl_ros.fleet.messages import Reference
 from carleman_rl_ros.fleet.shore.coordinator import Coordinator
@@ -76,6 +78,13 @@ def test_a_silent_boat_comes_to_rest_and_is_sailed_around():
     voyage.mute = voyage.deaf = set()
     assert voyage.until(lambda: ends).is_at([[50, 0, 0], [40, 0, 0]])
     assert (voyage.least_apart > 4, voyage.halts) == (True, set())
+
+
+def test_a_short_silence_of_the_boat_ahead_trips_no_guard():
+    voyage, _ = under_way([[0, 0, 0], [-8, 0, 0]])
+    voyage.mute = {0}
+    voyage.wait(2.5).mute = set()
+    assert (voyage.wait(10).halts, voyage.speeds[-1].min() > 0.9) == (set(), True)
 
 
 def test_the_fleet_waits_in_formation_for_a_boat_that_gets_no_reference():
@@ -153,3 +162,48 @@ def test_a_boat_that_is_held_fast_holds_the_fleet_up():
         voyage.vessels[0].slow = aground.copy()
         voyage.step()
     assert (voyage.least_apart > 4, voyage.halts, ends) == (True, set(), [])
+
+
+def pester(seed, events=10):
+    """Orders, cancels, stops, takeovers and silences at random moments."""
+    rng = np.random.default_rng(seed)
+    safety = APART | {
+        "obstacles": [{"centre": [15, 0], "radius": 3}],
+        "geofence": box(-40, -40, 40, 40),
+    }
+    voyage, ends = Voyage(tugs(SQUARE[:3], safety=safety, simulation={"noise": NOISE})), []
+
+    def place():
+        return tuple(rng.uniform(-25, 25, 2))
+
+    def interrupt(begin, end):
+        begin()
+        voyage.wait(rng.uniform(0.2, 5))
+        end()
+
+    def start():
+        voyage.call(voyage.coordinator.start)
+
+    for _ in range(events):
+        boat = int(rng.integers(3))
+        rng.choice(
+            [
+                lambda: ends.append(voyage.give(goal=(*place(), rng.uniform(-3, 3)))),
+                lambda boat=boat: ends.append(voyage.give(goal=place(), boat=f"boat{boat + 1}")),
+                lambda: ends.append(voyage.give(shape=rng.choice(SHAPES), spacing=7)),
+                lambda: ends.append(voyage.give(route=Route((place(), place())))),
+                voyage.navigator.cancel,
+                lambda: interrupt(lambda: voyage.call(voyage.coordinator.stop), start),
+                lambda boat=boat: interrupt(lambda: take_over(voyage, boat), start),
+                lambda boat=boat: interrupt(lambda: voyage.mute.add(boat), voyage.mute.clear),
+            ]
+        )()
+        voyage.wait(rng.exponential(3))
+    return voyage, ends
+
+
+def test_after_any_events_each_order_has_ended_once_and_the_fleet_obeys():
+    voyage, ends = pester(0)
+    assert voyage.carry_out(goal=(-15, 0, 0), shape="line", spacing=7)[0] is OrderCode.ARRIVED
+    assert [len(end) for end in ends] == [1] * len(ends)
+    assert (voyage.least_apart > 4, voyage.least_off_obstacles > 2) == (True, True)

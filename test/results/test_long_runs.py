@@ -108,10 +108,11 @@ def stalled(monkeypatch):
 
 
 def test_the_limit_keeps_the_exploration_the_changes_and_the_latest_rows(tmp_path):
-    kept = ticks_in(recorded(tmp_path, 10_000, limit=1))
+    kept = ticks_in(path := recorded(tmp_path, 10_000, limit=1))
     assert {*range(61), 2001, 2004, *range(9800, 10_000)} <= set(kept)
     assert max(np.diff(kept)) < 200
-    assert read_summary(tmp_path)["record"]["rows_thinned"] == 2 * (10_000 - len(kept))
+    rows = len(kept) + len(ticks_in(path, "boat1"))
+    assert read_summary(tmp_path)["record"]["rows_thinned"] == 20_000 - rows
 
 
 def test_the_limit_covers_the_experience_and_the_bag_and_is_reported(tmp_path):

@@ -42,7 +42,6 @@ def graph(_loopback):
 def bench():
     """Makes RoverBenches whose driver has found the vessel, and has sent it no command."""
     pytest.importorskip("pymavlink")
-    pytest.importorskip("pymap3d")
     made = []
 
     def make(*arguments, **keys):

@@ -15,8 +15,6 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.simulation.weather import Wander
 from carleman_rl_ros.fleet.states import Measurement, VesselFacts
 
-pytest.importorskip("pymap3d")
-
 GNSS = {"state": "gnss", "antenna": [-2, 0.5]}
 DOPPLER = GNSS | {"velocity_topic": "vel"}
 

@@ -12,7 +12,6 @@ from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.fleet.scenario import load_scenario
 
 pytest.importorskip("pymavlink")
-pytest.importorskip("pymap3d")
 
 
 @pytest.fixture
@@ -119,8 +118,8 @@ def test_a_connection_is_read_as_people_type_it(typed, meant):
     assert str(Connection().read(typed, "connection")) == meant
 
 
-@pytest.mark.parametrize("module", ["pymavlink.dialects.v20.ardupilotmega", "pymap3d", "serial"])
+@pytest.mark.parametrize("module", ["pymavlink.dialects.v20.ardupilotmega", "serial"])
 def test_a_missing_library_is_named_with_the_way_to_get_it(module, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=r"pip install py(mavlink|map3d|serial)`"):
+    with pytest.raises(InputError, match=r"pip install py(mavlink|serial)`"):
         scenario_of(vessel("mavlink", {"connection": "/dev/absent"}))

@@ -37,7 +37,6 @@ def state_from(position, quaternion, linear, angular, **options):
 
 def gnss_state(quaternion, **options):
     """Of a vessel whose antenna stands still at the datum."""
-    pytest.importorskip("pymap3d")
     sensor = GnssSensor(RosOptions(**options), stream(), stream(), MapFrame((60, 10)))
     imu, fix = Imu(), NavSatFix(latitude=60.0, longitude=10.0)
     fix.status.status = 0
@@ -55,24 +54,20 @@ def gnss_state(quaternion, **options):
     [(0, 111_320, 110_574), (-30, 96_486, 110_852), (45, 78_847, 111_132), (60, 55_800, 111_412)],
 )
 def test_a_thousandth_of_a_degree_is_as_long_as_the_tables_say(latitude, of_longitude, of_latitude):
-    pytest.importorskip("pymap3d")
     place = MapFrame((latitude, 150)).place(latitude + 0.001, 149.999)
     assert place == pytest.approx([-of_longitude / 1000, of_latitude / 1000], abs=0.003)
 
 
 def test_the_map_has_no_seam_at_the_date_line():
-    pytest.importorskip("pymap3d")
     assert MapFrame((45, 179.9995)).place(45, -179.9995) == pytest.approx([78.847, 0], abs=0.003)
 
 
 def test_a_datum_with_longitude_first_is_reported_and_not_sailed_to():
-    pytest.importorskip("pymap3d")
     with pytest.raises(BadSample, match="latitude first"):
         MapFrame((10, 60)).place(60, 10)
 
 
 def test_with_no_datum_the_first_fix_is_at_the_start_and_the_user_is_told():
-    pytest.importorskip("pymap3d")
     frame = MapFrame(None, (30, -40, 1))
     assert frame.place(60, 10) == pytest.approx([30, -40], abs=0.002)
     assert frame.place(60.001, 10) == pytest.approx([30, 71.412], abs=0.003)

@@ -14,7 +14,6 @@ from carleman_rl_ros.drivers.registry import make_driver
 from carleman_rl_ros.errors import InputError
 
 pytest.importorskip("pymavlink")
-pytest.importorskip("pymap3d")
 
 NEUTRAL = [1500] * 8
 

@@ -17,7 +17,6 @@ from carleman_rl_ros.fleet.states import Measurement, turned
 from carleman_rl_ros.nodes.emulation.graph import Graph
 
 pytest.importorskip("pymavlink")
-pytest.importorskip("pymap3d")
 
 
 def two_vessels(**keys):

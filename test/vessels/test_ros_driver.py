@@ -34,7 +34,6 @@ def joined(graph, options=None, simulation=None, **keys):
     ids=["ned", "pose only", "gnss"],
 )
 def test_the_state_that_is_read_is_the_vessels(graph, options):
-    pytest.importorskip("pymap3d")
     boat, truth = joined(graph, options, DRIFTING)
     boat.wait(lambda: len(boat.samples) > 10)
     assert boat.samples[-1].state[:3] == pytest.approx(truth.state[:3], abs=0.15)

@@ -18,7 +18,6 @@ from carleman_rl_ros.nodes.runtime import NOT_NEUTRAL
 from carleman_rl_ros.nodes.startup.processes import Process
 
 mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
-pytest.importorskip("pymap3d")
 
 IN_TIME = 0.5
 BOATS = ("otter", "rover")

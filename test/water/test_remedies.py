@@ -16,19 +16,18 @@ from carleman_rl_ros.fleet.states import turned
 
 SHIP = read_yaml(Path(__file__).parents[1] / "data" / "water" / "ship.yaml")["boats"]
 TUG = {"name": "a", "start": [0, 0, 0], "target": [6, 3, 0.5]}
-CROSSING = [
-    {"name": "a", "start": [-5, 0, 0], "target": [5, 0, 0]},
-    {"name": "b", "start": [5, 0.5, 0], "target": [-5, 0.5, 0]},
-]
-SWAPPED = [
-    boat | {"target": other["target"]} for boat, other in zip(CROSSING, CROSSING[::-1], strict=True)
-]
 IN_WAVES = {
     "simulation": {"hull": "wamv", "thrust_limit": 60, "waves": {"height": 0.6, "period": 4}},
     "mission.position_tolerance": 1.0,
     "mission.heading_tolerance": 0.3,
 }
 MAP_FRAME = {"learner.method": "model", "learner.lifting": "trigonometric"}
+
+
+def strait(width):
+    banks = [[[10, y], [12, y], [12, 60 * y], [10, 60 * y]] for y in (width / 2, -width / 2)]
+    fence = [[-9, -9], [30, -9], [30, 9], [-9, 9]]
+    return {"geofence": fence, "obstacles": [{"corners": corners} for corners in banks]}
 
 
 def scenario_of(settings):
@@ -107,10 +106,10 @@ CASES = {
         "Use learner.lifting: auto",
         {"learner.lifting": "auto", "cost": "auto"},
     ),
-    "crossing tracks": (
-        {"boats": CROSSING, "safety.min_distance": 3, "learner.exploration_radius": 2},
-        "Swap their targets",
-        {"boats": SWAPPED},
+    "a strait that is too narrow": (
+        {"boats": [TUG | {"target": [20, 0, 0]}], "safety": strait(0.5)},
+        "has no way to .* that is 1.7 m wide",
+        {"safety": strait(1.7)},
     ),
     "gusts": (
         {"simulation.gusts": {"force": 1.5}, "mission.time_limit": 150, "learner.method": "model"},
@@ -128,7 +127,7 @@ CASES = {
         {"simulation.thrust_limit": 20},
     ),
     "too fast for the guard": (
-        {"safety.speed_limit": 0.2},
+        {"safety.speed_limit": 0.2, "simulation.current": [0.8, 0]},
         "over safety.speed_limit.*ease that limit",
         {"safety.speed_limit": 5},
     ),

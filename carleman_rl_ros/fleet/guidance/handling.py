@@ -15,7 +15,7 @@ from carleman_rl_ros.fleet.models.boat_model import DRAG, LINEAR, BoatModel
 from carleman_rl_ros.fleet.scenario import Scenario
 
 _OF_LIMIT = 0.8  # of the thrust; the rest is for feedback and weather
-_OF_SPEED_LIMIT = 0.85
+_OF_SPEED_LIMIT, _FOR_NOISE = 0.85, 0.12  # and m/s below it at least
 
 
 def allowance(scenario: Scenario) -> float:
@@ -73,7 +73,8 @@ def _figures(
     linear = np.maximum(np.diag(gain[:, 3:] + resistance[:, LINEAR]), 1e-9)
     quadratic = np.maximum(np.diag(resistance[:, DRAG]), 0.0)
     cruise, _, turning = 2 * pull / (linear + np.sqrt(linear**2 + 4 * quadratic * pull))
-    fastest = _OF_SPEED_LIMIT * (scenario.safety.speed_limit or math.inf)
+    allowed = scenario.safety.speed_limit or math.inf
+    fastest = max(min(_OF_SPEED_LIMIT * allowed, allowed - _FOR_NOISE), allowed / 2)
     stopping = stopping_figures(model.inertia, limit, model.lag + model.delay)
     most, quickest = _OF_LIMIT * limit, (linear / model.inertia).max()
     usual = np.minimum(pull, most)

@@ -152,14 +152,14 @@ def _passage(
             raise NoWay(int(taken.argmax()))
     shapes = [hull.buffer(least / 2 + pilotage.allowance, quad_segs=6) for hull in hulls]
     separation, water = _bounds(pilotage, aim, ends, shapes)
-    step = max(least / 4, pilotage.allowance)
+    # A large fleet takes longer steps, as the work goes with their number.
+    step = max(least / 4, pilotage.allowance) * np.interp(len(boats), (16, 40), (1, 2))
     cruise = np.minimum(handling.cruise, handling.fastest)
     stopping = float(np.abs(handling.tips(0 * cruise, cruise)).max())
     finder = Pathfinder(separation, water, step, stopping, keeps_places=aim.legs is not None)
     if aim.legs is None:
-        steps = np.clip(
-            np.abs(ends[1] - ends[0]).max() / step, _FEWEST_STEPS, _MOST_POINTS / len(boats)
-        )
+        longest = np.abs(ends[1] - ends[0]).max()
+        steps = np.clip(longest / step, _FEWEST_STEPS, _MOST_POINTS / len(boats))
         paths, _ = finder.clear(np.linspace(ends[0], ends[1], int(steps) + 1))
         demands = Demands(with_headings(paths, rest[:, 2], targets[:, 2], handling), handling)
         return Plan(aim, passage=demands.timed(separation, water), boats=boats)

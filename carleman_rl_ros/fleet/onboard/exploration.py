@@ -21,6 +21,7 @@ _HEADING_SWING = 1.6  # the same in rad
 _WIDEST = 6.0  # m; a larger radius allows drift, but asks for no more speed
 _SHARE_OF_LIMIT = 0.35  # RMS, which leaves the feedback room
 _LOOK_AHEAD = 2.0  # s
+_AT_LIMIT = 3.0  # s; the same for the radius that a boat covers in this time at its speed limit
 _FADING_SPEEDS = (0.35, 0.7)  # of the speed limit
 _SPEED_PER_METRE, _SPEED_MEMORY = 0.06, 5.0  # the RMS speed sought for a radius, and over how long
 _MOST_BOOST = 4.0
@@ -78,6 +79,7 @@ class Explorer:
         speed_limit: float | None = None,
     ) -> None:
         self._settings, self._limit, self._speed_limit = settings, facts.thrust_limit, speed_limit
+        self._room = min(settings.exploration_radius, _WIDEST, _AT_LIMIT * (speed_limit or np.inf))
         self._signal = SumOfSines(3, _BAND, rng)
         self._wide_signal = SumOfSines(3, _WIDE_BAND, rng, _WIDE_SINES)
         self._adapted_size: Array | None = None
@@ -121,8 +123,7 @@ class Explorer:
             return
         self._gauge.update(step, thrust, velocity)
         self._mean_square += step / _SPEED_MEMORY * (velocity[:2] ** 2 - self._mean_square)
-        radius = min(self._settings.exploration_radius, _WIDEST)
-        slow = self._mean_square < (_SPEED_PER_METRE * radius * self._settings.excitation) ** 2
+        slow = self._mean_square < (_SPEED_PER_METRE * self._room * self._settings.excitation) ** 2
         self._boost = np.clip(self._boost * np.where(slow, 1.15, 0.85) ** step, 1.0, _MOST_BOOST)
 
     def hold(self, error: Array, heading: float, step: float) -> Array:
@@ -163,7 +164,7 @@ class Explorer:
 
     def _size_for(self, inertia: Array) -> Array:
         springs, dampers = spring_and_damper(inertia)
-        swing = _SWING * min(self._settings.exploration_radius, _WIDEST)
+        swing = _SWING * self._room
         force = springs[0] * swing * dampers[:2] / dampers[:2].max()
         return np.array([*force, springs[2] * _HEADING_SWING]) * self._settings.excitation
 

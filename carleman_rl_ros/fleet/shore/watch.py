@@ -100,16 +100,12 @@ class FleetWatch:
                 self._events.note(f"{self._scenario.names[boat]} is silent")
 
     def check_distances(self) -> bool:
-        """Whether more boats must now stop. A silent boat counts as lying where it last was."""
+        """Whether more boats must now stop. A silent boat counts as lying still."""
         least, names = self._scenario.safety.min_distance, self._scenario.names
         if not (least or self.zones):
             return False
         boats = {
-            boat: (
-                status.state * ([1, 1, 1, 0, 0, 0] if boat in self._silent else 1),
-                status.stopping_m,
-            )
-            for boat, status in self._measured().items()
+            boat: (self._reckoned(boat), of.stopping_m) for boat, of in self._measured().items()
         }
         before = len(self.halts)
         for pair in close_pairs(least, boats) if least else ():
@@ -120,6 +116,15 @@ class FleetWatch:
             if halt := trespass(self.zones, state, distance):
                 self.halts.setdefault(names[boat], halt)
         return len(self.halts) > before
+
+    def _reckoned(self, boat: int) -> Array:
+        """One on a reference sails on to its end unheard, and the boat behind it expects that."""
+        status = self.latest[boat]
+        state, unheard = np.array(status.state), self._clock() - self._heard_at[boat]
+        if status.reference:
+            state[:2] += min(unheard, SILENT_AFTER) * turned(state[3:5], state[THETA])
+        state[3:] *= boat not in self._silent
+        return state
 
     def _measured(self) -> dict[int, Status]:
         return {boat: of for boat, of in self.latest.items() if math.isfinite(of.error_m)}

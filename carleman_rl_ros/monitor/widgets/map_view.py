@@ -89,6 +89,7 @@ class MapView(Canvas):
             drag.pointer = self._on_water(event)
             if math.dist(drag.began, drag.pointer) * self.scale >= _LEAST_DRAG:
                 self._on_order(drag.order())
+                self._zoom = 1.0  # the view now takes the goal in by itself
         self.update()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:

@@ -18,9 +18,10 @@ from carleman_rl_ros.fleet.guidance.clearing.water import Water
 
 _BEND = 4.0  # steps; a bend over fewer than this costs more than the detour does
 _REJOIN = 16.0  # steps, over which a boat on a route comes back to its place
-_STIFFNESS = (2.0, 20.0, 200.0)  # of the penalty on lacking room, tried in turn
+_STIFFNESS = (2.0, 20.0, 60.0, 200.0)  # of the penalty on lacking room, tried in turn
 _SHORE_STIFFNESS = 20.0
 _DEEPEST = 2.5  # allowances by which a path may cut into the berth of a shore, on the way
+_BETWEEN = (1 / 3, 2 / 3)
 _ITERATIONS = 100
 _AIM = 3.0  # allowances between two boats, of which they need two
 _OPENING = 0.25  # how fast the room that is asked for grows from a tight end, per step's length
@@ -46,8 +47,10 @@ def untangled(
     for problem.stiffness in _STIFFNESS:
         unknowns = minimised(problem.cost, unknowns, problem.length, _ITERATIONS)
         paths = problem.paths(unknowns)
-        if is_clear(paths, separation, water):
+        touching = water.touches(paths[:-1], paths[1:]).any(axis=0)
+        if not (touching.any() or len(separation.breaches(paths)[0])):
             break
+        problem.cutting |= touching
     return paths
 
 
@@ -56,7 +59,10 @@ def is_clear(paths: Array, separation: Separation, water: Water) -> bool:
 
 
 class _Problem:
-    """The unknowns are scaled so that the cost of a change is their squared length."""
+    """The unknowns are scaled so that the cost of a change is their squared length.
+
+    The boats that have been `cutting` corners are watched between their steps too.
+    """
 
     def __init__(
         self,
@@ -68,7 +74,7 @@ class _Problem:
         rejoins: bool,
     ) -> None:
         self._plain, self._separation, self._water = plain, separation, water
-        self.stiffness, self._spare = 1.0, _FOR_SPEED * stopping
+        self.stiffness, self._spare = 1.0, _FOR_SPEED * min(stopping, separation.least)
         bands = np.zeros((3, len(plain) - 2))
         bands[0], bands[1] = _BEND**2, -1 - 4 * _BEND**2
         bands[2] = 2 + 6 * _BEND**2 + rejoins / _REJOIN**2
@@ -82,7 +88,9 @@ class _Problem:
         tight = np.abs(water.overstep(ends))[:, None] - self._opened[:, :, None]
         self._excused = np.maximum(tight.max(axis=0), 0.0)
         self._listed = np.full_like(plain, np.inf)
-        self._deepest = np.abs(self._overstep(guess)).max() + _DEEPEST * separation.allowance
+        self._deepest = np.abs(self._overstep(guess, self._excused)).max()
+        self._deepest += _DEEPEST * separation.allowance
+        self.cutting = np.zeros(plain.shape[1], bool)
 
     def unknowns(self, paths: Array) -> Array:
         change = np.pad((paths - self._plain)[1:-1], ((0, 2), (0, 0)))
@@ -104,23 +112,36 @@ class _Problem:
 
     def cost(self, unknowns: Array) -> tuple[float, Array]:
         paths = self.paths(unknowns)
-        overstep, stiffness = self._overstep(paths), max(self.stiffness, _SHORE_STIFFNESS)
+        overstep = self._overstep(paths, self._excused)
         if np.abs(overstep).max() > self._deepest:  # else the others could squeeze a boat across
             return math.inf, unknowns
-        crowding, slope = self._crowding(paths)
-        depths = np.abs(overstep) ** 2
-        steeper = depths / self._separation.allowance**2
-        ashore = stiffness * (depths * (1 + steeper)).sum() / 2
-        slope += stiffness * (1 + 2 * steeper) * overstep
+        cost, slope = self._crowding(paths)
+        ashore, push = self._ashore(overstep)
+        cost, slope = cost + ashore, slope + push
+        for share in _BETWEEN if self.cutting.any() else ():
+            points, excused = (
+                (1 - share) * part[:-1, self.cutting] + share * part[1:, self.cutting]
+                for part in (paths, self._excused)
+            )
+            ashore, push = self._ashore(self._overstep(points, excused))
+            cost += ashore
+            slope[:-1, self.cutting] += (1 - share) * push
+            slope[1:, self.cutting] += share * push
         slope = self._solve(slope[1:-1].view(float), "T")
-        return unknowns @ unknowns / 2 + crowding + ashore, unknowns + slope.ravel()
+        return unknowns @ unknowns / 2 + cost, unknowns + slope.ravel()
 
-    def _overstep(self, paths: Array) -> Array:
-        overstep = self._water.overstep(paths)
-        return overstep * np.maximum(1 - self._excused / (np.abs(overstep) + 1e-12), 0.0)
+    def _overstep(self, points: Array, excused: Array) -> Array:
+        overstep = self._water.overstep(points)
+        return overstep * np.maximum(1 - excused / (np.abs(overstep) + 1e-12), 0.0)
+
+    def _ashore(self, overstep: Array) -> tuple[float, Array]:
+        stiffness, depths = max(self.stiffness, _SHORE_STIFFNESS), np.abs(overstep) ** 2
+        steeper = depths / self._separation.allowance**2
+        cost = stiffness * (depths * (1 + steeper)).sum() / 2
+        return float(cost), stiffness * (1 + 2 * steeper) * overstep
 
     def _crowding(self, paths: Array) -> tuple[float, Array]:
-        if np.abs(paths - self._listed).max() > self._separation.least / 4:
+        if np.abs(paths - self._listed).max() > self._separation.least / 2:
             self._list_pairs(paths)
         flat, count = paths.ravel(), paths.shape[1]
         one, other, aims, soft_aims = self._pairs
@@ -140,7 +161,7 @@ class _Problem:
         """Those that could come too close before the paths have moved much."""
         separation, count = self._separation, paths.shape[1]
         aim = separation.least + _AIM * separation.allowance
-        beyond = aim + self._spare - separation.needs.max() + separation.least / 2 + self._stride
+        beyond = aim + self._spare - separation.needs.max() + separation.least + self._stride
         step, one, other = separation.near(paths[:-1], beyond)
         at_ends = self._apart[:, one, other]
         room = (at_ends + self._opened[[[0], [1]], [step, step + 1]]).min(axis=0)
