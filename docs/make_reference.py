@@ -25,6 +25,8 @@ CODES = {
     "BoatStatus.neutral": codes.Neutral,
     "FleetStatus.status": codes.RunStatus,
     "FleetStatus.event_codes": codes.EventCode,
+    "Navigate's state": codes.OrderState,
+    "Navigate's error_code": codes.OrderCode,
 }
 
 
@@ -48,7 +50,7 @@ def default(value: Any) -> str:
     )
 
 
-def keys(settings: type, leave_out: str = " ") -> str:
+def keys(settings: type, leave_out: tuple[str, ...] = ()) -> str:
     rows = (
         (f"`{key}`", kind, default(value), description)
         for key, kind, value, description in describe_settings(settings)
@@ -77,12 +79,13 @@ def reference() -> str:
         table(("`carleman-rl`", "Does"), ((f"`{name}`", text) for name, text in COMMANDS.items())),
         "Each has `--help`. The exit status is 0 when done, 1 when learning or the mission failed "
         "or was interrupted, or a boat did not confirm a start or stop, "
-        "and 2 for bad input.",
+        "and 2 for bad input or a refused order.",
         "## Scenario keys",
         "Keys and option words may be in any letter case, with hyphens or underscores. A file may "
         "be UTF-8 or UTF-16, and at most 2 MB. `simulation.hull` and a boat's `hull` are "
-        "`tugboat`, `wamv`, or a mapping of the keys shown; their defaults here are the tugboat's.",
-        keys(Scenario, leave_out="boats[].hull."),
+        "`tugboat`, `wamv`, or a mapping of the keys shown; their defaults here are the tugboat's. "
+        "[Positions and headings](orders.md#latitude-longitude-and-degrees) have several forms.",
+        keys(Scenario, leave_out=("boats[].hull.", "orders[].route.")),
         "## Options of the ros driver",
         keys(RosDriver.Options),
         "## Options of the mavlink driver",
@@ -104,6 +107,9 @@ def reference() -> str:
         "## Services",
         "All are `std_srvs/Trigger`, served by the coordinator.",
         table(("Service", "Does"), ((f"`{name}`", text) for name, text in topics.SERVICES.items())),
+        "## The action",
+        f"`{codes.NAVIGATE}` is a `carleman_rl_ros/Navigate`, served by the coordinator. "
+        "[Goals, shapes and routes](orders.md#the-action) describes it.",
         "## Codes",
         "Programs should read these, and not the texts beside them. [Safety](safety.md#faults) "
         "explains the phases and causes.",

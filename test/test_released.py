@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -73,6 +74,15 @@ def test_a_released_gain_gives_the_released_thrust_and_sails():
     errors, thrust = json.loads(probe.read_text()).values()
     np.testing.assert_allclose(gain(errors), thrust, rtol=1e-12)
     assert SimulatedFleet(scenario).sail(gain)
+
+
+def test_a_released_gain_sails_to_other_target_headings():
+    scenario = load_scenario(SCENARIO)
+    boats = [
+        replace(boat, target=(*boat.target[:2], 2.5 - n)) for n, boat in enumerate(scenario.boats)
+    ]
+    turned = replace(scenario, boats=tuple(boats))
+    assert SimulatedFleet(turned).sail(load_fleet_gain(RUN / "gain.json", turned))
 
 
 @pytest.mark.parametrize("log", ["bag", "experience.jsonl"])

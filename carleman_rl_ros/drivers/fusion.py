@@ -80,17 +80,25 @@ class Fusion:
         if not (self._motion and self._headings):
             return None
         fixed, place, velocity = self._motion
-        time = min(fixed, self._headings[-1][0])
-        turning = self.heading(time)
-        if time <= self._given or turning is None or fixed - time > _LOST:
+        if not (moment := self._next_moment(fixed)):
             return None
-        self._given, (heading, rate) = time, turning
-        place = place + velocity * (time - fixed)
-        state = _state(place, velocity, heading, rate)
+        time, turning = moment
+        state = _state(place + velocity * (time - fixed), velocity, *turning)
         if self._filter is None:
             return Measurement(time, state, None, self.position_error)
         hindsight = self._hindsight(self._filter, time - self._filter.reach)
         return Measurement(time, state, hindsight, self.position_error) if hindsight else None
+
+    def _next_moment(
+        self, fixed: float, *others: float
+    ) -> tuple[float, tuple[float, float]] | None:
+        """The last time that every stream has reached, with its heading, once."""
+        time = min(fixed, self._headings[-1][0], *others)
+        turning = self.heading(time)
+        if time <= self._given or turning is None or fixed - time > _LOST:
+            return None
+        self._given = time
+        return time, turning
 
     def _hindsight(self, places: VelocityFilter, time: float) -> Measurement | None:
         turning = self.heading(time)
@@ -131,12 +139,11 @@ class DopplerFusion(Fusion):
         if not (self._fix and self._headings and self._velocities):
             return None
         (fixed, place), (times, velocities) = self._fix, zip(*self._velocities, strict=True)
-        time = min(fixed, self._headings[-1][0], times[-1])
-        turning = self.heading(time)
-        if time <= self._given or turning is None or fixed - time > _LOST:
+        if not (moment := self._next_moment(fixed, times[-1])):
             return None
+        time, turning = moment
         velocity = np.array([np.interp(time, times, axis) for axis in np.transpose(velocities)])
-        self._given, place = time, place + velocity * (time - fixed)
+        place = place + velocity * (time - fixed)
         as_fixed = Measurement(time, _state(place, velocity, *turning))
         state = _state(self._steadied(time, place, velocity), velocity, *turning)
         return Measurement(time, state, as_fixed, self.position_error)

@@ -25,7 +25,7 @@ from carleman_rl_ros.results.record_files import RecordFiles
 SUMMARY_VERSION = 1
 _NO_TARGET = (float("nan"),) * 3  # for a status of the first release
 _ON_STATION_PERIOD = 1.0  # s between rows of a boat that lies still
-_BACKLOG_BYTES = 16_000_000  # of rows, and of batches: about 20 minutes of four boats
+_BACKLOG_BYTES = 16_000_000  # of rows, and of batches: about 18 minutes of four boats
 _WRITE_PERIOD = 0.5  # s between writes, and between tries after a failure
 _PATIENCE, _LOSSLESS_PATIENCE = 5.0, 60.0  # s that closing waits for the disk
 

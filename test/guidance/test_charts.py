@@ -35,6 +35,7 @@ def waypoint(x, y):
 
 SURVEY = {
     "type": "ComplexItem",
+    "complexItemType": "survey",
     "TransectStyleComplexItem": {"Items": [waypoint(60, 30), item(206, frame=2)]},
 }
 PLAN = {

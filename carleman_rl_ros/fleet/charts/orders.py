@@ -49,12 +49,14 @@ class Route:
         ListOf(Position()), "For the formation's centre, which begins where it is.", ()
     )
     speed: float | tuple[float, ...] | None = setting(
-        Speeds(), f"Of the centre, in m/s; by default route.speed, or {USUAL_SPEED:g}.", None
+        Speeds(),
+        f"Of the centre, in m/s; by default {USUAL_SPEED:g}. Later routes inherit the scenario's.",
+        None,
     )
     turn_radius: float | None = setting(
         Number(0, 1e4),
-        "Of the centre's track at a waypoint, in m; by default route.turn_radius, or the "
-        "formation's own radius.",
+        "Of the centre's track at a waypoint, in m; by default the formation's own radius. "
+        "Later routes inherit the scenario's.",
         None,
     )
     plan: str | None = setting(

@@ -102,10 +102,10 @@ def _items(items: list[Mapping]) -> Iterator[tuple[int, Mapping]]:
     """Surveys and corridor scans hold their own waypoints."""
     for number, item in enumerate(items, 1):
         inner = (item.get("TransectStyleComplexItem") or {}).get("Items")
-        if item["type"] != "SimpleItem" and not inner:
+        if "complexItemType" in item and not inner:
             raise InputError(
                 f"item {number} is a pattern that holds no waypoints "
-                f"({str(item.get('complexItemType'))[:40]!r}). Use a survey or plain waypoints."
+                f"({str(item['complexItemType'])[:40]!r}). Use a survey or plain waypoints."
             )
         yield from ((number, simple) for simple in inner or [item])
 

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import wrap
+from carleman_rl_ros.fleet.models.fitting.mismatch import LONGEST_GAP
 from carleman_rl_ros.fleet.states import THETA, YAW_RATE, Measurement, turned
 
-_LONGEST_GAP = 0.6
 _BIAS_TIME, _MOST_BIAS = 15.0, 0.05  # s and rad/s
 _JUMP = 0.3  # rad in one step; a compass that is reset says nothing of the gyro
 _JITTER_TIME = 10.0  # s
@@ -30,7 +30,7 @@ class SensorErrors:
 
     def update(self, measurement: Measurement) -> None:
         last, self._last = self._last, measurement
-        if last is None or not 0 < (step := measurement.time - last.time) < _LONGEST_GAP:
+        if last is None or not 0 < (step := measurement.time - last.time) < LONGEST_GAP:
             return
         change, mean = measurement.state - last.state, (measurement.state + last.state) / 2
         turn = float(wrap(change[THETA]))
