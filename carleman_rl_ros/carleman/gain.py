@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -74,7 +74,8 @@ class Gain:
             bound = getattr(self, name)
             if bound is not None:
                 bound = np.array(bound, dtype=float)
-                if bound.shape != (size,) or not (bound > 0).all():
+                allowed = (bound > 0) | ((bound == 0) & (name == "limits") & bound.any())
+                if bound.shape != (size,) or not allowed.all():
                     raise InputError(f"{name} must be {size} positive numbers, but is {bound}.")
                 object.__setattr__(self, name, bound if np.isfinite(bound).any() else None)
 
@@ -94,14 +95,17 @@ class Gain:
         inputs = self.columns(x.reshape(-1, x.shape[-1]).T)
         return inputs.T.reshape(*x.shape[:-1], len(self.inputs))
 
-    def columns(self, x: Array) -> Array:
-        """The same for states, and inputs, along the first axis."""
+    def columns(self, x: Array, given: Mapping[str, Any] | None = None) -> Array:
+        """The same for states, and inputs, along the first axis.
+
+        `given` has the values of signals that have no formula, and are zero otherwise.
+        """
         if x.ndim == 1:
-            return self._at_one_state(x.tolist())
+            return self._at_one_state(x.tolist(), given)
         if self.angles:
             x = x.copy()
             x[self._angle_rows] = wrap(x[self._angle_rows])
-        variables = self._signals.columns(clipped(x, self.region))
+        variables = self._signals.columns(clipped(x, self.region), given)
         return clipped(self._negative.columns(variables), self.limits)
 
     @property
@@ -185,7 +189,7 @@ class Gain:
     def __str__(self) -> str:
         return "\n".join(self.equations())
 
-    def _at_one_state(self, x: list[float]) -> Array:
+    def _at_one_state(self, x: list[float], given: Mapping[str, Any] | None) -> Array:
         for angle in self.angles:
             if not -math.pi <= x[angle] <= math.pi:
                 x[angle] = float(wrap(x[angle]))
@@ -193,7 +197,7 @@ class Gain:
             if abs(x[index]) > bound:
                 x[index] = math.copysign(bound, x[index])
         if self.signals:
-            x = self.signals.columns(np.array(x)).tolist()
+            x = self.signals.columns(np.array(x), given).tolist()
         return clipped(self._negated.dot(self.basis.at_one_state(x)), self.limits)
 
     @cached_property

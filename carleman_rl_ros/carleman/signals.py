@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +20,8 @@ class Signals:
     """A formula for each name, over the states and the signals before it.
 
     The variables are numbered with the states first. A position turned into a boat's frame is
-    such a signal: a term in it stands for dozens in the states.
+    such a signal: a term in it stands for dozens in the states. One with an empty formula is
+    zero, unless its value is given.
     """
 
     n_states: int
@@ -33,14 +35,17 @@ class Signals:
     def __len__(self) -> int:
         return len(self.formulas)
 
-    def columns(self, x: Array) -> Array:
-        """Every variable, for states along the first axis of `x`."""
+    def columns(self, x: Array, given: Mapping[str, Any] | None = None) -> Array:
+        """Every variable, for states along the first axis of `x`, and any `given` signals."""
         if not self.formulas:
             return x
         variables = np.zeros((self.n_states + len(self), *x.shape[1:]))
         variables[: self.n_states] = x
+        for name, value in (given or {}).items():
+            if name in self._blanks:
+                variables[self._blanks[name]] = value
         for rows, stage in self._stages:
-            variables[rows] = stage.columns(variables)
+            variables[rows] += stage.columns(variables)
         return variables
 
     def jacobian(self, x: Array) -> Array:
@@ -70,6 +75,11 @@ class Signals:
             name: moved(formula, number) for index, (name, formula) in listed if index in needed
         }
         return Signals(self.n_states, kept), number
+
+    @cached_property
+    def _blanks(self) -> dict[str, int]:
+        listed = enumerate(self.formulas.items(), self.n_states)
+        return {name: index for index, (name, formula) in listed if not formula}
 
     @cached_property
     def _sources(self) -> list[list[int]]:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from carleman_rl_ros.fleet.charts.orders import Order, Route
     from carleman_rl_ros.fleet.codes import Cause, Phase
     from carleman_rl_ros.fleet.gains.fleet_gain import links_of, load_fleet_gain
+    from carleman_rl_ros.fleet.propulsion import Propulsion
     from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
     from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
     from carleman_rl_ros.fleet.simulation.learning import learn_fleet
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
     from carleman_rl_ros.fleet.states import Measurement, VesselFacts, error_state
 
 __all__ = [
-    "Cause", "Measurement", "Order", "Phase", "Route", "Scenario", "SimulatedFleet", "VesselFacts",
-    "error_state", "learn_fleet", "links_of", "load_fleet_gain", "load_scenario", "read_scenario",
-    "score", "simulate",
+    "Cause", "Measurement", "Order", "Phase", "Propulsion", "Route", "Scenario", "SimulatedFleet",
+    "VesselFacts", "error_state", "learn_fleet", "links_of", "load_fleet_gain", "load_scenario",
+    "read_scenario", "score", "simulate",
 ]  # fmt: skip
 
 # Loaded when first asked for, so that a boat's node does not wait for the learner's libraries.
@@ -31,6 +32,7 @@ _EXPORTS = {
     "charts.orders": ("Order", "Route"),
     "codes": ("Cause", "Phase"),
     "gains.fleet_gain": ("links_of", "load_fleet_gain"),
+    "propulsion": ("Propulsion",),
     "scenario": ("Scenario", "load_scenario", "read_scenario"),
     "simulation.fleet": ("SimulatedFleet",),
     "simulation.learning": ("learn_fleet",),

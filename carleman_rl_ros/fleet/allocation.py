@@ -12,6 +12,8 @@ from scipy.optimize import lsq_linear
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import ListOf, Number, Text, setting
+from carleman_rl_ros.fleet.propulsion import Propulsion
+from carleman_rl_ros.fleet.states import VesselFacts
 
 AXES = ("surge", "sway", "yaw")
 MOST_THRUSTERS = 16
@@ -62,6 +64,7 @@ class Allocator:
     """Remembers where the azimuth thrusters point.
 
     `capacity` is the largest surge, sway and yaw that each can be had alone, in both directions.
+    A layout with no sway has a `propulsion`. Its thrusters' side force is then left to the hull.
     """
 
     def __init__(self, thrusters: Sequence[Thruster], key: str = "thrusters") -> None:
@@ -77,13 +80,11 @@ class Allocator:
         arm = math.sqrt(np.mean(np.sum(self._places**2, axis=1))) or 1.0
         self._weights = np.array([1, 1, 1 / arm]) / self.ahead.sum()
         self.capacity = np.array([self._capacity(axis) for axis in np.eye(3)])
-        missing = [AXES[axis] for axis in np.flatnonzero(self.capacity * self._weights < _USELESS)]
-        if missing:
-            raise InputError(
-                f"{key}: this layout cannot give {' or '.join(missing)} alone, in both "
-                "directions. The controller needs all three of surge, sway and yaw. Add a lateral "
-                "thruster, or give thrusters that can turn an azimuth_range."
-            )
+        self.propulsion: Propulsion | None = None
+        if (self.capacity * self._weights < _USELESS).any():
+            self._weights[1] = 0.0
+            self.propulsion = self._propulsion(key)
+            self.capacity = self.propulsion.thrust_limit
 
     def wrench(self, forces: Array, azimuths: Array) -> Array:
         return self._columns(self._places, self._angles + azimuths) @ forces
@@ -91,6 +92,8 @@ class Allocator:
     def allocate(self, wrench: Array, period: float) -> Allocation:
         """The nearest to `wrench` that the thrusters can give over the next `period` seconds."""
         if not np.any(wrench):
+            if self.propulsion:  # a rudder that is left over would turn a coasting boat
+                self.azimuths = np.zeros_like(self.azimuths)
             return Allocation(np.zeros_like(self.ahead), self.azimuths, np.zeros(3))
         reach = self.rates * period
         turn = np.clip(self._aim(wrench) - self.azimuths, -reach, reach)
@@ -98,7 +101,37 @@ class Allocator:
         mean = self.azimuths - turn * np.abs(turn) / (2 * reach)
         turning = np.any(np.abs(turn) >= reach)
         forces = self._forces(wrench, mean, _EFFORT_IN_TURN if turning else _EFFORT)
-        return Allocation(forces, self.azimuths, self.wrench(forces, mean))
+        return Allocation(forces, self.azimuths, self.wrench(forces, mean) * (self._weights > 0))
+
+    def facts(self, limit: Sequence[float] | Array, *, real: bool) -> VesselFacts:
+        """Of a vessel with these thrusters, whose thrust must also stay within `limit`."""
+        if self.propulsion is None:
+            return VesselFacts(np.minimum(limit, self.capacity), real=real)
+        propulsion = self.propulsion.within(limit)
+        return VesselFacts(propulsion.thrust_limit, None, real, propulsion)
+
+    def _propulsion(self, key: str) -> Propulsion:
+        surge, _, yaw = np.eye(3)
+        ahead, astern = (self._capacity(sense * surge, [1]) for sense in (1, -1))
+        pivots = self._capacity(yaw, turning=False) * self._weights[2] >= _USELESS
+        force = (ahead - astern * pivots) / 2  # at which it turns best
+        moment = self._capacity(yaw, beside=force * surge, turning=not pivots)
+        for axis, most in ((0, ahead), (2, moment)):
+            if most * self._weights[axis] < _USELESS:
+                raise InputError(
+                    f"{key}: this layout cannot {'turn both ways' if axis else 'go straight ahead'}"
+                    ". A boat needs two propellers side by side, or one with an azimuth_range for "
+                    "its rudder, away from the boat's origin."
+                )
+        # The search is a little off, which must not hide that all thrusters push as one.
+        ahead, astern = (
+            float(full) if abs(found - full) < 0.01 * full else found
+            for found, full in ((ahead, self.ahead.sum()), (astern, self.astern.sum()))
+        )
+        arm, offsets = moment / (ahead + astern * pivots) * 2, np.abs(self._places[:, 1])
+        if np.allclose(offsets, arm, rtol=0.02):
+            arm = float(offsets.mean())
+        return Propulsion(ahead, astern, float(arm), bool(pivots))
 
     def _forces(self, wrench: Array, azimuths: Array, effort: float = _EFFORT) -> Array:
         columns = self._columns(self._places, self._angles + azimuths)
@@ -162,17 +195,24 @@ class Allocator:
         shares = lsq_linear(matrix, wanted, bounds, method="bvls", tol=1e-14).x
         return np.clip(shares * size, least, most)
 
-    def _capacity(self, axis: Array) -> float:
+    def _capacity(
+        self,
+        axis: Array,
+        senses: Sequence[int] = (1, -1),
+        *,
+        beside: Array | float = 0.0,
+        turning: bool = True,
+    ) -> float:
         def possible(wrench: Array) -> bool:
-            azimuths = self._aim(wrench)
+            azimuths = self._aim(wrench) if turning else self.azimuths
             miss = self.wrench(self._forces(wrench, azimuths), azimuths) - wrench
             size = np.linalg.norm(self._weights * wrench)
             return bool(np.linalg.norm(self._weights * miss) < 0.005 * size)
 
-        low, high = 0.0, 4 / float(self._weights @ axis)
+        low, high = 0.0, 4 / abs(float(self._weights @ axis))
         for _ in range(12):
             middle = (low + high) / 2
-            both = possible(middle * axis) and possible(-middle * axis)
+            both = all(possible(beside + sense * middle * axis) for sense in senses)
             low, high = (middle, high) if both else (low, middle)
         return low
 

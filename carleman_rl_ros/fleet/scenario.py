@@ -27,6 +27,7 @@ from carleman_rl_ros.files.settings import (
     suggestion,
 )
 from carleman_rl_ros.files.yaml_file import read_yaml
+from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.fleet.charts.orders import USUAL_SPEED, Order
 from carleman_rl_ros.fleet.charts.positions import datum_in, on_datum
 from carleman_rl_ros.fleet.charts.voyage import one_fence, with_plan
@@ -35,6 +36,7 @@ from carleman_rl_ros.fleet.geometry import inside
 from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME, MOST_TERMS, count_value_terms
 from carleman_rl_ros.fleet.schema import ADAPTABLE, MOST_BOATS, REPLAY_METHODS, ScenarioKeys
+from carleman_rl_ros.fleet.states import VesselFacts
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.learning.cost import Cost
 
@@ -70,7 +72,8 @@ class Scenario(ScenarioKeys):
 
     @cached_property
     def targets(self) -> Array:
-        return np.array([boat.target for boat in self.boats])
+        """A row for each boat. One that gives no heading has 0."""
+        return np.array([(*boat.target, 0.0)[:3] for boat in self.boats])
 
     @cached_property
     def fingerprint(self) -> str:
@@ -128,17 +131,33 @@ class Scenario(ScenarioKeys):
     def hull(self, boat: int) -> Hull:
         return self.boats[boat].hull or self.simulation.hull
 
+    def simulated_facts(self, boat: int) -> VesselFacts:
+        """What a driver would know of a simulated boat."""
+        hull = self.hull(boat)
+        limit = self.boats[boat].thrust_limit or self.simulation.thrust_limit or (math.inf,) * 3
+        if hull.thrusters is None:
+            return VesselFacts(np.array(limit), hull.inverse_mass, real=False)
+        facts = Allocator(hull.thrusters).facts(limit, real=False)
+        return replace(facts, inverse_mass=hull.inverse_mass)
+
     def simulated_limit(self, boat: int) -> tuple[float, ...]:
         """A simulated boat's largest surge force, sway force and yaw moment."""
-        return self.boats[boat].thrust_limit or self.simulation.thrust_limit or (math.inf,) * 3
+        return tuple(self.simulated_facts(boat).thrust_limit.tolist())
 
-    def fleet_cost(self, members: Sequence[int] | None = None) -> Cost:
-        """The cost of the whole fleet, or the block of it that belongs to some boats."""
+    def fleet_cost(
+        self, members: Sequence[int] | None = None, headings: Sequence[bool] | None = None
+    ) -> Cost:
+        """The cost of the whole fleet, or the block of it that belongs to some boats.
+
+        `headings` says whose heading counts; by default, that of each hull with sway thrust.
+        """
         members = range(len(self.boats)) if members is None else members
         count, weights = len(members), self.cost
         diagonal = [weights.position] * 2 + [weights.heading] + [weights.velocity] * 3
         pairs = weights.formation * (len(self.boats) * np.eye(count) - 1)
         Q = np.kron(np.eye(count), np.diag(diagonal)) + np.kron(pairs, np.diag([1, 1, 0, 0, 0, 0]))
+        headings = [self.hull(boat).sways for boat in members] if headings is None else headings
+        Q[2::6] *= np.array(headings)[:, None]
         R = np.array([self.thrust_weights(boat) for boat in members])[:, [0, 0, 1]]
         return Cost(Q, R.ravel())
 

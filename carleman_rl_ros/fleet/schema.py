@@ -63,7 +63,11 @@ class Payload:
 @dataclass(frozen=True)
 class Boat:
     name: str = setting(BoatName(), "The boat's namespace.")
-    target: tuple[float, ...] = setting(_POSE, "Where to form up.")
+    target: tuple[float, ...] = setting(
+        Position(Angle(), optional=True),
+        "Where to form up. A heading that is left out is 0. A boat with no sway thrust keeps "
+        "none, and its heading only says which way the formation faces.",
+    )
     start: tuple[float, ...] | None = setting(
         _POSE, "Where a simulated or emulated boat begins. A real one begins where it is.", None
     )

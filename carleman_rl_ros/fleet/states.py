@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.fleet.propulsion import Propulsion
 
 STATES = ("x", "y", "theta", "v1", "v2", "r")
 INPUTS = ("tau1", "tau2", "tau3")
@@ -36,11 +37,18 @@ class VesselFacts:
 
     `thrust_limit` is the largest surge force, sway force and yaw moment, infinite for none.
     `inverse_mass` is the input matrix, if known. A `real` vessel waits for the operator.
+    One with no sway thrust has a `propulsion`, whose `thrust_limit` is then its own.
     """
 
     thrust_limit: Array
     inverse_mass: Array | None = None
     real: bool = True
+    propulsion: Propulsion | None = None
+
+    def limited(self, thrust: Array) -> Array:
+        """The nearest thrust that the vessel may have."""
+        thrust = np.minimum(np.maximum(thrust, -self.thrust_limit), self.thrust_limit)
+        return self.propulsion.limited(thrust) if self.propulsion else thrust
 
 
 def state_names(boats: Iterable[str]) -> tuple[str, ...]:

@@ -141,7 +141,9 @@ def _bag_batches(path: Path) -> Iterator[tuple[str, Batch]]:
                 raise InputError(f"holds the fleets {', '.join(fleets)}. Give a bag of one.")
             for connection, _, data in reader.messages(wanted) if wanted else ():
                 message = reader.deserialize(data, connection.msgtype)
-                values = (getattr(message, field.name) for field in fields(Batch))
+                # An older message lacks the last fields.
+                names = (field.name for field in fields(Batch) if hasattr(message, field.name))
+                values = (getattr(message, name) for name in names)
                 batch = Batch(
                     *(value.tolist() if hasattr(value, "tolist") else value for value in values)
                 )

@@ -6,12 +6,11 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.estimation.drag_error import DragError
+from carleman_rl_ros.fleet.estimation.restraint import Restraint
 from carleman_rl_ros.fleet.models.boat_model import BoatModel, times, velocity_terms
 from carleman_rl_ros.fleet.states import THETA, Measurement, turned
 
 MEMORY, LONGEST_GAP = 6.0, 1.0  # s
-_MOVED = 0.5  # of a boat's error
-_PATIENCE = 30.0  # s
 
 
 class DisturbanceObserver:
@@ -29,9 +28,7 @@ class DisturbanceObserver:
         self._model: BoatModel | None = None
         self._last: Measurement | None = None
         self._force, self._thrust = np.zeros((2, 3, *batch))
-        # Since the boat last moved: its error and the estimate's size then, the gain's largest
-        # pull, and the seconds.
-        self._still_error, self._still_size, self._pull, self._still_for = np.zeros((4, 3, *batch))
+        self._restraint = Restraint(batch)
 
     def update(self, model: BoatModel, measurement: Measurement, applied: Array) -> None:
         last, self._last = self._last, measurement
@@ -51,23 +48,10 @@ class DisturbanceObserver:
         else:
             self._force += share * (turned(force - self._thrust, heading) - self._force)
             self.drag.rest(share.min())
-        self._still_for += step
+        self._restraint.wait(step)
 
     def restrain(self, error: Array, pull: Array) -> None:
-        """Keep a boat that is moored, aground or held from winding the estimate up.
-
-        Whatever holds it answers each newton with another, which looks like weather that rises
-        for ever. So until the boat moves, the estimate grows by the gain's own pull, which
-        moves a free boat. Beyond that it only creeps, so that no offset can last.
-        """
-        size = _sizes(self._force)
-        moved = _sizes(error[:3] - self._still_error) > _MOVED * _sizes(self._still_error)
-        np.copyto(self._still_error, error[:3], where=moved)
-        np.copyto(self._still_size, size, where=moved)
-        self._still_for *= ~moved
-        self._pull = np.maximum(_sizes(pull), self._pull * ~moved)
-        most = self._still_size + self._pull * (1 + np.log1p(self._still_for / _PATIENCE))
-        self._force *= np.minimum(most / (size + 1e-30), 1.0)
+        self._force *= self._restraint.share(self._force, error, pull)
 
     def counter_thrust(self, heading: Array | float) -> Array:
         return -turned(self._force, -heading)
@@ -76,10 +60,3 @@ class DisturbanceObserver:
 def felt(model: BoatModel, before: Array, applied: Array, step: float) -> Array:
     """The thrust that reaches the water, a step on."""
     return before - np.expm1(-step / (model.lag + model.delay + 1e-12)) * (applied - before)
-
-
-def _sizes(vector: Array) -> Array:
-    """For each entry, the size of the translation or of the rotation that it is part of."""
-    sizes = np.abs(vector)
-    sizes[:2] = np.hypot(vector[0], vector[1])
-    return sizes

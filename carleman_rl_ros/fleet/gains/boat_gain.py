@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.gains.fleet_gain import model_of
+from carleman_rl_ros.fleet.gains.steering import without_hearing
 from carleman_rl_ros.fleet.gains.turning import as_seen
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import input_names, state_names
 
+Given = Mapping[str, Array] | None  # signals, as `Gain.columns` takes them
 _KEPT = 4  # versions waiting for the coordinator's word
 
 
@@ -36,15 +40,15 @@ class Rows:
                 self.needs[sender] = self.needs.get(sender, 0) | 1 << state
         on_board = np.tile(self._places // 6 == boat, (3, 1))
         stands_alone = gain.settings["boats"][name].get("stands_alone") is True
-        self._alone = gain.restricted(on_board) if stands_alone else None
+        self._alone = without_hearing(gain).restricted(on_board) if stands_alone else None
 
-    def thrust(self, errors: Array, turn: float = 0.0) -> Array:
+    def thrust(self, errors: Array, turn: float = 0.0, given: Given = None) -> Array:
         """For every boat's error state as links carry it, a row each. `turning` explains `turn`."""
-        return self._gain.columns(self._seen(errors, turn))
+        return self._gain.columns(self._seen(errors, turn), given)
 
-    def thrust_alone(self, errors: Array, turn: float = 0.0) -> Array | None:
+    def thrust_alone(self, errors: Array, turn: float = 0.0, given: Given = None) -> Array | None:
         """From the boat's own state only, if the learner found that this settles it."""
-        return None if self._alone is None else self._alone.columns(self._seen(errors, turn))
+        return self._alone.columns(self._seen(errors, turn), given) if self._alone else None
 
     def _seen(self, errors: Array, turn: float) -> Array:
         return (as_seen(errors * self._carried, turn) if turn else errors).take(self._places)

@@ -66,7 +66,13 @@ def rows_of(gain: Gain, boat: str) -> Gain:
 
 def assemble(scenario: Scenario, rows: Sequence[Gain]) -> Gain:
     """The whole fleet's gain from every boat's rows, in the scenario's order."""
-    states = state_names(scenario.names)
+    boats = {name: entry for part in rows for name, entry in part.settings["boats"].items()}
+    return replace(stacked(scenario.names, rows), settings=rows[0].settings | {"boats": boats})
+
+
+def stacked(boats: Sequence[str], rows: Sequence[Gain]) -> Gain:
+    """Some boats' rows as one gain, with no settings."""
+    states = state_names(boats)
     signals = [name for part in rows for name in part.variables[len(part.states) :]]
     number = {name: index for index, name in enumerate((*states, *signals))}
     polynomials, limits = [], []
@@ -82,16 +88,14 @@ def assemble(scenario: Scenario, rows: Sequence[Gain]) -> Gain:
             region[read] = np.minimum(region[read], part.region)
         limits += [np.inf] * 3 if part.limits is None else list(part.limits)
     expansion = Expansion.of(len(number), polynomials)
-    boats = {name: entry for part in rows for name, entry in part.settings["boats"].items()}
     return Gain(
         expansion.basis,
         expansion.coefficients,
         states,
-        input_names(scenario.names),
+        input_names(boats),
         region=region,
         limits=np.array(limits),
         angles=tuple(range(THETA, len(states), 6)),
-        settings=rows[0].settings | {"boats": boats},
         signals=Signals(len(states), formulas) or None,
     )
 

@@ -19,6 +19,14 @@ def pose_of(poses: Array, layout: Array | None = None) -> Array:
     return np.array([centre.real, centre.imag, heading])
 
 
+def with_headings_by_places(poses: Array, layout: Array) -> Array:
+    """For boats that point any way: the headings of the formation that lies nearest to them."""
+    places, offsets = (points_of(of) - points_of(of).mean() for of in (poses, layout))
+    fit = np.vdot(offsets, places)
+    heading = np.angle(fit) if abs(fit) > 1e-9 else poses[0, 2] - layout[0, 2]
+    return np.column_stack([poses[:, :2], heading + layout[:, 2]])
+
+
 def layout_of(poses: Array) -> Array:
     """Each boat's place ahead and to port of the formation's pose, and its heading from that."""
     pose = pose_of(poses)

@@ -12,11 +12,13 @@ from carleman_rl_ros.fleet.geometry import points_of
 from carleman_rl_ros.fleet.guidance.handling import Handling
 from carleman_rl_ros.fleet.guidance.timing import Passage
 from carleman_rl_ros.fleet.messages import Status
+from carleman_rl_ros.fleet.propulsion import is_saturated
 
 KNOT_SPACING = 0.5  # s
 _SLOWS_FROM, _HALTS_AT = 0.4, 1.0  # of the allowance
 _RECOVERY = 3.0  # times as long as slowing takes
-_SLOW, _STALLED, _SATURATED = 0.6, 0.2, 0.99  # of the pace, twice, and of a limit
+_SLOW, _STALLED = 0.6, 0.2  # of the pace
+_RUDDER_ROOM = 4.0  # turning radii, as a boat may have to come round first
 _BELOW_ITS_BEST, _RETRY = 0.85, 0.002  # of the pace that a boat has kept; more at each knot
 _PATIENCE, _MOST_OFFSET = 15.0, 6.0  # s, and times the allowance
 
@@ -26,8 +28,10 @@ class Governor:
     share of its planned pace."""
 
     def __init__(self, passage: Passage, handling: Handling, allowance: float, now: float) -> None:
-        self.passage, self._allowance = passage, allowance
-        self._allowed = np.full(passage.poses.shape[1], allowance)
+        self.passage = passage
+        self._allowed = self._allowance = np.maximum(
+            allowance, _RUDDER_ROOM * handling.turning_radius
+        )
         speeds = np.abs(points_of(passage.at(passage.times)[1])).max(axis=0)
         self._ramp = KNOT_SPACING / (handling.reaction + 2 * speeds / handling.deceleration).max()
         self._knots, self._wanted = [(now + KNOT_SPACING / 2, 0.0, 1.0)], 1.0
@@ -47,9 +51,7 @@ class Governor:
     def watch(self, now: float, statuses: Sequence[Status]) -> None:
         errors = np.nan_to_num([status.slow_error_m for status in statuses])
         behind = errors > _SLOWS_FROM * self._allowed
-        spent = np.array(
-            [any(np.abs(of.thrust) >= _SATURATED * of.thrust_limit) for of in statuses]
-        )
+        spent = np.array([is_saturated(of.thrust, of.thrust_limit) for of in statuses])
         if self._knots[0][2] > _SLOW:
             self._brisk_at = now
         elif now > self._brisk_at + _PATIENCE:

@@ -10,12 +10,15 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.gains.steering import turning_radius
 from carleman_rl_ros.fleet.guidance.stopping import stopping_figures, stopping_time
 from carleman_rl_ros.fleet.models.boat_model import DRAG, LINEAR, BoatModel
 from carleman_rl_ros.fleet.scenario import Scenario
 
 _OF_LIMIT = 0.8  # of the thrust; the rest is for feedback and weather
 _OF_SPEED_LIMIT, _FOR_NOISE = 0.85, 0.12  # and m/s below it at least
+# With no sway thrust: the usual shares of the force and the moment, regions a second, and rad/s.
+_AHEAD, _TURNING, _REGIONS, _FASTEST_TURN = 0.45, 0.6, 0.12, 0.5
 
 
 def allowance(scenario: Scenario) -> float:
@@ -42,6 +45,8 @@ class Handling:
     reaction: Array
     deceleration: Array
     quickest_pole: Array
+    sways: Array
+    turning_radius: Array
 
     @classmethod
     def of(
@@ -73,9 +78,22 @@ def _figures(
     linear = np.maximum(np.diag(gain[:, 3:] + resistance[:, LINEAR]), 1e-9)
     quadratic = np.maximum(np.diag(resistance[:, DRAG]), 0.0)
     cruise, _, turning = 2 * pull / (linear + np.sqrt(linear**2 + 4 * quadratic * pull))
+    most = _OF_LIMIT * limit
+    propulsion = model.propulsion and model.propulsion.within(limit)
+    if propulsion:
+        # Its gain has no springs to go by, and the hull meets every side force.
+        pull = np.array([_AHEAD * propulsion.ahead, np.inf, _TURNING * limit[2]])
+        cruise, _, turning = model.top_speeds(pull)
+        cruise, turning = (
+            min(cruise, _REGIONS * scenario.learner.region),
+            min(turning, _FASTEST_TURN),
+        )
+        most[1], linear = np.inf, np.maximum(model.own_drag[0], model.inertia)
+        if not propulsion.pivots:  # slowing would not tighten a turn
+            pull[2] = most[2] = turning = np.inf
     allowed = scenario.safety.speed_limit or math.inf
     fastest = max(min(_OF_SPEED_LIMIT * allowed, allowed - _FOR_NOISE), allowed / 2)
-    stopping = stopping_figures(model.inertia, limit, model.lag + model.delay)
-    most, quickest = _OF_LIMIT * limit, (linear / model.inertia).max()
-    usual = np.minimum(pull, most)
-    return mass, resistance, most, usual, cruise, turning, fastest, *stopping, quickest
+    stopping = stopping_figures(model.inertia, limit, model.lag + model.delay, propulsion)
+    usual, quickest = np.minimum(pull, most), (linear / model.inertia).max()
+    steering = not propulsion, turning_radius(model)
+    return mass, resistance, most, usual, cruise, turning, fastest, *stopping, quickest, *steering

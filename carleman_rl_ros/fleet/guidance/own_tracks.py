@@ -11,6 +11,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.gains.boat_gain import Rows
+from carleman_rl_ros.fleet.gains.steering import station_radius
 from carleman_rl_ros.fleet.gains.turning import as_shared
 from carleman_rl_ros.fleet.geometry import gaps, points_of
 from carleman_rl_ros.fleet.guidance.clearing.separation import Separation
@@ -42,7 +43,8 @@ class Pilotage:
     def of(cls, scenario: Scenario, gain: Gain, rows: Sequence[Rows], limits: Array) -> Pilotage:
         models = [part.model for part in rows]
         handling = Handling.of(scenario, gain, models, limits)
-        return cls(scenario, rows, limits, handling, allowance(scenario))
+        loitering = (station_radius(scenario, model) for model in models)
+        return cls(scenario, rows, limits, handling, max(allowance(scenario), *loitering))
 
     def in_waves(self, size: float, speed: float) -> Pilotage:
         """The guards see the waves' motion, of this RMS in m and m/s, so it needs room too."""
@@ -76,6 +78,8 @@ def own_tracks(
 ) -> OwnTracks | None:
     """None unless they settle, break no limit, and leave the `staying` boats on station."""
     scenario, handling = pilotage.scenario, pilotage.handling
+    if handling.turning_radius.any():  # its gain alone does not bring such a boat in
+        return None
     step = max(min(_HOLD / handling.quickest_pole.max(), _LONGEST_HOLD), scenario.mission.period)
     models, count = [rows.model for rows in pilotage.rows], len(states)
     lags = np.array([model.lag + model.delay for model in models])
@@ -84,6 +88,7 @@ def own_tracks(
     x = np.zeros((model.size, 1))
     x[: 6 * count, 0] = np.concatenate(list(map(error_state, states, targets)))
     last, within = x[: 6 * count].reshape(count, 6), (1 - scenario.mission.period / step) / 2
+    shared_thrust = {boat: of.propulsion for boat, of in enumerate(models) if of.propulsion}
     seen, home = [], points_of(targets)
     leeway = np.abs(points_of(states) - home) + scenario.mission.position_tolerance
     leeway[~staying] = np.inf
@@ -98,6 +103,8 @@ def own_tracks(
                 pairs = zip(pilotage.rows, turns, strict=True)
                 pulls = [rows.thrust(shared, turn) for rows, turn in pairs]
                 thrust = np.clip(pulls, -pilotage.limits, pilotage.limits)
+                for boat, propulsion in shared_thrust.items():
+                    thrust[boat] = propulsion.limited(thrust[boat])
                 x = advance(model.rate, x, thrust.reshape(-1, 1), step)
         offsets = points_of(block)
         velocities = points_of(block[..., 3:]) * np.exp(1j * (block[..., THETA] + targets[:, 2]))

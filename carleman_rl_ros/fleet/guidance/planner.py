@@ -19,8 +19,8 @@ from carleman_rl_ros.fleet.guidance.aim import Aim, spoken
 from carleman_rl_ros.fleet.guidance.clearing.paths import NoWay, Pathfinder, smoothstep
 from carleman_rl_ros.fleet.guidance.clearing.separation import Separation
 from carleman_rl_ros.fleet.guidance.clearing.water import AIM, Water
-from carleman_rl_ros.fleet.guidance.handling import allowance
-from carleman_rl_ros.fleet.guidance.headings import with_headings
+from carleman_rl_ros.fleet.guidance.handling import Handling, allowance
+from carleman_rl_ros.fleet.guidance.headings import bow_first, with_headings
 from carleman_rl_ros.fleet.guidance.own_tracks import OwnTracks, Pilotage, own_tracks
 from carleman_rl_ros.fleet.guidance.routes import Track, track_of
 from carleman_rl_ros.fleet.guidance.timing import Demands, Passage
@@ -29,6 +29,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 _FEWEST_STEPS, _MOST_POINTS = 40, 200_000  # and steps times boats
 _DRAWN = 1200  # points of all tracks
 _OUTER = 1.5  # times a route's speed: the most for a boat in a turn or on a detour
+_BEND = 1.5  # turning radii: the tightest turn to ask of a rudder
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,9 @@ def plan(pilotage: Pilotage, aim: Aim, situation: Situation, *, may_sail_own: bo
         aim = replace(aim, legs=aim.legs.ahead_of(pose))
     errors = situation.rest - aim.targets
     there = np.abs(points_of(errors)) < pilotage.allowance / 2
-    there &= np.abs(wrap(errors[:, 2])) < scenario.mission.heading_tolerance
+    there &= (
+        np.abs(wrap(errors[:, 2])) * pilotage.handling.sways < scenario.mission.heading_tolerance
+    )
     if there[sailing].all() and not (aim.legs and len(aim.legs.waypoints) > 1):
         return Plan(aim)
     staying = there & aim.others_stay
@@ -153,7 +156,8 @@ def _passage(
     shapes = [hull.buffer(least / 2 + pilotage.allowance, quad_segs=6) for hull in hulls]
     separation, water = _bounds(pilotage, aim, ends, shapes)
     # A large fleet takes longer steps, as the work goes with their number.
-    step = max(least / 4, pilotage.allowance) * np.interp(len(boats), (16, 40), (1, 2))
+    fine = allowance(scenario) if handling.turning_radius.any() else pilotage.allowance
+    step = max(least / 4, fine) * np.interp(len(boats), (16, 40), (1, 2))
     cruise = np.minimum(handling.cruise, handling.fastest)
     stopping = float(np.abs(handling.tips(0 * cruise, cruise)).max())
     finder = Pathfinder(separation, water, step, stopping, keeps_places=aim.legs is not None)
@@ -161,23 +165,33 @@ def _passage(
         longest = np.abs(ends[1] - ends[0]).max()
         steps = np.clip(longest / step, _FEWEST_STEPS, _MOST_POINTS / len(boats))
         paths, _ = finder.clear(np.linspace(ends[0], ends[1], int(steps) + 1))
-        demands = Demands(with_headings(paths, rest[:, 2], targets[:, 2], handling), handling)
+        poses = with_headings(paths, rest[:, 2], targets[:, 2], handling)
+        demands = Demands(bow_first(poses, rest[:, 2], handling, step)[0], handling)
         return Plan(aim, passage=demands.timed(separation, water), boats=boats)
-    plain, track = _on_route(aim, rest, boats, step)
+    plain, track = _on_route(aim, rest, boats, step, handling)
     paths, steps = finder.clear(points_of(plain))
-    columns = (*plain[..., 2].T, points_of(track.poses), track.speeds)
-    *headings, centre, speeds = (np.interp(steps, np.arange(len(plain)), of) for of in columns)
-    swiftest = np.abs(np.gradient(paths, axis=0)).max(axis=1)
-    paces = speeds / (np.maximum(np.abs(np.gradient(centre)), swiftest / _OUTER) + 1e-9)
+    headings = [np.interp(steps, np.arange(len(plain)), of) for of in plain[..., 2].T]
     poses = np.stack([paths.real, paths.imag, np.transpose(headings)], axis=-1)
+    poses, old = bow_first(poses, rest[:, 2], handling, step)
+    steps = np.interp(old, np.arange(len(steps)), steps)
+    columns = (points_of(track.poses), track.speeds)
+    centre, speeds = (np.interp(steps, np.arange(len(plain)), of) for of in columns)
+    swiftest = np.abs(np.gradient(points_of(poses), axis=0)).max(axis=1)
+    paces = speeds / (np.maximum(np.abs(np.gradient(centre)), swiftest / _OUTER) + 1e-9)
     passage = Demands(poses, handling, paces).timed(separation, water)
     return Plan(aim, None, passage, boats, np.searchsorted(steps, track.passes))
 
 
-def _on_route(aim: Aim, rest: Array, boats: list[int], step: float) -> tuple[Array, Track]:
+def _on_route(
+    aim: Aim, rest: Array, boats: list[int], step: float, handling: Handling
+) -> tuple[Array, Track]:
     """The boats' plain poses, which first bring each to its place, and the formation's track."""
     legs, layout = aim.legs, aim.layout[boats]
     assert legs is not None
+    if not handling.sways.all():
+        rest = np.where(
+            handling.sways[:, None], rest, formation.with_headings_by_places(rest, layout)
+        )
     pose = formation.pose_of(rest, layout)
     astray = rest - formation.placed(layout, pose)
     astray[:, 2] = wrap(astray[:, 2])
@@ -185,7 +199,7 @@ def _on_route(aim: Aim, rest: Array, boats: list[int], step: float) -> tuple[Arr
     step = max(step, length * len(boats) / _MOST_POINTS)
     joining = (np.abs(points_of(astray)) + 4 * step * np.abs(astray[:, 2])).max()
     reach = np.abs(points_of(layout)).max()
-    track = track_of(legs, pose, reach, step, joining)
+    track = track_of(legs, pose, reach, step, joining, _BEND * handling.turning_radius.max())
     joined = min(max(2 * joining / step, 8), len(track.poses) - 1)
     fading = 1 - smoothstep(np.arange(len(track.poses)) / joined)
     return formation.placed(layout, track.poses) + fading[:, None, None] * astray, track

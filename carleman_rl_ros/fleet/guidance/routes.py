@@ -74,13 +74,17 @@ class Track:
     passes: Array
 
 
-def track_of(legs: Legs, pose: Array, reach: float, step: float, wait: float) -> Track:
+def track_of(
+    legs: Legs, pose: Array, reach: float, step: float, wait: float, bend: float = 0.0
+) -> Track:
     """No boat within `reach` of the centre moves by much more than `step` between two poses.
 
-    The formation first lies still while a boat could go `wait`, and turns to the first leg.
+    The formation first lies still while a boat could go `wait`, and turns to the first leg. If
+    `bend` is given, no boat turns in a smaller radius than that, where the legs leave room.
     """
     radius = legs.turn_radius
     radius = max(reach, _ROUNDING_TIME * legs.speeds.max()) if radius is None else radius
+    radius = max(radius, reach + bend) if bend else radius
     reach = max(reach, 4 * step)  # a boat by itself needs steps to turn in, too
     points, courses = np.append(points_of(pose), legs.waypoints), legs.courses(pose)
     lengths, turns = np.abs(np.diff(points)), np.diff(courses)

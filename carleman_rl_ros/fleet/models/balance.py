@@ -26,13 +26,17 @@ _NEWTON_STEPS = 4
 
 
 class Balance:
-    """`starts` are the times at which the windows begin, and `counts` how many each run has."""
+    """`starts` are the times at which the windows begin, and `counts` how many each run has.
 
-    def __init__(self, runs: Sequence[Recording]) -> None:
+    `sways` says whether the boat has sway thrust.
+    """
+
+    def __init__(self, runs: Sequence[Recording], *, sways: bool = True) -> None:
         self.runs = [(run, SmoothWindows(run.times, WINDOW)) for run in runs]
         self.counts = [len(windows) for _, windows in self.runs]
         begun = (run.times[0] + STRIDE * np.arange(len(windows)) for run, windows in self.runs)
         self.starts = np.concatenate([np.empty(0), *begun])
+        self.sways = sways
 
     def columns(self, coriolis: bool, current: Array) -> Array:
         """The force due to each unknown."""

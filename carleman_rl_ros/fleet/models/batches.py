@@ -10,6 +10,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
+from carleman_rl_ros.fleet.propulsion import Propulsion
 from carleman_rl_ros.fleet.states import Measurement, VesselFacts
 from carleman_rl_ros.learning.experience import Recording
 
@@ -31,6 +32,14 @@ class Batch:
     states: list[float] = field(default_factory=list)
     input_times: list[float] = field(default_factory=list)
     inputs: list[float] = field(default_factory=list)
+    propulsion: list[float] = field(default_factory=list)
+
+    @classmethod
+    def blank(cls, facts: VesselFacts, run: int) -> Batch:
+        """The first of a run, with nothing in it yet."""
+        mass = [] if facts.inverse_mass is None else facts.inverse_mass.ravel().tolist()
+        numbers = facts.propulsion.numbers if facts.propulsion else []
+        return cls(run, 0, 0, mass, facts.thrust_limit.tolist(), propulsion=numbers)
 
     def holding(self, recording: Recording) -> Batch:
         parts = {name: values.ravel().tolist() for name, values in vars(recording).items()}
@@ -44,8 +53,7 @@ class Notebook:
         self, facts: VesselFacts, run: int, on_cut: Callable[[Batch], None] = lambda _: None
     ) -> None:
         self._on_cut = on_cut
-        mass = [] if facts.inverse_mass is None else facts.inverse_mass.ravel().tolist()
-        self._open = Batch(run, 0, 0, mass, facts.thrust_limit.tolist())
+        self._open = Batch.blank(facts, run)
         self._latest = -math.inf
         self.full: list[Batch] = []
 
@@ -77,6 +85,7 @@ class Notebook:
             done.sequence + 1,
             done.inverse_mass,
             done.thrust_limit,
+            propulsion=done.propulsion,
         )
 
 
@@ -108,7 +117,8 @@ class Collector:
         mass = np.reshape(batches[0].inverse_mass, (3, 3)) if batches[0].inverse_mass else None
         samples = tuple(joined([sample]) for sample in sailing)
         limit, rounds = np.array(batches[0].thrust_limit), tuple(sorted(starts.values()))
-        return BoatData(joined(batches), limit, mass, rounds, samples)
+        propulsion = Propulsion.of_numbers(batches[0].propulsion)
+        return BoatData(joined(batches), limit, mass, rounds, samples, propulsion)
 
 
 def add_sample(samples: list[Batch], sample: Batch) -> bool:
@@ -135,7 +145,8 @@ def _require_sound(batch: Batch) -> None:
     shaped = len(batch.states) == 6 * len(batch.times) and len(batch.inverse_mass) in (0, 9)
     shaped = shaped and len(batch.inputs) == 3 * len(batch.input_times)
     numbers = batch.times + batch.states + batch.input_times + batch.inputs + batch.inverse_mass
-    if not (
-        shaped and np.isfinite(numbers).all() and all(limit > 0 for limit in batch.thrust_limit)
-    ):
+    surge, sway, yaw = batch.thrust_limit
+    sways = Propulsion.of_numbers(batch.propulsion) is None
+    limited = surge > 0 and yaw > 0 and (sway > 0 if sways else sway == 0)
+    if not (shaped and np.isfinite(numbers).all() and limited):
         raise ValueError("its arrays have the wrong sizes, or are not finite")

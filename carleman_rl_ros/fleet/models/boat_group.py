@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.models.fleet_model import FleetModel
+from carleman_rl_ros.fleet.propulsion import as_if_swaying
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, input_names, state_names
 from carleman_rl_ros.learning.cost import Cost
@@ -30,6 +31,7 @@ class BoatGroup:
     members: Sequence[int]
     models: Sequence[BoatModel]
     thrust_limits: Array
+    pattern: Array | None = None  # in place of the topology's
 
     def __len__(self) -> int:
         return len(self.members)
@@ -44,7 +46,12 @@ class BoatGroup:
 
     @cached_property
     def cost(self) -> Cost:
-        return self.scenario.fleet_cost(self.members)
+        return self.scenario.fleet_cost(self.members, [not m.propulsion for m in self.models])
+
+    @cached_property
+    def underactuated(self) -> list[int]:
+        """The members that have no sway thrust."""
+        return [member for member, model in enumerate(self.models) if model.propulsion]
 
     @cached_property
     def model(self) -> FleetModel:
@@ -69,9 +76,26 @@ class BoatGroup:
         return model, Cost(np.pad(self.cost.Q, (0, 3 * len(self))), self.cost.R)
 
     def allowed(self) -> Array:
-        """The pattern of the scenario's topology."""
+        """The pattern of the scenario's topology.
+
+        A boat with no sway thrust sends and reads positions alone. One with a rudder wanders
+        about its station, and has no links.
+        """
+        if self.pattern is not None:
+            return self.pattern.copy()
         hears = self.scenario.topology.hears[np.ix_(self.members, self.members)]
-        return np.repeat((hears | np.eye(len(self), dtype=bool))[:, :, None], 6, axis=2)
+        usable = np.ones((len(self), 6), dtype=bool)
+        for states, model in zip(usable, self.models, strict=True):
+            if model.propulsion:
+                states[THETA * model.propulsion.pivots :] = False
+        linked = hears[:, :, None] & usable & usable[:, None]
+        return linked | np.eye(len(self), dtype=bool)[:, :, None]
+
+    def stand_ins(self) -> BoatGroup:
+        """The same hulls and links, if every boat had sway thrust."""
+        models = [replace(model, propulsion=None) for model in self.models]
+        limits = as_if_swaying(self.thrust_limits)
+        return replace(self, models=models, thrust_limits=limits, pattern=self.allowed())
 
     def gain(self, expansion: Expansion, bounds: Sequence[float] | None = None) -> Gain:
         """K psi(x) as a gain on these boats, reading each boat's states within `bounds`."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.models import figures as of
 from carleman_rl_ros.fleet.models.balance import felt_thrusts
 from carleman_rl_ros.fleet.models.sea import CALM, Sea, find_sea
+from carleman_rl_ros.fleet.propulsion import Propulsion
 from carleman_rl_ros.fleet.states import THETA, turned
 from carleman_rl_ros.learning.experience import Recording
 
@@ -29,6 +31,11 @@ def velocity_terms(v: Array) -> Array:
 def times(matrix: Array, vector: Array) -> Array:
     """A model's matrix, with any batch in front, times a vector with that batch behind."""
     return np.asarray(np.einsum("...ij,j...->i...", matrix, vector))
+
+
+def speed_against(linear: Any, quadratic: Any, force: Array) -> Array:
+    """At which such drag balances a force."""
+    return np.asarray(2 * force / (linear + np.sqrt(linear**2 + 4 * quadratic * np.abs(force))))
 
 
 def coriolis_drift(mass: Array) -> Array:
@@ -49,6 +56,7 @@ class BoatModel:
 
     The thrust follows its command after `delay`, with the time constant `lag`. A fitted model has
     the standard `errors` of its `figures`, and the `current` and `sea` that it was fitted in.
+    A boat with no sway thrust has a `propulsion`.
     """
 
     kinematics: Array
@@ -59,6 +67,7 @@ class BoatModel:
     errors: Array | None = None
     current: tuple[float, ...] = (0.0, 0.0)
     sea: Sea = CALM
+    propulsion: Propulsion | None = None
 
     @classmethod
     def of_hull(cls, hull: Hull) -> BoatModel:
@@ -82,15 +91,20 @@ class BoatModel:
         current = tuple(checked("current", document.get("current", (0, 0)), (2,)).tolist())
         sea = Sea.from_document(document["sea"]) if "sea" in document else CALM
         kinematics, drift, inverse_mass = matrices
-        return cls(kinematics, drift, inverse_mass, float(lag), float(delay), errors, current, sea)
+        model = cls(kinematics, drift, inverse_mass, float(lag), float(delay), errors, current, sea)
+        return replace(model, propulsion=Propulsion.of_numbers(document.get("propulsion", ())))
 
     @classmethod
     def mean(cls, models: Sequence[BoatModel]) -> BoatModel:
         names = ("kinematics", "drift", "inverse_mass", "lag", "delay")
-        return cls(*(np.mean([getattr(model, name) for model in models], axis=0) for name in names))
+        means = (np.mean([getattr(model, name) for model in models], axis=0) for name in names)
+        return replace(cls(*means), propulsion=models[0].propulsion)
 
     def document(self) -> dict[str, Any]:
         document = asdict(self)
+        del document["propulsion"]
+        if self.propulsion:
+            document["propulsion"] = self.propulsion.numbers
         if (errors := document.pop("errors")) is not None:
             document["figures"] = {
                 name: {"value": value, "standard_error": error}
@@ -114,8 +128,8 @@ class BoatModel:
 
     @property
     def doubt(self) -> float:
-        """The largest standard error of an axis's mass, as a share of it."""
-        return float((self.standard_errors / np.maximum(self.figures, 1e-30))[of.OWN_MASS].max())
+        """The largest standard error of the mass on an axis with thrust, as a share of it."""
+        return float(of.doubts(self.figures, self.standard_errors, not self.propulsion).max())
 
     @property
     def has_coriolis(self) -> bool:
@@ -131,7 +145,7 @@ class BoatModel:
     def linear_in_speed(self) -> BoatModel:
         return replace(self, drift=self.drift * (np.arange(12) < LINEAR.stop))
 
-    @property
+    @cached_property
     def inertia(self) -> Array:
         """The mass or moment that each axis shows to its own thrust."""
         return 1 / np.diag(self.inverse_mass)
@@ -140,6 +154,26 @@ class BoatModel:
     def poles(self) -> Array:
         """How fast each axis's small velocities die away, in 1/s."""
         return np.maximum(-np.diagonal(self.drift, axis1=-2, axis2=-1), 0.0)
+
+    @cached_property
+    def own_drag(self) -> Array:
+        """Each axis's linear damping in one row, and its quadratic drag in another."""
+        return np.maximum(self.figures[[of.OWN_DAMPING, of.OWN_QUADRATIC],], 0.0)
+
+    @cached_property
+    def gyration(self) -> float:
+        """Its radius, in m, which stands for the vessel's size."""
+        return math.sqrt(self.inertia[2] / self.inertia[:2].max())
+
+    def trim(self, speed: Array) -> Array:
+        """The surge force that keeps up a speed through the water."""
+        linear, quadratic = self.own_drag[:, 0].tolist()
+        return np.asarray(speed * (linear + quadratic * np.abs(speed)))
+
+    def top_speeds(self, limit: Array) -> Array:
+        """On each axis, where drag takes all of a thrust."""
+        linear, quadratic = self.own_drag + 1e-9
+        return speed_against(linear, quadratic, np.minimum(limit, 1e15))
 
     def sea_in(self, run: Recording, last: Sea) -> Sea:
         """The waves that an unbroken run shows, in what this model leaves of its motion."""
@@ -167,7 +201,7 @@ class BoatModel:
         slack += 0.03 * np.concatenate([sizes[of.UPPER], sizes.ravel(), self.inertia])
         return (
             bool((np.abs(ours - theirs) <= slack).all())
-            and self.has_coriolis == other.has_coriolis
+            and (self.has_coriolis, self.propulsion) == (other.has_coriolis, other.propulsion)
             and math.isclose(
                 self.lag + self.delay, other.lag + other.delay, rel_tol=0.2, abs_tol=0.15
             )

@@ -12,6 +12,7 @@ MASS, DAMPING, QUADRATIC, WEATHER = slice(0, 6), slice(6, 15), slice(15, 18), sl
 OF_HULL, UNKNOWNS = QUADRATIC.stop, WEATHER.stop
 OWN_MASS, OWN_DAMPING, OWN_QUADRATIC = [0, 3, 5], [6, 10, 14], [15, 16, 17]
 
+_USUAL_SPEED = 0.3  # m/s and rad/s
 _AXES = ("surge", "sway", "yaw")
 
 
@@ -30,3 +31,15 @@ def mass_matrix(figures: Array) -> Array:
     mass = np.zeros((3, 3))
     mass[UPPER] = mass.T[UPPER] = figures[MASS]
     return mass
+
+
+def doubts(figures: Array, errors: Array, sways: bool = True) -> Array:
+    """The standard error of each axis's mass, as a share of it.
+
+    With no sway thrust, that axis has none. The others count their damping too, as such a boat
+    is steered no faster than about 1 rad/s, and a mass that damping hides there does no harm.
+    """
+    if sways:
+        return np.asarray(errors[OWN_MASS] / np.maximum(figures[OWN_MASS], 1e-30))
+    damping = figures[OWN_DAMPING] + _USUAL_SPEED * figures[OWN_QUADRATIC]
+    return np.asarray(errors[OWN_MASS] / np.hypot(figures[OWN_MASS], damping) * [1, 0, 1])

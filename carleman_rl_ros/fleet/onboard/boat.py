@@ -124,7 +124,8 @@ class OnboardBoat:
         if pilot.measurement:
             status.state = pilot.measurement.state
             error = error_state(status.state, pilot.guidance.target)
-            status.error_m, status.error_rad = math.hypot(error[0], error[1]), float(error[THETA])
+            status.error_m = math.hypot(error[0], error[1])
+            status.error_rad = 0.0 if self._vessel.facts.propulsion else float(error[THETA])
             status.slow_error_m = math.dist(pilot.navigation.motion[:2], status.target[:2])
             swell = pilot.navigation.sea.translation
             status.waves = np.array([swell.size, swell.size * swell.frequency])

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.estimation.disturbance import DisturbanceObserver
-from carleman_rl_ros.fleet.gains.boat_gain import GainStore
-from carleman_rl_ros.fleet.gains.station_keeping import spring_thrust
+from carleman_rl_ros.fleet.gains.boat_gain import GainStore, Given
 from carleman_rl_ros.fleet.gains.turning import as_shared
 from carleman_rl_ros.fleet.models.boat_model import PRODUCTS, BoatModel, velocity_terms
 from carleman_rl_ros.fleet.onboard.exploration import Explorer
 from carleman_rl_ros.fleet.onboard.guidance import Guidance
+from carleman_rl_ros.fleet.onboard.helmsman import Helmsman
 from carleman_rl_ros.fleet.onboard.links import Inbox
 from carleman_rl_ros.fleet.onboard.navigation import Navigation
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import THETA, VesselFacts, turned
+from carleman_rl_ros.fleet.states import THETA, Measurement, VesselFacts, turned
 
 _EXPLORATION_STREAM = 2
 
@@ -56,9 +58,30 @@ class Control:
         rng = scenario.rng(_EXPLORATION_STREAM, boat)
         self.explorer = Explorer(scenario.learner, facts, rng, scenario.safety.speed_limit)
         self.missed: list[int] = []
+        self._helmsman: Helmsman | None = None
+
+    def estimate(self, model: BoatModel, applied: Array) -> None:
+        """Under a gain: what the measurements say of waves, current and wind."""
+        navigation = self._navigation
+        navigation.estimate(model, applied)
+        if not model.propulsion:
+            return
+        if not (self._helmsman and self._helmsman.model is model):
+            self._helmsman = Helmsman(self._scenario, self._scenario.names[self._boat], model)
+        if navigation.fresh:
+            self._helmsman.observe(self._seen, applied, float(navigation.estimator.observer.memory))
+
+    def let_go(self) -> None:
+        """Forget the weather, which need not be the same when thrust returns."""
+        self._navigation.let_go()
+        self.explorer.forget_trim()
+        self._helmsman = None
 
     def sail(self, error: Array, guidance: Guidance) -> Array:
-        navigation, pull = self._navigation, self._pull(error, guidance.turn)
+        if self._helmsman:
+            steer = partial(self._pull, turn=guidance.turn)
+            return self._helmsman.thrust(steer, error, self._seen, guidance.ahead)
+        navigation, pull = self._navigation, self._pull(error, turn=guidance.turn)
         observer = navigation.estimator.observer
         thrust = trimmed(pull, error, self._heading, observer)
         observer.under_way = guidance.ahead is not None
@@ -72,9 +95,10 @@ class Control:
 
     def explore(self, error: Array, seconds_in: float) -> Array:
         """The excitation, on top of station keeping or of an on-policy round's gain."""
-        stir = self.explorer.excitation(seconds_in, error, self._navigation.motion)
+        motion = self._navigation.motion
         if self.gains.rows is None:
-            return stir + self.hold(error)
+            return self.explorer.stirring(seconds_in, error, motion, self._navigation.step)
+        stir = self.explorer.excitation(seconds_in, error, motion)
         trim = self.explorer.trim(error, self._heading, self._navigation.step)
         return stir + self._pull(error) + trim
 
@@ -82,7 +106,12 @@ class Control:
     def _heading(self) -> float:
         return float(self._navigation.motion[THETA])
 
-    def _pull(self, error: Array, turn: float = 0.0) -> Array:
+    @property
+    def _seen(self) -> Measurement:
+        assert self._navigation.measurement is not None
+        return Measurement(self._navigation.measurement.time, self._navigation.motion)
+
+    def _pull(self, error: Array, given: Given = None, turn: float = 0.0) -> Array:
         """The gain's thrust, or with a neighbour missing, that of a law which needs none."""
         rows, scenario = self.gains.rows, self._scenario
         assert rows is not None
@@ -90,9 +119,8 @@ class Control:
         since = self._navigation.time - scenario.safety.link_timeout
         self.missed = self.inbox.silent(rows.needs, since)
         if not self.missed:
-            return rows.thrust(self.inbox.errors, turn)
-        alone = rows.thrust_alone(self.inbox.errors, turn)
+            return rows.thrust(self.inbox.errors, turn, given)
+        alone = rows.thrust_alone(self.inbox.errors, turn, given)
         if alone is not None:
             return alone
-        reach = scenario.learner.exploration_radius
-        return spring_thrust(error, self._heading, self.explorer.feedback, reach)
+        return self.explorer.pull(error, self._heading)

@@ -10,7 +10,9 @@ from carleman_rl_ros.fleet.gains.station_keeping import (
     spring_and_damper,
     spring_thrust,
 )
+from carleman_rl_ros.fleet.gains.steering import RUDDER_THRUST, pursuit_thrust, steering
 from carleman_rl_ros.fleet.onboard.survey import SURE, Findings
+from carleman_rl_ros.fleet.propulsion import as_if_swaying
 from carleman_rl_ros.fleet.schema import Learner
 from carleman_rl_ros.fleet.states import THETA, VesselFacts, turned
 from carleman_rl_ros.learning.identification.excitation import SumOfSines
@@ -31,6 +33,10 @@ _SEEN = 0.25  # the doubt below which a surveyed mass is used
 _URGE, _MOST_URGE = 2.5, 4.0  # the growth of the excitation at one survey
 _MOST_YAW = 2.0  # rad
 _ROUGH_SHARE = 0.45  # of the limit, after a survey
+# With no sway thrust: times the speed sought, the RMS yaw rate sought, the mean thrust ahead over
+# its RMS, and for shares of the radius, what is left of the excitation in yaw.
+_BRISKER, _YAW_RATE, _WAY, _YIELDING = 2.0, 0.25, 0.8, ((0.4, 0.8), (1.0, 0.2))
+_RUDDER_STIR = 0.3  # RMS, of the mean thrust
 
 
 class InertiaGauge:
@@ -79,12 +85,13 @@ class Explorer:
         speed_limit: float | None = None,
     ) -> None:
         self._settings, self._limit, self._speed_limit = settings, facts.thrust_limit, speed_limit
+        self._propulsion, self._limit = facts.propulsion, as_if_swaying(self._limit)
         self._room = min(settings.exploration_radius, _WIDEST, _AT_LIMIT * (speed_limit or np.inf))
         self._signal = SumOfSines(3, _BAND, rng)
         self._wide_signal = SumOfSines(3, _WIDE_BAND, rng, _WIDE_SINES)
         self._adapted_size: Array | None = None
         self._found: tuple[Array, Array] | None = None  # the survey's inertia and damping
-        self._gauge = InertiaGauge(facts.thrust_limit)
+        self._gauge = InertiaGauge(self._limit)
         self.known_inertia: Array | None = None
         if facts.inverse_mass is not None and settings.input_matrix == "known":
             self.known_inertia = 1 / np.diag(facts.inverse_mass)
@@ -94,15 +101,19 @@ class Explorer:
     def inertia(self) -> Array:
         if self.known_inertia is not None:
             return self.known_inertia
-        return self._found[0] if self._found else self._gauge.inertia
+        inertia = self._found[0] if self._found else self._gauge.inertia
+        return inertia[[0, 0, 2]] if self._propulsion else inertia
 
     @property
     def feedback(self) -> tuple[Array, Array]:
         """The springs and dampers that keep station."""
-        if self._found is None:
-            return spring_and_damper(self.inertia)
-        reach = self._settings.exploration_radius
-        return gentle_spring_and_damper(self.inertia, self._found[1], self._limit, reach)
+        feedback, damping = spring_and_damper(self.inertia), np.zeros(3)
+        if self._found:
+            reach, damping = self._settings.exploration_radius, self._found[1]
+            feedback = gentle_spring_and_damper(self.inertia, damping, self._limit, reach)
+        if self._propulsion:
+            feedback[0][2], feedback[1][2] = steering(self.inertia[2], damping[2], self._limit[2])
+        return feedback
 
     def adapt(self, findings: Findings) -> None:
         """Push harder where the mass is unsure, and at the frequencies that show it best."""
@@ -122,20 +133,33 @@ class Explorer:
         if self.known_inertia is not None or self._found:
             return
         self._gauge.update(step, thrust, velocity)
-        self._mean_square += step / _SPEED_MEMORY * (velocity[:2] ** 2 - self._mean_square)
-        slow = self._mean_square < (_SPEED_PER_METRE * self._room * self._settings.excitation) ** 2
+        speeds, sought = velocity[:2], np.full(2, _SPEED_PER_METRE * self._room)
+        if self._propulsion:
+            speeds, sought = velocity[::2], np.array([_BRISKER * sought[0], _YAW_RATE])
+        self._mean_square += step / _SPEED_MEMORY * (speeds**2 - self._mean_square)
+        slow = self._mean_square < (sought * self._settings.excitation) ** 2
         self._boost = np.clip(self._boost * np.where(slow, 1.15, 0.85) ** step, 1.0, _MOST_BOOST)
 
     def hold(self, error: Array, heading: float, step: float) -> Array:
         """The thrust that brings an error state to zero."""
-        pull = spring_thrust(error, heading, self.feedback, self._settings.exploration_radius)
-        return pull + self.trim(error, heading, step)
+        return self.pull(error, heading, self.trim(error, heading, step))
+
+    def pull(self, error: Array, heading: float, trim: Array | float = 0.0) -> Array:
+        """The same with a given trim."""
+        feedback, reach = self.feedback, self._settings.exploration_radius
+        if not self._propulsion:
+            return spring_thrust(error, heading, feedback, reach) + trim
+        wish = spring_thrust(error * [1, 1, 0, 0, 0, 0], heading, feedback, reach) + trim
+        return pursuit_thrust(wish, error[3:], feedback, reach, self._propulsion)
 
     def trim(self, error: Array, heading: float, step: float) -> Array:
         """Slow, bounded integral action against wind and current."""
         springs, _ = self.feedback
         radius = self._settings.exploration_radius
-        self._trim[:2] -= step / _TRIM_TIME * springs[:2] * np.clip(error[:2], -radius, radius)
+        offset = np.clip(error[:2], -radius, radius)
+        if self._propulsion:  # an error abeam lasts while it turns, and is not the weather's doing
+            offset = turned(turned(offset, -heading) * [1, 0], heading)
+        self._trim[:2] -= step / _TRIM_TIME * springs[:2] * offset
         most = min(self._limit[:2].min() / 2, 3 * springs[0] * radius)
         self._trim *= most / max(np.hypot(*self._trim[:2]), most)
         return turned(self._trim, -heading)
@@ -143,14 +167,33 @@ class Explorer:
     def forget_trim(self) -> None:
         self._trim = np.zeros(3)
 
+    def stirring(self, time: float, offset: Array, state: Array, step: float) -> Array:
+        """The thrust `time` seconds in: the excitation, on top of station keeping."""
+        thrust = self.excitation(time, offset, state) + self.hold(offset, state[THETA], step)
+        if self._propulsion and not self._propulsion.pivots:
+            # A rudder's effect goes with the speed, so that must change little.
+            share = RUDDER_THRUST * self._settings.excitation * min(time, 1.0)
+            if self._speed_limit:
+                share *= np.interp(state[3] / self._speed_limit, _FADING_SPEEDS, (1, 0))
+            thrust[0] = share * self._propulsion.ahead * (1 + _RUDDER_STIR * self._signal(time)[1])
+            most = abs(thrust[0]) * self._propulsion.arm
+            thrust[2] = np.clip(thrust[2], -most, most)
+        return thrust
+
     def excitation(self, time: float, offset: Array, state: Array) -> Array:
         """The signal `time` seconds in. It fades out near the radius and the speed limit."""
         radius, size = self._settings.exploration_radius, self._size()
         ahead = offset[:2] + _LOOK_AHEAD * turned(state[3:5], state[THETA])
         reach = max(np.hypot(*ahead), np.hypot(*offset[:2])) / radius
         size[:2] *= np.clip((0.8 - reach) / 0.3, 0.0, 1.0)
+        if self._propulsion:  # its heading must be free to bring it back
+            size[2] *= np.interp(reach, *_YIELDING)
         if self._speed_limit:
             size[:2] *= np.interp(np.hypot(*state[3:5]) / self._speed_limit, _FADING_SPEEDS, (1, 0))
+        if self._propulsion:
+            # Only turns under way show how the hull slides.
+            way = _WAY * np.array([1.0, 0.0, 0.0])
+            return size * min(time, 1.0) * (self._signal(time) * [1, 0, 1] + way)
         if self._found:  # at the higher speeds, the Munk moment may overpower the thrusters
             size[:2] *= np.clip(_MOST_YAW - abs(offset[THETA] + _LOOK_AHEAD / 2 * state[5]), 0, 1)
         return size * min(time, 1.0) * self._signal(time)
@@ -160,6 +203,8 @@ class Explorer:
         if self._adapted_size is not None:
             return self._adapted_size.copy()
         size = self._size_for(self.inertia) * [*self._boost, 1.0]
+        if self._propulsion:
+            size[2] *= self._boost[1]
         return np.minimum(size, _SHARE_OF_LIMIT * self._limit)
 
     def _size_for(self, inertia: Array) -> Array:

@@ -17,13 +17,15 @@ from carleman_rl_ros.fleet.geometry import edges, gap, inside, stopping_track
 from carleman_rl_ros.fleet.guidance.stopping import BRAKING_TIME, stopping_figures, stopping_time
 from carleman_rl_ros.fleet.onboard.navigation import Navigation
 from carleman_rl_ros.fleet.onboard.response_watch import ResponseWatch
+from carleman_rl_ros.fleet.propulsion import Propulsion
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Safety
 from carleman_rl_ros.fleet.states import THETA, turned
 
 LONGEST_BRAKING = 15.0  # s; a boat that is still moving then has a fault, and thrust is cut
 _AT_REST = 0.03  # m/s and rad/s
-_MOST_TURN = 2 * math.pi
+_MOST_TURN, _MOST_CIRCLES = 2 * math.pi, 3  # a boat with no sway thrust explores in circles
+_SLIDING_TIME = 2.0  # s, in which the water stops a boat that slides sideways
 _LEAST_STRAY = 3.0  # m beyond the exploration radius, which plain GNSS may be wrong by
 
 
@@ -43,9 +45,16 @@ class Halt:
 class Guards:
     """One boat's guards, which read its raw state. `halt` is what they have found, if anything."""
 
-    def __init__(self, scenario: Scenario, thrust_limit: Array, navigation: Navigation) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        thrust_limit: Array,
+        navigation: Navigation,
+        propulsion: Propulsion | None = None,
+    ) -> None:
         self._scenario, self._limit, self._navigation = scenario, thrust_limit, navigation
-        self._response, self._obstacles = ResponseWatch(), Chart((), scenario.safety.obstacles)
+        self._propulsion, self._response = propulsion, ResponseWatch(sways=not propulsion)
+        self._obstacles = Chart((), scenario.safety.obstacles)
         self.halt: Halt | None = None
         self.let_go()
 
@@ -72,7 +81,8 @@ class Guards:
         radius = self._scenario.learner.exploration_radius
         self.trip(straying(radius, offset, self._navigation.raw[THETA]))
         self._turned += float(wrap(offset[THETA] - self._turned))
-        if abs(self._turned) > _MOST_TURN and self._response.unproven:
+        most = _MOST_TURN * (_MOST_CIRCLES if self._propulsion else 1)
+        if abs(self._turned) > most and self._response.unproven:
             self.trip(
                 Halt(Cause.STRAYED, "it has spun a whole turn in yaw, and was to keep station")
             )
@@ -91,11 +101,13 @@ class Guards:
     def stopping_distance(self, inertia: Array, lag: float) -> float:
         if self._navigation.measurement is None:
             return 0.0
-        return stopping_distance(self._navigation.raw, inertia, self._limit, lag)
+        return stopping_distance(self._navigation.raw, inertia, self._limit, lag, self._propulsion)
 
     def braking(self, inertia: Array) -> Array | None:
         """A halted boat's thrust, until it is at rest or has braked for too long."""
         state = self._navigation.raw
+        if self._propulsion:  # a rudder does not turn a boat that goes astern
+            state = state * [1, 1, 1, 1, 0, self._propulsion.pivots]
         if self._navigation.time < self._braking_until and not at_rest(state):
             return braking_thrust(state, inertia)
         self._braking_until = -math.inf
@@ -110,10 +122,18 @@ def at_rest(state: Array) -> bool:
     return bool(np.abs(state[3:]).max() < _AT_REST)
 
 
-def stopping_distance(state: Array, inertia: Array, thrust_limit: Array, lag: float = 0.0) -> float:
-    """An upper estimate: it takes the weaker axis, and no help from the water."""
+def stopping_distance(
+    state: Array,
+    inertia: Array,
+    thrust_limit: Array,
+    lag: float = 0.0,
+    propulsion: Propulsion | None = None,
+) -> float:
+    """An upper estimate: it takes the weaker axis, and help from the water only sideways."""
     speed = math.hypot(state[3], state[4])
-    return float(speed * stopping_time(speed, *stopping_figures(inertia, thrust_limit, lag)))
+    figures = stopping_figures(inertia, thrust_limit, lag, propulsion)
+    sliding = _SLIDING_TIME * abs(state[4]) if propulsion else 0.0
+    return float(speed * stopping_time(speed, *figures) + sliding)
 
 
 def breach(safety: Safety, state: Array, distance: float) -> Halt | None:

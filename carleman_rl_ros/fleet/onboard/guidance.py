@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -109,6 +110,12 @@ class Arrival:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         self.reset()
+
+    def free_heading(self, radius: float) -> None:
+        """For a boat with no sway thrust, which is on station within `radius`."""
+        self._mission = replace(
+            self._mission, position_tolerance=radius, heading_tolerance=math.inf
+        )
 
     def reset(self) -> None:
         self._smooth: Array | None = None

@@ -9,11 +9,12 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Cause, Phase
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
+from carleman_rl_ros.fleet.gains.steering import station_radius
 from carleman_rl_ros.fleet.gains.turning import as_shared
 from carleman_rl_ros.fleet.messages import Reference
 from carleman_rl_ros.fleet.models.batches import Batch, Notebook
 from carleman_rl_ros.fleet.models.sailing_sample import SailingSample
-from carleman_rl_ros.fleet.onboard.control import Control, limited
+from carleman_rl_ros.fleet.onboard.control import Control
 from carleman_rl_ros.fleet.onboard.guards import Guards, Halt
 from carleman_rl_ros.fleet.onboard.guidance import Arrival, Guidance
 from carleman_rl_ros.fleet.onboard.navigation import Navigation
@@ -41,18 +42,18 @@ class Pilot:
     """
 
     def __init__(self, scenario: Scenario, boat: int, facts: VesselFacts, run: int = 0) -> None:
-        self._scenario, self.thrust_limit = scenario, facts.thrust_limit
+        self._scenario, self._facts, self.thrust_limit = scenario, facts, facts.thrust_limit
         self.navigation = Navigation(finds_force=scenario.learner.reject_disturbance)
         self.guidance = Guidance(scenario, boat)
         self._control = Control(scenario, boat, facts, self.navigation)
-        self._guards = Guards(scenario, facts.thrust_limit, self.navigation)
+        self._guards = Guards(scenario, facts.thrust_limit, self.navigation, facts.propulsion)
         self._arrival = Arrival(scenario.mission)
         self.gains, self.inbox = self._control.gains, self._control.inbox
         self._rounds, self._explored = first_final_version(scenario), 0.0
         self._survey = Survey(scenario, facts.thrust_limit, self._rounds)
         self.notebook = Notebook(facts, run, self._survey.note)
         limit = scenario.learner.mismatch_limit * (scenario.learner.method != "model")
-        self.sample = SailingSample(limit, Batch(run, 0, 0, [], facts.thrust_limit.tolist()))
+        self.sample = SailingSample(limit, Batch.blank(facts, run))
         self.orders, self.phase, self.cause = Orders(), Phase.HOLD, Cause.NONE
         self.level, self.health, self.fallback = WELL, "", False
         self.last_thrust = np.zeros(3)
@@ -119,7 +120,7 @@ class Pilot:
             reason = "its gain gave a thrust that is not finite"
             self._guards.trip(Halt(Cause.THRUST_NOT_FINITE, reason))
             return np.zeros(3)
-        return limited(self._guards.permitted(thrust), self.thrust_limit)
+        return self._facts.limited(self._guards.permitted(thrust))
 
     def applied(self, thrust: Array) -> None:
         """What the driver says that the vessel gets."""
@@ -145,8 +146,7 @@ class Pilot:
 
     def _let_go(self) -> None:
         self.guidance.leave_spot()
-        self.navigation.let_go()
-        self._control.explorer.forget_trim()
+        self._control.let_go()
         self._guards.let_go()
 
     def _guard(self) -> None:
@@ -192,11 +192,13 @@ class Pilot:
         navigation, rows, seen = self.navigation, self.gains.rows, self.measurement
         if rows is None or seen is None:
             return
-        navigation.estimate(rows.model, self.last_thrust)
+        self._control.estimate(rows.model, self.last_thrust)
         if navigation.fresh:
             self.sample.note_state(rows.model, seen.hindsight or seen, navigation.sea)
         lead = rows.model.lag + rows.model.delay + self._scenario.mission.period / 2
         self.guidance.advance(seen.time, navigation.time + lead)
+        if rows.model.propulsion:
+            self._arrival.free_heading(station_radius(self._scenario, rows.model))
         if not self.guidance.at_end:
             self._arrival.reset()
         elif self._arrival.update(self._error(), navigation.step, navigation.sea.period):

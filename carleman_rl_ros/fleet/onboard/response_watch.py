@@ -37,7 +37,8 @@ class _Effect(NamedTuple):
 class ResponseWatch:
     """`allowed` is 0 for each axis whose thrust must pause, and else 1."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, sways: bool = True) -> None:
+        self._axes = (0, 1, 2) if sways else (0, 2)
         self.forget()
 
     def forget(self) -> None:
@@ -49,7 +50,7 @@ class ResponseWatch:
     @property
     def unproven(self) -> list[int]:
         """The axes that have not yet been seen to follow their thrust."""
-        return [axis for axis in range(3) if self._followed[axis] < _PROOF]
+        return [axis for axis in self._axes if self._followed[axis] < _PROOF]
 
     def update(self, time: float, applied: Array, velocity: Array) -> list[int]:
         """Take the last period's thrust and the velocity after it. Returns the reversed axes."""

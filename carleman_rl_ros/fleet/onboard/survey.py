@@ -76,7 +76,9 @@ class Survey:
     def _look(self, explored: float) -> Iterator[None]:
         if not self._batches:
             return
-        balance = Balance(BoatData(joined(self._batches), self._limit, None).runs())
+        balance = Balance(
+            BoatData(joined(self._batches), self._limit, None).runs(), sways=bool(self._limit[1])
+        )
         if len(balance.starts) < _FEWEST_WINDOWS:
             return
         masses, least = plain_masses(balance), _FEWEST_ROUGH * self._least

@@ -194,7 +194,8 @@ class Navigator:
         if self._holds:  # a boat that has drifted or been driven holds where it is now
             targets = self.aim.targets.copy()
             for boat, course in courses.items():
-                targets[boat] = course.end
+                kept = 3 if self._sailing[boat].thrust_limit[1] else 2  # or it points any way
+                targets[boat, :kept] = course.end[:kept]
             self.aim = replace(self.aim, targets=targets)
         self.plan, self._stale, self._sets_out = None, not self._holds, False
         self._blocked, self._epoch = "", self._epoch + 1

@@ -10,10 +10,10 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import Phase
 from carleman_rl_ros.fleet.messages import Status
+from carleman_rl_ros.fleet.propulsion import is_saturated
 from carleman_rl_ros.fleet.scenario import Scenario
 
 _INTERVAL, _MEMORY = 0.5, 120.0  # s
-_SATURATED = 0.99  # of a limit
 _STEADY_FALL = 4.0  # times the scatter about a straight line
 _ROOM = 2.5  # times the largest error, as a boat must dwell within half a tolerance
 
@@ -32,7 +32,7 @@ class Shortfall:
             return
         self._noted = sailed
         for boat, status in statuses.items():
-            saturated = any(np.abs(status.thrust) >= _SATURATED * status.thrust_limit)
+            saturated = is_saturated(status.thrust, status.thrust_limit)
             if np.isfinite(status.error_m):
                 self._rows[boat].append((sailed, status.error_m, abs(status.error_rad), saturated))
 

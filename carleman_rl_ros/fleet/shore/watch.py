@@ -66,13 +66,17 @@ class FleetWatch:
         ):
             if number not in measured and boat.driver != "sim":
                 return None
-            target = measured[number].target if number in measured else np.array(boat.target)
-            rows.append(turned(error_state(state, target), boat.target[THETA] - target[THETA]))
+            first = self._scenario.targets[number]
+            target = measured[number].target if number in measured else first
+            rows.append(turned(error_state(state, target), first[THETA] - target[THETA]))
         return np.array(rows)
 
     def states(self) -> Array:
         """Each boat's as last measured. One that never was counts as at its start or target."""
-        rows = [[*(boat.start or boat.target), 0, 0, 0] for boat in self._scenario.boats]
+        rows = [
+            [*(boat.start or target), 0, 0, 0]
+            for boat, target in zip(self._scenario.boats, self._scenario.targets, strict=True)
+        ]
         for boat, status in self._measured().items():
             rows[boat] = list(status.state)
         return np.array(rows, dtype=float)

@@ -8,9 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.estimation.disturbance import MEMORY
+from carleman_rl_ros.fleet.gains.fleet_gain import model_of
+from carleman_rl_ros.fleet.models.boat_model import BoatModel
+from carleman_rl_ros.fleet.onboard.helmsman import Helmsman
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import THETA
+from carleman_rl_ros.fleet.states import THETA, Measurement, turned
 from carleman_rl_ros.learning.plants.rollout import roll_out
+from carleman_rl_ros.learning.plants.simulator import advance
+
+# From the measurement, the error, the target's velocity and the last thrust, to the next.
+Steering = Callable[[Measurement, Array, Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +72,16 @@ def score(
         >>> score(read_scenario({"boats": [boat]}), spring_and_damper, one_metre_east).settled
         array([ True])
     """
+    boats = range(len(scenario.boats))
+    propulsions = [scenario.simulated_facts(boat).propulsion for boat in boats]
+
+    def thrust(x: Array) -> Array:
+        rows = zip(propulsions, policy(x.T).T.reshape(len(boats), 3, -1), strict=True)
+        return np.vstack([of.limited(wanted) if of else wanted for of, wanted in rows])
+
     result = roll_out(
         true_rate(scenario),
-        lambda x: policy(x.T).T,
+        thrust,
         np.asarray(starts, dtype=float).T,
         scenario.fleet_cost(),
         duration=duration,
@@ -76,4 +92,46 @@ def score(
     final = result.final.reshape(len(scenario.boats), 6, -1)
     near = np.hypot(final[:, 0], final[:, 1]) <= scenario.mission.position_tolerance
     aligned = np.abs(final[:, THETA]) <= scenario.mission.heading_tolerance
+    aligned[[bool(propulsion) for propulsion in propulsions]] = True
     return Score(result.costs, np.asarray((near & aligned).all(axis=0)))
+
+
+def score_following(
+    scenario: Scenario,
+    steer: Steering,
+    starts: Array,
+    velocity: tuple[float, float] = (0.0, 0.0),
+    duration: float = 40.0,
+) -> tuple[Array, Array]:
+    """The costs and last distances of a scenario's one boat, whose target moves at `velocity`.
+
+    `starts` are rows of states, beside a target at the origin. Thrust is held for a period.
+    Velocity counts from the target's, and thrust from the trim that keeps up with it.
+    """
+    hull, facts, cost = scenario.hull(0), scenario.simulated_facts(0), scenario.fleet_cost()
+    step, rate = scenario.mission.period, np.array([[*velocity, 0.0]] * len(starts)).T
+    trim = np.array([[BoatModel.of_hull(hull).trim(np.hypot(*velocity))], [0.0], [0.0]])
+
+    def error(time: float, state: Array) -> Array:
+        return state - np.vstack([time * rate, turned(rate, -state[THETA])])
+
+    state, costs, thrust = np.array(starts, dtype=float).T, np.zeros(len(starts)), 0 * rate
+    for time in step * np.arange(round(duration / step)):
+        wanted = steer(Measurement(time, state), error(time, state), rate, thrust)
+        thrust = facts.propulsion.limited(wanted) if facts.propulsion else wanted
+        before, state = state, advance(hull.rate, state, thrust, step)
+        costs += step * cost.rate(error(time + step / 2, (before + state) / 2), thrust - trim)
+    return costs, np.hypot(*error(duration, state)[:2])
+
+
+def steering_by(scenario: Scenario, gain: Gain, count: int) -> Steering:
+    """As its one boat, which has no sway thrust, flies a gain on `count` voyages at once."""
+    (name,) = scenario.names
+    helmsman = Helmsman(scenario, name, model_of(gain, name), (count,))
+
+    def steer(seen: Measurement, error: Array, rate: Array, applied: Array) -> Array:
+        helmsman.observe(seen, applied, MEMORY)
+        ahead = np.array([rate, 0 * rate]) if rate.any() else None
+        return helmsman.thrust(gain.columns, error, seen, ahead)
+
+    return steer

@@ -8,11 +8,12 @@ from collections import deque
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.simulation.weather import Wander, Weather
-from carleman_rl_ros.fleet.states import THETA, YAW_RATE, Measurement, VesselFacts, turned
+from carleman_rl_ros.fleet.states import THETA, YAW_RATE, Measurement, turned
 from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
 
 _NOISE_STREAM, _WANDER_STREAM = 1, 10
@@ -29,8 +30,8 @@ class SimulatedVessel:
 
     def __init__(self, scenario: Scenario, boat: int) -> None:
         self._hull, self._world = scenario.hull(boat), scenario.simulation
-        limit = scenario.simulated_limit(boat)
-        self.facts = VesselFacts(np.array(limit), self._hull.inverse_mass, real=False)
+        self.facts, self._period = scenario.simulated_facts(boat), scenario.mission.period
+        self._allocator = Allocator(self._hull.thrusters) if self._hull.thrusters else None
         self._weather = Weather(scenario, boat)
         self.slow = np.array([*(scenario.boats[boat].start or ()), 0.0, 0.0, 0.0])
         self._rng = scenario.rng(_NOISE_STREAM, boat)
@@ -43,8 +44,9 @@ class SimulatedVessel:
         self._payload, self._began = scenario.boats[boat].payload, math.nan
         self.refit(self._hull)
         self._time: float | None = None
-        self._commands: deque[tuple[float, Array]] = deque()
+        self._commands: deque[tuple[float, Array, float]] = deque()
         self._command, self._thrust = np.zeros(3), np.zeros(3)
+        self._rudder = 0.0
         self._next_sample = -math.inf
 
     @property
@@ -63,10 +65,21 @@ class SimulatedVessel:
 
     def apply(self, now: float, thrust: Array) -> Array:
         """Command a thrust from `now` on. Returns it as limited."""
+        limited = self.facts.limited(thrust)
+        if self._allocator is None:
+            self.push(now, limited)
+            return limited
+        given = self._allocator.allocate(limited, self._period)
+        self.push(now, self._allocator.wrench(given.forces, given.azimuths), given.azimuths[0])
+        return given.wrench
+
+    def push(self, now: float, wrench: Array, azimuth: float = 0.0) -> None:
+        """What its thrusters give from `now` on, and the first one's azimuth."""
         self.advance(now)
-        limited = np.minimum(np.maximum(thrust, -self.facts.thrust_limit), self.facts.thrust_limit)
-        self._commands.append((now + self._hull.delay, limited))
-        return limited
+        rudder = azimuth * bool(self._hull.rudder_area)
+        if rudder:  # the propeller has not turned
+            wrench = np.array([turned(wrench, -rudder)[0], 0.0, 0.0])
+        self._commands.append((now + self._hull.delay, wrench, rudder))
 
     def read(self, now: float) -> Measurement | None:
         """The sensors' newest sample since the last call, if they took one."""
@@ -101,7 +114,7 @@ class SimulatedVessel:
             self._payload = None
         while time < now - 1e-9:
             while self._commands and self._commands[0][0] <= time + 1e-9:
-                self._command = self._commands.popleft()[1]
+                _, self._command, self._rudder = self._commands.popleft()
             change = self._commands[0][0] if self._commands else math.inf
             step = min(now - time, change - time)
             step = step if step < 1.2 * self._step else self._step
@@ -130,7 +143,7 @@ class SimulatedVessel:
 
         def rate(state: Array, reach: float, _weight: float) -> Array:
             thrust = self._command + behind * left ** (2 * reach)
-            return self._hull.rate(state, thrust, current, wind)
+            return self._hull.rate(state, thrust, current, wind, self._rudder)
 
         self.slow = runge_kutta_step(rate, self.slow, step)
         self._thrust = self._command + behind * left**2

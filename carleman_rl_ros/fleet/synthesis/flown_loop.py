@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,13 @@ from carleman_rl_ros.fleet.estimation.estimator import Estimator
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.onboard.control import limited, trimmed
+from carleman_rl_ros.fleet.onboard.helmsman import Helmsman
+from carleman_rl_ros.fleet.propulsion import as_if_swaying
 from carleman_rl_ros.fleet.states import THETA, Measurement
 from carleman_rl_ros.learning.plants.simulator import advance
 
 _HOLD = 0.25  # of the fastest time constant: holding thrust no longer than this changes little
-_LONGEST_HOLD, _SHORTEST_REST = 0.5, 5.0  # s
+_LONGEST_HOLD, _LONGEST_STEERING, _SHORTEST_REST = 0.5, 0.15, 5.0  # s
 
 
 class FlownLoop:
@@ -37,7 +40,11 @@ class FlownLoop:
         self._seas = [model.sea for model in group.models]
         waves = (swell.frequency for sea in self._seas for swell in sea.by_axis if swell)
         hold = min(_HOLD / fastest, _LONGEST_HOLD, *(1 / frequency for frequency in waves))
-        self.time, self._step = 0.0, max(period, hold)
+        self.time, self._step = (
+            0.0,
+            max(period, min(hold, _LONGEST_STEERING) if group.underactuated else hold),
+        )
+        fastest = max([fastest, *(_stiffest(group.models[boat]) for boat in group.underactuated)])
         self._parts = math.ceil(self._step * fastest)
         self.errors = self._by_boat(starts).copy()
         self._believed = _stacked(group)
@@ -49,6 +56,32 @@ class FlownLoop:
         self._shares = np.maximum(1 - np.abs(np.arange(most)[:, None, None] - delay), 0)[:, None]
         self._thrust = np.zeros_like(self.errors[3:])
         self._commands = deque([self._thrust] * most, maxlen=most)  # the newest first
+        self._helmsmen = {
+            boat: (
+                Helmsman(group.scenario, group.names[boat], group.models[boat], heavier.shape),
+                gain.rows(range(3 * boat, 3 * boat + 3)),
+            )
+            for boat in group.underactuated
+        }
+
+    def roll_out(
+        self, is_settled: Callable[[Array], Array], duration: float
+    ) -> tuple[Array, Array, Array]:
+        """Until all have settled: their costs, the times, and states[time, state, voyage]."""
+        costs, states = np.zeros(len(self._heavier)), [self._by_column(self.errors)]
+        arrived = np.zeros(len(costs), dtype=bool)
+        with np.errstate(all="ignore"):
+            while self.time < duration and not (arrived | ~np.isfinite(costs)).all():
+                self.advance()
+                rate = self._group.cost.rate(states[-1], self._by_column(self._commands[0]))
+                costs += self._step * rate * ~arrived
+                states.append(self._by_column(self.errors))
+                arrived |= is_settled(states[-1])
+        return (
+            np.where(arrived, costs, np.inf),
+            self._step * np.arange(len(states)),
+            np.array(states),
+        )
 
     def settles(self, is_settled: Callable[[Array], Array], within: float) -> Array:
         """For each voyage, whether it comes to rest in time, and stays so for some seconds."""
@@ -83,7 +116,17 @@ class FlownLoop:
         errors = self.errors + (slow - state)
         pull = self._by_boat(self._gain.columns(self._by_column(errors)))
         thrust = trimmed(pull, errors, slow[THETA], self._estimator.observer)
+        for boat, (helmsman, _) in self._helmsmen.items():
+            own, memory = Measurement(self.time, slow[:, boat]), self._estimator.observer.memory
+            helmsman.observe(own, self._commands[0][:, boat], float(memory.max()))
+            steer = partial(self._pull, boat, errors)
+            thrust[:, boat] = helmsman.thrust(steer, errors[:, boat], own, None)
         return limited(thrust, group.thrust_limits.T[:, :, None])
+
+    def _pull(self, boat: int, errors: Array, own: Array, given: Mapping[str, Array]) -> Array:
+        errors = errors.copy()
+        errors[:, boat] = own
+        return self._helmsmen[boat][1].columns(self._by_column(errors), given)
 
     def _rate(self, x: Array, thrust: Array) -> Array:
         rates = self._group.model.rate(x, thrust).reshape(len(self._group), 6, -1)
@@ -96,6 +139,14 @@ class FlownLoop:
     @staticmethod
     def _by_column(by_boat: Array) -> Array:
         return by_boat.swapaxes(0, 1).reshape(-1, by_boat.shape[2])
+
+
+def _stiffest(model: BoatModel) -> float:
+    """In 1/s, with the drag of full thrust."""
+    assert model.propulsion is not None
+    linear, quadratic = model.own_drag
+    speeds = model.top_speeds(as_if_swaying(model.propulsion.thrust_limit))
+    return float(((linear + 2 * quadratic * speeds) / model.inertia).max()) / 2
 
 
 def _stacked(group: BoatGroup) -> BoatModel:

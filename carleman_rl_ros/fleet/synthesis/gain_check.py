@@ -13,6 +13,7 @@ from scipy import linalg
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import LearningError
+from carleman_rl_ros.fleet.gains.steering import station_radius
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA
@@ -52,6 +53,12 @@ def closed_loop_poles(group: BoatGroup, gain: Gain) -> Array:
 def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
     """Sail from `starts` (columns) until every boat rests well within the mission's tolerances."""
     allowed, shortest = time_allowed(group, starts[:, 0]), group.scenario.mission.period / 2
+    if group.underactuated:  # their gain is but a part of how they steer
+        loop = FlownLoop(
+            group, gain, starts, np.ones(starts.shape[1]), np.zeros((1, starts.shape[1]))
+        )
+        costs, times, states = loop.roll_out(partial(_is_settled, group), allowed)
+        return Prediction(costs, times, states.reshape(len(times), len(group), 6, -1))
     longest = max(0.5, allowed / _MOST_STEPS)
     step = max(min(1.0 / np.abs(closed_loop_poles(group, gain)).max(), longest), shortest)
     prediction = _sailed(group, gain, starts, step, allowed)
@@ -82,8 +89,14 @@ def _sailed(group: BoatGroup, gain: Gain, starts: Array, step: float, allowed: f
 def _is_settled(group: BoatGroup, x: Array) -> Array:
     mission = group.scenario.mission
     near = [mission.position_tolerance / 3] * 2 + [mission.heading_tolerance / 2]
-    tolerances = np.tile(near * 2, len(group))[:, None]
-    return np.asarray((np.abs(x[: len(tolerances)]) <= tolerances).all(axis=0))
+    tolerances = np.tile(near * 2, (len(group), 1))
+    for boat in group.underactuated:
+        radius = station_radius(group.scenario, group.models[boat])
+        loiters = radius > mission.position_tolerance
+        tolerances[boat] = (
+            [radius if loiters else radius / 2] * 2 + [np.inf] + [radius / 2] * 2 + [np.inf]
+        )
+    return np.asarray((np.abs(x[: tolerances.size]) <= tolerances.reshape(-1, 1)).all(axis=0))
 
 
 def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction:
@@ -91,6 +104,7 @@ def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction
 
     They obey the group's thrust limits, and must settle as the loop is flown too, with margins.
     """
+    _require_same_thrusters(group)
     require_stable(group, gain)
     nudges = np.random.default_rng(0).uniform(-1, 1, (len(group), 6, 8)) * _NUDGE[:, None]
     nudges[:, :, 0] = 0.0
@@ -100,7 +114,8 @@ def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction
     prediction = predict(group, replace(gain, limits=limits), starts)
     if not np.isfinite(prediction.costs).all():
         raise _too_late(group, replace(gain, limits=limits), prediction, any(limits < learned_for))
-    slowest = -1 / closed_loop_poles(group, gain).real.max()
+    loop = _linear_states(group, group.linear_loop(gain).matrix)
+    slowest = -1 / np.linalg.eigvals(loop).real.max(initial=-np.inf)
     patience = min(60 + 5 * slowest, time_allowed(group, present))
     _require_margins(group, gain, starts, 2 * prediction.times[-1] + patience)
     return prediction
@@ -109,6 +124,7 @@ def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction
 def _too_late(group: BoatGroup, gain: Gain, missed: Prediction, weakened: bool) -> IterationFailed:
     """Try a longer time, to tell a slow gain from one that never arrives."""
     final = np.nan_to_num(missed.states[-1], nan=np.inf)
+    final[group.underactuated, THETA] = 0.0
     worst = group.names[int(np.abs(final[:, : THETA + 1]).max(axis=(1, 2)).argmax())]
     cause = f"on the identified model the gain does not bring {worst} to its target in time"
     scenario, starts = group.scenario, np.vstack(list(missed.states[0]))
@@ -142,7 +158,7 @@ def _require_margins(group: BoatGroup, gain: Gain, starts: Array, within: float)
 
 def require_stable(group: BoatGroup, gain: Gain) -> None:
     """The formation must be stable with thrust that is held for a period, lags and is late."""
-    if not group.linear_loop(gain).stable:
+    if (np.linalg.eigvals(_linear_states(group, group.linear_loop(gain).matrix)).real >= 0).any():
         remedy = "Use less sparsity, or more links."
         raise IterationFailed(Outcome.DIVERGED, "the gain leaves the formation unstable", remedy)
     period, inputs = group.scenario.mission.period, 3 * len(group)
@@ -151,9 +167,24 @@ def require_stable(group: BoatGroup, gain: Gain) -> None:
     held = linalg.expm(period * np.block([[A, B], [np.zeros((inputs, model.size + inputs))]]))
     K = np.pad(gain.linear_part, ((0, 0), (0, model.size - 6 * len(group))))
     loop = held[: model.size] @ np.vstack([np.eye(model.size), -K])
-    if np.abs(np.linalg.eigvals(loop)).max() >= 1:
+    if (np.abs(np.linalg.eigvals(_linear_states(group, loop))) >= 1).any():
         cause = "the gain is too fast for the control period and the thrusters' lag"
         raise IterationFailed(Outcome.DIVERGED, cause, _SLOWER)
+
+
+def _linear_states(group: BoatGroup, loop: Array) -> Array:
+    """A loop without the boats that have no sway thrust, which no linear gain can settle."""
+    kept = np.ones(len(loop), dtype=bool)
+    kept[: 6 * len(group)] = np.repeat([not model.propulsion for model in group.models], 6)
+    return loop[np.ix_(kept, kept)]
+
+
+def _require_same_thrusters(group: BoatGroup) -> None:
+    for name, model, limit in zip(group.names, group.models, group.thrust_limits, strict=True):
+        if bool(model.propulsion) == bool(limit[1]):
+            has, had = ("", "out") if model.propulsion else ("no ", "")
+            cause = f"{name} has {has}sway thrust, and the gain was learned with{had} it"
+            raise IterationFailed(Outcome.DIVERGED, cause, "Learn again.")
 
 
 def require_clear_tracks(scenario: Scenario, prediction: Prediction) -> None:

@@ -6,13 +6,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.gains.fleet_gain import stamped
+from carleman_rl_ros.fleet.gains.steering import without_hearing
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, may_read, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.models.fitting.boat_fit import MORE_DATA, BoatData, fit_boat
@@ -31,6 +32,7 @@ from carleman_rl_ros.fleet.synthesis.map_frame import MapFrameDesign
 from carleman_rl_ros.fleet.synthesis.policy import FleetIteration
 from carleman_rl_ros.fleet.synthesis.progress import Progress, Reporter
 from carleman_rl_ros.fleet.synthesis.suiting import is_too_slow, suited, weights_text
+from carleman_rl_ros.fleet.synthesis.underactuated.design import Design, UnderactuatedDesign
 from carleman_rl_ros.learning.outcome import IterationFailed
 
 _EASING, _MOST_EASINGS = 3.0, 4
@@ -63,6 +65,8 @@ class GroupLearner:
 
         That is the old gain if the new one fails its check. None stands for station keeping.
         """
+        if any(record.propulsion for record in data):
+            return None
         try:
             group = self._group(data)
             iteration = FleetIteration(group)
@@ -86,7 +90,13 @@ class GroupLearner:
         settings, self.seconds = self.scenario.learner, {}
         # Replay would go over the exploration, which a sailing sample has outdated.
         outdated = settings.method in REPLAY_METHODS and any(record.sailing for record in data)
-        self._reporter = Reporter(self._report, "identified" if outdated else settings.method)
+        no_sway = settings.method in REPLAY_METHODS and any(record.propulsion for record in data)
+        self._reporter = Reporter(
+            self._report, "identified" if outdated or no_sway else settings.method
+        )
+        if no_sway:
+            remark = "replay needs sway thrust on every boat; using the identified model instead"
+            self._reporter.remark(remark, "identifying")
         with self._stage("identifying"):
             group, notes = suited(self._group(data), self._present(data))
         for note in (*_notes_on_models(group, data), *notes):
@@ -129,11 +139,7 @@ class GroupLearner:
     def _checked_gain(self, group: BoatGroup, data: Sequence[BoatData]) -> Gain:
         settings, account = self.scenario.learner, self._reporter.account
         with self._stage("iterating"):
-            design = (
-                BodyFrameDesign(group, self._reporter)
-                if settings.chosen_lifting == "body_frame"
-                else MapFrameDesign(group, self._reporter, data, self._on_policy)
-            )
+            design = self._design(data, group)
             gain = design.iterate()
             require_stable(group, gain)
         if settings.refine:
@@ -147,11 +153,19 @@ class GroupLearner:
         lines = design.equations()
         return stamped(gain, group, stands_alone=alone, account=asdict(account), equations=lines)
 
+    def _design(self, data: Sequence[BoatData], group: BoatGroup) -> Design:
+        if group.underactuated:
+            return UnderactuatedDesign(group, self._reporter, partial(self._design, data))
+        if self.scenario.learner.chosen_lifting == "body_frame":
+            return BodyFrameDesign(group, self._reporter)
+        return MapFrameDesign(group, self._reporter, data, self._on_policy)
+
     def _group(self, data: Sequence[BoatData]) -> BoatGroup:
         scenario, models = self.scenario, []
         for boat, record in zip(self.members, data, strict=True):
             if scenario.learner.method == "model":
-                models.append(BoatModel.of_hull(scenario.hull(boat)))
+                model = BoatModel.of_hull(scenario.hull(boat))
+                models.append(replace(model, propulsion=record.propulsion))
             else:
                 known = scenario.learner.input_matrix == "known"
                 models.append(_fitted(scenario.names[boat], record, known))
@@ -165,7 +179,7 @@ class GroupLearner:
             [error_state(record.recording.states[-1], target) for record, target in pairs]
         )
 
-    def _refine(self, design: BodyFrameDesign | MapFrameDesign, gain: Gain) -> Gain:
+    def _refine(self, design: Design, gain: Gain) -> Gain:
         refined, reporter = design.refine(gain), self._reporter
         reporter.account.refinement = refined.summary()
         if refined.gain is gain:
@@ -204,7 +218,7 @@ def _stands_alone(group: BoatGroup, gain: Gain, present: Array) -> bool:
         return True
     on_board = group.allowed() & ~crossing(group.allowed())
     try:
-        require_settling(group, gain.restricted(may_read(on_board)), present)
+        require_settling(group, without_hearing(gain).restricted(may_read(on_board)), present)
     except IterationFailed:
         return False
     return True

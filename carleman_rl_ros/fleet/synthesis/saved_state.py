@@ -19,6 +19,7 @@ _NOT_IN_DIGEST = (
     *("adapt", "route", "orders", "safety.obstacles"),
     *("boats.payload", "boats.thrust_weights", "cost.moment", "cost.auto"),
     *("learner.mismatch_limit", "learner.exploration_limit", "mission.record_limit"),
+    *(f"{of}.hull.{key}" for of in ("simulation", "boats") for key in ("thrusters", "rudder_area")),
     *(f"simulation.{key}" for key in ("waves", "gusts", "current_change")),
     *(f"simulation.noise.{key}" for key in ("wander", "wander_time", "gyro_bias", "compass_bias")),
 )
@@ -96,7 +97,7 @@ def _is_of(saved: dict[str, Any], scenario: Scenario) -> bool:
 def _remove(settings: Any, word: str, *below: str) -> None:
     for mapping in settings if isinstance(settings, list) else [settings]:
         if below:
-            _remove(mapping[word], *below)
+            _remove(mapping[word] or [], *below)
         else:
             del mapping[word]
 

@@ -10,10 +10,9 @@ import numpy as np
 from scipy import linalg
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.models import figures as of
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
-from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.models.fleet_model import FleetModel
+from carleman_rl_ros.fleet.propulsion import as_if_swaying
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.learning.plants.model import linearise
 
@@ -22,6 +21,7 @@ _FULL_THRUST_AT = 0.2, 0.5  # of the region, and rad
 _CREEP_TIME = 25.0  # s; the longest time constant that drag may give the last stretch
 _FASTEST, _PER_SLOWNESS, _PER_WAVE = 0.35, 0.2, 0.3  # rad/s; over the delay; of the waves'
 _SLOW, _SLOW_AT_SEA, _CLEARLY = 60.0, 15.0, 2.0  # s of time constant; times as quick
+_SLOW_TO_STEER = 8.0  # s; a boat with no sway thrust must turn before it drifts off
 _ALIKE = 4.0  # weights within this factor are shared
 _TIME_PER_REGION, _SPARE, _SETTLING = 60.0, 3.0, 300.0  # s at the least pace; times; s
 
@@ -33,7 +33,7 @@ def suited(group: BoatGroup, present: Array) -> tuple[BoatGroup, list[str]]:
     scenario, notes = group.scenario, []
     if scenario.adapts("learner.region"):
         distance = np.abs(present.reshape(-1, 6)[:, :2]).max()
-        size = max(math.sqrt(model.inertia[2] / model.inertia[:2].max()) for model in group.models)
+        size = max(model.gyration for model in group.models)
         region = _rounded(min(distance, _REGION_PER_GYRATION * size))
         if region > scenario.learner.region:
             scenario = scenario.with_learner(region=region)
@@ -68,7 +68,7 @@ def time_allowed(group: BoatGroup, present: Array) -> float:
     for model, limit, error in zip(
         group.models, group.thrust_limits, present.reshape(-1, 6), strict=True
     ):
-        speeds = _top_speeds(model, limit)
+        speeds = model.top_speeds(as_if_swaying(limit))
         pace = min(*speeds[:2], scenario.learner.region / _TIME_PER_REGION)
         longest = max(longest, math.hypot(*error[:2]) / pace + math.pi / speeds[2])
     return max(scenario.mission.time_limit, with_time_to_spare(longest))
@@ -102,7 +102,8 @@ def _chosen(group: BoatGroup) -> dict[int, Weights]:
 
 def _best(group: BoatGroup, member: int) -> Weights:
     """From springs that use the thrust, beat the drag, and stay below the delay and the waves."""
-    scenario, model, limit = group.scenario, group.models[member], group.thrust_limits[member]
+    scenario, model = group.scenario, group.models[member]
+    limit = as_if_swaying(group.thrust_limits[member])
     waves = [_PER_WAVE * swell.frequency for swell in model.sea.by_axis if swell]
     slowness = model.lag + model.delay + scenario.mission.period
     fastest = min(_FASTEST, _PER_SLOWNESS / slowness, *waves)
@@ -119,6 +120,7 @@ def _is_slow(group: BoatGroup, member: int) -> bool:
     given = group.scenario.thrust_weights(group.members[member])
     slowest = _time_constant(group, member, given)
     bearable = _SLOW_AT_SEA if group.models[member].sea else _SLOW
+    bearable = _SLOW_TO_STEER if group.models[member].propulsion else bearable
     return slowest > max(bearable, _CLEARLY * _time_constant(group, member, _best(group, member)))
 
 
@@ -129,13 +131,6 @@ def _time_constant(group: BoatGroup, member: int, weights: Sequence[float]) -> f
     Q = np.diag([cost.position] * 2 + [cost.heading] + [cost.velocity] * 3)
     poles = linalg.eigvals(np.block([[A, -(B * scale) @ (B * scale).T], [-Q, -A.T]]))
     return float(1 / max(np.abs(poles.real).min(), 1e-12))
-
-
-def _top_speeds(model: BoatModel, limit: Array) -> Array:
-    """On each axis, where drag takes all of the thrust."""
-    linear, quadratic = np.maximum(model.figures[[of.OWN_DAMPING, of.OWN_QUADRATIC],], 1e-9)
-    thrust = np.minimum(limit, 1e15)
-    return np.asarray(2 * thrust / (linear + np.sqrt(linear**2 + 4 * quadratic * thrust)))
 
 
 def _rounded(value: float) -> float:

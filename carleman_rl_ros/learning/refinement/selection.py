@@ -17,6 +17,7 @@ from carleman_rl_ros.learning.refinement.objective import Objective
 
 _CANDIDATE_EVERY = 20
 _RENEW_EVERY = 10
+_MOST_FRUITLESS = 3  # sets of starts; one start on a crease of the cost can bar every step
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +94,14 @@ def _steps(
     if renew is None:
         yield from descend(without_failing_starts(objective, parameters), parameters)
         return
-    level = 1.0
+    level, fruitless = 1.0, 0
     while True:
         descent = descend(without_failing_starts(objective, parameters), parameters)
         reached, share = parameters, 1.0
         for reached, share in islice(descent, _RENEW_EVERY):
             yield reached, level * share
-        if reached is parameters:
+        fruitless = fruitless + 1 if reached is parameters else 0
+        if fruitless == _MOST_FRUITLESS:
             return
         del descent  # with its tape, before the next is made
         objective, parameters, level = renew(reached), reached, level * share

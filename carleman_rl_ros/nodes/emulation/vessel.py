@@ -36,7 +36,9 @@ class EmulatedVessel:
 
     def __init__(self, scenario: Scenario, boat: int) -> None:
         given = scenario.boats[boat]
-        unlimited = replace(given, thrust_limit=None, start=given.start or given.target)
+        unlimited = replace(
+            given, thrust_limit=None, start=given.start or tuple(scenario.targets[boat])
+        )
         boats = (*scenario.boats[:boat], unlimited, *scenario.boats[boat + 1 :])
         rate = scenario.simulation.sensor_rate or SENSOR_RATE
         world = replace(scenario.simulation, thrust_limit=None, sensor_rate=rate)

@@ -22,6 +22,7 @@ from carleman_rl_ros.fleet.models.fitting.kinematics import fit_kinematics
 from carleman_rl_ros.fleet.models.fitting.mismatch import LONGEST_GAP, refitted
 from carleman_rl_ros.fleet.models.fitting.rough_fit import RoughFit
 from carleman_rl_ros.fleet.models.sea import CALM, Sea, Swell
+from carleman_rl_ros.fleet.propulsion import Propulsion
 from carleman_rl_ros.fleet.states import INPUTS, THETA
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.learning.identification.weak_form import Fit, least_squares, significant_fit
@@ -56,6 +57,7 @@ class BoatData:
     inverse_mass: Array | None
     rounds: tuple[float, ...] = ()
     sailing: tuple[Recording, ...] = ()
+    propulsion: Propulsion | None = None
 
     def first_rounds(self, count: int) -> BoatData:
         whole = self.recording
@@ -76,17 +78,18 @@ def fit_boat(name: str, data: BoatData) -> BoatModel:
     search = _Search(name, data)
     kinematics = fit_kinematics(name, search.balance)
     longest = max((run for run, _ in search.balance.runs), key=lambda run: run.duration)
-    model, left = search.plain_model()
+    model, left = (None, 1.0) if data.propulsion else search.plain_model()
     # Where sensors alone are the trouble, least squares is the better fit. Waves would bias it.
     if not model or (left > _PLAIN_SHARE and model.sea_in(longest, _SUSPECTED)):
-        model = _rough_model(name, search.balance, data.inverse_mass)
-    model = replace(model, kinematics=kinematics, sea=model.sea_in(longest, CALM))
+        model = _rough_model(name, search.balance, data)
+    sea = model.sea_in(longest, CALM)
+    model = replace(model, kinematics=kinematics, sea=sea, propulsion=data.propulsion)
     return refitted(model, data.sailing)
 
 
 def plain_masses(balance: Balance, share: float = _PLAIN_SHARE) -> Array | None:
     """A quick look: each axis's mass, if least squares leaves at most a share of the thrust."""
-    found = (_plain_masses(balance, coriolis, share) for coriolis in (True, False))
+    found = (_plain_masses(balance, coriolis, share) for coriolis in (True, False) if balance.sways)
     return next((masses for masses in found if masses is not None), None)
 
 
@@ -111,9 +114,11 @@ def _model_of_fit(
     return blank.with_figures(_with_likely_drag(estimate)[hull], estimate.errors[hull], coriolis)
 
 
-def _rough_model(name: str, balance: Balance, inverse_mass: Array | None) -> BoatModel:
-    mass = None if inverse_mass is None else np.linalg.inv(inverse_mass)
-    forms = product((True, False), repeat=2)
+def _rough_model(name: str, balance: Balance, data: BoatData) -> BoatModel:
+    mass = None if data.inverse_mass is None else np.linalg.inv(data.inverse_mass)
+    # A rudder's force follows the speed, which would pass for a lag of every thrust.
+    has_rudder = data.propulsion and not data.propulsion.pivots
+    forms = product((False,) if has_rudder else (True, False), (True, False))
     fits = (RoughFit(balance, coriolis, mass, lags=lags).finish() for lags, coriolis in forms)
     fit = reduce(RoughFit.or_else, fits)
     if fit.is_reversed.any():
@@ -129,7 +134,7 @@ class _Search:
     """The few figures in which the balance is not linear, and then the rest."""
 
     def __init__(self, name: str, data: BoatData) -> None:
-        self.balance = Balance(data.runs())
+        self.balance = Balance(data.runs(), sways=not data.propulsion)
         if len(self.balance.starts) < _FEWEST_WINDOWS:
             seconds = sum(run.duration for run, _ in self.balance.runs)
             cause = f"{name} gave {seconds:.1f} s of unbroken data, and its model needs 10 s"
@@ -142,10 +147,10 @@ class _Search:
             self._free[of.MASS] = False
         self._actuators = list(product(_LAGS, _DELAYS))
         self._thrusts = np.concatenate([self.balance.thrusts(lag, _DELAYS) for lag in _LAGS], 2)
-        prompt = self._thrusts[:, :, 0]
+        prompt = self._thrusts[:: 1 if self.balance.sways else 2, :, 0]
         self._sizes = np.sqrt(np.mean(prompt**2, axis=1, keepdims=True))
         if self._sizes.min() < 1e-9 or np.linalg.cond(prompt / self._sizes) > 60:
-            cause = f"{name}'s three thrusts did not each vary on their own"
+            cause = f"{name}'s thrusts did not each vary on their own"
             remedy = "Set learner.excitation to 1 or more, and let every axis have thrust."
             raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
 

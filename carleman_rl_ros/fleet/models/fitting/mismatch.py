@@ -77,7 +77,7 @@ def compare(model: BoatModel, sample: Recording, sea: Sea = CALM) -> Comparison 
     figures[passive] = np.maximum(figures[passive], 0.0)
     refitted = model.with_figures(figures, changed.errors[: of.OF_HULL], model.has_coriolis)
     explained = bool(after[worst] < _EXPLAINED**2 * before[worst])
-    doubts = changed.errors[of.OWN_MASS] / figures[of.OWN_MASS]
+    doubts = of.doubts(figures, changed.errors)[:: 2 if model.propulsion else 1]
     explained &= bool((doubts.max() if sea else doubts.min()) < _SURE)
     return Comparison(float(shares[worst]), float(balance.starts[first]), refitted, explained)
 

@@ -23,8 +23,12 @@ _LIKELY_CURRENT, _LIKELY_ACTUATOR = 0.4, (0.25, 0.1)  # m/s; s of lag and of del
 _MOST_ACTUATOR = (1.5, 0.6)
 _NUDGE = 0.03  # s, for a slope
 _COUPLED = np.array([[1, 0.1, 0.1], [0.1, 1, 0.2], [0.1, 0.2, 1]])  # likely, of the own terms
+_SWAY, _SWAY_SPREAD = [of.OWN_MASS[1], of.OWN_DAMPING[1]], np.array([0.35, 1.0])
+_LOPSIDED, _OF_SWAY = [1, 2], [3, 4]  # entries of the mass
+_CROSS_FLOW = 10.0  # 1/m; a likely quadratic drag in sway, over the mass
 _LEAK = 0.02  # 1/s; a hull with no damping must still forget
 _CLEARLY_BETTER = 6.0  # in log-likelihood
+_STEERS_BY_THEM = 4.0  # times that, for a boat with no sway thrust
 _CLEAR = 3.0  # standard errors, for a cross term to be kept
 
 
@@ -42,10 +46,13 @@ class RoughFit:
         *,
         lags: bool = True,
     ) -> None:
-        self._balance, self.coriolis = balance, coriolis
+        self._balance, self.coriolis, self._sways = balance, coriolis, balance.sways
         self.values = np.zeros(of.UNKNOWNS + 4)
         self._free = np.ones(len(self.values), dtype=bool)
         self._free[_ACTUATOR] = lags
+        if not self._sways:  # only Coriolis terms tie the sway's masses to a known force
+            self._free[_LOPSIDED] = False
+            self._free[_OF_SWAY] = coriolis
         if known_mass is not None:
             self.values[of.MASS], self._free[of.MASS] = known_mass[of.UPPER], False
         self.misfit, self.is_reversed = np.inf, np.zeros(3, dtype=bool)
@@ -70,7 +77,7 @@ class RoughFit:
     @property
     def doubt(self) -> Array:
         """The standard error of each axis's mass, as a share of it."""
-        return self.estimate.errors[of.OWN_MASS] / np.maximum(self.values[of.OWN_MASS], 1e-30)
+        return of.doubts(self.values, self.estimate.errors, self._sways)
 
     @property
     def damping(self) -> Array:
@@ -80,7 +87,8 @@ class RoughFit:
 
     def or_else(self, plainer: RoughFit) -> RoughFit:
         """Every real boat has Coriolis terms and a lag, so the data must speak against them."""
-        return plainer if plainer.misfit < self.misfit - _CLEARLY_BETTER else self
+        margin = _CLEARLY_BETTER * (1 if self._sways else _STEERS_BY_THEM)
+        return plainer if plainer.misfit < self.misfit - margin else self
 
     def finish(self) -> RoughFit:
         for _ in self.steps():
@@ -93,6 +101,7 @@ class RoughFit:
             yield
             thrust, on_actuator = self._thrusts()
             floor = _FLOOR * np.sqrt(np.mean(thrust**2, axis=1)) + 1e-12
+            floor[1] = floor[1] if self._sways else floor[0]
             if not step:
                 self._begin(columns, thrust, floor)
             yield
@@ -133,9 +142,13 @@ class RoughFit:
             error = seen.std() / np.sqrt(power[best])
             effect = shared[best] / power[best]
             self.is_reversed[axis] = effect < -6 * error
-            if self._free[mass]:
+            if self._free[mass] and (self._sways or axis != 1):
                 self.values[mass] = 1 / max(effect, error, 1e-30)
             self.values[damping] = poles[best] * self.values[mass]
+        if not self._sways:
+            guessed = np.array([self._free[of.OWN_MASS[0]], True])
+            sway = np.where(guessed, self._like_surge(), self.values[_SWAY])
+            self.values[_SWAY], self.is_reversed[1] = sway, False
         left = thrust - columns @ self.values[: of.UNKNOWNS]
         self.whitening = Whitening.of(left, self._balance.counts, floor)
 
@@ -161,13 +174,16 @@ class RoughFit:
         rows = self.whitening(instruments * spread).reshape(-1, len(spread))
         amounts = np.divide(self.values, spread, out=np.zeros(len(spread)), where=spread > 0)
         amounts[of.OWN_MASS + of.OWN_DAMPING] = 0.0  # nothing is believed of these
+        if not self._sways:
+            excess = (self.values[_SWAY] - self._like_surge()) * self._free[_SWAY]
+            amounts[_SWAY] = excess / (spread[_SWAY] + 1e-300)
         inverse = np.linalg.inv(rows.T @ rows + np.eye(len(spread)))
         step = spread * (inverse @ (rows.T @ self.whitening(left).ravel() - amounts))
         self._covariance = inverse * np.outer(spread, spread)
         if self._free[of.MASS].any():
             grown = step[of.OWN_MASS] / self.values[of.OWN_MASS]
             step /= max(1.0, grown.max(), -2 * grown.min())  # no mass halves or doubles at once
-        while np.linalg.eigvalsh(of.mass_matrix(self.values + step))[0] <= 0:
+        while step.any() and np.linalg.eigvalsh(of.mass_matrix(self.values + step))[0] <= 0:
             step /= 2
         self.values += step
         self.values[_ACTUATOR] = np.clip(self.values[_ACTUATOR], 0.0, _MOST_ACTUATOR)
@@ -178,12 +194,23 @@ class RoughFit:
         """For each value, a size that would not surprise."""
         mass = self.values[of.OWN_MASS]
         damping = np.abs(self.values[of.OWN_DAMPING]) + 0.1 * mass
+        if not self._sways:
+            mass[1], damping[1] = self._like_surge()
         masses, dampings = (_COUPLED * np.sqrt(np.outer(own, own)) for own in (mass, damping))
         weather = 3 * np.array([*[sizes[:2].max()] * 2, *sizes])
         flow = [_LIKELY_CURRENT] * 2
         own = 1 + 9 * np.eye(3)
         hull = [*(own * masses)[of.UPPER], *(own * dampings).ravel(), *3 * damping]
-        return np.array([*hull, *weather, *flow, *_LIKELY_ACTUATOR])
+        likely = np.array([*hull, *weather, *flow, *_LIKELY_ACTUATOR])
+        if not self._sways:
+            likely[_SWAY] = _SWAY_SPREAD * self._like_surge()
+            likely[of.OWN_QUADRATIC[1]] = _CROSS_FLOW * mass[0]
+        return likely
+
+    def _like_surge(self) -> Array:
+        """The mass and damping in sway of a usual hull, where thrust cannot show them."""
+        mass, damping = self.values[[of.OWN_MASS[0], of.OWN_DAMPING[0]]]
+        return np.array([1.4 * mass, 1.5 * abs(damping) + 0.3 * mass])
 
     def _drop_unclear(self) -> None:
         cross = np.arange(len(self.values)) < of.QUADRATIC.start

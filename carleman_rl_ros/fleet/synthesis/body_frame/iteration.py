@@ -102,7 +102,7 @@ class BodyFrameIteration:
                 free = np.flatnonzero(law.free[3 * kind + inputs[0]])
                 place, motion = np.divmod(free, len(motions))
                 values = places[place] * motions[motion]
-                change = _solve(
+                change = ridge_solve(
                     values @ values.T, values @ _rows_of(boats, excess[inputs]).T, _GAIN_RIDGE
                 )
                 parameters[np.ix_(3 * kind + inputs, free)] += change.T
@@ -123,7 +123,7 @@ class BodyFrameIteration:
         instruments *= np.float32(-_LOOK_AHEAD * np.mean(costs / sizes))
         instruments += rows
         target = -costs / sizes
-        weights += _solve(
+        weights += ridge_solve(
             instruments @ rows.T, instruments @ (target - weights @ rows), _VALUE_RIDGE
         )
         return float(np.linalg.norm(weights @ rows - target) / np.linalg.norm(target))
@@ -164,7 +164,7 @@ def _chunks(count: int) -> list[slice]:
     return [slice(first, first + _CHUNK) for first in range(0, count, _CHUNK)]
 
 
-def _solve(moments: Array, target: Array, share: float) -> Array:
+def ridge_solve(moments: Array, target: Array, share: float) -> Array:
     if not np.isfinite(moments).all():
         raise IterationFailed(Outcome.DIVERGED, "the gain's cost is not finite")
     ridge = share * np.abs(np.diag(moments), dtype=float) + 1e-30

@@ -1,0 +1,113 @@
+"""Steers a boat that has no sway thrust by its gain: tells it the flow, and adds the trim."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.fleet.estimation.flow import FlowObserver
+from carleman_rl_ros.fleet.gains.steering import FLOW_SIGNALS, STEERAGE, station_radius, steering
+from carleman_rl_ros.fleet.models.boat_model import BoatModel, speed_against, times, velocity_terms
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.states import THETA, YAW_RATE, Measurement, turned
+
+Pull = Callable[[Array, Mapping[str, Array]], Array]  # the gain, for an error and given signals
+
+_FAINT = (0.02, 0.05)  # m/s; between these a current begins to count
+_SLACK = 0.15  # m/s; a slower flow shows the boat no clear way to point
+_RESTS_AT, _STIRS_AT = 0.25, 0.45  # of the radius within which it is on station
+_LAST_STRETCH = 0.06  # of the region
+_SMOOTHING = 0.7  # s
+_QUICKEST, _PER_SLOWNESS = 0.8, 0.25  # rad/s of a turn on the spot; over the delay
+_MOST_SLIP = 0.6  # rad
+
+
+class Helmsman:
+    """Boats and the check of a gain run this same class. States may have a `batch` of axes."""
+
+    def __init__(
+        self, scenario: Scenario, name: str, model: BoatModel, batch: tuple[int, ...] = ()
+    ) -> None:
+        assert model.propulsion is not None
+        self.model, self._propulsion = model, model.propulsion
+        self._signals = [f"{name}.{signal}" for signal in FLOW_SIGNALS]
+        self._observes = scenario.learner.reject_disturbance
+        self.observer = FlowObserver(model, batch)
+        self._radius = station_radius(scenario, model)
+        self._stretch = _LAST_STRETCH * scenario.learner.region
+        self._steerage = STEERAGE * model.top_speeds(self._propulsion.thrust_limit)[0]
+        self._mass = np.linalg.inv(model.inverse_mass)
+        slowness = model.lag + model.delay + scenario.mission.period
+        quickness = min(_QUICKEST, _PER_SLOWNESS / slowness)
+        self._turning = steering(model.inertia[2], model.own_drag[0, 2], math.inf, quickness)
+        self._place, self._time = np.zeros((2, *batch)), -math.inf
+        self.rests = np.zeros(batch, dtype=bool)
+
+    def observe(self, slow: Measurement, applied: Array, memory: float) -> None:
+        if self._observes:
+            self.observer.update(slow, applied, memory)
+
+    def thrust(self, pull: Pull, error: Array, seen: Measurement, ahead: Array | None) -> Array:
+        """`ahead` has the rate and the acceleration of a reference that moves, in the map frame."""
+        heading, error = seen.state[THETA], error.copy()
+        self._place += min((seen.time - self._time) / _SMOOTHING, 1.0) * (error[:2] - self._place)
+        self._time, distance = seen.time, np.hypot(*self._place) + 1e-9
+        rate, change = np.zeros((2, 3, *heading.shape)) if ahead is None else ahead
+        current = self.observer.current * self._observes
+        flow = rate[:2] - current * np.interp(np.hypot(*current), _FAINT, (0.0, 1.0))
+        speed, pivots = np.hypot(*flow), self._propulsion.pivots
+        slack = (speed < _FAINT[1]) & (ahead is None) if pivots else speed < self._steerage / 2
+        self.rests = slack & (distance < self._radius * np.where(self.rests, _STIRS_AT, _RESTS_AT))
+        stillness = np.maximum(1 - speed / _SLACK, 0.0) * pivots
+        if not pivots:  # it needs way to steer, so it heads for the target, and there it coasts
+            lure = -self._place / distance * self._steerage * slack
+            flow, error[:2] = flow + lure, error[:2] * ~slack
+            error[3:5] -= turned(lure, -heading)
+        elif ahead is None:
+            # The cost would leave a last error abeam, which is not worth a turn to it.
+            abeam = np.array([-np.sin(heading), np.cos(heading)])
+            larger = stillness * np.maximum(self._stretch / distance - 1, 0.0) * ~self.rests
+            error[:2] += larger * abeam * (abeam * self._place).sum(axis=0)
+        turning, forward, given = self._following(flow, rate[2], change, heading)
+        error[YAW_RATE] += rate[2] - turning
+        wanted = pull(error, given)
+        if pivots:
+            facing = stillness * np.clip(2 - 2 * distance / self._stretch, 0.0, 1.0)
+            share = 1.0 * self.rests if ahead is None else facing
+            wanted[2] += share * (self._facing(error, ahead is not None) - wanted[2])
+        self.observer.restrain(error, wanted)
+        thrust = self._propulsion.limited(wanted + forward)
+        return thrust if pivots else np.asarray(thrust * ~self.rests)
+
+    def _following(
+        self, flow: Array, swing: Array, change: Array, heading: Array
+    ) -> tuple[Array, Array, dict[str, Array]]:
+        """The yaw rate and the thrust that keep up with the reference, and the gain's signals."""
+        model, speed = self.model, np.hypot(*flow)
+        veering = flow[0] * change[1] - flow[1] * change[0]
+        turning = (veering + _SLACK**2 * swing) / (speed**2 + _SLACK**2)
+        # In a turn a hull slides outward, and must point inside its course.
+        wanted = np.array([speed, 0 * speed, turning])
+        linear, quadratic = model.own_drag[:, 1] + 1e-9
+        slip = speed_against(linear, quadratic, -self._resistance(wanted)[1])
+        angle = np.clip(np.arctan2(slip, speed + _FAINT[1]), -_MOST_SLIP, _MOST_SLIP)
+        wanted[1] = speed * np.tan(angle)
+        along, left = turned(flow, -heading - angle)
+        aligned = (np.maximum(along, 0.0) + _FAINT[0]) / (speed + _FAINT[0])
+        surge, _, moment = aligned * self._resistance(wanted)
+        surge += model.trim(along) * (1 + self.observer.drag_error) - aligned * model.trim(speed)
+        surge += self._mass[0, 0] * turned(change, -heading)[0]
+        forward = np.array([surge, 0 * surge, moment - self.observer.moment])
+        given = (along, left, speed * np.arctan2(left, along))
+        return turning, forward, dict(zip(self._signals, given, strict=True))
+
+    def _resistance(self, velocity: Array) -> Array:
+        return -times(self._mass @ self.model.drift, velocity_terms(velocity))
+
+    def _facing(self, error: Array, turns: bool) -> Array:
+        """The moment that stops a turn, or that `turns` the boat to its reference's heading."""
+        spring, damper = self._turning
+        return np.asarray(-spring * wrap(error[THETA]) * turns - damper * error[YAW_RATE])

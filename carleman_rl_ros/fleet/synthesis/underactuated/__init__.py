@@ -1,0 +1,1 @@
+"""The gain of a boat with no sway thrust, which follows a point that moves through the water."""
