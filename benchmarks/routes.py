@@ -10,17 +10,23 @@ from __future__ import annotations
 
 from common import DATA, print_table
 
+import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
+from carleman_rl_ros.drivers.registry import driver_and_options, make_driver
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
-from carleman_rl_ros.fleet import read_scenario
+from carleman_rl_ros.fleet import Scenario, read_scenario
 from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
+from carleman_rl_ros.nodes.emulation.rover import EmulatedRover
+from carleman_rl_ros.nodes.emulation.vessel import STEP
 
+_SETTING_OUT = 30.0  # s
 # The file with the hull and the water, the metres between two boats abreast, and their speed.
 CASES = {
     "Four WAM-Vs in a current": (DATA / "route.yaml", 0, 0),
@@ -30,6 +36,9 @@ CASES = {
     "Tito Neri": (DATA / "hulls" / "titoneri.yaml", 6, 0.3),
     "milliAmpere": (DATA / "hulls" / "milliampere.yaml", 16, 1.0),
     "Gunnerus": (DATA / "water" / "ship.yaml", 80, 1.5),
+    "Four BlueBoats over MAVLink": (config_file("blueboats_emulated.yaml"), 0, 0),
+    "Two Otters and two WAM-Vs": (config_file("otters_and_wamvs.yaml"), 0, 0),
+    "A rudder boat over MAVLink": (config_file("rudder_emulated.yaml"), 0, 0),
 }
 
 
@@ -48,8 +57,40 @@ def document(case: str) -> dict[str, Any]:
     return given | {"boats": boats, "route": route, "safety": {"min_distance": apart / 3}}
 
 
+class RoverMission(SimulatedMission):
+    """The mavlink drivers and their emulators, on loopback sockets and in lock-step."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        os.environ["ROS_DOMAIN_ID"] = str(100 + os.getpid() % 100)  # which chooses their ports
+        boats, self._now = range(len(scenario.boats)), 0.0
+        self.drivers = [make_driver(scenario, boat, None, lambda: self._now) for boat in boats]
+        super().__init__(scenario, drivers=self.drivers)
+        self.rovers = [
+            EmulatedRover(scenario, boat, driver_and_options(scenario, boat)[1]) for boat in boats
+        ]
+        self.vessels = [rover.vessel for rover in self.rovers]
+
+    def step(self) -> None:
+        while self._now + STEP <= self.time + 1e-9:
+            self._now += STEP
+            for rover in self.rovers:
+                rover.step(self._now)
+        super().step()
+
+    def close(self) -> None:
+        for end in (*self.drivers, *self.rovers):
+            end.close()
+
+
 def sail(case: str, seed: int) -> dict[str, Any]:
-    mission = SimulatedMission(read_scenario(document(case) | {"seed": seed}))
+    scenario = read_scenario(document(case) | {"seed": seed})
+    if not scenario.boats[0].emulated:
+        return measured(case, SimulatedMission(scenario))
+    with closing(RoverMission(scenario)) as mission:
+        return measured(case, mission)
+
+
+def measured(case: str, mission: SimulatedMission) -> dict[str, Any]:
     navigator, errors, planned = mission.coordinator.navigator, [], np.nan
     while not mission.coordinator.mission.over:
         mission.step()
@@ -60,11 +101,13 @@ def sail(case: str, seed: int) -> dict[str, Any]:
             )
             planned = navigator.plan.duration if np.isnan(planned) and navigator.plan else planned
     off = np.array(errors or [[np.nan]])
+    under_way = off[round(_SETTING_OUT / mission.scenario.mission.period) :]
     return {
         "Case": case,
-        "Seed": seed,
+        "Seed": mission.scenario.seed,
         "Worst RMS (m)": float(np.sqrt(np.mean(off**2, axis=0)).max()),
         "Largest (m)": float(off.max()),
+        f"Largest after {_SETTING_OUT:g} s (m)": float(under_way.max(initial=0)),
         "Time over plan": len(errors) * mission.scenario.mission.period / planned,
         "Gains": mission.coordinator.release.active,
         "End": mission.coordinator.mission.message,

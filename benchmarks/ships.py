@@ -16,7 +16,7 @@ import argparse
 import math
 import os
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -24,20 +24,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from peers.linear import heading_aware_lqr
 from peers.mcsim import TO_PORT, Ship
-from peers.mcsim_node import OPTIONS, ShipNode
+from peers.ship_node import OPTIONS, Voyage
 from scipy import signal
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.drivers.registry import make_driver
 from carleman_rl_ros.fleet.codes import Phase
 from carleman_rl_ros.fleet.gains.fleet_gain import group_of, model_of
 from carleman_rl_ros.fleet.hull import HullKind
 from carleman_rl_ros.fleet.models.figures import OWN_MASS
 from carleman_rl_ros.fleet.scenario import Scenario, read_scenario
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.fleet.states import error_state
-from carleman_rl_ros.nodes.emulation.graph import Graph
 from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
 
 LIMITS = {"drillship": [6, 6, 5], "gunnerus": [1e5, 6e4, 6e5]}
@@ -62,40 +59,6 @@ def scenario_of(case: Case, target: list[float], seed: int) -> Scenario:
     boat = {"name": "boat", "driver": "ros", "options": OPTIONS, "target": target}
     boat |= {"start": START, "thrust_limit": LIMITS[case.kind]}
     return read_scenario({"boats": [boat], "seed": seed})
-
-
-class Voyage:
-    """A mission and a ship, each of which waits for the other's message."""
-
-    def __init__(self, stack: ExitStack, scenario: Scenario, ship: Ship, gain: Gain | None) -> None:
-        # One participant cannot have a topic under two types, as the driver's first guess would be.
-        self._graph, self._far_graph = (stack.enter_context(closing(Graph())) for _ in range(2))
-        self.far_end, graph = ShipNode(self._far_graph.add_node("ship"), ship), self._graph
-        driver = make_driver(scenario, 0, graph.add_node("boat", "boat"), self._clock)
-        self.mission, self._clock_was_read = (
-            SimulatedMission(scenario, gain, drivers=[driver]),
-            False,
-        )
-        graph.spin(10, lambda: self.far_end.is_heard)
-        while driver.blocked() or not self.mission.coordinator.authority.followers():
-            self.mission.step()
-            graph.spin(0.02)
-        self._far_graph.spin(0.2)
-        self._began = self.mission.time
-        self.mission.coordinator.start(lambda *_: None)
-
-    def step(self) -> None:
-        mission, far_end = self.mission, self.far_end
-        far_end.ship.sail(mission.time - self._began, far_end.wrench)
-        self._clock_was_read, commands = False, far_end.commands
-        far_end.publish(mission.time)
-        self._graph.spin(1, lambda: self._clock_was_read)  # as the driver takes the odometry
-        mission.step()
-        self._far_graph.spin(1, lambda: far_end.commands > commands)
-
-    def _clock(self) -> float:
-        self._clock_was_read = True
-        return self.mission.time
 
 
 def learn(case: Case, seed: int) -> tuple[Gain | None, dict[str, Any]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -54,4 +55,10 @@ def driver_and_options(scenario: Scenario, boat: int) -> tuple[type[Driver], Any
         raise refuse(key, name, reason)
     # A real vessel's options may stay in the file while its boat is simulated.
     options = {} if name == "sim" else scenario.boats[boat].options or {}
-    return driver, read_settings(driver.Options, options, f"boats[{boat}].options")
+    options = read_settings(driver.Options, options, f"boats[{boat}].options")
+    hull = scenario.hull(boat)
+    # A Rover's omni frames come with their own mixers.
+    by_hull = name == "ros" or (name == "mavlink" and not hull.sways)
+    if by_hull and options.thrusters is None:
+        options = replace(options, thrusters=hull.thrusters)
+    return driver, options

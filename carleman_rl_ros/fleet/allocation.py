@@ -103,12 +103,12 @@ class Allocator:
         forces = self._forces(wrench, mean, _EFFORT_IN_TURN if turning else _EFFORT)
         return Allocation(forces, self.azimuths, self.wrench(forces, mean) * (self._weights > 0))
 
-    def facts(self, limit: Sequence[float] | Array, *, real: bool) -> VesselFacts:
+    def facts(self, limit: Array) -> VesselFacts:
         """Of a vessel with these thrusters, whose thrust must also stay within `limit`."""
         if self.propulsion is None:
-            return VesselFacts(np.minimum(limit, self.capacity), real=real)
+            return VesselFacts(np.minimum(limit, self.capacity))
         propulsion = self.propulsion.within(limit)
-        return VesselFacts(propulsion.thrust_limit, None, real, propulsion)
+        return VesselFacts(propulsion.thrust_limit, propulsion=propulsion)
 
     def _propulsion(self, key: str) -> Propulsion:
         surge, _, yaw = np.eye(3)

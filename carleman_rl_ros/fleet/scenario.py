@@ -133,12 +133,21 @@ class Scenario(ScenarioKeys):
 
     def simulated_facts(self, boat: int) -> VesselFacts:
         """What a driver would know of a simulated boat."""
-        hull = self.hull(boat)
-        limit = self.boats[boat].thrust_limit or self.simulation.thrust_limit or (math.inf,) * 3
-        if hull.thrusters is None:
-            return VesselFacts(np.array(limit), hull.inverse_mass, real=False)
-        facts = Allocator(hull.thrusters).facts(limit, real=False)
-        return replace(facts, inverse_mass=hull.inverse_mass)
+        hull, given = self.hull(boat), self.boats[boat].thrust_limit or self.simulation.thrust_limit
+        layout, limit = (
+            hull.thrusters and Allocator(hull.thrusters),
+            np.array(given or [np.inf] * 3),
+        )
+        self.check_sway(boat, layout or None)
+        facts = layout.facts(limit) if layout else VesselFacts(limit)
+        return replace(facts, inverse_mass=hull.inverse_mass, real=False)
+
+    def check_sway(self, boat: int, layout: Allocator | None) -> None:
+        """A limit of 0 does not say how a vessel steers."""
+        given = self.boats[boat].thrust_limit or self.simulation.thrust_limit
+        if given and not given[1] and not (layout and layout.propulsion):
+            reason = "has no sway. List the vessel's thrusters, which say what it can do."
+            raise refuse(f"boats[{boat}].thrust_limit", list(given), reason)
 
     def simulated_limit(self, boat: int) -> tuple[float, ...]:
         """A simulated boat's largest surge force, sway force and yaw moment."""
@@ -280,6 +289,8 @@ def _check_boats(scenario: Scenario) -> None:
             raise refuse(f"boats[{index}].name", boat.name, "is repeated. Give each boat its own.")
         if boat.start is None and (boat.driver == "sim" or boat.emulated):
             raise InputError(f"boats[{index}].start: is missing. Give [x, y, heading].")
+        if boat.driver == "sim":
+            scenario.simulated_facts(index)
     if scenario.mission.shore not in (None, "shore"):
         scenario.index(scenario.mission.shore, "mission.shore")
     rate = scenario.simulation.sensor_rate or math.inf

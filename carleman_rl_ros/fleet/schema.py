@@ -34,9 +34,26 @@ RESERVED_NAMES = ("learner", "coordinator", "shore", "fleet", "learning")
 
 _POSE = Position(Angle())
 _SIZE = Number(most=1e9, positive=True)
-_LIMIT = ListOf(_SIZE, 3, spread=True)
 _MEMORY = Number(0.5, 1e6)
 _WHOLE = Number(1, 10_000, whole=True)
+
+
+class ThrustLimit:
+    """A boat with no sway thrust may give 0 for that."""
+
+    _POSITIVE = ListOf(_SIZE, 3, spread=True)
+
+    def __str__(self) -> str:
+        return str(self._POSITIVE)
+
+    def read(self, value: Any, key: str) -> tuple[float, ...]:
+        if not (isinstance(value, list) and len(value) == 3 and value[1] == 0):
+            return self._POSITIVE.read(value, key)
+        surge, _, yaw = self._POSITIVE.read([value[0], 1, value[2]], key)
+        return surge, 0.0, yaw
+
+
+_LIMIT = ThrustLimit()
 
 
 class BoatName:

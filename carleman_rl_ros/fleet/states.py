@@ -45,6 +45,10 @@ class VesselFacts:
     real: bool = True
     propulsion: Propulsion | None = None
 
+    @property
+    def has_rudder(self) -> bool:
+        return bool(self.propulsion and not self.propulsion.pivots)
+
     def limited(self, thrust: Array) -> Array:
         """The nearest thrust that the vessel may have."""
         thrust = np.minimum(np.maximum(thrust, -self.thrust_limit), self.thrust_limit)
@@ -73,3 +77,10 @@ def turned(vector: Array, angle: Array | float) -> Array:
     return np.array(
         [cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1], *vector[2:]]
     )
+
+
+def through_water(state: Array, current: Array) -> Array:
+    """A state, along the first axis, with its velocity taken from a current in the map frame."""
+    relative = np.array(state, dtype=float)
+    relative[[V1, V2]] -= turned(current, -state[THETA])
+    return relative

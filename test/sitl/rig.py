@@ -1,4 +1,4 @@
-"""ArduPilot's own Rover on a simulated OmniX hull, behind a link that a test can cut."""
+"""ArduPilot's own Rover on a simulated hull, behind a link that a test can cut."""
 
 import json
 import math
@@ -26,6 +26,11 @@ FACTORY = {
     "RC_OPTIONS": 37, "RC_OVERRIDE_TIME": 3, "PILOT_STEER_TYPE": 3, "MOT_SLEWRATE": 200,
     "FS_THR_ENABLE": 0, "FS_GCS_ENABLE": 2, "FS_GCS_TIMEOUT": 5, "FS_TIMEOUT": 5, "FS_ACTION": 6,
 }  # fmt: skip
+SKID_STEER = {
+    "FRAME_TYPE": 0, "SERVO1_FUNCTION": 74, "SERVO2_FUNCTION": 0, "SERVO3_FUNCTION": 73,
+    "SERVO4_FUNCTION": 0, "SERVO3_REVERSED": 1, "MOT_THST_ASYM": 1.6, "MOT_STR_THR_MIX": 0.6,
+}  # fmt: skip
+RUDDER = SKID_STEER | {"SERVO1_FUNCTION": 26, "SERVO3_FUNCTION": 70, "SERVO3_REVERSED": 0}
 REMEDY = {"FS_THR_ENABLE": 1, "FS_ACTION": 2}
 _BOAT = {
     "FRAME_CLASS": 2, "FRAME_TYPE": 2, "RC7_OPTION": 31, "ARMING_CHECK": 0,
@@ -41,6 +46,21 @@ def wait(condition, seconds, what):
     while not condition():
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
         time.sleep(0.02)
+
+
+def omni_x(drives, velocity):
+    """A hull: from the four outputs' drives, the wrench and the accelerations."""
+    wrench = FULL_THRUST * (_LAYOUT @ drives)
+    return wrench, (wrench - _DAMPING * velocity) / _MASS
+
+
+def two_propellers(drives, velocity):
+    """Wired as a BlueBoat, with the lighter of its two published models."""
+    left, right = (drive * (40 if drive > 0 else 25) for drive in (-drives[2], drives[0]))
+    wrench, mass = np.array([left + right, 0, 0.295 * (left - right)]), np.array([17.6, 30, 9.5])
+    (u, v, r), (ahead, abeam, _) = velocity, mass * velocity
+    drag = np.array([4.2 * u * abs(u), 319 * v * abs(v), 6.35 * r])
+    return wrench, (wrench - drag + [abeam * r, -ahead * r, ahead * v - abeam * u]) / mass
 
 
 class Port:
@@ -69,9 +89,10 @@ class Sitl:
     heartbeat. `neighbour` is one that shares the driver's port, the second.
     """
 
-    def __init__(self, binary, folder, parameters, receiver=False):
+    def __init__(self, binary, folder, parameters, receiver=False, hull=omni_x):
         self.thrusts, self.parameters, self.heartbeat = [], {}, None
         self.is_cut = self._closed = False
+        self._hull, self.drives = hull, np.zeros(4)
         self._pose, self._velocity, self._time = np.zeros(3), np.zeros(3), 0.0
         self._ports = [Port(number) for number in (_PHYSICS_PORT, _STATION_PORT, _RADIO_PORT, 0)]
         self._physics, self._direct, self._radio, self._shore = self._ports
@@ -92,6 +113,11 @@ class Sitl:
     @property
     def mode(self):
         return mavlink.enums["ROVER_MODE"][self.heartbeat.custom_mode].name.split("_", 2)[2]
+
+    @property
+    def place(self):
+        """East and north, in m."""
+        return self._pose[[1, 0]]
 
     def await_boot(self):
         wait(lambda: self.heartbeat and self._time > 6, 60, "the autopilot to boot")
@@ -157,9 +183,9 @@ class Sitl:
         """One step of the hull, in ArduPilot's north-east-down frame."""
         offsets = np.array([pulse - _TRIM if pulse else 0 for pulse in pulses])
         drives = offsets / np.where(offsets > 0, 1900 - _TRIM, _TRIM - 1100)
-        wrench = FULL_THRUST * (_LAYOUT @ drives) * (self._time > 5)  # outputs settle as it boots
+        self.drives = drives * (self._time > 5)  # outputs settle as it boots
+        wrench, rates = self._hull(self.drives, self._velocity)
         self.thrusts.append((time.monotonic(), wrench))
-        rates = (wrench - _DAMPING * self._velocity) / _MASS
         self._velocity += _STEP * rates
         surge, sway, turn = self._velocity
         cos, sin = math.cos(self._pose[2]), math.sin(self._pose[2])

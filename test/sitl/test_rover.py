@@ -4,6 +4,7 @@ Each test prints what it measured, which `pytest -s` shows.
 """
 
 import hashlib
+import math
 import os
 import signal
 import socket
@@ -12,10 +13,16 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from graph.fleet_harness import CLI
 
+from carleman_rl_ros.drivers.mavlink.motors import Motors
+from carleman_rl_ros.drivers.mavlink.options import MavlinkOptions
+from carleman_rl_ros.drivers.mavlink.parameters import DEFAULTS
+from carleman_rl_ros.fleet.allocation import Thruster
+from carleman_rl_ros.fleet.hull import HULLS
 from carleman_rl_ros.nodes.startup.dds_settings import loopback_environment
 
 mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
@@ -40,16 +47,17 @@ class Trial:
         self._folder, self._stack = folder, stack
         self._environment = os.environ | loopback_environment() | {"ROS_DOMAIN_ID": "0"}
 
-    def boot(self, parameters, receiver=False):
-        self.rover = rig.Sitl(os.path.abspath(BINARY), self._folder, parameters, receiver)
+    def boot(self, parameters, receiver=False, hull=rig.omni_x):
+        self.rover = rig.Sitl(os.path.abspath(BINARY), self._folder, parameters, receiver, hull)
         self._stack.callback(self.rover.close)
         self.rover.await_boot()
         return self.rover
 
-    def scenario(self, **options):
+    def scenario(self, document=None, **options):
         options |= {"full_thrust": rig.FULL_THRUST}
         boat = {"name": "rover", "driver": "mavlink", "target": [5, 0, 0], "options": options}
-        document = {"datum": rig.DATUM, "boats": [boat], "learner": {"exploration_time": 900}}
+        document = document or {"boats": [boat], "learner": {"exploration_time": 900}}
+        document = document | {"datum": rig.DATUM}
         (self._folder / "scenario.yaml").write_text(yaml.safe_dump(document))
         return str(self._folder / "scenario.yaml")
 
@@ -257,3 +265,43 @@ def test_a_vessel_that_signs_gets_a_remedy_that_works(trial, tmp_path):
     (tmp_path / "key").write_text("slack water")
     trial.sail(signing_key_file="key")
     assert trial.run("stop").returncode == 0
+
+
+@pytest.mark.parametrize("steer_type", [0, 3])
+@pytest.mark.parametrize("frame", ["SKID_STEER", "RUDDER"])
+def test_the_mixers_without_sway_give_the_autopilots_outputs(trial, frame, steer_type):
+    given = REMEDIED | getattr(rig, frame) | {"PILOT_STEER_TYPE": steer_type, "MOT_SLEWRATE": 0}
+    rover = trial.boot(given, hull=lambda *_: (np.zeros(3), np.zeros(3)))
+    rover.arm_in_manual()
+    layout = HULLS["blueboat"].thrusters
+    if frame == "RUDDER":
+        layout = (Thruster("propeller", (-0.7, 0), 60, azimuth_range=0.6),)
+    motors = Motors(DEFAULTS | given, MavlinkOptions(thrusters=layout), None)
+    worst = 0.0
+    for throttle, steering in np.random.default_rng(0).integers(1100, 1900, (40, 2)).tolist():
+        for _ in range(6):
+            rover.station.rc_channels_override_send(1, 1, steering, 0, throttle, *[0] * 5)
+            time.sleep(0.05)
+        first, _, third, _ = rover.drives
+        shown = [third, first] if frame == "RUDDER" else [-third, first]
+        worst = max(worst, np.abs(motors.drives((throttle, steering), 0.02)[0] - shown).max())
+    print(f"\nMEASURED: the drives are within {worst:.4f} of their range")
+    assert worst < 0.015
+
+
+@pytest.mark.timeout(600)
+def test_a_skid_steer_boat_learns_and_reaches_its_goal(trial):
+    rover = trial.boot(REMEDIED | rig.SKID_STEER, hull=rig.two_propellers)
+    boat = {"name": "rover", "driver": "mavlink", "hull": "blueboat", "target": [12, -8]}
+    trial.launch(document={"boats": [boat], "mission": {"position_tolerance": 0.3}})
+    trial.run("start")
+    began = time.monotonic()
+    rig.wait(lambda: math.dist(rover.place, (12, -8)) < 0.15, 400, "the goal")
+    seconds = time.monotonic() - began
+    time.sleep(15)
+    off = math.dist(rover.place, (12, -8))
+    print(
+        f"\nMEASURED: at the goal {seconds:.0f} s after the start, and {off:.2f} m off 15 s later"
+    )
+    assert "on station" in trial.end()
+    assert off < 0.3

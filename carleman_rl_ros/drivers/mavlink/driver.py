@@ -12,7 +12,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, DriverContext, Finding
 from carleman_rl_ros.drivers.extras import require
 from carleman_rl_ros.drivers.frames import check_datum
-from carleman_rl_ros.drivers.limits import limited, thrust_limit
+from carleman_rl_ros.drivers.limits import limited
 from carleman_rl_ros.drivers.mavlink import parameters
 from carleman_rl_ros.drivers.mavlink.helm import AUTOPILOT, ROUND_TRIP, Helm
 from carleman_rl_ros.drivers.mavlink.link import EMULATOR_MARK, Link, dialect
@@ -20,6 +20,7 @@ from carleman_rl_ros.drivers.mavlink.motors import Motors
 from carleman_rl_ros.drivers.mavlink.options import (
     MavlinkOptions,
     endpoint_of,
+    facts_of,
     full_thrust,
     signing_key,
 )
@@ -31,7 +32,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import read_settings
 from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import Measurement, VesselFacts
+from carleman_rl_ros.fleet.states import Measurement
 
 _SILENCE = 2.5  # s, after which the vessel counts as lost and is looked for anew
 _NO_ECHO = 1.5  # s without RC_CHANNELS or SERVO_OUTPUT_RAW, in which a takeover would go unseen
@@ -49,8 +50,7 @@ class MavlinkDriver(Driver):
         scenario, boat, options = context.scenario, context.boat, context.options
         self._options, self._emulated = options, scenario.boats[boat].emulated
         self._full = full_thrust(scenario, boat, options)
-        capacity = self._full * (options.reverse_share, 1, 1)
-        self.facts = VesselFacts(thrust_limit(scenario, boat, capacity), real=not self._emulated)
+        self.facts = facts_of(scenario, boat, options)
         self._sensors = RoverSensors(scenario, boat)
         self._outputs = Stream("SERVO_OUTPUT_RAW", NEVER_SHARED, scenario.state_timeout)
         self._link = Link(
@@ -73,6 +73,7 @@ class MavlinkDriver(Driver):
     def check(cls, scenario: Scenario, boat: int, options: Any) -> None:
         dialect()
         check_datum(scenario, boat)
+        facts_of(scenario, boat, options)
         signing_key(scenario, boat, options)
         endpoint = endpoint_of(scenario, boat, options)
         if endpoint.kind == "serial":
@@ -111,7 +112,7 @@ class MavlinkDriver(Driver):
         self._now = now
         cut = self.blocked() or self._is_going_stale(now)
         thrust = np.zeros(3) if cut else limited(thrust, self.facts.thrust_limit)
-        applied = self._helm.steer(now, thrust)
+        applied = self._helm.steer(now, self.facts.limited(thrust))
         # A heartbeat holds off the ground-station failsafe, so it goes only to a vessel that is
         # seen to be under control. `check` never applies, and so cannot wake that failsafe.
         if not (self._unusable() or self._helm.is_running_away(now)) and self._beat.due(now):
@@ -119,7 +120,9 @@ class MavlinkDriver(Driver):
             self._link.mav.heartbeat_send(
                 names.MAV_TYPE_GCS, names.MAV_AUTOPILOT_INVALID, 0, 0, names.MAV_STATE_ACTIVE
             )
-        return applied
+        return np.asarray(
+            applied * (self.facts.thrust_limit > 0)
+        )  # a rudder's is the hull's affair
 
     def blocked(self) -> str:
         return self._unusable() or self._helm.takeover
@@ -189,7 +192,7 @@ class MavlinkDriver(Driver):
                 "the vessel reports no failsafe parameters, so nothing shows that it stops by "
                 "itself. Cut its link at the quay, with thrust on, and see that it does."
             )
-        if not self._options.full_thrust:
+        if not (self._options.full_thrust or self._options.thrusters):
             advice.append("options.full_thrust is not given, so newtons are nominal. Measure it.")
         return advice
 
@@ -243,10 +246,13 @@ class MavlinkDriver(Driver):
 
     def _take_parameters(self) -> None:
         known, self._session.parameters_changed = self._session.parameters, False
-        self._problems = list(parameters.problems(known, self._options.ground_station_id))
+        frame = self._options.frame
+        self._problems = list(parameters.problems(known, self._options.ground_station_id, frame))
         self._helm.latch.show(Sign.SET_UP, next(iter(self._problems), ""), self._now)
         # A vessel that is refused may still need neutral.
-        motors = parameters.can_be_modelled(known) and Motors(known, self._options, self._full)
+        motors = parameters.can_be_modelled(known, frame) and Motors(
+            known, self._options, self._full
+        )
         if motors:
             self._helm.fit(motors, known)
         self._helm.outputs.fit(parameters.servos(known), motors or None)

@@ -65,7 +65,7 @@ class Helm:
         """Take the vessel's calibration, first letting go of channels that it no longer uses."""
         before = self.motors.sticks if self.motors else []
         if self.is_holding and [s.channel for s in before] != [s.channel for s in motors.sticks]:
-            self._override((RELEASE,) * 3)
+            self._release()
         self._echo.sticks, self.motors, self._unheeded = motors.sticks, motors, 0.0
         self._switches = stop_switches(parameters)
         self._has_fallback = falls_back_on_receiver(parameters)
@@ -91,7 +91,7 @@ class Helm:
             self._override(pulses)
         elif self._releases:
             self._releases -= 1
-            self._override((RELEASE,) * 3)
+            self._release()
         # The model is ahead of the outputs by the link's delay, but knows only of the driver.
         modelled = self.motors.wrench(pulses, self._period)
         disputed = self._stalled or self.takeover or (self._gripped and not self._echo.is_obeyed)
@@ -150,7 +150,7 @@ class Helm:
         """Neutral and then release, since the last override would otherwise hold for seconds."""
         if self.motors and self._releases and self.has_steered:
             neutral = [self.motors.neutral] * 5 if self.is_holding else []
-            for pulses in neutral + [(RELEASE,) * 3] * 3:
+            for pulses in neutral + [(RELEASE,) * len(self.motors.sticks)] * 3:
                 self._override(pulses)
                 time.sleep(_NEUTRAL / 4)
         self._driving = self.is_holding = self.has_steered = False
@@ -216,6 +216,10 @@ class Helm:
                 self.give_way("a ground station's joystick competes for the sticks. Switch it off")
             self._interrupted_at = now
         self._gripped, self._ignored_since = True, math.inf
+
+    def _release(self) -> None:
+        assert self.motors is not None
+        self._override((RELEASE,) * len(self.motors.sticks))
 
     def _override(self, pulses: Pulses) -> None:
         assert self.motors is not None

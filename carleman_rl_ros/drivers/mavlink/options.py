@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.drivers.limits import MODEST_SHARE, thrust_limit
+from carleman_rl_ros.drivers.limits import MODEST_SHARE, thrust_limit, vessel_facts
 from carleman_rl_ros.drivers.mavlink.endpoint import LOOPBACK, Connection, Endpoint
 from carleman_rl_ros.drivers.mavlink.link import read_signing_key
-from carleman_rl_ros.files.settings import Flag, ListOf, Number, Text, setting
+from carleman_rl_ros.drivers.mavlink.parameters import Frame
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.settings import Flag, ListOf, Number, Section, Text, refuse, setting
+from carleman_rl_ros.fleet.allocation import Allocator, Thruster
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.states import VesselFacts
 
 _SYSTEM = Number(1, 255, whole=True)
 
@@ -63,6 +67,27 @@ class MavlinkOptions:
     reverse_share: float = setting(
         Number(0.1, 1), "A motor's thrust astern, as a share of its thrust ahead.", 1.0
     )
+    thrusters: tuple[Thruster, ...] | None = setting(
+        ListOf(Section(Thruster)),
+        "For a boat with no sway thrust, in place of `full_thrust`: its two propellers, or the one "
+        "whose azimuth_range is the rudder's. By default, any that its hull lists.",
+        None,
+    )
+
+    @property
+    def layout(self) -> tuple[Thruster, ...]:
+        """From port to starboard, each with its thrust astern."""
+        listed = sorted(self.thrusters or (), key=lambda thruster: -thruster.position[1])
+        return tuple(
+            replace(one, max_reverse=self.reverse_share * one.max_thrust)
+            if one.max_reverse is None
+            else one
+            for one in listed
+        )
+
+    @property
+    def frame(self) -> Frame:
+        return {1: Frame.RUDDER, 2: Frame.SKID_STEER}.get(len(self.layout), Frame.OMNI)
 
 
 def endpoint_of(scenario: Scenario, boat: int, options: MavlinkOptions) -> Endpoint:
@@ -84,4 +109,25 @@ def signing_key(scenario: Scenario, boat: int, options: MavlinkOptions) -> bytes
 def full_thrust(scenario: Scenario, boat: int, options: MavlinkOptions) -> Array:
     if options.full_thrust:
         return np.array(options.full_thrust)
+    if options.layout:
+        return Allocator(options.layout).capacity
     return thrust_limit(scenario, boat) / MODEST_SHARE
+
+
+def facts_of(scenario: Scenario, boat: int, options: MavlinkOptions) -> VesselFacts:
+    """Raises InputError for thrusters that no mixer of a Rover's drives."""
+    if options.thrusters is None:
+        capacity = full_thrust(scenario, boat, options) * (options.reverse_share, 1, 1)
+        return vessel_facts(scenario, boat, None, capacity)
+    key, turning = f"boats[{boat}].options", [bool(one.azimuth_range) for one in options.layout]
+    if turning not in ([True], [False, False]) or any(one.angle for one in options.layout):
+        raise InputError(
+            f"{key}.thrusters: a Rover drives two fixed propellers, or one with a rudder, and they "
+            "point ahead. For an omni frame, give options.full_thrust in their place."
+        )
+    if options.full_thrust:
+        reason = "is for omni frames. Remove it; the thrusters' max_thrust says as much."
+        raise refuse(f"{key}.full_thrust", list(options.full_thrust), reason)
+    if options.assume_defaults:
+        raise refuse(f"{key}.assume_defaults", True, "stands for an OmniX frame. Remove it.")
+    return vessel_facts(scenario, boat, Allocator(options.layout, f"{key}.thrusters"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from enum import Enum
 
 # By FRAME_TYPE: what throttle, steering and lateral each add to each motor.
 MIXERS = {
@@ -32,10 +33,12 @@ _NEEDED = {
 FAILSAFE = ("FS_THR_ENABLE", "FS_ACTION", "RC_OVERRIDE_TIME")  # what a lost link leads to
 # Not every version has these. SYSID_MYGCS is the old name of MAV_GCS_SYSID.
 OPTIONAL = ("SYSID_MYGCS", "MAV_GCS_SYSID", "MAV_GCS_SYSID_HI", "MANUAL_STR_EXPO", "RC_FS_TIMEOUT")
+_OPTIONAL_WITHOUT_SWAY = ("MOT_THST_ASYM", "MOT_STR_THR_MIX", "MOT_REV_DELAY", "MANUAL_OPTIONS")
 SWITCH_OPTIONS = tuple(f"RC{channel}_OPTION" for channel in CHANNELS)
 _TWO_PADDLES, STEERING_UNCHANGED_ASTERN = 1, 3  # values of PILOT_STEER_TYPE
 _ACTIONS_AT_REST = (0, 2, 5)  # of FS_ACTION: nothing, HOLD and disarm
-_MOTOR_1, _THROTTLES = 33, (70, 73, 74)  # values of SERVOn_FUNCTION
+# Values of SERVOn_FUNCTION.
+_MOTOR_1, STEERING, THROTTLE, THROTTLE_LEFT, THROTTLE_RIGHT = 33, 26, 70, 73, 74
 _STOPS_WHEN_HIGH = {31: True, 165: False}  # by RCn_OPTION: emergency stop, and arm or stop
 
 Parameters = Mapping[str, float]
@@ -52,6 +55,17 @@ DEFAULTS: Parameters = (
     | {f"SERVO{channel}_FUNCTION": (_MOTOR_1 + channel - 1) * (channel < 5) for channel in CHANNELS}
     | dict.fromkeys(SWITCH_OPTIONS, 0)
 )
+
+
+class Frame(Enum):
+    """How a Rover steers."""
+
+    OMNI = "an omni frame"
+    SKID_STEER = "two propellers"
+    RUDDER = "a propeller and a rudder"
+
+
+_FUNCTIONS = {Frame.SKID_STEER: (THROTTLE_LEFT, THROTTLE_RIGHT), Frame.RUDDER: (THROTTLE, STEERING)}
 
 
 @dataclass(frozen=True)
@@ -122,11 +136,22 @@ class StopSwitch:
         return (pulse > 1800) == self.stops_when_high
 
 
+def frame_of(parameters: Parameters) -> Frame | None:
+    if parameters.get("FRAME_TYPE") in MIXERS:
+        return Frame.OMNI
+    given = {parameters.get(f"SERVO{channel}_FUNCTION") for channel in CHANNELS}
+    return next((frame for frame, of in _FUNCTIONS.items() if given.issuperset(of)), None)
+
+
+def optional(frame: Frame) -> tuple[str, ...]:
+    return OPTIONAL + _OPTIONAL_WITHOUT_SWAY * (frame is not Frame.OMNI)
+
+
 def needed(parameters: Parameters) -> list[str]:
     """The names that must be known, which depend on the channels of sticks, motors and switches."""
     inputs = [int(parameters[name]) for name in STICK_MAPS if name in parameters]
     outputs = _motor_channels(parameters)
-    searched = CHANNELS if None in outputs else outputs
+    searched = CHANNELS if None in outputs or frame_of(parameters) is not Frame.OMNI else outputs
     return [
         *_NEEDED,
         *(
@@ -143,7 +168,7 @@ def needed(parameters: Parameters) -> list[str]:
 
 def sticks(parameters: Parameters) -> list[Stick]:
     found = []
-    for name, steps in zip(STICK_MAPS, _STICK_STEPS, strict=True):
+    for name, steps in zip(_stick_maps(parameters), _STICK_STEPS, strict=False):
         channel = int(parameters[name])
         low, trim, high, dead, flip = (int(parameters[f"RC{channel}_{f}"]) for f in _STICK_FIELDS)
         found.append(Stick(channel, low, trim, high, dead, flip, steps))
@@ -174,14 +199,14 @@ def falls_back_on_receiver(parameters: Parameters) -> bool:
     return bool(parameters["FS_THR_ENABLE"]) and not int(parameters["RC_OPTIONS"]) & IGNORE_RECEIVER
 
 
-def can_be_modelled(parameters: Parameters) -> bool:
+def can_be_modelled(parameters: Parameters, frame: Frame = Frame.OMNI) -> bool:
     """Whether the pulses for neutral, and what the motors do, follow from the parameters."""
-    return not any(_layout_problems(parameters))
+    return not any(_layout_problems(parameters, frame))
 
 
-def problems(parameters: Parameters, sender: int) -> Iterator[str]:
+def problems(parameters: Parameters, sender: int, frame: Frame = Frame.OMNI) -> Iterator[str]:
     """Each reason why a vessel with all the `needed` parameters must not be driven."""
-    yield from _layout_problems(parameters)
+    yield from _layout_problems(parameters, frame)
     if faults := list(_failsafe_faults(parameters)):
         causes, remedies = zip(*faults, strict=True)
         yield (
@@ -202,6 +227,10 @@ def problems(parameters: Parameters, sender: int) -> Iterator[str]:
         yield "PILOT_STEER_TYPE reads the sticks as two paddles. Set it to 3"
     if parameters.get("MANUAL_STR_EXPO"):
         yield "MANUAL_STR_EXPO bends the steering. Set it to 0"
+    if parameters.get("MOT_REV_DELAY"):
+        yield "MOT_REV_DELAY pauses a propeller each time that it reverses. Set it to 0"
+    if frame is Frame.RUDDER and int(parameters.get("MANUAL_OPTIONS", 0)) & 1:
+        yield "MANUAL_OPTIONS scales the steering by the speed. Set it to 0"
 
 
 def advice(parameters: Parameters) -> Iterator[str]:
@@ -210,7 +239,8 @@ def advice(parameters: Parameters) -> Iterator[str]:
         yield f"if the link is lost, thrust can last for {hold:g} s. Set RC_OVERRIDE_TIME to 0.5."
     if (slew := parameters["MOT_SLEWRATE"]) > 0:
         yield f"full throttle takes {100 / slew:.1f} s to stop. Raise MOT_SLEWRATE, or set it to 0."
-    if parameters["PILOT_STEER_TYPE"] != STEERING_UNCHANGED_ASTERN:
+    has_rudder = frame_of(parameters) is Frame.RUDDER  # which is centred astern
+    if parameters["PILOT_STEER_TYPE"] != STEERING_UNCHANGED_ASTERN and not has_rudder:
         yield "steering flips astern, which the driver undoes. PILOT_STEER_TYPE 3 avoids that."
 
 
@@ -233,12 +263,20 @@ def _failsafe_faults(parameters: Parameters) -> Iterator[tuple[str, str]]:
             )
 
 
-def _layout_problems(parameters: Parameters) -> Iterator[str]:
-    if parameters["FRAME_TYPE"] not in MIXERS:
+def _layout_problems(parameters: Parameters, frame: Frame) -> Iterator[str]:
+    found = frame_of(parameters)
+    if found is None:
         yield (
-            f"FRAME_TYPE is {parameters['FRAME_TYPE']:g}, which is not Omni3, OmniX or OmniPlus, "
-            "so there is no sway. The controller needs all three of surge, sway and yaw"
+            f"FRAME_TYPE is {parameters['FRAME_TYPE']:g}, which is no omni frame, and no outputs "
+            f"have the SERVOn_FUNCTION {THROTTLE_LEFT} and {THROTTLE_RIGHT} of two propellers, or "
+            f"{THROTTLE} and {STEERING} of a propeller and a rudder. Set those that it has"
         )
+        return
+    if found is not frame:
+        remedy = "List them in options.thrusters, or name a hull that has them, as `hull: blueboat`"
+        if found is Frame.OMNI:
+            remedy = "Remove options.thrusters, and any hull that lists them"
+        yield f"the vessel steers by {found.value}, and its scenario has {frame.value}. {remedy}"
         return
     for motor, channel in enumerate(_motor_channels(parameters)):
         if channel is None:
@@ -246,20 +284,27 @@ def _layout_problems(parameters: Parameters) -> Iterator[str]:
                 f"motor {motor + 1} is on none of the outputs 1 to 16. Set its output's "
                 f"SERVOn_FUNCTION to {_MOTOR_1 + motor}"
             )
-    channels = {int(parameters[name]) for name in STICK_MAPS} - {int(parameters["MODE_CH"])}
-    if len(channels & set(range(1, 9))) < 3:
-        yield f"{', '.join(STICK_MAPS)} need three channels from 1 to 8, other than MODE_CH"
+    maps = _stick_maps(parameters)
+    channels = {int(parameters[name]) for name in maps} - {int(parameters["MODE_CH"])}
+    if len(channels & set(range(1, 9))) < len(maps):
+        yield f"{', '.join(maps)} each need a channel from 1 to 8, other than MODE_CH"
         return
     for stick in sticks(parameters):
         if min(stick.travel(1), stick.travel(-1)) < 100 or stick.trim not in VALID_PULSES:
             yield f"RC{stick.channel}_TRIM is not near the middle. Calibrate with centred sticks"
 
 
+def _stick_maps(parameters: Parameters) -> tuple[str, ...]:
+    return STICK_MAPS[: 3 if frame_of(parameters) is Frame.OMNI else 2]
+
+
 def _motor_channels(parameters: Parameters) -> list[int | None]:
-    """None stands for a motor that has not been found, or on other frames for any further one."""
+    """None stands for a motor that has not been found. With no known frame, any throttles."""
     functions = {channel: parameters.get(f"SERVO{channel}_FUNCTION") for channel in CHANNELS}
-    mixer = MIXERS.get(int(parameters.get("FRAME_TYPE", 0)))
-    if mixer is None:
-        return [*(channel for channel in CHANNELS if functions[channel] in _THROTTLES), None]
+    frame = frame_of(parameters)
+    if frame is None:
+        throttles = (THROTTLE, THROTTLE_LEFT, THROTTLE_RIGHT)
+        return [channel for channel in CHANNELS if functions[channel] in throttles]
+    motors = range(_MOTOR_1, _MOTOR_1 + len(MIXERS.get(int(parameters.get("FRAME_TYPE", 0)), ())))
     channels = {function: channel for channel, function in reversed(functions.items())}
-    return [channels.get(_MOTOR_1 + motor) for motor in range(len(mixer))]
+    return [channels.get(function) for function in _FUNCTIONS.get(frame, motors)]

@@ -208,7 +208,7 @@ class Session:
         return f"the vessel is in mode {word}, not MANUAL. Select MANUAL"
 
     def _wanted(self) -> list[str]:
-        names = [*parameters.FAILSAFE, *parameters.OPTIONAL]
+        names = [*parameters.FAILSAFE, *parameters.optional(self._options.frame)]
         if self.reported or not self._options.assume_defaults:  # spare a bridge that has none
             names += [*parameters.SWITCH_OPTIONS, *parameters.needed(self.parameters)]
         return list(dict.fromkeys(names))

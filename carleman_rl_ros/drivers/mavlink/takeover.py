@@ -99,7 +99,7 @@ class Echo:
         self.positions = np.array(list(map(Stick.position, self.sticks, pulses)))
         self.is_obeyed = now - self._sent.get(pulses, -math.inf) < _IN_FLIGHT
         # Stick by stick: a joystick sets two, and may leave the third as the driver had it.
-        sent_at = np.full(3, math.inf)
+        sent_at = np.full(len(pulses), math.inf)
         for sent, time in self._sent.items():
             sent_at[np.equal(sent, pulses) & (self.positions != 0)] = time
         ours = np.isfinite(sent_at)

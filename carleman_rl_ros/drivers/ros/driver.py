@@ -12,7 +12,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, DriverContext, Finding
 from carleman_rl_ros.drivers.frames import MapFrame, check_datum
-from carleman_rl_ros.drivers.limits import limited, thrust_limit
+from carleman_rl_ros.drivers.limits import limited, vessel_facts
 from carleman_rl_ros.drivers.ros.options import (
     EMULATOR_NODE,
     RosOptions,
@@ -26,7 +26,7 @@ from carleman_rl_ros.files.settings import read_settings, refuse
 from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import Measurement, VesselFacts
+from carleman_rl_ros.fleet.states import Measurement
 
 _GRAPH_PERIOD = 0.25  # s between looks at who is on the vessel's topics
 _UNNAMED = "_NODE_NAME_UNKNOWN_"  # until discovery has caught up
@@ -72,8 +72,7 @@ class RosDriver(Driver):
         self._subscribe()
         allocator = Allocator(options.thrusters) if options.thrusters else None
         self._actuators = Actuators(node, options, topics, allocator)
-        limit = thrust_limit(scenario, boat, allocator.capacity if allocator else None)
-        self.facts = VesselFacts(limit, real=not self._emulated)
+        self.facts = vessel_facts(scenario, boat, allocator)
         self._blocked, self._remark, self._looked = (
             "the vessel has not been looked for",
             "",
@@ -88,15 +87,17 @@ class RosDriver(Driver):
         elif options.velocity_topic:
             reason = "is read only with `state: gnss`. Set that, or remove it."
             raise refuse(f"{key}.velocity_topic", options.velocity_topic, reason)
+        layout = None
         if options.thrusters is not None:
             for index, thruster in enumerate(options.thrusters):
                 if not is_ros_name(options.thrust_topic.replace("{name}", thruster.name)):
                     reason = "cannot be part of a topic. Use a letter, then letters, digits or _."
                     raise refuse(f"{key}.thrusters[{index}].name", thruster.name, reason)
-            Allocator(options.thrusters, f"{key}.thrusters")
+            layout = Allocator(options.thrusters, f"{key}.thrusters")
             if options.wrench_axes == "ned":
                 reason = "does not apply to thrusters. Remove it, and list them forward-left-up."
                 raise refuse(f"{key}.wrench_axes", options.wrench_axes, reason)
+        vessel_facts(scenario, boat, layout)
         taken = dict(_topics_before(scenario, boat))
         for topic in _absolute_topics(scenario, boat, options):
             if topic in taken:
@@ -113,7 +114,9 @@ class RosDriver(Driver):
 
     def apply(self, now: float, thrust: Array) -> Array:
         thrust = np.zeros(3) if self._blocked else limited(thrust, self.facts.thrust_limit)
-        return self._actuators.send(thrust, self.context.scenario.mission.period)
+        return self._actuators.send(
+            self.facts.limited(thrust), self.context.scenario.mission.period
+        )
 
     def blocked(self) -> str:
         return self._blocked

@@ -95,7 +95,9 @@ class RosOptions:
         "wrench",
     )
     thrusters: tuple[Thruster, ...] | None = setting(
-        ListOf(Section(Thruster)), "To command each thruster in place of a wrench.", None
+        ListOf(Section(Thruster)),
+        "To command each thruster in place of a wrench. By default, any that its hull lists.",
+        None,
     )
     thrust_topic: str = setting(
         Topic(each=True), "std_msgs/Float64 to each thruster.", "thrusters/{name}/thrust"

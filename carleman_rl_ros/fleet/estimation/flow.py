@@ -8,7 +8,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.estimation.disturbance import LONGEST_GAP, felt
 from carleman_rl_ros.fleet.estimation.restraint import Restraint
 from carleman_rl_ros.fleet.models.boat_model import BoatModel, times, velocity_terms
-from carleman_rl_ros.fleet.states import THETA, YAW_RATE, Measurement, turned
+from carleman_rl_ros.fleet.states import THETA, YAW_RATE, Measurement, through_water, turned
 
 _SMOOTHING = 0.15  # of the memory
 _LEAST_POLE = 0.2  # 1/s; a hull with less drag hardly shows the flow
@@ -48,7 +48,7 @@ class FlowObserver:
         if last is None or not 0 < (step := measurement.time - last.time) < LONGEST_GAP:
             return
         self._thrust = felt(model, self._thrust, applied, step)
-        before, after = map(self._through_water, (last.state, measurement.state))
+        before, after = (through_water(of.state, self.current)[3:] for of in (last, measurement))
         v, share = (before + after) / 2, step / memory
         drag = model.trim(v[0]) / model.inertia[0]
         left = (after - before) / step - self._drift(v) - times(model.inverse_mass, self._thrust)
@@ -76,11 +76,6 @@ class FlowObserver:
         kept = self._restraint.share(force, error[[0, 1, YAW_RATE]], effort)
         self._values[:2] *= kept[:2]
         self.moment *= kept[2]
-
-    def _through_water(self, state: Array) -> Array:
-        v = state[3:].copy()
-        v[:2] -= turned(self.current, -state[THETA])
-        return v
 
     def _drift(self, v: Array) -> Array:
         return times(self._model.drift, velocity_terms(v))

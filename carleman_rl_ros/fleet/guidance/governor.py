@@ -18,7 +18,7 @@ KNOT_SPACING = 0.5  # s
 _SLOWS_FROM, _HALTS_AT = 0.4, 1.0  # of the allowance
 _RECOVERY = 3.0  # times as long as slowing takes
 _SLOW, _STALLED = 0.6, 0.2  # of the pace
-_RUDDER_ROOM = 4.0  # turning radii, as a boat may have to come round first
+_RUDDER_ROOM = 2.5  # turning radii, as a boat may have to come round first
 _BELOW_ITS_BEST, _RETRY = 0.85, 0.002  # of the pace that a boat has kept; more at each knot
 _PATIENCE, _MOST_OFFSET = 15.0, 6.0  # s, and times the allowance
 

@@ -20,6 +20,7 @@ from carleman_rl_ros.fleet.states import THETA, turned
 from carleman_rl_ros.learning.experience import Recording
 
 FIRST, SECOND = np.triu_indices(3)  # the velocities in each product
+_ROUGHER = 4.0  # is the model of a rudder than that of a propeller
 LINEAR, PRODUCTS, DRAG = slice(0, 3), slice(3, 9), slice(9, 12)
 
 
@@ -181,6 +182,8 @@ class BoatModel:
         drift = (self.drift @ velocity_terms((velocity[1:] + velocity[:-1]).T / 2)).T
         pushed = felt_thrusts(run, self.lag, [self.delay])[:, :, 0] @ self.inverse_mass.T * steps
         unexplained = np.diff(velocity, axis=0) - drift * steps - pushed
+        if self.propulsion and not self.propulsion.pivots:
+            pushed = pushed * _ROUGHER  # so that more counts as the model's own error
         in_map = (turned(part.T, run.states[1:, THETA]).T for part in (unexplained, pushed))
         poles = np.array([*[self.poles[:2].mean()] * 2, self.poles[2]])
         return find_sea(run.times, np.hstack(list(in_map)), poles, last)

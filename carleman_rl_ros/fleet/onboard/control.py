@@ -63,11 +63,11 @@ class Control:
     def estimate(self, model: BoatModel, applied: Array) -> None:
         """Under a gain: what the measurements say of waves, current and wind."""
         navigation = self._navigation
-        navigation.estimate(model, applied)
         if not model.propulsion:
-            return
+            return navigation.estimate(model, applied)
         if not (self._helmsman and self._helmsman.model is model):
             self._helmsman = Helmsman(self._scenario, self._scenario.names[self._boat], model)
+        navigation.estimate(model, applied, self._helmsman.observer.current)
         if navigation.fresh:
             self._helmsman.observe(self._seen, applied, float(navigation.estimator.observer.memory))
 

@@ -13,11 +13,12 @@ from carleman_rl_ros.fleet.estimation.sea_watch import SeaWatch
 from carleman_rl_ros.fleet.estimation.sensor_errors import SensorErrors
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
 from carleman_rl_ros.fleet.models.sea import CALM, Sea
-from carleman_rl_ros.fleet.states import YAW_RATE, Measurement
+from carleman_rl_ros.fleet.states import YAW_RATE, Measurement, through_water
 
 _BREAK = 5.0  # s; longer than any gap that learning bridges, or that data stays fresh over
 _LONGEST_STEP = 0.5
 _DROP_MEMORY = 1.0
+_STILL = np.zeros(2)
 
 
 class Navigation:
@@ -67,12 +68,16 @@ class Navigation:
         """Forget the steady force, which need not be there when thrust returns."""
         self.estimator = Estimator(finds_force=self._finds_force)
 
-    def estimate(self, model: BoatModel, applied: Array) -> None:
-        """Under a gain: separate a fresh measurement's slow motion, waves and steady force."""
+    def estimate(self, model: BoatModel, applied: Array, current: Array = _STILL) -> None:
+        """Under a gain: separate a fresh measurement's slow motion, waves and steady force.
+
+        A `current` that is known is no part of that force.
+        """
         if self.fresh and (seen := self.measurement):
-            seen = Measurement(seen.time, self._motion)
+            seen = Measurement(seen.time, through_water(self._motion, current))
             sea = self._sea_watch.update(model, seen, applied)
-            self._motion = self.estimator.update(model, [sea], seen, applied)
+            slow = self.estimator.update(model, [sea], seen, applied)
+            self._motion = through_water(slow, -current)
 
     def update(self, now: float, measurement: Measurement | None) -> None:
         """Take the driver's newest measurement, if any, at `now` on the boat's clock."""

@@ -50,7 +50,9 @@ class Pilot:
         self._arrival = Arrival(scenario.mission)
         self.gains, self.inbox = self._control.gains, self._control.inbox
         self._rounds, self._explored = first_final_version(scenario), 0.0
-        self._survey = Survey(scenario, facts.thrust_limit, self._rounds)
+        self._survey = Survey(
+            scenario, facts.thrust_limit, self._rounds, has_rudder=facts.has_rudder
+        )
         self.notebook = Notebook(facts, run, self._survey.note)
         limit = scenario.learner.mismatch_limit * (scenario.learner.method != "model")
         self.sample = SailingSample(limit, Batch.blank(facts, run))

@@ -18,6 +18,7 @@ from carleman_rl_ros.fleet.models.fitting.whitening import Whitening
 from carleman_rl_ros.fleet.scenario import Scenario
 
 SURE = 0.03  # the standard error of a mass, as a share of it
+_SURE_WITH_RUDDER = 0.1  # its model is no truer than that
 _INTERVAL, _GROWTH = 19.0, 1.2  # s between two looks, or that many times the data
 _FEWEST_WINDOWS = 24
 _BRISK, _MOST_STRETCH = 0.25, 4.0  # m/s^2 at full thrust; times as long as a brisk boat
@@ -47,8 +48,11 @@ class Survey:
     `findings` is set where the exploration should change, for its owner to take.
     """
 
-    def __init__(self, scenario: Scenario, thrust_limit: Array, rounds: int) -> None:
+    def __init__(
+        self, scenario: Scenario, thrust_limit: Array, rounds: int, *, has_rudder: bool = False
+    ) -> None:
         settings, self._limit = scenario.learner, thrust_limit
+        self._has_rudder = has_rudder
         self._least = self._most = settings.exploration_time
         self._next_look = _INTERVAL if rounds == 1 and settings.method != "model" else math.inf
         if self._next_look < math.inf and scenario.adapts("learner.exploration_time"):
@@ -88,9 +92,9 @@ class Survey:
                 self._enough = True
                 return
         yield
-        fit = RoughFit(balance, coriolis=True)
+        fit = RoughFit(balance, coriolis=not self._has_rudder, lags=not self._has_rudder)
         yield from fit.steps()
-        if fit.doubt.max() > SURE:
+        if fit.doubt.max() > SURE and fit.coriolis:
             without = RoughFit(balance, coriolis=False)
             yield from without.steps()
             fit = fit.or_else(without)
@@ -102,8 +106,9 @@ class Survey:
             return
         self._adapted = True
         self.findings = Findings(inertia, fit.damping, fit.doubt, stretch, fit.whitening)
+        sure = _SURE_WITH_RUDDER if self._has_rudder else SURE
         long_enough = explored >= max(least, stretch * self._least) - 1
-        self._enough = bool(fit.is_reversed.any() or (long_enough and fit.doubt.max() <= SURE))
+        self._enough = bool(fit.is_reversed.any() or (long_enough and fit.doubt.max() <= sure))
 
     def _stretch(self, inertia: Array) -> float:
         acceleration = (self._limit[:2] / inertia[:2]).max()

@@ -59,7 +59,7 @@ class EmulatedRos:
 
     def step(self, now: float) -> None:
         elapsed, self._time = max(now - (self._time or now), 0), now
-        sample = self.vessel.step(now, self._thrust(elapsed))
+        sample = self.vessel.step(now, self._thrust(elapsed), self._azimuths[0])
         if sample is None:
             return
         state, fault = sample.state, self.vessel.fault

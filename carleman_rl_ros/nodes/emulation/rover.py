@@ -11,6 +11,7 @@ from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.drivers.mavlink.endpoint import Endpoint
 from carleman_rl_ros.drivers.mavlink.helm import AUTOPILOT, LEAVE
 from carleman_rl_ros.drivers.mavlink.link import EMULATOR_MARK, Link, dialect
+from carleman_rl_ros.drivers.mavlink.mixers import Rudder
 from carleman_rl_ros.drivers.mavlink.motors import Motors
 from carleman_rl_ros.drivers.mavlink.options import (
     MavlinkOptions,
@@ -18,7 +19,17 @@ from carleman_rl_ros.drivers.mavlink.options import (
     full_thrust,
     signing_key,
 )
-from carleman_rl_ros.drivers.mavlink.parameters import DEFAULTS, Parameters, servos, stop_switches
+from carleman_rl_ros.drivers.mavlink.parameters import (
+    DEFAULTS,
+    STEERING,
+    THROTTLE,
+    THROTTLE_LEFT,
+    THROTTLE_RIGHT,
+    Frame,
+    Parameters,
+    servos,
+    stop_switches,
+)
 from carleman_rl_ros.drivers.mavlink.session import Timer
 from carleman_rl_ros.files.settings import refuse
 from carleman_rl_ros.fleet.scenario import Scenario
@@ -34,6 +45,16 @@ _DATA_STREAMS = {  # by the id in REQUEST_DATA_STREAM
 _SETTINGS = {
     "MOT_SLEWRATE": 200, "SCHED_LOOP_RATE": 50, "FS_GCS_ENABLE": 1, "FS_GCS_TIMEOUT": 3.5,
     "FS_TIMEOUT": 1.5,
+}  # fmt: skip
+_NO_MOTORS = {"FRAME_TYPE": 0, "SERVO2_FUNCTION": 0, "SERVO4_FUNCTION": 0}
+_OUTPUTS: dict[Frame, Parameters] = {
+    Frame.OMNI: {},
+    Frame.SKID_STEER: _NO_MOTORS | {  # as Blue Robotics sets up the BlueBoat
+        "SERVO1_FUNCTION": THROTTLE_RIGHT, "SERVO3_FUNCTION": THROTTLE_LEFT, "SERVO3_REVERSED": 1,
+        "SERVO1_TRIM": 1510, "SERVO3_TRIM": 1510, "MOT_THST_ASYM": 1.6, "MOT_STR_THR_MIX": 0.6,
+        "PILOT_STEER_TYPE": 3,
+    },
+    Frame.RUDDER: _NO_MOTORS | {"SERVO1_FUNCTION": STEERING, "SERVO3_FUNCTION": THROTTLE},
 }  # fmt: skip
 _FAILSAFE_MODES = {1: "RTL", 2: "HOLD", 3: "SMART_RTL", 4: "SMART_RTL", 6: "LOITER"}  # by FS_ACTION
 _DISARM, _EMERGENCY_STOP = 5, 31  # a value of FS_ACTION, and one of RCn_OPTION
@@ -56,7 +77,7 @@ class EmulatedRover:
         endpoint: Endpoint | None = None,
     ) -> None:
         self.vessel, self._options, self._names = EmulatedVessel(scenario, boat), options, dialect()
-        self.parameters = {**DEFAULTS, **_SETTINGS, **(parameters or {})}
+        self.parameters = {**DEFAULTS, **_SETTINGS, **_OUTPUTS[options.frame], **(parameters or {})}
         if "MAV_GCS_SYSID" not in self.parameters:  # firmware has the new name or the old
             self.parameters.setdefault("SYSID_MYGCS", options.ground_station_id)
         self._servos = servos(self.parameters)
@@ -99,7 +120,9 @@ class EmulatedRover:
             self._set_rates(0, 2)
         self._read_channels(now)
         self._check_failsafes(now)
-        if sample := self.vessel.step(now, self._thrust(now, elapsed)):
+        thrust, mixer = self._thrust(now, elapsed), self._motors.mixer
+        rudder = mixer.azimuth(self._drives[None]) if isinstance(mixer, Rudder) else 0.0
+        if sample := self.vessel.step(now, thrust, rudder):
             self._unsent = dict.fromkeys(_STATE, sample)
         for name, interval in self._intervals.items():
             due = interval < math.inf and now >= self._due[name] - STEP / 2

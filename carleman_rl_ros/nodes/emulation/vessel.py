@@ -60,10 +60,11 @@ class EmulatedVessel:
     def map_frame(self) -> MapFrame:
         return MapFrame(self._datum)
 
-    def step(self, now: float, thrust: Array) -> Measurement | None:
-        """Thrust from `now` on. Returns what the sensors have to send, if anything."""
+    def step(self, now: float, thrust: Array, azimuth: float = 0.0) -> Measurement | None:
+        """Thrust, and a rudder's angle, from `now` on. Returns what the sensors have to send."""
         sample = self._simulated.read(now)
-        self.thrust = self._simulated.apply(now, thrust)
+        self.thrust = thrust
+        self._simulated.push(now, thrust, azimuth)
         if sample is None or self.fault == "silent":
             return None
         if self.fault != "frozen":

@@ -23,7 +23,7 @@ from carleman_rl_ros.fleet.models.fitting.mismatch import LONGEST_GAP, refitted
 from carleman_rl_ros.fleet.models.fitting.rough_fit import RoughFit
 from carleman_rl_ros.fleet.models.sea import CALM, Sea, Swell
 from carleman_rl_ros.fleet.propulsion import Propulsion
-from carleman_rl_ros.fleet.states import INPUTS, THETA
+from carleman_rl_ros.fleet.states import INPUTS, THETA, through_water
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.learning.identification.weak_form import Fit, least_squares, significant_fit
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
@@ -82,6 +82,9 @@ def fit_boat(name: str, data: BoatData) -> BoatModel:
     # Where sensors alone are the trouble, least squares is the better fit. Waves would bias it.
     if not model or (left > _PLAIN_SHARE and model.sea_in(longest, _SUSPECTED)):
         model = _rough_model(name, search.balance, data)
+    if data.propulsion:  # as it circles, a current would pass for slow waves
+        states = through_water(longest.states.T, np.array(model.current)).T
+        longest = replace(longest, states=states)
     sea = model.sea_in(longest, CALM)
     model = replace(model, kinematics=kinematics, sea=sea, propulsion=data.propulsion)
     return refitted(model, data.sailing)
@@ -116,9 +119,10 @@ def _model_of_fit(
 
 def _rough_model(name: str, balance: Balance, data: BoatData) -> BoatModel:
     mass = None if data.inverse_mass is None else np.linalg.inv(data.inverse_mass)
-    # A rudder's force follows the speed, which would pass for a lag of every thrust.
+    # A rudder's force follows the speed, which would pass for a lag, and its size is a guess, which
+    # Coriolis terms would carry into surge. At the one speed of such a boat, cross terms serve.
     has_rudder = data.propulsion and not data.propulsion.pivots
-    forms = product((False,) if has_rudder else (True, False), (True, False))
+    forms = product((False,) if has_rudder else (True, False), repeat=2)
     fits = (RoughFit(balance, coriolis, mass, lags=lags).finish() for lags, coriolis in forms)
     fit = reduce(RoughFit.or_else, fits)
     if fit.is_reversed.any():

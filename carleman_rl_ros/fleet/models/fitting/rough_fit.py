@@ -25,6 +25,7 @@ _NUDGE = 0.03  # s, for a slope
 _COUPLED = np.array([[1, 0.1, 0.1], [0.1, 1, 0.2], [0.1, 0.2, 1]])  # likely, of the own terms
 _SWAY, _SWAY_SPREAD = [of.OWN_MASS[1], of.OWN_DAMPING[1]], np.array([0.35, 1.0])
 _LOPSIDED, _OF_SWAY = [1, 2], [3, 4]  # entries of the mass
+_SURGE_BIAS = of.WEATHER.start + 2
 _CROSS_FLOW = 10.0  # 1/m; a likely quadratic drag in sway, over the mass
 _LEAK = 0.02  # 1/s; a hull with no damping must still forget
 _CLEARLY_BETTER = 6.0  # in log-likelihood
@@ -53,6 +54,9 @@ class RoughFit:
         if not self._sways:  # only Coriolis terms tie the sway's masses to a known force
             self._free[_LOPSIDED] = False
             self._free[_OF_SWAY] = coriolis
+            self._free[_SURGE_BIAS] = (
+                False  # it goes mostly ahead, so this would take from its drag
+            )
         if known_mass is not None:
             self.values[of.MASS], self._free[of.MASS] = known_mass[of.UPPER], False
         self.misfit, self.is_reversed = np.inf, np.zeros(3, dtype=bool)
