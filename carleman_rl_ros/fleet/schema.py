@@ -47,10 +47,10 @@ class ThrustLimit:
         return str(self._POSITIVE)
 
     def read(self, value: Any, key: str) -> tuple[float, ...]:
-        if not (isinstance(value, list) and len(value) == 3 and value[1] == 0):
+        if not (isinstance(value, list) and len(value) == 3):
             return self._POSITIVE.read(value, key)
-        surge, _, yaw = self._POSITIVE.read([value[0], 1, value[2]], key)
-        return surge, 0.0, yaw
+        kinds = enumerate((_SIZE, Number(0, 1e9), _SIZE))
+        return tuple(kind.read(value[axis], f"{key}[{axis}]") for axis, kind in kinds)
 
 
 _LIMIT = ThrustLimit()

@@ -289,7 +289,6 @@ def test_the_mixers_without_sway_give_the_autopilots_outputs(trial, frame, steer
     assert worst < 0.015
 
 
-@pytest.mark.timeout(600)
 def test_a_skid_steer_boat_learns_and_reaches_its_goal(trial):
     rover = trial.boot(REMEDIED | rig.SKID_STEER, hull=rig.two_propellers)
     boat = {"name": "rover", "driver": "mavlink", "hull": "blueboat", "target": [12, -8]}

@@ -114,13 +114,13 @@ def test_the_capacity_is_what_each_axis_gives_alone_in_its_weaker_direction():
 @pytest.mark.parametrize(
     ("layout", "changes", "missing"),
     [
-        (STERN, {}, "cannot give sway alone"),
-        (LAYOUT_H[:1], {}, "surge or sway or yaw"),
-        (LAYOUT_T, {"max_reverse": 0}, "surge or sway or yaw"),
-        (LAYOUT_T, {"position": (0, 0)}, "cannot give yaw alone"),
+        (STERN[:1], {}, "go straight ahead"),
+        (STERN[:1], {"position": (-2, 0)}, "turn both ways"),
+        (LAYOUT_T[2:], {}, "go straight ahead"),
+        (LAYOUT_T, {"position": (0, 0)}, "turn both ways"),
     ],
-    ids=["differential", "one outboard", "no reverse", "no lever"],
+    ids=["one to port", "no rudder", "only sideways", "no lever"],
 )
-def test_a_layout_that_lacks_an_axis_is_refused_with_that_reason(layout, changes, missing):
-    with pytest.raises(InputError, match=f"{missing}.*all three of surge, sway and yaw"):
+def test_a_layout_that_cannot_sail_is_refused_with_that_reason(layout, changes, missing):
+    with pytest.raises(InputError, match=f"cannot {missing}.*two propellers"):
         allocator(layout, **changes)

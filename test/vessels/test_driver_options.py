@@ -77,7 +77,10 @@ def test_changing_one_word_of_the_shipped_scenario_is_enough(driver, tmp_path):
 @pytest.mark.parametrize(
     ("boats", "keys", "message"),
     [
-        ([vessel("ros", {"thrusters": STERN})], {}, r"options.thrusters: .* cannot give sway"),
+        ([vessel("ros", {"thrusters": STERN[:1]})], {}, r"options.thrusters: .* cannot go"),
+        ([vessel("ros", thrust_limit=[40, 0, 10])], {}, "has no sway. List the vessel's thrusters"),
+        ([vessel("mavlink", {"thrusters": LAYOUT_T})], {}, "two fixed propellers, or one with a"),
+        ([vessel("mavlink", {"full_thrust": [9, 9, 9]}, hull="otter")], {}, "is for omni frames"),
         ([vessel("ros", {"thrusters": []})], {}, "lists 0"),
         ([vessel("ros", {"thrusters": LAYOUT_T * 2})], {}, "each thruster its own name"),
         ([vessel("ros", {"thrusters": [STERN[0] | {"name": "port aft"}]})], {}, r"\[0\].name"),

@@ -207,7 +207,7 @@ def test_closing_sends_neutral_and_then_releases_where_silence_would_hold_for_3_
         ({"MANUAL_STR_EXPO": 0.3}, "MANUAL_STR_EXPO"),
         ({"MODE_CH": 4}, "other than MODE_CH"),
         ({"RC3_TRIM": 1100}, "RC3_TRIM"),
-        ({"FRAME_TYPE": 0}, "all three of surge, sway and yaw"),
+        ({"FRAME_TYPE": 0}, "no outputs have the SERVOn_FUNCTION 73 and 74"),
     ],
 )
 def test_a_vessel_that_is_set_up_wrongly_gets_no_override_and_the_reason_is_given(
