@@ -111,7 +111,10 @@ def test_they_follow_orders_bow_first_and_keep_clear():
 
 
 def test_a_boat_that_is_carried_at_the_fence_brakes_and_holds_inside():
-    scenario = pair(safety={"geofence": box(-12, -12, 5, 12)}, simulation={"current": [0, 0.15]})
+    scenario = pair(
+        safety={"geofence": box(-12, -12, 5, 12), "after_stop": "hold"},
+        simulation={"current": [0, 0.15]},
+    )
     voyage = Voyage(scenario, pair_gain()).formed_up()
     voyage.vessels[0].slow[2:4] = 0.0, 2.6
     voyage.wait(60)
