@@ -12,14 +12,16 @@ from carleman_rl_ros.fleet.estimation.flow import FlowObserver
 from carleman_rl_ros.fleet.gains.steering import FLOW_SIGNALS, STEERAGE, station_radius, steering
 from carleman_rl_ros.fleet.models.boat_model import BoatModel, speed_against, times, velocity_terms
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import THETA, YAW_RATE, Measurement, turned
+from carleman_rl_ros.fleet.states import THETA, V1, YAW_RATE, Measurement, turned
 
 Pull = Callable[[Array, Mapping[str, Array]], Array]  # the gain, for an error and given signals
 
 _FAINT = (0.02, 0.05)  # m/s; between these a current begins to count
 _SLACK = 0.15  # m/s; a slower flow shows the boat no clear way to point
-_RESTS_AT, _STIRS_AT = 0.25, 0.45  # of the radius within which it is on station
+_RESTS_AT, _STIRS_AT = 0.33, 0.47  # of the radius within which it is on station
 _LAST_STRETCH = 0.06  # of the region
+_CAUGHT_UP = 5.0  # times that
+_PATIENCE = (5.0, 8.0)  # s, between which the helm is taken from a gain that does not finish
 _SMOOTHING = 0.7  # s
 _QUICKEST, _PER_SLOWNESS = 0.8, 0.25  # rad/s of a turn on the spot; over the delay
 _MOST_SLIP = 0.6  # rad
@@ -42,7 +44,11 @@ class Helmsman:
         self._mass = np.linalg.inv(model.inverse_mass)
         slowness = model.lag + model.delay + scenario.mission.period
         quickness = min(_QUICKEST, _PER_SLOWNESS / slowness)
-        self._turning = steering(model.inertia[2], model.own_drag[0, 2], math.inf, quickness)
+        self._creeping, self._turning = (
+            steering(model.inertia[axis], model.own_drag[0, axis], math.inf, share * quickness)
+            for axis, share in ((0, 0.6), (2, 1.0))
+        )
+        self._astern_for, self._near_for = np.zeros((2, *batch))
         self._place, self._time = np.zeros((2, *batch)), -math.inf
         self.rests = np.zeros(batch, dtype=bool)
 
@@ -53,7 +59,8 @@ class Helmsman:
     def thrust(self, pull: Pull, error: Array, seen: Measurement, ahead: Array | None) -> Array:
         """`ahead` has the rate and the acceleration of a reference that moves, in the map frame."""
         heading, error = seen.state[THETA], error.copy()
-        self._place += min((seen.time - self._time) / _SMOOTHING, 1.0) * (error[:2] - self._place)
+        step = min(seen.time - self._time, _SMOOTHING)
+        self._place += step / _SMOOTHING * (error[:2] - self._place)
         self._time, distance = seen.time, np.hypot(*self._place) + 1e-9
         rate, change = np.zeros((2, 3, *heading.shape)) if ahead is None else ahead
         current = self.observer.current * self._observes
@@ -61,26 +68,51 @@ class Helmsman:
         speed, pivots = np.hypot(*flow), self._propulsion.pivots
         slack = (speed < _FAINT[1]) & (ahead is None) if pivots else speed < self._steerage / 2
         self.rests = slack & (distance < self._radius * np.where(self.rests, _STIRS_AT, _RESTS_AT))
-        stillness = np.maximum(1 - speed / _SLACK, 0.0) * pivots
         if not pivots:  # it needs way to steer, so it heads for the target, and there it coasts
             lure = -self._place / distance * self._steerage * slack
             flow, error[:2] = flow + lure, error[:2] * ~slack
             error[3:5] -= turned(lure, -heading)
-        elif ahead is None:
-            # The cost would leave a last error abeam, which is not worth a turn to it.
-            abeam = np.array([-np.sin(heading), np.cos(heading)])
-            larger = stillness * np.maximum(self._stretch / distance - 1, 0.0) * ~self.rests
-            error[:2] += larger * abeam * (abeam * self._place).sum(axis=0)
         turning, forward, given = self._following(flow, rate[2], change, heading)
         error[YAW_RATE] += rate[2] - turning
         wanted = pull(error, given)
         if pivots:
-            facing = stillness * np.clip(2 - 2 * distance / self._stretch, 0.0, 1.0)
-            share = 1.0 * self.rests if ahead is None else facing
-            wanted[2] += share * (self._facing(error, ahead is not None) - wanted[2])
+            near = np.maximum(1 - speed / _SLACK, 0.0) * np.clip(
+                2 - 2 * distance / self._stretch, 0, 1
+            )
+            self._near_for = (self._near_for + step) * (near > 0)
+            if ahead is None:  # the gain has the first try
+                near = np.maximum(near, self.rests) * np.interp(self._near_for, _PATIENCE, (0, 1))
+            wanted += near * (self._on_the_spot(error, heading, wanted, ahead is None) - wanted)
+            stuck = (speed > _SLACK) & (distance < _CAUGHT_UP * self._stretch)
+            wanted[2] += self._coming_about(turned(flow, -heading), stuck, step, error, wanted[2])
         self.observer.restrain(error, wanted)
         thrust = self._propulsion.limited(wanted + forward)
         return thrust if pivots else np.asarray(thrust * ~self.rests)
+
+    def _on_the_spot(self, error: Array, heading: Array, wanted: Array, arrives: bool) -> Array:
+        """The cost would leave a last error abeam, and knows no heading to set out on."""
+        if not arrives:
+            return np.array([*wanted[:2], self._turn(wrap(error[THETA]), error)])
+        along, left = turned(self._place, -heading)
+        off_line = -np.arctan2(left * np.sign(along), np.abs(along)) * ~self.rests
+        spring, damper = self._creeping
+        surge = (
+            -spring * turned(error[:2], -heading)[0] * np.cos(off_line) ** 2 - damper * error[V1]
+        )
+        return np.array([surge, wanted[1], self._turn(off_line, error)])
+
+    def _coming_about(
+        self, flow: Array, stuck: Array, step: float, error: Array, moment: Array
+    ) -> Array:
+        """A gain may catch up stern first, and then find no turn worth its cost."""
+        angle = np.arctan2(flow[1], flow[0])
+        goes_on = np.abs(angle) > np.where(self._astern_for > 0, math.pi / 4, math.pi / 2)
+        self._astern_for = (self._astern_for + step * stuck) * goes_on * (np.hypot(*flow) > _SLACK)
+        return np.interp(self._astern_for, _PATIENCE, (0, 1)) * (self._turn(-angle, error) - moment)
+
+    def _turn(self, angle: Array, error: Array) -> Array:
+        spring, damper = self._turning
+        return np.asarray(-spring * angle - damper * error[YAW_RATE])
 
     def _following(
         self, flow: Array, swing: Array, change: Array, heading: Array
@@ -106,8 +138,3 @@ class Helmsman:
 
     def _resistance(self, velocity: Array) -> Array:
         return -times(self._mass @ self.model.drift, velocity_terms(velocity))
-
-    def _facing(self, error: Array, turns: bool) -> Array:
-        """The moment that stops a turn, or that `turns` the boat to its reference's heading."""
-        spring, damper = self._turning
-        return np.asarray(-spring * wrap(error[THETA]) * turns - damper * error[YAW_RATE])
