@@ -37,6 +37,7 @@ REQUIRED = [
 ]  # fmt: skip
 FEATURES = {
     "bags": ["rosbags>=0.11"],
+    "logs": ["rosbags>=0.11", "pymavlink>=2.4.41", "pyulog>=1.1"],
     "monitor": ["PyQt5>=5.15"],
     "vessels": ["pymavlink>=2.4.41", "pyserial>=3.5"],
 }

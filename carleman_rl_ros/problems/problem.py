@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +17,13 @@ from carleman_rl_ros.files.shipped import own_or_shipped
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.design_task import DesignTask
-from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.learning.learned import Learned
 from carleman_rl_ros.learning.learner import solve
 from carleman_rl_ros.learning.named import index_of, weight_matrix
 from carleman_rl_ros.learning.options import SEED, Options
 from carleman_rl_ros.learning.plants.plant import Plant, checked_names
 from carleman_rl_ros.problems.equations import NAME, number, parse
-from carleman_rl_ros.problems.logs.reader import Layout
+from carleman_rl_ros.problems.logs.reader import Layout, Paths
 from carleman_rl_ros.problems.schema import PlantSettings, ProblemSettings
 
 
@@ -57,7 +56,7 @@ class Problem:
 
     def learn(
         self,
-        log: str | Path | None = None,
+        log: Paths | None = None,
         *,
         seed: int | None = None,
         progress: Callable[[str], None] | None = None,
@@ -66,7 +65,8 @@ class Problem:
         """Learn a gain as the file says.
 
         Args:
-            log: A CSV file, a bag or a folder of either. Without one, the equations are simulated.
+            log: A log, a folder of logs, or a list of either. Without one, the equations are
+                simulated.
             seed: In place of the file's.
             progress: Called with a line of text at each step.
             options: Keys of the `learner` section, in place of the file's.
@@ -79,7 +79,7 @@ class Problem:
 
     def prepare(
         self,
-        log: str | Path | None = None,
+        log: Paths | None = None,
         *,
         seed: int | None = None,
         progress: Callable[[str], None] | None = None,
@@ -92,7 +92,7 @@ class Problem:
             task = DesignTask(self.plant, self.cost, chosen, seed, log is not None, progress)
             if log is None:
                 self.plant.limits_about(self.plant.dynamics().input)
-        runs: list[Recording] | None = None if log is None else self.layout.read(log, task.note)
+        runs = None if log is None else self.layout.read(log, task.note, task.say)
 
         def run() -> Learned:
             with _naming(self.path):
@@ -122,7 +122,10 @@ def read_problem(path: str | Path) -> Problem:
         plant = _plant(settings.plant)
         Q = weight_matrix(settings.cost.Q, plant.states, "cost.Q")
         R = weight_matrix(settings.cost.R, plant.inputs, "cost.R")
-        layout = Layout(settings.log, plant)
+        messages = tuple(
+            str(path.parent / Path(name).expanduser()) for name in settings.log.messages
+        )
+        layout = Layout(replace(settings.log, messages=messages), plant)
         return Problem(path, plant, Cost(Q, R), settings.learner, layout, settings.seed)
 
 

@@ -17,6 +17,7 @@ from carleman_rl_ros.files.settings import (
     setting,
 )
 from carleman_rl_ros.learning.options import SEED, Options
+from carleman_rl_ros.problems.logs.units import SECONDS_IN, UnitName
 
 
 class Names:
@@ -28,6 +29,14 @@ class Names:
     def read(self, value: Any, key: str) -> tuple[str, ...]:
         names = value.replace(",", " ").split() if isinstance(value, str) else value
         return ListOf(Text()).read(names, key)
+
+
+class Paths:
+    def __str__(self) -> str:
+        return "a path, or a list of paths"
+
+    def read(self, value: Any, key: str) -> tuple[str, ...]:
+        return ListOf(Text()).read([value] if isinstance(value, str) else value, key)
 
 
 @dataclass(frozen=True)
@@ -91,29 +100,28 @@ class CostSettings:
 @dataclass(frozen=True)
 class ColumnSettings:
     column: str | None = setting(
-        Text(), "A CSV column, or a bag's topic and field. By default the name itself.", None
+        Text(), "A column, or a message and its field. By default the name itself.", None
     )
     scale: float = setting(Number(), "The logged value is multiplied by this,", 1.0)
     offset: float = setting(Number(), "and then this is added.", 0.0)
-
-
-SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
-SECONDS_IN["days"] = 86400.0
+    unit: str | None = setting(
+        UnitName(), "The result is converted from this to SI. By default the log's own.", None
+    )
 
 
 @dataclass(frozen=True)
 class LogSettings:
     time: str | None = setting(
         Text(),
-        "The CSV column of time, by default one named time, t or timestamp. For a bag, `header` "
-        "or `received`; by default `header` if every topic is stamped.",
+        "The column of time, by default one named like time, t or timestamp. For a bag or a .tlog, "
+        "`header` or `received`; by default `header` if every topic is stamped.",
         None,
     )
     time_unit: str | None = setting(
-        Choice(*SECONDS_IN), "The unit of a CSV's times. By default its header's, else s.", None
+        Choice(*SECONDS_IN), "The unit of a column of time. By default its title's, else s.", None
     )
     columns: dict[str, Any] | None = setting(
-        ByName("a column, or {column, scale, offset}, for states and inputs"),
+        ByName("a column, or {column, scale, offset, unit}, for states and inputs"),
         "Where each is logged. In a bag, as in /odom/twist/twist/linear/x. By default, in the "
         "column of its own name.",
         None,
@@ -134,6 +142,12 @@ class LogSettings:
     )
     decimal: str | None = setting(
         Choice("point", "comma"), "A CSV's decimal mark. By default from its numbers.", None
+    )
+    messages: tuple[str, ...] = setting(
+        Paths(),
+        "For a bag that lacks its message definitions: .msg files, or folders that hold them, "
+        "beside the problem file.",
+        (),
     )
 
 

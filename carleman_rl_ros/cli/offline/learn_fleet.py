@@ -64,7 +64,7 @@ def _recorded(scenario: Scenario, arguments: argparse.Namespace) -> list[BoatDat
     if arguments.log:
         from carleman_rl_ros.results.bag import read_experience
 
-        return read_experience(arguments.log, scenario)
+        return read_experience(arguments.log[0], scenario)
     if scenario.needs_operator:
         raise InputError(
             f"{arguments.file}: has real vessels, which `learn` does not drive. Use "

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.learning.experience import Recording
 
 _USUAL_STEPS = 5  # without a value, after which there is a gap
@@ -45,6 +46,23 @@ class Channel(NamedTuple):
             sudden = np.abs(steps) > 3 * span
             bad = sudden[:-1] & sudden[1:] & (steps[:-1] * steps[1:] < 0) & (span > 0)
         return Channel(self.times[~bad], self.values[~bad])
+
+
+class Logged(Channel):
+    """With the `unit` that its log states, and the time on the log's clock at which it has 0."""
+
+    unit = ""
+    start = 0.0
+
+    @classmethod
+    def of(cls, times: Array, values: Array, unit: str = "", start: float = 0.0) -> Logged:
+        logged = cls(times, values)
+        logged.unit, logged.start = unit, start
+        return logged
+
+
+class HoldsNone(InputError):
+    """A file with none of the signals, which among others is only a stray one."""
 
 
 def joined(

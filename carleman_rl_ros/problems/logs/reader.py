@@ -3,121 +3,164 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import read_settings, refuse
 from carleman_rl_ros.learning.experience import Recording
+from carleman_rl_ros.learning.identification.forecast import sample_step
 from carleman_rl_ros.learning.named import index_of
 from carleman_rl_ros.learning.plants.plant import Plant
-from carleman_rl_ros.problems.logs.bag_log import BAG_SUFFIXES, read_bag
 from carleman_rl_ros.problems.logs.channels import Channel, joined
-from carleman_rl_ros.problems.logs.csv_log import read_csv
+from carleman_rl_ros.problems.logs.collection import Collection, Stretch, naming
+from carleman_rl_ros.problems.logs.conversion import Conversion, Signal
+from carleman_rl_ros.problems.logs.kinds import Kind
+from carleman_rl_ros.problems.logs.progress import Say
 from carleman_rl_ros.problems.schema import ColumnSettings, LogSettings
 
+Paths = str | Path | Sequence[str | Path]
 _LARGEST = 1e15  # no measurement is larger, but some loggers' marks for "none" are
+# Their units are the format's choice. In a table or a bag they are the user's own.
+_IN_WIRE_UNITS = (Kind.DATAFLASH, Kind.TELEMETRY, Kind.ULOG)
+
+
+def paths_of(given: Paths) -> list[Path]:
+    listed = [given] if isinstance(given, str | PathLike) else given
+    if not listed:
+        raise InputError("log: is an empty list. Give at least one path.")
+    return [Path(path).expanduser() for path in listed]
 
 
 class Layout:
     """Where a plant's states and inputs are in a log, and in which units."""
 
     def __init__(self, settings: LogSettings, plant: Plant) -> None:
-        self._settings, self._plant = settings, plant
-        self._names = names = plant.states + plant.inputs
-        self._columns = [ColumnSettings()] * len(names)
+        self._settings, self._size = settings, len(plant.states)
+        names = plant.states + plant.inputs
+        columns = [ColumnSettings()] * len(names)
         for name, given in (settings.columns or {}).items():
             entry = given if isinstance(given, dict) else {"column": given}
             column = read_settings(ColumnSettings, entry, f"log.columns.{name}")
             if not column.scale:
                 raise refuse(f"log.columns.{name}.scale", 0, "leaves nothing. Give another.")
-            self._columns[index_of(name, names, "log.columns")] = column
-        self._degrees = {index_of(name, names, "log.degrees") for name in settings.degrees}
+            columns[index_of(name, names, "log.columns")] = column
+        degrees = {index_of(name, names, "log.degrees") for name in settings.degrees}
+        sizes = np.abs(plant.target.values)
+        limits = np.abs(np.nan_to_num(plant.bounds, posinf=0, neginf=0)).max(axis=1)
+        sizes[self._size :] = np.maximum(sizes[self._size :], limits)
+        self._signals = [
+            Signal(name, column, at in degrees, at < self._size, at in plant.angles, sizes[at])
+            for at, (name, column) in enumerate(zip(names, columns, strict=True))
+        ]
 
-    def read(self, path: str | Path, note: Callable[[str], None] = print) -> list[Recording]:
-        """The unbroken runs in a CSV file, a ROS 2 bag, or a folder of either."""
+    def read(self, path: Paths, note: Say = print, say: Say | None = None) -> list[Recording]:
+        """The unbroken runs in files and folders. `say` is told what was read."""
+        paths, sources = paths_of(path), [signal.source for signal in self._signals]
+        note = _once(note)
         runs: list[Recording] = []
         glitches: Counter[str] = Counter()
-        rows = 0
-        for file in _files(Path(path).expanduser()):
-            try:
-                for channels in self._segments(file, note):
-                    rows += min(len(channel.times) for channel in channels)
-                    runs += self._runs(channels, glitches)
-            except InputError as error:
-                raise InputError(f"{file}: {error}") from None
-            except OSError as error:
-                reason = error.strerror or "it does not exist"
-                raise InputError(f"{file}: cannot be read ({reason}). Check the path.") from None
+        units: list[dict[str, str]] = [{} for _ in sources]
+        rows = kept = 0
+        stretches = Collection(sources, self._settings, note, say).read(paths)
+        keep_degrees = any(
+            signal.is_set_in_degrees(channel.unit, channel.values)
+            for stretch in stretches
+            for signal, channel in zip(self._signals, stretch.channels, strict=True)
+        )
+        while stretches:
+            stretch = stretches.pop(0)
+            with naming(stretch.path):
+                conversions = self._conversions(stretch, keep_degrees, units, note)
+                found = self._runs(stretch, conversions, glitches, note)
+            times = min((channel.times for channel in stretch.channels), key=len)
+            rows += len(times)
+            for run in found:
+                kept += int(np.ptp(np.searchsorted(times, run.times[[0, -1]]))) + 1
+            runs += found
         if not runs:
             raise InputError(
-                f"{path}: has no stretch of five samples in which every state and input is "
-                "logged. Check log.time and log.columns, or raise log.max_gap."
+                f"{', '.join(map(str, paths))}: has no stretch of five samples in which every "
+                "state and input is logged. Check log.time and log.columns, or raise log.max_gap."
             )
+        if say:
+            say("\n".join(self._summary(runs, units)))
         for name, count in (+glitches).items():
             note(f"Left out {count} values of {name} that jump too far to be motion.")
-        kept = sum(len(run.times) for run in runs)
         if kept < 0.9 * rows:
             note(f"Gaps and missing values leave {kept:,} of the log's {rows:,} samples.")
         return runs
 
-    def _segments(self, file: Path, note: Callable[[str], None]) -> list[list[Channel]]:
-        pairs = zip(self._columns, self._names, strict=True)
-        sources = [column.column or name for column, name in pairs]
-        if file.is_dir() or file.suffix.lower() in BAG_SUFFIXES:
-            return [read_bag(file, sources, self._settings, note)]
-        return read_csv(file, sources, self._settings, note)
+    def _conversions(
+        self, stretch: Stretch, keep_degrees: bool, units: list[dict[str, str]], note: Say
+    ) -> list[Conversion]:
+        """`units` gathers what each signal's unit comes to, which all files must agree on."""
+        conversions, to_si = [], stretch.kind in _IN_WIRE_UNITS
+        for signal, channel, seen in zip(self._signals, stretch.channels, units, strict=True):
+            conversion = Conversion.of(signal, channel.unit, to_si, keep_degrees, note)
+            conversions.append(conversion)
+            seen.setdefault(conversion.result, conversion.shown)
+            if len(known := list(filter(None, seen))) > 1:
+                raise InputError(
+                    f"has {signal.name} in {known[1]}, and an earlier file has it in {known[0]}. "
+                    "Save them all in one unit."
+                )
+        return conversions
 
-    def _runs(self, channels: list[Channel], glitches: Counter[str]) -> list[Recording]:
-        size, converted = len(self._plant.states), []
-        for signal, channel in enumerate(channels):
+    def _runs(
+        self, stretch: Stretch, conversions: list[Conversion], glitches: Counter[str], note: Say
+    ) -> list[Recording]:
+        converted = []
+        for channel, conversion in zip(stretch.channels, conversions, strict=True):
+            signal = conversion.signal
             measured = np.where(np.abs(channel.values) < _LARGEST, channel.values, np.nan)
             times, values = Channel(channel.times, measured).cleaned()
-            values = values * self._columns[signal].scale + self._columns[signal].offset
-            values = np.radians(values) if signal in self._degrees else values
-            if signal < size:
-                self._require_declared(signal, values)
-                is_angle, count = signal in self._plant.angles, len(values)
-                times, values = Channel(times, values).without_glitches(is_angle)
-                values = np.unwrap(values) if is_angle else values
-                glitches[self._names[signal]] += count - len(values)
-            elif signal in self._degrees and _turns_over(values, 2 * np.pi):
-                values = wrap(values)  # a thruster at 359 degrees is at -1
+            values, count = conversion(values, note), len(values)
+            if signal.is_state:
+                times, values = Channel(times, values).without_glitches(signal.is_angle)
+                values = np.unwrap(values) if signal.is_angle else values
+                glitches[signal.name] += count - len(values)
             converted.append(Channel(times, values))
         held = self._settings.between_samples == "held"
-        return joined(converted[:size], converted[size:], self._settings.max_gap, held)
+        return joined(
+            converted[: self._size], converted[self._size :], self._settings.max_gap, held
+        )
 
-    def _require_declared(self, signal: int, values: Array) -> None:
-        name, is_angle = self._names[signal], signal in self._plant.angles
-        if _turns_over(values, 360.0):
-            raise InputError(
-                f"{name} jumps by 360, as an angle in degrees does. "
-                "List it in log.degrees and in plant.angles."
+    def _summary(self, runs: list[Recording], units: list[dict[str, str]]) -> list[str]:
+        lines = [extent(runs)]
+        lows, highs = (
+            ends(
+                [np.r_[ends(run.states, axis=0), ends(run.inputs, axis=0)] for run in runs], axis=0
             )
-        if not is_angle and _turns_over(values, 2 * np.pi):
-            raise InputError(f"{name} jumps by a whole turn. List it in plant.angles.")
+            for ends in (np.min, np.max)
+        )
+        for signal, low, high, seen in zip(self._signals, lows, highs, units, strict=True):
+            source = f" ({signal.source})" * (signal.source != signal.name)
+            lines.append(
+                f"  {signal.name}{source}: {low:.4g} to {high:.4g} {'; '.join(seen.values())}"
+            )
+        return lines
 
 
-def _turns_over(values: Array, turn: float) -> bool:
-    """Whether the values fill one turn, and step from one end of it to the other."""
-    steps = np.abs(np.diff(values))
-    return bool(
-        len(steps) > 10
-        and np.ptp(values) <= 1.001 * turn
-        and steps.max() > 0.97 * turn
-        and not ((steps > 0.2 * turn) & (steps < 0.8 * turn)).sum() > (steps > 0.8 * turn).sum()
+def extent(runs: Sequence[Recording]) -> str:
+    """How much was read."""
+    samples, seconds = sum(len(run.times) for run in runs), sum(run.duration for run in runs)
+    return (
+        f"Read {len(runs)} run{'s' * (len(runs) > 1)}: {samples:,} samples over {seconds:,.1f} s, "
+        f"with a step of {sample_step(runs):.4g} s."
     )
 
 
-def _files(path: Path) -> list[Path]:
-    if path.name == "metadata.yaml":
-        return [path.parent]
-    if not path.is_dir() or (path / "metadata.yaml").exists():
-        return [path]
-    for suffixes in (BAG_SUFFIXES, (".csv", ".tsv")):
-        if files := sorted(file for file in path.glob("*") if file.suffix.lower() in suffixes):
-            return files
-    raise InputError(f"{path}: holds no bag and no CSV file. Check the path.")
+def _once(note: Say) -> Say:
+    """Many files give the same remark."""
+    told: set[str] = set()
+
+    def once(line: str) -> None:
+        if line not in told:
+            told.add(line)
+            note(line)
+
+    return once

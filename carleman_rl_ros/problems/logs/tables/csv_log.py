@@ -5,8 +5,9 @@ from __future__ import annotations
 import codecs
 import csv
 import io
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice, pairwise
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,70 +16,61 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import marked_encoding
-from carleman_rl_ros.problems.logs.channels import FEWEST_SAMPLES, Channel
-from carleman_rl_ros.problems.logs.csv_cells import Clock, decimal_marks, is_clock, label, numbers
-from carleman_rl_ros.problems.logs.csv_header import Header, find_header
-from carleman_rl_ros.problems.schema import SECONDS_IN, LogSettings
+from carleman_rl_ros.problems.logs.channels import Logged
+from carleman_rl_ros.problems.logs.kinds import Kind, kind_of
+from carleman_rl_ros.problems.logs.progress import Say, watched
+from carleman_rl_ros.problems.logs.tables.csv_cells import (
+    Clock,
+    decimal_marks,
+    is_clock,
+    label,
+    numbers,
+)
+from carleman_rl_ros.problems.logs.tables.csv_header import MOST_LINES, Header, find_header
+from carleman_rl_ros.problems.logs.tables.runs import runs_of, seconds_in
+from carleman_rl_ros.problems.schema import LogSettings
 
 MOST_LINE = 1_000_000  # characters
 _BLOCK = 10_000
-_NOT_TEXT = {b"PK\x03\x04": "a workbook or archive", b"\xd0\xcf\x11": "a workbook"}
-_NOT_TEXT |= {b"\x1f\x8b": "compressed", b"\x89MCAP": "a bag with no .mcap in its name"}
-_UNIT_WORDS = {"\u00b5s": "us", "\u03bcs": "us", "usec": "us", "msec": "ms", "millis": "ms"}
 
 
 def read_csv(
-    path: Path, sources: Sequence[str], settings: LogSettings, note: Callable[[str], None]
-) -> list[list[Channel]]:
+    path: Path, sources: Sequence[str], settings: LogSettings, note: Say, say: Say | None = None
+) -> list[list[Logged]]:
     """For each run in the file, a channel for each source column."""
-    with _opened(path) as file:
-        lines = _lines(file)
-        try:
-            header = find_header(lines, settings.time, [*sources, *filter(None, [settings.run])])
-            table = _Table(header, len(sources), settings)
-            rows = _rows(lines, header)
-            while block := list(islice(rows, _BLOCK)):
-                table.add(block)
-        except csv.Error as error:
-            raise InputError(f"is not valid CSV ({error}). Check its quotes.") from None
+    with lines_of(path, say) as lines:
+        top = list(islice(lines, MOST_LINES))
+        header = find_header(iter(top), settings.time, [*sources, *filter(None, [settings.run])])
+        table = _Table(header, len(sources), settings)
+        rows = _rows(chain(top[header.line :], lines), header)
+        while block := list(islice(rows, _BLOCK)):
+            table.add(block)
     values, labels = table.finished()
     for source, column in zip(sources, values[1:], strict=True):
         if not np.isfinite(column).any():
             raise InputError(f"the column '{source}' holds no number. Check log.columns.")
-    steps = np.diff(values[0])
-    if (steps < 0).sum() > (steps > 0).sum():  # newest first
-        values, labels = values[:, ::-1], labels[::-1]
-    if (np.diff(labels) < 0).any():
-        order = np.argsort(labels, kind="stable")
-        values, labels = values[:, order], labels[order]
-    times, steps = values[0], np.diff(values[0])
-    complete: Any = np.isfinite(values).all(axis=0)
-    differ = (np.diff(values[1:]) != 0).any(axis=0) & complete[1:] & complete[:-1]
-    if (differ & (steps == 0)).sum() > 0.2 * len(steps):
-        note("Many rows share a time and only the last of each is used. Log more digits of time.")
-    if (steps < 0).sum() > max(2, 0.1 * len(steps)):
-        raise InputError("its times often fall. Sort it, or name the runs' column in log.run.")
-    cuts = [0, *np.flatnonzero((steps < 0) | (np.diff(labels) != 0)) + 1, len(times)]
-    return [
-        [Channel(times[first:stop] - times[first], column[first:stop]) for column in values[1:]]
-        for first, stop in pairwise(cuts)
-        if stop - first >= FEWEST_SAMPLES
-    ]
+    unit = "s" if table.clock else settings.time_unit or header.time_unit
+    units = [header.unit(place) for place in header.places[1 : len(values)]]
+    return runs_of(values, labels, units, seconds_in(values[0], unit, note), note)
 
 
-def _opened(path: Path) -> io.TextIOWrapper:
-    file = io.BufferedReader(io.FileIO(path), 1 << 20)
-    head = file.peek()
-    for mark, what in _NOT_TEXT.items():
-        if head.startswith(mark):
-            file.close()
-            raise InputError(f"is {what}, not CSV text. Save or unpack it as CSV.")
-    encoding = marked_encoding(head) or "utf-8"
-    try:
-        codecs.getincrementaldecoder(encoding)().decode(head)
-    except UnicodeDecodeError:
-        encoding = "cp1252" if encoding == "utf-8" else encoding
-    return io.TextIOWrapper(file, encoding, errors="replace")
+@contextmanager
+def lines_of(path: Path, say: Say | None = None) -> Iterator[Iterator[str]]:
+    """In whatever encoding the file has."""
+    if (kind := kind_of(path)) is not Kind.TEXT:
+        raise InputError(f"is {kind.value}, not CSV text. Save it as CSV.")
+    with watched(path, say) as file:
+        head = file.peek()
+        encoding = marked_encoding(head) or "utf-8"
+        try:
+            codecs.getincrementaldecoder(encoding)().decode(head)
+        except UnicodeDecodeError:
+            encoding = "cp1252" if encoding == "utf-8" else encoding
+        try:
+            with io.TextIOWrapper(file, encoding, errors="replace") as text:
+                yield _lines(text)
+        except csv.Error as error:
+            raise InputError(f"is not valid CSV ({error}). Check its quotes.") from None
 
 
 def _lines(file: io.TextIOWrapper) -> Iterator[str]:
@@ -102,7 +94,7 @@ class _Table:
         self._header, self._count, self._settings = header, count, settings
         self._width = max(column for column, cell in enumerate(header.cells) if cell) + 1
         self._shift: int | None = None
-        self._clock: Clock | None = None
+        self.clock: Clock | None = None
         self._marks: list[set[str]] = [set() for _ in range(count + 1)]
         self._labels: dict[str, int] = {}
         self._label = 0
@@ -113,7 +105,7 @@ class _Table:
         if self._shift is None:
             self._shift = int(_has_untitled_index(block, self._width))
             place = self._header.places[0] + self._shift
-            self._clock = Clock() if is_clock([r[place] for _, r in block if r[place:]]) else None
+            self.clock = Clock() if is_clock([r[place] for _, r in block if r[place:]]) else None
         width, faults = self._width + self._shift, {}
         for index, (line, row) in enumerate(block):
             if len(row) != width and (len(row) < width or any(map(str.strip, row[width:]))):
@@ -141,23 +133,11 @@ class _Table:
         self._blocks.append((values[:, timed], labels[timed]))
 
     def finished(self) -> tuple[Array, Array]:
-        """The time in seconds and the sources, as rows, and each sample's run."""
+        """The time and the sources, as rows, and each sample's run."""
         if not any(len(labels) for _, labels in self._blocks):
             raise InputError(self._fault or "has no rows of data below its header. Check the file.")
         values, labels = (np.concatenate(part, axis=-1) for part in zip(*self._blocks, strict=True))
         self._blocks.clear()
-        if self._clock is None:
-            titled = _UNIT_WORDS.get(self._header.time_unit, self._header.time_unit)
-            unit = self._settings.time_unit or (titled if titled in SECONDS_IN else None)
-            if unit is None and np.abs(values[0]).max() > 1e11:
-                raise InputError(f"a time of {values[0].max():.4g} is not in s. Set log.time_unit.")
-            usual = np.median(np.abs(np.diff(values[0], append=np.inf)))
-            if unit is None and 30_000 < values[0, 0] < 60_000 and usual < 1e-3:
-                raise InputError(
-                    f"a time of {values[0, 0]:.6f} may be a spreadsheet's date. "
-                    "Set log.time_unit to days or s."
-                )
-            values[0] = (values[0] - values[0, 0]) * SECONDS_IN[unit or "s"]
         return values, labels
 
     def _converted(
@@ -166,9 +146,7 @@ class _Table:
         for marks, column in zip(self._marks, cells, strict=False):
             marks |= decimal_marks(column)
         read = [
-            self._clock(column)
-            if self._clock and not signal
-            else numbers(column, self._mark(signal))
+            self.clock(column) if self.clock and not signal else numbers(column, self._mark(signal))
             for signal, column in enumerate(cells[: self._count + 1])
         ]
         # A row with no number at all holds units or a title.

@@ -1,0 +1,1 @@
+"""Logs of timed messages: bags, and what autopilots and ground stations record."""
