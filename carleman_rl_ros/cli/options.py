@@ -8,6 +8,8 @@ from typing import Any
 
 from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.codes import RunStatus
+from carleman_rl_ros.fleet.doubts import doubts_about
+from carleman_rl_ros.fleet.scenario import Scenario
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +28,11 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add_output_options(parser)
     parser.add_argument("--topology", help="replaces the scenario's topology")
     parser.add_argument("--gain", metavar="FILE", help="sail by a saved gain, without learning")
+
+
+def warn_of_doubts(scenario: Scenario) -> None:
+    for doubt in doubts_about(scenario):
+        print(f"Warning: {doubt}", flush=True)
 
 
 def report_run(summary: dict[str, Any], folder: Path) -> int:

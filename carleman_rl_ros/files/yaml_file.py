@@ -29,7 +29,17 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
     if not isinstance(document, dict):
         raise InputError(f"{path}: holds no `key: value` lines. Start from a file in config/.")
+    if _has_ros_parameters(document):
+        raise InputError(
+            f"{path}: is laid out as a ROS parameter file. Remove the lines of the node's name and "
+            "of `ros__parameters`, so that its keys stand at the top."
+        )
     return document
+
+
+def _has_ros_parameters(mapping: dict[str, Any], depth: int = 3) -> bool:
+    inner = (value for value in mapping.values() if depth and isinstance(value, dict))
+    return "ros__parameters" in mapping or any(_has_ros_parameters(v, depth - 1) for v in inner)
 
 
 def parse_yaml(text: str) -> Any:
@@ -59,6 +69,8 @@ class _Plain:
         if self._count > MOST_VALUES:
             raise InputError(f"expands to over {MOST_VALUES:,} values. Use fewer aliases.")
         if isinstance(node, yaml.SequenceNode):
+            if node.flow_style:
+                _require_whole(node.value)
             return [self.of(item) for item in node.value]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node)
@@ -69,6 +81,8 @@ class _Plain:
     def _mapping(self, node: yaml.MappingNode) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         written: dict[str, Any] = {}
+        if node.flow_style:
+            _require_whole([value for _, value in node.value])
         for key_node, value_node in node.value:
             key, value = key_node.value, self.of(value_node)
             line = key_node.start_mark.line + 1
@@ -83,3 +97,14 @@ class _Plain:
             else:
                 written[key] = value
         return merged | written
+
+
+def _require_whole(values: list[yaml.Node]) -> None:
+    """Within { } and [ ], YAML ends a value at any comma, also that in hypot(u, v)."""
+    for value in values[:-1]:
+        text = value.value if isinstance(value, yaml.ScalarNode) and not value.style else ""
+        if text.count("(") > text.count(")"):
+            raise InputError(
+                f"line {value.start_mark.line + 1}: a comma cuts {text[-40:]!r} short, as YAML "
+                "splits at every comma inside { } or [ ]. Put the whole value in quotes."
+            )

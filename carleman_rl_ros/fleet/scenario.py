@@ -32,6 +32,7 @@ from carleman_rl_ros.fleet.charts.orders import USUAL_SPEED, Order
 from carleman_rl_ros.fleet.charts.positions import datum_in, on_datum
 from carleman_rl_ros.fleet.charts.voyage import one_fence, with_plan
 from carleman_rl_ros.fleet.charts.zones import Chart, Zone
+from carleman_rl_ros.fleet.doubts import doubts_about
 from carleman_rl_ros.fleet.geometry import inside
 from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME, MOST_TERMS, count_value_terms
@@ -253,8 +254,11 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
     adapt = scenario.adapt if _gives(document, "adapt") else left_out
     scenario = replace(scenario, boats=boats, adapt=adapt)
     _check_boats(scenario)
-    _check_places(scenario)
-    _check_orders(scenario)
+    try:
+        _check_places(scenario)
+        _check_orders(scenario)
+    except InputError as error:
+        raise InputError(" Also, ".join([str(error), *doubts_about(scenario)])) from None
     _check_learner(scenario)
     return scenario.with_topology(scenario.topology)
 

@@ -107,22 +107,30 @@ def identify(
 
 def from_log(task: DesignTask, log: Sequence[Recording]) -> EvaluationSource:
     plant, angles = task.plant, list(task.plant.angles)
-    fitted = fit_model(task, log, task.options.model_order or task.order)
+    fitted = fit_model(task, log, task.options.model_order)
     report_model(task, fitted)
     if plant.drift is None:
         fields = fitted.drift, fitted.input_matrix
         model = settle(*fields, plant.target, fitted.typical, fitted.rate_tolerance)
         left = np.abs(np.ravel(model.left_over)) / fitted.rate_tolerance
         if left.max() > 0.2:
+            remedy = f" `free` values in {KEY} can remove it." * (
+                not plant.target.free[left.argmax()]
+            )
             task.note(
                 f"On the model, {plant.states[left.argmax()]} still drifts a little at the "
-                f"equilibrium, so expect a steady error. `free` values in {KEY} can remove it."
+                f"equilibrium, so expect a steady error.{remedy}"
             )
     else:
         known = plant.dynamics()
         model = Dynamics(fitted.drift, fitted.input_matrix, known.state, known.input)
     errors = [
-        replace(run, states=run.states - model.state, inputs=run.inputs - model.input)
+        Recording(
+            run.times,
+            run.states - model.state,
+            run.input_times + fitted.input_delay,
+            run.inputs - model.input,
+        )
         for run in log
     ]
     for run in errors:

@@ -139,4 +139,9 @@ class Learned:
             "rms_error_of_assuming_no_change": dict(
                 zip(states, model.unchanged_error, strict=True)
             ),
+            "rms_error_of_linear_least_squares": None
+            if model.linear_error is None
+            else dict(zip(states, model.linear_error, strict=True)),
+            "input_delay": model.input_delay,
+            "terms_of_each_rate": dict(zip(states, model.term_names, strict=False)),
         }

@@ -83,14 +83,7 @@ def solve(task: DesignTask, log: Sequence[Recording] | None = None) -> Learned:
         gain, refinement = _refined(task, source, gain, region)
     loop = ClosedLoop(source.judged_on, gain, task.cost, region)
     stability = _assessed(task, loop)
-    if not stability.stable:
-        cause = f"on {stability.judged_on} a pole has real part {loop.poles.real.max():.3g}"
-        raise IterationFailed(Outcome.DIVERGED, cause, "Lower learner.region.")
-    if stability.settled < stability.starts:
-        task.note(
-            f"Only {stability.settled} of {stability.starts} starts across the region settle. Keep "
-            f"within {stability.box:.2g} of it, or try another learner.order, method or refine."
-        )
+    _require_fit_to_use(task, loop, stability, source.fitted.input_delay if source.fitted else 0.0)
     samples = spread_starts(region, 200, task.random("samples"), 1.0)
     sweep = _sweep(task, source, design, region, samples)
     return Learned(
@@ -105,6 +98,31 @@ def solve(task: DesignTask, log: Sequence[Recording] | None = None) -> Learned:
         sweep,
         tuple(task.notes),
     )
+
+
+def _require_fit_to_use(task: DesignTask, loop: ClosedLoop, found: Stability, delay: float) -> None:
+    if found.adrift:
+        task.note(
+            f"cost.Q does not weigh {', '.join(found.adrift)}, and nothing damps it, so the gain "
+            "does not bring it back. Give it a weight above 0, or leave it out of the plant."
+        )
+    if loop.value is None:
+        cause = f"on {found.judged_on} a pole has real part {loop.poles.real.max():.3g}"
+        remedy = "Weigh every state in cost.Q." if found.adrift else "Lower learner.region."
+        raise IterationFailed(Outcome.DIVERGED, cause, remedy)
+    if found.settled < found.starts and not found.adrift:
+        task.note(
+            f"Only {found.settled} of {found.starts} starts across the region settle. Keep "
+            f"within {found.box:.2g} of it, or try another learner.order, method or refine."
+        )
+    if delay and not loop.bears_delay(delay):
+        raise IterationFailed(
+            Outcome.DIVERGED,
+            f"the gain is too quick for inputs that act {delay:.3g} s late, as the log's do",
+            "Raise cost.R, or set learner.input_delay: 0 if only the logging is out of step.",
+        )
+    if delay and not loop.bears_delay(2 * delay):
+        task.note(f"Inputs act {delay:.3g} s late, and twice that would be unstable. Raise cost.R.")
 
 
 def _checked_log(plant: Plant, log: Sequence[Recording]) -> list[Recording]:

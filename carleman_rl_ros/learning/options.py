@@ -73,7 +73,8 @@ class Options:
 
     model_order: int | None = setting(
         _ORDER,
-        "The degree of a fitted model. By default `order` for a log, else up to two more.",
+        "The degree of a fitted model. By default by cross-validation for a log, else up to two "
+        "more than `order`.",
         None,
     )
     held_out: float = setting(
@@ -114,5 +115,11 @@ class Options:
         Choice("region", "inputs"),
         "Refine from states across the region, or from those that a kick through the inputs "
         "leaves (the H2 cost). By default `inputs` for a linear loop with no region given.",
+        None,
+    )
+
+    input_delay: float | None = setting(
+        NOT_NEGATIVE,
+        "Seconds after which a logged input acts. By default by cross-validation.",
         None,
     )

@@ -57,6 +57,28 @@ class Fitted:
         return monomials.substituted(self.expansion, [x / spread for x, spread in offsets])
 
 
+@dataclass(frozen=True, eq=False)
+class WithDrag:
+    """A field plus `drag` @ (x|x|), for x = z / spread."""
+
+    field: Field
+    drag: Array
+    spread: Array
+    constant = None
+
+    def __call__(self, z: Array) -> Array:
+        x = z / self.spread[:, None]
+        return np.asarray(self.field(z) + self.drag @ (x * np.abs(x)))
+
+    def series(self, point: Array, monomials: Monomials) -> Array:
+        """The curvature changes sign at zero, so close to zero it is given less weight."""
+        squares = []
+        for x, at, spread in zip(monomials.variables(point), point, self.spread, strict=True):
+            move, at = (x - at) / spread, at / spread
+            squares.append(move * move * np.tanh(5 * at) + move * (2 * abs(at)) + at * abs(at))
+        return np.asarray(self.field.series(point, monomials) + self.drag @ monomials.rows(squares))
+
+
 class Sampled:
     """A function that can only be called at one state at a time."""
 

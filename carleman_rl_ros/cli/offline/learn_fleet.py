@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import Any
 
 from carleman_rl_ros.carleman.gain_file import save_gain
+from carleman_rl_ros.cli.options import warn_of_doubts
 from carleman_rl_ros.drivers.registry import check_drivers
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.output import prepare_folder, write_json
@@ -23,6 +24,7 @@ from carleman_rl_ros.results.layout import GAIN, RESULTS, SUMMARY
 def run(arguments: argparse.Namespace) -> int:
     scenario = load_scenario(arguments.file)
     check_drivers(scenario)
+    warn_of_doubts(scenario)
     data = _recorded(scenario, arguments)
     folder = prepare_folder(arguments.out, RESULTS, arguments.overwrite)
     history: list[dict[str, Any]] = []

@@ -10,6 +10,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from carleman_rl_ros.fleet.codes import EventCode, Phase, RunStatus
+from carleman_rl_ros.fleet.doubts import doubts_about
 from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.messages import Command, Reference, Request, Status, steady_time
 from carleman_rl_ros.fleet.scenario import Scenario
@@ -61,6 +62,8 @@ class Coordinator:
         self.learning: deque[dict[str, Any]] = deque(maxlen=_MOST_LEARNING_STEPS)
         self._requests = [Request.of(first_final_version(scenario), scenario)]
         self.unsent: list[Request] = []  # for the learners
+        for doubt in doubts_about(scenario):
+            events.note(f"Warning: {doubt}")
 
     @property
     def is_learning(self) -> bool:

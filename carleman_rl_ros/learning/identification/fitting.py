@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 
 import numpy as np
 
@@ -16,30 +14,46 @@ from carleman_rl_ros.files.settings import refuse
 from carleman_rl_ros.learning.design_task import DesignTask
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.learning.identification.forecast import (
-    Forecasts,
+    delayed,
     divided,
     on_one_clock,
     sample_step,
     steps_to_change,
 )
-from carleman_rl_ros.learning.identification.regression import PIECE_STEPS, Terms, count_terms
+from carleman_rl_ros.learning.identification.regression import (
+    PIECE_STEPS,
+    Terms,
+    count_terms,
+    linear_least_squares,
+)
+from carleman_rl_ros.learning.identification.selection import (
+    FOLDS,
+    RUNAWAY,
+    Folds,
+    Pace,
+    pace_and_delay,
+)
+from carleman_rl_ros.learning.identification.sufficiency import (
+    require_effect,
+    require_excitation,
+    too_little,
+)
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 
 MOST_MODEL_TERMS = 2000
-_FOLDS = 4
-_RIDGES = (0.0, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e2)
-_AS_GOOD = 1.02  # of fits that score within this of the best, the most regularised is taken
-_RUNAWAY = 100.0  # spreads: a forecast that is further off has blown up
-_CHANCE = 15.0  # an F statistic, high because overlapping windows share their noise
-_OWN_SHARE = 1e-4  # of a signal's variance that the others must leave unexplained
+_MOST_SEARCHED = 150  # terms, in a degree that the gain's own does not call for
+_DELAY_SAMPLES = 30_000  # which are enough to find a delay
+_CLEARLY = 1.1  # times a peer's error
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
     """f and g, and the RMS error of their forecasts `horizon` seconds ahead on held-out data.
 
-    `unchanged_error` is that of assuming that nothing changes. `rate_tolerance` is how small a
-    rate the model cannot tell from zero, and `typical` the centre and spread of (z, w).
+    `unchanged_error` is that of assuming that nothing changes, and `linear_error` that of plain
+    linear least squares. `rate_tolerance` is how small a rate the model cannot tell from zero,
+    and `typical` the centre and spread of (z, w). Inputs act `input_delay` seconds after they are
+    logged. `term_names` has each state's terms, in which all but z|z| are taken from the centre.
     """
 
     drift: Field
@@ -53,142 +67,135 @@ class FittedModel:
     unchanged_error: Array
     rate_tolerance: Array
     typical: tuple[Array, Array]
+    linear_error: Array | None = None
+    input_delay: float = 0.0
+    term_names: tuple[tuple[str, ...], ...] = ()
 
 
-def fit_model(task: DesignTask, recordings: Sequence[Recording], order: int) -> FittedModel:
-    """Fit on the first part of the recordings, and report the error on the rest."""
-    options, count = task.options, count_terms(task.plant, order)
-    if count > MOST_MODEL_TERMS:
-        reason = f"gives the model {count:,} terms; the limit is {MOST_MODEL_TERMS:,}. Lower it."
-        raise refuse("learner.model_order", order, reason)
+def fit_model(task: DesignTask, recordings: Sequence[Recording], order: int | None) -> FittedModel:
+    """Fit on the first part of the recordings, and report the error on the rest.
+
+    With no `order`, cross-validation chooses the degree and the terms. For a log it also chooses
+    the input delay, and whether drag goes as z|z|.
+    """
+    options, plant = task.options, task.plant
+    shares = [*np.linspace(0, 1 - options.held_out, FOLDS + 1)[1:], 1.0]
     runs = [on_one_clock(recording) for recording in recordings]
-    shares = [*np.linspace(0, 1 - options.held_out, _FOLDS + 1)[1:], 1.0]
-    *folds, held_out = divided(runs, shares)
-    training = [run for fold in folds for run in fold]
-    samples = sum(len(run.inputs) for run in training)
-    if samples < max(4 * count, 40) or not held_out:
-        raise _too_little(f"{samples} samples cannot carry a model of {count} terms")
-    terms = Terms(task.plant, order, training)
+    *parts, held_out = divided(runs, shares)
+    training = [run for part in parts for run in part]
+    samples = sum(len(run.inputs) for run in training) * bool(held_out)
+    highest = _highest_order(task, order, samples)
+    terms = Terms(plant, highest, training, drag=task.has_log)
     step, lag = sample_step(runs), steps_to_change(training, terms.spread)
-    longest = max(run.duration for run in held_out)
-    horizon = options.horizon or min(max(10, 2 * lag) * step, longest / 2)
-    if horizon > longest:
-        reason = f"is longer than any held-out run ({longest:.4g} s). Lower it."
-        raise refuse("learner.horizon", horizon, reason)
     narrowest = step * min(max(4, lag / 16), PIECE_STEPS / 160)
     widths = [options.smoothing] if options.smoothing else [narrowest * 4**k for k in range(3)]
-    moments = np.array([terms.moments(fold, widths) for fold in folds])
-    whole = moments.sum(axis=0)
-    usable = np.flatnonzero(whole[:, 0, 0] >= 2 * len(terms))
-    if not len(usable):
-        raise _too_little(
-            f"{whole[0, 0, 0]:.0f} windows of {widths[0]:.3g} s cannot carry {len(terms)} terms"
-        )
-    _require_excitation(task, terms, whole[usable[0]])
-
-    def forecasts(runs: Sequence[Recording], ahead: float, most: int) -> Forecasts:
-        steps = math.ceil(ahead / (step * max(1, lag // 16)) - 1e-6)
-        return Forecasts.cut(runs, ahead, min(steps, 5000), most)
-
-    choices = list(product(usable, _RIDGES if terms.degrees.max() > 1 else _RIDGES[:1]))
-    scores = np.zeros(len(choices))
-    for fold, of_fold in zip(folds, moments, strict=True):
-        ahead = min(horizon, 100 * step * max(1, lag // 16), max(r.duration for r in fold) / 2)
-        models = np.array(
-            [terms.solve((whole - of_fold)[width], ridge) for width, ridge in choices]
-        )
-        errors = forecasts(fold, ahead, 60).errors(partial(terms.rate, models), len(models))
-        relative = np.fmin(np.abs(errors) / terms.spread[:, None, None], _RUNAWAY)
-        scores += (relative**2).mean(axis=(0, 2))
-
-    test = forecasts(held_out, horizon, 2000)
-    ridges = np.array([ridge for _, ridge in choices])
-    ranked = np.lexsort((scores, -ridges, np.maximum(scores, _AS_GOOD * scores.min())))
-    for rank, best in enumerate(ranked):
-        width, ridge = choices[best]
-        coefficients = terms.solve(whole[width], ridge)
+    pace = judged = Pace(_horizon(task, held_out, step, lag), step * max(1, lag // 16))
+    delay = 0.0
+    if task.has_log:
+        early, _ = divided(runs, [min(1, _DELAY_SAMPLES / samples) * shares[-2], 1.0])
+        few = Terms(plant, min(highest, 2), early, drag=True)
+        judged, delay = pace_and_delay(few, early, widths, pace, options.input_delay)
+        pace = pace if options.horizon else judged
+    plain_test = pace.forecasts(held_out, 2000)
+    if delay:
+        *parts, held_out = divided([delayed(run, delay, 0.0) for run in recordings], shares)
+    folds, test = Folds(terms, parts, widths, judged), pace.forecasts(held_out, 2000)
+    if not len(folds.usable):
+        windows = f"{folds.whole[0, 0, 0]:.0f} windows of {widths[0]:.3g} s"
+        raise too_little(f"{windows} cannot carry {len(terms)} terms")
+    require_excitation(task, terms, folds.whole[folds.usable[0]])
+    for rank, best in enumerate(folds.best(order or 1)):
+        coefficients = folds.fit(best)
         errors = test.errors(partial(terms.rate, coefficients[None]))[:, 0]
-        if (np.abs(errors) < _RUNAWAY * terms.spread[:, None]).all():
+        if (np.abs(errors) < RUNAWAY * terms.spread[:, None]).all():
             if rank:
-                task.note(f"The best fit of order {order} blew up on held-out data; used another.")
+                task.note("The best fit blew up on held-out data; used another.")
             break
     else:
         raise IterationFailed(
             Outcome.DIVERGED,
-            f"every model of order {order} blows up within {horizon:.3g} s on the held-out data",
+            f"every model of order {highest} blows up within {pace.horizon:.3g} s on the "
+            "held-out data",
             "Lower learner.model_order; for an unstable plant, lower learner.horizon.",
         )
-    misfit, rates = (terms.misfit(whole[usable[-1]], c) for c in (coefficients, 0 * coefficients))
+    widest = folds.whole[folds.usable[-1]]
+    misfit, rates = (terms.misfit(widest, c) for c in (coefficients, 0 * coefficients))
     if terms.known is None:
-        _require_effect(task, terms, whole[width])
+        require_effect(task, folds, best)
+    used = np.broadcast_to(best.used, coefficients.shape)
+    linear = plain_test.errors(linear_least_squares(training))[:, 0] if task.has_log else None
     return FittedModel(
         *terms.fields(coefficients),
-        order=order,
-        terms=len(terms),
-        ridge=ridge,
-        smoothing=widths[width],
-        horizon=horizon,
-        error=np.sqrt((errors**2).mean(axis=1)),
-        unchanged_error=np.sqrt(((test.ends - test.starts) ** 2).mean(axis=1)),
+        order=int((used * terms.orders).max(initial=1)),
+        terms=int(used.any(axis=0).sum()),
+        ridge=best.ridge,
+        smoothing=widths[best.width],
+        horizon=pace.horizon,
+        error=_rms(errors),
+        unchanged_error=_rms(test.ends - test.starts),
         rate_tolerance=misfit + 0.02 * rates + 1e-12,
         typical=(np.r_[terms.centre, terms.input_centre], np.r_[terms.spread, terms.input_spread]),
+        linear_error=None if linear is None else _rms(linear),
+        input_delay=delay,
+        term_names=tuple(tuple(np.array(terms.names)[row].tolist()) for row in used),
     )
 
 
-def _require_excitation(task: DesignTask, terms: Terms, moments: Array) -> None:
-    """Refuse a state or, where g is to be found, an input that only follows the others."""
-    plant, linear = task.plant, np.flatnonzero(terms.degrees == 1)
-    plain_first = sorted(range(len(plant.states)), key=lambda index: index in plant.angles)
-    names = [*(plant.states[index] for index in plain_first), *plant.inputs]
-    for name, term in reversed(list(zip(names, linear, strict=False))):
-        others = [index for index in (0, *linear) if index != term]
-        if term >= terms.drift_terms:  # feedback may be nonlinear
-            others = sorted({*others, *range(terms.drift_terms)})
-        shared = moments[others, term]
-        explained = (
-            shared @ np.linalg.lstsq(moments[np.ix_(others, others)], shared, rcond=1e-12)[0]
-        )
-        least = _OWN_SHARE if term >= terms.drift_terms else _OWN_SHARE**2
-        if moments[term, term] - explained <= least * max(
-            moments[term, term], 1e-6 * moments[0, 0]
-        ):
-            raise IterationFailed(
-                Outcome.NOT_ENOUGH_EXCITATION,
-                f"{name} is constant or only follows the other signals, so its effect is unknown",
-                "Record with a signal of its own on every input, or leave it out of the plant.",
-            )
+def _rms(errors: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.asarray(np.sqrt((errors**2).mean(axis=1)))
 
 
-def _require_effect(task: DesignTask, terms: Terms, moments: Array) -> None:
-    """Refuse a log in which no input does more than chance would, as with a mismatched column."""
-    inputs, misfit = task.plant.inputs, terms.misfit(moments, terms.solve(moments, 0.0))
-    idle = []
-    for name, terms_of_input in zip(
-        inputs, np.split(np.arange(terms.drift_terms, len(terms)), len(inputs)), strict=True
-    ):
-        without = moments.copy()
-        without[terms_of_input] = without[:, terms_of_input] = 0.0
-        worse = terms.misfit(without, terms.solve(without, 0.0))
-        if (worse**2 <= misfit**2 * (1 + _CHANCE * len(terms_of_input) / moments[0, 0])).all():
-            idle.append(name)
-    if len(idle) == len(inputs):
-        raise _too_little(f"the log shows no effect of {', '.join(idle)} on any state")
-    if idle:
-        task.note(f"The log shows no clear effect of {', '.join(idle)}. Check its column.")
+def _highest_order(task: DesignTask, order: int | None, samples: int) -> int:
+    """The one that was asked for, or the highest that is worth a search."""
+    if order is None:
+        counts = {k: count_terms(task.plant, k) for k in range(2, max(3, task.order) + 1)}
+        most = {k: MOST_MODEL_TERMS if k <= task.order else _MOST_SEARCHED for k in counts}
+        order = max((k for k in counts if counts[k] <= min(most[k], samples / 8)), default=1)
+    count = count_terms(task.plant, order)
+    if count > MOST_MODEL_TERMS:
+        reason = f"gives the model {count:,} terms; the limit is {MOST_MODEL_TERMS:,}. Lower it."
+        raise refuse("learner.model_order", order, reason)
+    if samples < max(4 * count, 40):
+        raise too_little(f"{samples} samples cannot carry a model of {count} terms")
+    return order
 
 
-def _too_little(cause: str) -> IterationFailed:
-    remedy = "Check the columns, record more data, or lower learner.order or learner.model_order."
-    return IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
+def _horizon(task: DesignTask, held_out: Sequence[Recording], step: float, lag: int) -> float:
+    longest = max(run.duration for run in held_out)
+    horizon = task.options.horizon or min(max(10, 2 * lag) * step, longest / 2)
+    if horizon > longest:
+        reason = f"is longer than any held-out run ({longest:.4g} s). Lower it."
+        raise refuse("learner.horizon", horizon, reason)
+    if task.has_log and task.options.horizon and horizon < 0.9 * step:
+        reason = f"is shorter than the log's step of {step:.4g} s."
+        remedy = "If its times are not in seconds, set log.time_unit. Else raise the horizon."
+        raise refuse("learner.horizon", horizon, f"{reason} {remedy}")
+    return horizon
 
 
 def report_model(task: DesignTask, model: FittedModel) -> None:
     states = task.plant.states
-    errors = [f"{name} {error:.3g}" for name, error in zip(states, model.error, strict=True)]
+
+    def listed(errors: Array) -> str:
+        cells = [f"{name} {error:.3g}" for name, error in zip(states, errors, strict=True)]
+        return ", ".join(cells[:12] + ["..."] * (len(cells) > 12))
+
     task.say(
         f"Model of order {model.order}: RMS error {model.horizon:.3g} s ahead on held-out data: "
-        + ", ".join(errors[:12] + ["..."] * (len(errors) > 12))
+        + listed(model.error)
     )
-    poor = [states[index] for index in np.flatnonzero(model.error > model.unchanged_error)]
-    if poor:
-        task.note(f"The model forecasts {', '.join(poor)} worse than assuming no change does.")
+    peers = {"assuming no change": model.unchanged_error}
+    if model.linear_error is not None:
+        drag = any("*abs(" in name for names in model.term_names for name in names)
+        task.say(
+            f"  Plain linear least squares: {listed(model.linear_error)}\n"
+            f"  Assuming no change: {listed(model.unchanged_error)}\n"
+            f"  The model has {model.terms} terms{', some as x|x|' * drag}, a smoothing of "
+            f"{model.smoothing:.3g} s and an input delay of {model.input_delay:.3g} s."
+        )
+        floor = 0.01 * model.unchanged_error
+        peers["plain linear least squares"] = _CLEARLY * model.linear_error + floor
+    for peer, errors in peers.items():
+        if poor := [states[index] for index in np.flatnonzero(model.error > errors)]:
+            task.note(f"The model forecasts {', '.join(poor)} worse than {peer} does.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +24,13 @@ def piece(run: Recording, first: int, last: int) -> Recording:
     """Samples `first` to `last` of a run that is on one clock."""
     times = run.times[first : last + 1]
     return Recording(times, run.states[first : last + 1], times[:-1], run.inputs[first:last])
+
+
+def delayed(run: Recording, delay: float, skip: float) -> Recording:
+    """On one clock, with each input acting `delay` later, and without its first `skip` seconds."""
+    run = on_one_clock(replace(run, input_times=run.input_times + delay))
+    first = int(np.searchsorted(run.times, run.times[0] + skip * (1 - 1e-6)))
+    return piece(run, min(first, len(run.inputs) - 1), len(run.inputs))
 
 
 def divided(runs: Sequence[Recording], shares: Sequence[float]) -> list[list[Recording]]:

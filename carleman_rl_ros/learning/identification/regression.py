@@ -10,16 +10,18 @@ from scipy import linalg
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
-from carleman_rl_ros.carleman.taylor.fields import Field, Fitted, times
+from carleman_rl_ros.carleman.taylor.fields import Field, Fitted, WithDrag, times
 from carleman_rl_ros.carleman.taylor.series import count_monomials
 from carleman_rl_ros.carleman.terms import COSINE, STATE, monomials
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.learning.identification.forecast import piece
 from carleman_rl_ros.learning.identification.weak_form import SmoothWindows
+from carleman_rl_ros.learning.plants.model import Rate
 from carleman_rl_ros.learning.plants.plant import Plant
 
 PIECE_STEPS = 20_000  # lifted at once, which bounds the memory
 _JITTER = 1e-13
+_OTHER_SIDE = 0.25  # spreads past zero, without which z|z| is just z^2
 
 
 def count_terms(plant: Plant, order: int) -> int:
@@ -32,10 +34,13 @@ def count_terms(plant: Plant, order: int) -> int:
 class Terms:
     """Monomials of f to degree N and, unless g is known, of g to N - 1, in centred units.
 
-    An angle enters by its sine and cosine, so the model is the same after a whole turn.
+    An angle enters by its sine and cosine, so the model is the same after a whole turn. With
+    `drag`, f also has z|z| of each other state that the runs show on both sides of zero.
     """
 
-    def __init__(self, plant: Plant, order: int, runs: Sequence[Recording]) -> None:
+    def __init__(
+        self, plant: Plant, order: int, runs: Sequence[Recording], drag: bool = False
+    ) -> None:
         z, w = (np.concatenate([getattr(run, of) for run in runs]) for of in ("states", "inputs"))
         angles, size = list(plant.angles), len(plant.states)
         self.known = plant.input_matrix
@@ -54,8 +59,25 @@ class Terms:
         typical = self.spread / self._unit
         self._sizes = np.array([np.prod([typical[f.states[0]] for f in term]) for term in terms])
         degrees = np.array([len(term) + sum(f.kind == COSINE for f in term) for term in terms])
-        self.degrees = np.concatenate([degrees, *[degrees[: self._pushed] + 1] * w.shape[1]])
-        self.drift_terms = len(terms)
+        two_sided = np.minimum(z.max(axis=0), -z.min(axis=0)) > _OTHER_SIDE * self.spread
+        self._dragged = np.setdiff1d(np.flatnonzero(two_sided & drag), angles)
+        self.drift_terms = len(terms) + len(self._dragged)
+        self.drag = slice(len(terms), self.drift_terms)
+
+        def listed(of_monomials: Array, of_drag: int, of_input: int) -> Array:
+            pushed = [of_monomials[: self._pushed] + of_input] * w.shape[1]
+            return np.concatenate([of_monomials, np.full(len(self._dragged), of_drag), *pushed])
+
+        self.degrees = listed(degrees, 2, 1)
+        # The least order of a model that has the term.
+        self.orders = listed(np.array(list(map(len, terms))), 1, 1)
+        names = self._basis.names(plant.states)
+        self.names = names + [f"{plant.states[at]}*abs({plant.states[at]})" for at in self._dragged]
+        self.names += [
+            f"{name}*{push}".removeprefix("1*")
+            for push in plant.inputs
+            for name in names[: self._pushed]
+        ]
 
     def __len__(self) -> int:
         return len(self.degrees)
@@ -64,10 +86,12 @@ class Terms:
         """The terms for columns of states and inputs, and the known part of the rate."""
         psi = self._basis.columns((z - self.centre[:, None]) / self._unit[:, None])
         psi /= self._sizes[:, None]
+        speeds = z[self._dragged] / self.spread[self._dragged, None]
+        drift = [psi, speeds * np.abs(speeds)]
         if self.known is not None:
-            return psi, times(self.known, z, w)
+            return np.vstack(drift), times(self.known, z, w)
         scaled = (w - self.input_centre[:, None]) / self.input_spread[:, None]
-        return np.vstack([psi, *(psi[: self._pushed] * push for push in scaled)]), 0.0
+        return np.vstack([*drift, *(psi[: self._pushed] * push for push in scaled)]), 0.0
 
     def rate(self, coefficients: Array, z: Array, w: Array) -> Array:
         """z_dot by coefficients[model, state, term], with each model's columns in turn."""
@@ -78,7 +102,7 @@ class Terms:
     def fields(self, coefficients: Array) -> tuple[Field, Field]:
         """f and g in the plant's own units."""
         size, input_matrix = len(coefficients), self.known
-        drift = coefficients[:, : self.drift_terms] / self._sizes
+        drift = coefficients[:, : self.drag.start] / self._sizes
         if input_matrix is None:
             pushes = coefficients[:, self.drift_terms :].reshape(size, -1, self._pushed)
             pushes = pushes / self._sizes[: self._pushed] / self.input_spread[:, None]
@@ -86,7 +110,12 @@ class Terms:
             basis = Basis(size, self._basis.terms[: self._pushed])
             expansion = Expansion(basis, pushes.reshape(-1, self._pushed))
             input_matrix = Fitted(expansion, self.centre, self._unit)
-        return Fitted(Expansion(self._basis, drift), self.centre, self._unit), input_matrix
+        f: Field = Fitted(Expansion(self._basis, drift), self.centre, self._unit)
+        if coefficients[:, self.drag].any():
+            drag = np.zeros((size, size))
+            drag[:, self._dragged] = coefficients[:, self.drag]
+            f = WithDrag(f, drag, self.spread)
+        return f, input_matrix
 
     def moments(self, runs: Sequence[Recording], widths: Sequence[float]) -> Array:
         """For each window width, the sums of products of the terms and the rates, in that order."""
@@ -103,20 +132,41 @@ class Terms:
                     total += rows.T @ rows
         return sums
 
-    def solve(self, moments: Array, ridge: float) -> Array:
-        """coefficients[state, term], with the ridge from degree 2 on, tenfold at each further."""
+    def solve(self, moments: Array, ridge: float, used: Array | None = None) -> Array:
+        """coefficients[state, term], with the ridge from degree 2 on, tenfold at each further.
+
+        They are zero outside `used`, which is laid out alike or is one row for every state.
+        """
         count = len(self)
         gram = moments[:count, :count]
         penalty = ridge * (self.degrees > 1) * 10.0 ** (self.degrees - 2) * gram[0, 0]
         floor = _JITTER * count * (np.diag(gram) + gram[0, 0]) + 1e-300
-        factor = linalg.cho_factor(gram + np.diag(penalty + floor))
-        return np.asarray(linalg.cho_solve(factor, moments[:count, count:]).T)
+        gram, products = gram + np.diag(penalty + floor), moments[count:, :count]
+        used = np.ones(count, dtype=bool) if used is None else used
+        coefficients = np.zeros(products.shape)
+        for states, row in [(slice(None), used)] if used.ndim == 1 else enumerate(used):
+            factor = linalg.cho_factor(gram[np.ix_(row, row)])
+            coefficients[states, row] = linalg.cho_solve(factor, products[states, row].T).T
+        return coefficients
 
     def misfit(self, moments: Array, coefficients: Array) -> Array:
         """The RMS over the windows of each rate's error."""
         rows = np.hstack([coefficients, -np.eye(len(coefficients))])
         squares = np.einsum("si,si->s", rows @ moments, rows)
         return np.sqrt(np.maximum(squares, 0.0) / max(moments[0, 0], 1e-300))
+
+
+def linear_least_squares(runs: Sequence[Recording]) -> Rate:
+    """The plain peer: each step's rate regressed on 1, z and w, with no smoothing and no delay."""
+    causes = np.concatenate([np.hstack([run.states[:-1], run.inputs]) for run in runs])
+    rates = np.concatenate(
+        [np.diff(run.states, axis=0) / np.diff(run.times)[:, None] for run in runs]
+    )
+    centre, spread, mean = causes.mean(axis=0), _spread(causes), rates.mean(axis=0)
+    causes -= centre
+    causes /= spread
+    slopes = np.linalg.lstsq(causes.T @ causes, causes.T @ rates, rcond=1e-12)[0].T / spread
+    return lambda z, w: slopes @ (np.vstack([z, w]) - centre[:, None]) + mean[:, None]
 
 
 def _spread(samples: Array) -> Array:

@@ -17,6 +17,8 @@ from carleman_rl_ros.learning.plants.rollout import roll_out
 MOST_STEPS = 3000
 _COST_STEPS = 1500
 _BLOCK = 25  # steps between looks at which starts are done
+_SECTIONS = 8
+_BARELY = 1e-2  # of the fastest pole, and of 0.1 per second
 _GONE = 1e3  # times the region
 _SETTLED = 1e-3  # of a start's own level
 
@@ -39,6 +41,29 @@ class ClosedLoop:
     def rate(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
             return self.dynamics.rate(x, self.gain.columns(x))
+
+    def bears_delay(self, seconds: float) -> bool:
+        """Whether its linear part stays stable if the inputs act so much later."""
+        (A, B), K = self.dynamics.linearised(), self.gain.linear_part
+        # A chain of first-order Pade sections, each of which passes on 2 s - v of its input v.
+        steps = np.subtract.outer(np.arange(_SECTIONS + 1), np.arange(_SECTIONS))
+        passed = np.kron(2.0 * (steps > 0) * (-1.0) ** (steps - 1), np.eye(len(K)))
+        signals = np.hstack([np.kron((-1.0) ** steps[:, :1], -K), passed])
+        lags = signals[: -len(K)] - np.eye(len(signals) - len(K), signals.shape[1], len(A))
+        plant = np.pad(A, ((0, 0), (0, len(lags)))) + B @ signals[-len(K) :]
+        matrix = np.vstack([plant, 2 * _SECTIONS / seconds * lags])
+        return bool(np.linalg.eigvals(matrix).real.max() < 0)
+
+    @cached_property
+    def adrift(self) -> Array:
+        """The states that a mode leaves away for good: it barely decays, and costs nothing."""
+        poles, modes = np.linalg.eig(self.matrix)
+        shares = np.abs(modes) / self.region[:, None]
+        weighed = np.einsum("im,ij,jm->m", modes.conj(), self.cost.Q, modes).real
+        usual = (np.diag(self.cost.Q) @ self.region**2) * shares.max(axis=0) ** 2
+        slow = np.abs(poles.real) < _BARELY * min(np.abs(poles).max(), 0.1)
+        idle = slow & (weighed <= _BARELY**2 * usual)
+        return np.flatnonzero((shares[:, idle] > 0.1 * shares[:, idle].max(axis=0)).any(axis=1))
 
     @cached_property
     def lyapunov(self) -> Array:

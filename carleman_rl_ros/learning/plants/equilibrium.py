@@ -17,6 +17,7 @@ from carleman_rl_ros.learning.named import index_of
 from carleman_rl_ros.learning.plants.dynamics import Dynamics, jacobians
 
 KEY = "plant.equilibrium"
+_FAR, _PULL = 3.0, 0.2  # spreads from the data, and tolerances for each
 _ROUNDING = 1e-4  # a point typed to five digits is still an equilibrium
 
 
@@ -85,6 +86,8 @@ def settle(
         start = np.full(free.sum(), nudge)
         if np.isfinite(misfit(start)).all():
             found = optimize.least_squares(misfit, start, method="dogbox", gtol=1e-14, xtol=1e-14)
+            if typical and np.abs(found.x).max() > _FAR:  # a weak term may have sent it there
+                found = optimize.least_squares(lambda x: np.r_[misfit(x), _PULL * x], start)
             misfit(np.where(np.abs(found.x) < 1e-12, 0.0, found.x))
             if (np.abs(rates(point[:, None])[:, 0]) <= allowed(point)).all():
                 break

@@ -22,7 +22,8 @@ class Stability:
 
     The ellipsoid is x'Mx <= 1 for M = `ellipsoid`, and None if none was found. `box` is the
     multiple of the region that fits inside it. Of `starts` across the region, `settled` came
-    in and `diverged` ran away; the rest did neither in the time simulated.
+    in and `diverged` ran away; the rest did neither in the time simulated. The states that are
+    `adrift` never come back, because Q does not weigh them, and then no start settles.
     """
 
     judged_on: str
@@ -32,12 +33,17 @@ class Stability:
     starts: int = 0
     settled: int = 0
     diverged: int = 0
+    adrift: tuple[str, ...] = ()
 
     @property
     def stable(self) -> bool:
-        return bool(self.poles.real.max() < 0)
+        return bool(self.poles.real.max() < 0) and not self.adrift
 
     def __str__(self) -> str:
+        if self.adrift:
+            return (
+                f"Not regulated on {self.judged_on}: nothing brings {', '.join(self.adrift)} back."
+            )
         verdict = "Stable" if self.stable else "Unstable"
         text = f"{verdict} on {self.judged_on}: the slowest pole has real part "
         text += f"{self.poles.real.max():.3g}"
@@ -49,6 +55,7 @@ class Stability:
         return {
             "judged_on": self.judged_on,
             "stable": self.stable,
+            "not_regulated": self.adrift,
             "poles": [{"real": pole.real, "imaginary": pole.imag} for pole in self.poles],
             "region_of_attraction": {
                 "ellipsoid": {
@@ -75,6 +82,9 @@ class Stability:
 
 def assess(loop: ClosedLoop, judged_on: str, rng: np.random.Generator) -> Stability:
     """The report for a closed loop, with the gain's own clipping and input limits in it."""
+    if len(loop.adrift):
+        names = tuple(loop.gain.states[index] for index in loop.adrift)
+        return Stability(judged_on, loop.poles, starts=_STARTS, adrift=names)
     if loop.value is None:
         return Stability(judged_on, loop.poles)
     region, P = loop.region, loop.lyapunov
