@@ -12,7 +12,12 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.learning.experience import Recording
-from carleman_rl_ros.learning.identification.forecast import Forecasts, delayed, divided
+from carleman_rl_ros.learning.identification.forecast import (
+    Forecasts,
+    delayed,
+    divided,
+    sample_step,
+)
 from carleman_rl_ros.learning.identification.regression import Terms
 
 FOLDS = 4
@@ -21,6 +26,7 @@ _RIDGES = (0.0, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e2)
 _FEW_RIDGES = (0.0, 1e-2)
 _AS_GOOD = 1.02  # of fits that score within this of the best, the plainest is taken
 _WORTH = 0.95  # of a state's error, to which a further term or a delay must bring it down
+_MOST_HALVINGS = 4
 _TELLING = 0.6  # of the mean square error of assuming no change
 _MOST_PICKED_FROM, _MOST_PICKED = 200, 12  # terms
 _DELAYS = np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20])  # in steps of a forecast
@@ -164,8 +170,11 @@ def pace_and_delay(
         errors = folds.errors(candidates).sum(axis=(0, 1)) if candidates else np.zeros(1)
         return float(errors.min() / folds.unchanged_error())
 
-    while pace.horizon > 12 * pace.step and score(pace, delay or 0.0, 0.0) > _TELLING:
-        pace = replace(pace, horizon=pace.horizon / 2)
+    step = sample_step(runs)
+    for _ in range(_MOST_HALVINGS):
+        if pace.horizon < 16 * step or score(pace, delay or 0.0, 0.0) < _TELLING:
+            break
+        pace = Pace(pace.horizon / 2, max(pace.step / 2, step))
     if delay is not None:
         return pace, delay
     longest = min(pace.horizon, max(run.duration for run in runs) / 10)
