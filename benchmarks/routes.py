@@ -18,13 +18,11 @@ from typing import Any
 
 import numpy as np
 
-from carleman_rl_ros.drivers.registry import driver_and_options, make_driver
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
-from carleman_rl_ros.fleet import Scenario, read_scenario
+from carleman_rl_ros.fleet import read_scenario
 from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
-from carleman_rl_ros.nodes.emulation.rover import EmulatedRover
-from carleman_rl_ros.nodes.emulation.vessel import STEP
+from carleman_rl_ros.nodes.emulation.lockstep import RoverMission
 
 _SETTING_OUT = 30.0  # s
 # The file with the hull and the water, the metres between two boats abreast, and their speed.
@@ -57,45 +55,22 @@ def document(case: str) -> dict[str, Any]:
     return given | {"boats": boats, "route": route, "safety": {"min_distance": apart / 3}}
 
 
-class RoverMission(SimulatedMission):
-    """The mavlink drivers and their emulators, on loopback sockets and in lock-step."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        os.environ["ROS_DOMAIN_ID"] = str(100 + os.getpid() % 100)  # which chooses their ports
-        boats, self._now = range(len(scenario.boats)), 0.0
-        self.drivers = [make_driver(scenario, boat, None, lambda: self._now) for boat in boats]
-        super().__init__(scenario, drivers=self.drivers)
-        self.rovers = [
-            EmulatedRover(scenario, boat, driver_and_options(scenario, boat)[1]) for boat in boats
-        ]
-        self.vessels = [rover.vessel for rover in self.rovers]
-
-    def step(self) -> None:
-        while self._now + STEP <= self.time + 1e-9:
-            self._now += STEP
-            for rover in self.rovers:
-                rover.step(self._now)
-        super().step()
-
-    def close(self) -> None:
-        for end in (*self.drivers, *self.rovers):
-            end.close()
-
-
 def sail(case: str, seed: int) -> dict[str, Any]:
     scenario = read_scenario(document(case) | {"seed": seed})
     if not scenario.boats[0].emulated:
-        return measured(case, SimulatedMission(scenario))
+        mission = SimulatedMission(scenario)
+        return measured(case, mission, mission.vessels)
+    os.environ["ROS_DOMAIN_ID"] = str(100 + os.getpid() % 100)  # which chooses their ports
     with closing(RoverMission(scenario)) as mission:
-        return measured(case, mission)
+        return measured(case, mission, [rover.vessel for rover in mission.rovers])
 
 
-def measured(case: str, mission: SimulatedMission) -> dict[str, Any]:
+def measured(case: str, mission: SimulatedMission, hulls: list[Any]) -> dict[str, Any]:
     navigator, errors, planned = mission.coordinator.navigator, [], np.nan
     while not mission.coordinator.mission.over:
         mission.step()
         if navigator.book.history and all(pilot.guidance.ordered for pilot in mission.pilots):
-            pairs = zip(mission.vessels, mission.pilots, strict=True)
+            pairs = zip(hulls, mission.pilots, strict=True)
             errors.append(
                 [np.hypot(*(hull.slow[:2] - of.guidance.target[:2])) for hull, of in pairs]
             )

@@ -9,7 +9,7 @@ LIVE = ("graph", "monitor", "vessels")
 LONG_LEARNING = (
     "fleet/test_learning.py", "plants/test_known_answers.py", "plants/test_studies.py",
     "water/test_rough_water.py", "*/test_remedies*.py", "guidance/test_goals.py",
-    "guidance/test_mishaps.py", "propellers/test_sailing.py",
+    "guidance/test_mishaps.py", "propellers/test_sailing.py", "logs/test_drives.py",
 )  # fmt: skip
 
 

@@ -109,6 +109,9 @@ def from_log(task: DesignTask, log: Sequence[Recording]) -> EvaluationSource:
     plant, angles = task.plant, list(task.plant.angles)
     fitted = fit_model(task, log, task.options.model_order)
     report_model(task, fitted)
+    size = len(plant.states)
+    given = ~plant.target.free & (np.arange(len(plant.target.free)) < size)
+    _require_visited(task, log, plant.target.values, given)
     if plant.drift is None:
         fields = fitted.drift, fitted.input_matrix
         model = settle(*fields, plant.target, fitted.typical, fitted.rate_tolerance)
@@ -135,10 +138,10 @@ def from_log(task: DesignTask, log: Sequence[Recording]) -> EvaluationSource:
     ]
     for run in errors:
         run.states[:, angles] = wrap(run.states[:, angles])
-    x, u = (np.concatenate([getattr(run, of) for run in errors]) for of in ("states", "inputs"))
-    _require_visited(task, model, [*x.T, *(u.T if plant.input_matrix is None else ())])
+    modelled = (np.arange(len(given)) < size) | (plant.input_matrix is None)
+    _require_visited(task, log, np.r_[model.state, model.input], modelled & ~given)
     plant.limits_about(model.input)
-    region = task.region
+    x, region = np.concatenate([run.states for run in errors]), task.region
     if region is None:
         region = np.maximum(np.quantile(np.abs(x), 0.95, axis=0), 1e-9)
         region[angles] = np.minimum(region[angles], np.pi / 2)
@@ -175,10 +178,15 @@ def _narrowed(
     return region
 
 
-def _require_visited(task: DesignTask, model: Dynamics, errors: list[Array]) -> None:
-    """A fitted model says nothing of a point far from its data."""
-    point = np.r_[model.state, model.input]
-    for name, value, error in zip(task.plant.target.names, point, errors, strict=False):
+def _require_visited(
+    task: DesignTask, log: Sequence[Recording], point: Array, which: Array
+) -> None:
+    """A fitted model says nothing of a point far from its data. `which` marks what to look at."""
+    x, u = (np.concatenate([getattr(run, of) for run in log]) for of in ("states", "inputs"))
+    for index in np.flatnonzero(which):
+        name, value = task.plant.target.names[index], point[index]
+        error = [*x.T, *u.T][index] - value
+        error = wrap(error) if index in task.plant.angles else error
         low, high = error.min(), error.max()
         outside = (
             f"{name} = {value:.4g} is outside the log's {value + low:.4g} to {value + high:.4g}"

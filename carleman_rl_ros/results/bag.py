@@ -18,7 +18,7 @@ from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.models.batches import Batch, Collector
 from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.results.layout import BAG, EXPERIENCE
+from carleman_rl_ros.results.layout import BAG, EXPERIENCE, SUMMARY
 from carleman_rl_ros.results.run_reader import RunRecord
 
 _NO_LIBRARY = "a bag needs the rosbags library. Run `pip install rosbags`"
@@ -76,6 +76,15 @@ def read_experience(path: Path, scenario: Scenario) -> list[BoatData]:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def is_of_a_run(path: Path) -> bool:
+    """Whether it is a run's folder, or a bag in which boats explored."""
+    path = path.expanduser()
+    try:
+        return (path / SUMMARY).is_file() or any(True for _ in _batches(path))
+    except (InputError, OSError):
+        return False
 
 
 def _exploration(name: str, batches: Iterable[Batch], rounds: int) -> BoatData:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from dataclasses import asdict
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.carleman.gain_file import save_gain
@@ -64,12 +65,24 @@ def _print_figures(boat: str, figures: list[tuple[str, float, float]]) -> None:
 
 def _recorded(scenario: Scenario, arguments: argparse.Namespace) -> list[BoatData] | None:
     if arguments.log:
-        from carleman_rl_ros.results.bag import read_experience
-
-        return read_experience(arguments.log[0], scenario)
+        return _from_logs(scenario, arguments.log)
     if scenario.needs_operator:
         raise InputError(
             f"{arguments.file}: has real vessels, which `learn` does not drive. Use "
-            "`carleman-rl formation`, or give an earlier run's bag with --log."
+            "`carleman-rl formation`, or give --log an earlier run, or the log of a drive by hand."
         )
     return None
+
+
+def _from_logs(scenario: Scenario, paths: list[Path]) -> list[BoatData]:
+    from carleman_rl_ros.drivers.drives.reader import read_drives
+    from carleman_rl_ros.results.bag import is_of_a_run, read_experience
+
+    if runs := list(filter(is_of_a_run, paths)):
+        if len(paths) > 1:
+            raise InputError(f"{runs[0]}: holds a whole exploration. Give it alone.")
+        return read_experience(runs[0], scenario)
+    data = read_drives(paths, scenario)
+    if len(data) < len(scenario.boats):  # simulated boats beside the vessels explore as ever
+        data = dict(enumerate(FleetLearning(scenario).explore(SimulatedFleet(scenario)))) | data
+    return [data[boat] for boat in range(len(scenario.boats))]

@@ -150,8 +150,6 @@ def optional(frame: Frame) -> tuple[str, ...]:
 def needed(parameters: Parameters) -> list[str]:
     """The names that must be known, which depend on the channels of sticks, motors and switches."""
     inputs = [int(parameters[name]) for name in STICK_MAPS if name in parameters]
-    outputs = _motor_channels(parameters)
-    searched = CHANNELS if None in outputs or frame_of(parameters) is not Frame.OMNI else outputs
     return [
         *_NEEDED,
         *(
@@ -160,9 +158,28 @@ def needed(parameters: Parameters) -> list[str]:
             if 0 < channel < 9
             for field in _STICK_FIELDS
         ),
+        *_of_motors(parameters),
+        *(f"RC{switch.channel}_REVERSED" for switch in stop_switches(parameters)),
+    ]
+
+
+def of_outputs(parameters: Parameters) -> list[str]:
+    """The fewest names by which pulses at the outputs can be read."""
+    found = frame_of(parameters) and None not in _motor_channels(parameters)
+    names = _of_motors(parameters)
+    return (
+        [name for name in names if not name.endswith("FUNCTION")]
+        if found
+        else ["FRAME_TYPE", *names]
+    )
+
+
+def _of_motors(parameters: Parameters) -> list[str]:
+    outputs = _motor_channels(parameters)
+    searched = CHANNELS if None in outputs or frame_of(parameters) is not Frame.OMNI else outputs
+    return [
         *(f"SERVO{channel}_FUNCTION" for channel in searched),
         *(f"SERVO{channel}_{field}" for channel in outputs if channel for field in _SERVO_FIELDS),
-        *(f"RC{switch.channel}_REVERSED" for switch in stop_switches(parameters)),
     ]
 
 
@@ -263,7 +280,8 @@ def _failsafe_faults(parameters: Parameters) -> Iterator[tuple[str, str]]:
             )
 
 
-def _layout_problems(parameters: Parameters, frame: Frame) -> Iterator[str]:
+def output_problems(parameters: Parameters, frame: Frame) -> Iterator[str]:
+    """Each reason why its outputs are not the motors of such a frame."""
     found = frame_of(parameters)
     if found is None:
         yield (
@@ -284,6 +302,12 @@ def _layout_problems(parameters: Parameters, frame: Frame) -> Iterator[str]:
                 f"motor {motor + 1} is on none of the outputs 1 to 16. Set its output's "
                 f"SERVOn_FUNCTION to {_MOTOR_1 + motor}"
             )
+
+
+def _layout_problems(parameters: Parameters, frame: Frame) -> Iterator[str]:
+    yield from output_problems(parameters, frame)
+    if frame_of(parameters) is not frame:
+        return
     maps = _stick_maps(parameters)
     channels = {int(parameters[name]) for name in maps} - {int(parameters["MODE_CH"])}
     if len(channels & set(range(1, 9))) < len(maps):

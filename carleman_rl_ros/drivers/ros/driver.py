@@ -32,7 +32,7 @@ _GRAPH_PERIOD = 0.25  # s between looks at who is on the vessel's topics
 _UNNAMED = "_NODE_NAME_UNKNOWN_"  # until discovery has caught up
 
 # The lags of the quickest sample that are taken for delay, not for a difference of clocks.
-_WALL_LAGS = (-0.005, 0.1)
+WALL_LAGS = (-0.005, 0.1)
 _SIMULATED_LAGS = (-2.0, 2.0)  # /clock itself arrives late
 
 
@@ -165,7 +165,7 @@ class RosDriver(Driver):
     def _lags(self) -> tuple[float, float]:
         if self.context.options.stamps == "shared":
             return ALWAYS_SHARED
-        return _SIMULATED_LAGS if self.context.scenario.mission.clock == "external" else _WALL_LAGS
+        return _SIMULATED_LAGS if self.context.scenario.mission.clock == "external" else WALL_LAGS
 
     def _subscribe(self) -> None:
         """A topic that may have either of two types waits for its publisher to show which."""

@@ -12,6 +12,7 @@ MASS, DAMPING, QUADRATIC, WEATHER = slice(0, 6), slice(6, 15), slice(15, 18), sl
 OF_HULL, UNKNOWNS = QUADRATIC.stop, WEATHER.stop
 OWN_MASS, OWN_DAMPING, OWN_QUADRATIC = [0, 3, 5], [6, 10, 14], [15, 16, 17]
 
+DOUBTFUL_MASS, _DOUBTFUL_DRAG = 0.075, 0.2  # standard errors, as shares
 _USUAL_SPEED = 0.3  # m/s and rad/s
 _AXES = ("surge", "sway", "yaw")
 
@@ -43,3 +44,19 @@ def doubts(figures: Array, errors: Array, sways: bool = True) -> Array:
         return np.asarray(errors[OWN_MASS] / np.maximum(figures[OWN_MASS], 1e-30))
     damping = figures[OWN_DAMPING] + _USUAL_SPEED * figures[OWN_QUADRATIC]
     return np.asarray(errors[OWN_MASS] / np.hypot(figures[OWN_MASS], damping) * [1, 0, 1])
+
+
+def unsure(figures: Array, errors: Array) -> dict[str, float]:
+    """Each axis's own figures that are in doubt, with their standard errors as shares.
+
+    Either kind of drag is judged by the two together, at a usual speed.
+    """
+    drag = figures[OWN_DAMPING] + _USUAL_SPEED * figures[OWN_QUADRATIC]
+    sizes = np.concatenate([figures[OWN_MASS], drag, drag / _USUAL_SPEED])
+    own = OWN_MASS + OWN_DAMPING + OWN_QUADRATIC
+    shares = zip(own, errors[own] / np.maximum(sizes, 1e-30), strict=True)
+    return {
+        NAMES[figure]: float(share)
+        for figure, share in shares
+        if share > (DOUBTFUL_MASS if figure in OWN_MASS else _DOUBTFUL_DRAG)
+    }

@@ -16,7 +16,8 @@ from carleman_rl_ros.fleet.gains.fleet_gain import stamped
 from carleman_rl_ros.fleet.gains.steering import without_hearing
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, may_read, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.models.fitting.boat_fit import MORE_DATA, BoatData, fit_boat
+from carleman_rl_ros.fleet.models.figures import DOUBTFUL_MASS, unsure
+from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData, fit_boat
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import MOST_BOATS, REPLAY_METHODS
 from carleman_rl_ros.fleet.states import error_state
@@ -36,7 +37,6 @@ from carleman_rl_ros.fleet.synthesis.underactuated.design import Design, Underac
 from carleman_rl_ros.learning.outcome import IterationFailed
 
 _EASING, _MOST_EASINGS = 3.0, 4
-_DOUBTFUL = 0.075  # the standard error of a mass, as a share of it
 
 
 class GroupLearner:
@@ -88,8 +88,8 @@ class GroupLearner:
     def learn(self, data: Sequence[BoatData]) -> Gain:
         """A gain for all members, or IterationFailed."""
         settings, self.seconds = self.scenario.learner, {}
-        # Replay would go over the exploration, which a sailing sample has outdated.
-        outdated = settings.method in REPLAY_METHODS and any(record.sailing for record in data)
+        # Replay needs an exploration, near the target, that no sailing sample has outdated.
+        outdated = settings.method in REPLAY_METHODS and any(r.sailing or r.by_hand for r in data)
         no_sway = settings.method in REPLAY_METHODS and any(record.propulsion for record in data)
         self._reporter = Reporter(
             self._report, "identified" if outdated or no_sway else settings.method
@@ -207,9 +207,24 @@ def _notes_on_models(group: BoatGroup, data: Sequence[BoatData]) -> Iterator[str
     for name, model, record in zip(group.names, group.models, data, strict=True):
         if model.sea:
             yield f"{name} is in {model.sea}"
-        if model.doubt > _DOUBTFUL:
-            remedy = "" if record.sailing else f". {MORE_DATA}"
+        if record.by_hand:
+            yield from _left_unsure(name, model, record)
+        elif model.doubt > DOUBTFUL_MASS:
+            remedy = "" if record.sailing else f". {record.remedy()}"
             yield f"{name}'s mass is sure only to {model.doubt:.0%}{remedy}"
+
+
+def _left_unsure(name: str, model: BoatModel, record: BoatData) -> Iterator[str]:
+    shares = unsure(model.figures, model.standard_errors)
+    listed = ", ".join(
+        f"{figure} to {share:.0%}" if share < 1 else f"{figure} not at all"
+        for figure, share in shares.items()
+    )
+    remedy = record.remedy()
+    if record.propulsion and all(figure.endswith("sway") for figure in shares):
+        remedy = "With no sway thrust only hard turns at speed show that, and it matters little."
+    if shares:
+        yield f"the drive left some of {name}'s figures unsure. It shows {listed}. {remedy}"
 
 
 def _stands_alone(group: BoatGroup, gain: Gain, present: Array) -> bool:

@@ -103,7 +103,10 @@ def fit_model(task: DesignTask, recordings: Sequence[Recording], order: int | No
     if not len(folds.usable):
         windows = f"{folds.whole[0, 0, 0]:.0f} windows of {widths[0]:.3g} s"
         raise too_little(f"{windows} cannot carry {len(terms)} terms")
-    require_excitation(task, terms, folds.whole[folds.usable[0]])
+    narrow = folds.usable[0]
+    # A delay would hide that an input only follows the states.
+    as_logged = terms.moments(training, [widths[narrow]])[0] if delay else folds.whole[narrow]
+    require_excitation(task, terms, as_logged)
     for rank, best in enumerate(folds.best(order or 1)):
         coefficients = folds.fit(best)
         errors = test.errors(partial(terms.rate, coefficients[None]))[:, 0]

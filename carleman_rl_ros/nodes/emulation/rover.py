@@ -157,6 +157,9 @@ class EmulatedRover:
             self._set_rates(message.req_stream_id, message.req_message_rate * message.start_stop)
         elif kind == "PARAM_REQUEST_READ" and message.param_id in self.parameters:
             self._send_parameter(message.param_id)
+        elif kind == "PARAM_REQUEST_LIST":
+            for index, name in enumerate(self.parameters):
+                self._send_parameter(name, index)
         elif kind == "PARAM_SET" and message.param_id in self.parameters:
             if math.isfinite(message.param_value):
                 self.set_parameter(message.param_id, message.param_value)
@@ -254,9 +257,9 @@ class EmulatedRover:
         self._drives = drives[-1]
         return motors.wrench_of(drives)
 
-    def _send_parameter(self, name: str) -> None:
+    def _send_parameter(self, name: str, index: int = 65535) -> None:
         real, count = self._names.MAV_PARAM_TYPE_REAL32, len(self.parameters)
-        self.link.mav.param_value_send(name.encode(), self.parameters[name], real, count, 65535)
+        self.link.mav.param_value_send(name.encode(), self.parameters[name], real, count, index)
 
     def _send(self, name: str, now: float) -> bool:
         names, mav, uptime = self._names, self.link.mav, self._milliseconds(now)

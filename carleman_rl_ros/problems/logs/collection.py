@@ -61,6 +61,15 @@ def is_hidden(path: Path) -> bool:
     return path.name.startswith((".", "~$", "__MACOSX"))
 
 
+def skipped_note(paths: Sequence[Path]) -> str:
+    names = [repr(path.name)[1:-1] for path in paths]
+    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return (
+        "Skipped what is hidden, of another kind, or without these signals: "
+        f"{', '.join(names[:_MOST_NAMED])}{more}."
+    )
+
+
 def alike(folder: Path) -> list[list[Path]]:
     """A folder's logs by kind, the likeliest first. Exports of one run must not count twice."""
     entries = [entry for entry in sorted(folder.iterdir()) if not is_hidden(entry)]
@@ -92,12 +101,7 @@ class Collection:
         paths = [path.parent if path.name == "metadata.yaml" else path for path in paths]
         stretches = self._together(list({path.resolve(): path for path in paths}.values()))
         if self._skipped:
-            names = [repr(path.name)[1:-1] for path in self._skipped]
-            more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-            self._note(
-                "Skipped what is hidden, of another kind, or without these signals: "
-                f"{', '.join(names[:_MOST_NAMED])}{more}."
-            )
+            self._note(skipped_note(self._skipped))
         return stretches
 
     def _together(self, paths: Sequence[Path]) -> list[Stretch]:

@@ -39,6 +39,10 @@ MORE_DATA = (
     "Leave learner.exploration_time out, so that boats explore on, or raise it. If they already "
     "explore for minutes, raise learner.excitation and the thrust limit."
 )
+MORE_DRIVING = (
+    "Drive it for longer, in calm water, and move each stick on its own, well over and each way, "
+    "every few seconds."
+)
 _MOST_DOUBT = 1 / 6  # of a mass
 _PLAIN_SHARE, TAME_SHARE = 0.12, 0.5  # of the thrust, that least squares may leave; with no waves
 _SUSPECTED = Sea(*[Swell(prominence=1.0)] * 2)  # as the last sea, it makes a faint one count
@@ -49,7 +53,8 @@ _UNLIKELY = 0.2  # with a smaller probability than this, a hull has no quadratic
 class BoatData:
     """One boat's exploration, with what its driver knows. `rounds` are its start times.
 
-    `sailing` holds the samples that it has sent since, as its model no longer held.
+    `sailing` holds the samples that it has sent since, as its model no longer held. Data that are
+    `by_hand` come from a drive in place of an exploration.
     """
 
     recording: Recording
@@ -58,6 +63,11 @@ class BoatData:
     rounds: tuple[float, ...] = ()
     sailing: tuple[Recording, ...] = ()
     propulsion: Propulsion | None = None
+    by_hand: bool = False
+
+    def remedy(self, for_exploration: str = MORE_DATA) -> str:
+        """For data that show too little."""
+        return MORE_DRIVING if self.by_hand else for_exploration
 
     def first_rounds(self, count: int) -> BoatData:
         whole = self.recording
@@ -130,7 +140,7 @@ def _rough_model(name: str, balance: Balance, data: BoatData) -> BoatModel:
         raise IterationFailed(Outcome.DIVERGED, cause, HALTS[Cause.WRONG_SIGN])
     if fit.doubt.max() > _MOST_DOUBT:
         cause = f"the effect of {name}'s {INPUTS[fit.doubt.argmax()]} is lost in waves or noise"
-        raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, MORE_DATA)
+        raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, data.remedy())
     return _model_of_fit(fit.estimate, fit.coriolis, fit.actuator, fit.current)
 
 
@@ -143,7 +153,7 @@ class _Search:
             seconds = sum(run.duration for run, _ in self.balance.runs)
             cause = f"{name} gave {seconds:.1f} s of unbroken data, and its model needs 10 s"
             remedy = "Leave learner.exploration_time out, and close any gaps in its measurements."
-            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
+            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, data.remedy(remedy))
         self._known = np.zeros(of.UNKNOWNS)
         self._free = np.ones(of.UNKNOWNS, dtype=bool)
         if data.inverse_mass is not None:
@@ -156,7 +166,7 @@ class _Search:
         if self._sizes.min() < 1e-9 or np.linalg.cond(prompt / self._sizes) > 60:
             cause = f"{name}'s thrusts did not each vary on their own"
             remedy = "Set learner.excitation to 1 or more, and let every axis have thrust."
-            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
+            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, data.remedy(remedy))
 
     def plain_model(self) -> tuple[BoatModel | None, float]:
         """By least squares if it serves, and the share of the thrust that it leaves."""

@@ -121,7 +121,8 @@ def channels_of(
         order = np.argsort(times, kind="stable")
         seconds = (times[order] - start) / 1e9
         for source, values in topic.values.items():
-            ordered, unit = np.asarray(values, dtype=float)[order], topic.units.get(source, "")
+            with np.errstate(invalid="ignore"):  # damage can leave a signalling NaN
+                ordered, unit = np.asarray(values, dtype=float)[order], topic.units.get(source, "")
             channels[source] = Logged.of(seconds, ordered, unit, start / 1e9)
     return [channels[source] for source in sources]
 
