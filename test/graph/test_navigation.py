@@ -117,6 +117,9 @@ def test_a_fleet_takes_orders_and_keeps_its_subscriptions(tmp_path):
         (tmp_path / "route.yaml").write_text("waypoints: [[300, -40]]")
         status, text = fleet.command("follow", tmp_path / "route.yaml", "--speed", 0.5)
         assert (status, "at up to 0.5 m/s" in text, "call fleet/start" in text) == (0, True, True)
+        fleet.until_all(lambda status: status.phase == Phase.SAFE_STOP)
+        latest = fleet.status["port"].stamp.sec
+        fleet.until_all(lambda status: status.stamp.sec > latest + 20)
         assert all(
             of.phase == Phase.SAFE_STOP and not any(of.thrust) for of in fleet.status.values()
         )

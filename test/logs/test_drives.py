@@ -133,18 +133,12 @@ def test_a_bag_that_cannot_be_used_is_refused_with_its_cause(tmp_path):
 
 def test_a_timid_drive_is_said_to_leave_a_figure_unsure(tmp_path, capsys):
     settings = document(ros_boat())
-    moves = sticks(1, 60, (0.6, 0.5, 0.06))
-    assert (
-        learn(
-            tmp_path,
-            settings,
-            drive_into_bag(tmp_path / "bag", read_scenario(settings), moves, FULL),
-        )
-        == 0
-    )
+    moves = sticks(1, 40, (0.05, 0.3, 0.3))
+    bag = drive_into_bag(tmp_path / "bag", read_scenario(settings), moves, FULL)
+    assert learn(tmp_path, settings, bag) == 0
     (line,) = (line for line in capsys.readouterr().out.splitlines() if "unsure" in line)
-    assert "sway to" in line
-    assert "surge" not in line
+    assert "damping.surge to" in line
+    assert "yaw" not in line
     assert "exploration" not in line
     assert "unsure" in json.dumps(load_gain(tmp_path / "out/gain.json").settings)
 

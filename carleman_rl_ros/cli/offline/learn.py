@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="PATH",
-        help="learn from these CSV files, bags, .bin, .tlog, .ulg or .mat files, or their folders",
+        help="learn from these logs or folders: CSV, bags, .bin, .tlog, .ulg, .mat, or a run",
     )
     add_output_options(parser)
 

@@ -79,4 +79,5 @@ class Governor:
             knots.append((time, sailed, pace))
         table = np.array(knots)
         poses, rates = self.passage.at(table[:, 1])
-        return table[:, 0], poses, rates * table[:, 2, None, None], sailed >= self.passage.duration
+        arrives = bool(sailed >= self.passage.duration)
+        return table[:, 0], poses, rates * table[:, 2, None, None], arrives

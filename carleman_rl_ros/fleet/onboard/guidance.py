@@ -69,8 +69,13 @@ class Guidance:
         self.ordered |= reference.ordered
         return not (reference.arrives and len(times) == 1 and np.allclose(course.end, self.target))
 
-    def advance(self, measured_at: float, felt_at: float) -> None:
-        """To the time of the last measurement, and to that at which a thrust will take effect."""
+    def advance(self, measured_at: float, felt_at: float, pose: Array) -> None:
+        """To the time of the last measurement, and to that at which a thrust will take effect.
+
+        A boat waits for its first reference at the `pose` that it has when it begins to sail.
+        """
+        if self._waits_at is None and self._needs_reference:
+            self._waits_at = pose.copy()
         if course := self._course:
             self.target, self._rate, _ = course.at(measured_at)
             self.ahead = None if course.is_over(measured_at) else course.at(felt_at)[1:]
@@ -89,7 +94,7 @@ class Guidance:
             return error_state(state, self._spot)
         self._spot, pose = None, self.target
         if self._needs_reference and not self._course:
-            pose = self._waits_at = state[:3].copy() if self._waits_at is None else self._waits_at
+            pose = state[:3] if self._waits_at is None else self._waits_at
         self.turn, error = self._gain_heading - float(pose[THETA]), error_state(state, pose)
         if self._rate is not None:
             error[3:] -= turned(self._rate, -state[THETA])

@@ -83,8 +83,10 @@ class Helmsman:
             if ahead is None:  # the gain has the first try
                 near = np.maximum(near, self.rests) * np.interp(self._near_for, _PATIENCE, (0, 1))
             wanted += near * (self._on_the_spot(error, heading, wanted, ahead is None) - wanted)
-            stuck = (speed > _SLACK) & (distance < _CAUGHT_UP * self._stretch)
-            wanted[2] += self._coming_about(turned(flow, -heading), stuck, step, error, wanted[2])
+            on_deck = turned(flow, -heading)
+            goes_astern = error[V1] + on_deck[0] < -_SLACK
+            stuck = (speed > _SLACK) & (goes_astern | (distance < _CAUGHT_UP * self._stretch))
+            wanted[2] += self._coming_about(on_deck, stuck, step, error, wanted[2])
         self.observer.restrain(error, wanted)
         thrust = self._propulsion.limited(wanted + forward)
         return thrust if pivots else np.asarray(thrust * ~self.rests)

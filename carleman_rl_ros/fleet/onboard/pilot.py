@@ -198,7 +198,7 @@ class Pilot:
         if navigation.fresh:
             self.sample.note_state(rows.model, seen.hindsight or seen, navigation.sea)
         lead = rows.model.lag + rows.model.delay + self._scenario.mission.period / 2
-        self.guidance.advance(seen.time, navigation.time + lead)
+        self.guidance.advance(seen.time, navigation.time + lead, navigation.motion[:3])
         if rows.model.propulsion:
             self._arrival.free_heading(station_radius(self._scenario, rows.model))
         if not self.guidance.at_end:

@@ -21,6 +21,7 @@ _PAUSE, _REST = 10, 10  # of a suspected axis's thrust, and before it is suspect
 _PROOF = 10  # in a row with a clearly positive effect, after which an axis is left alone
 _LIKELY, _DOUBTFUL, _CLEAR = 2.0, 6.0, 12.0  # standard errors of the thrust's effect
 _BEYOND_WAVES, _SAME = 9.0, 0.65  # the same for a smooth misfit; the ratio of two like effects
+_AS_GOOD = 1.5  # times the least misfit
 _LEAST_SPEED = 0.1  # m/s and rad/s; slower than this does no harm, and may be noise
 
 
@@ -76,19 +77,23 @@ class ResponseWatch:
             self.allowed[axis], self._countdown[axis] = 1.0, _REST
             # Each pause gives waves another chance, so after an acquittal it takes two in a row.
             before = self._guilty[axis]
-            around_pause = self._effect(axis, _PAUSE + _PAUSE // 2)
-            self._guilty[axis] = _confirms(self._effect(axis), around_pause)
+            around_pause = min(self._effects(axis, _PAUSE + _PAUSE // 2))
+            self._guilty[axis] = _confirms(min(self._effects(axis)), around_pause)
             return before and self._guilty[axis]
-        certainty = self._effect(axis).certainty
+        best, *others = sorted(self._effects(axis))
+        certainty = best.certainty
         self._followed[axis] = self._followed[axis] + 1 if certainty > _CLEAR else 0
         speed, thrust = self._bins[-1][[4 + axis, 1 + axis]]
         against = speed * thrust < 0 and abs(speed) > _LEAST_SPEED
-        if against and certainty < -_DOUBTFUL and self._countdown[axis] <= 0:
+        # One smooth push and its braking can fit a late, reversed thrust as well as the true one.
+        rivals = (fit for fit in others if fit.misfit < _AS_GOOD * best.misfit)
+        suspect = certainty < -_DOUBTFUL and all(fit.certainty < _DOUBTFUL for fit in rivals)
+        if against and suspect and self._countdown[axis] <= 0:
             self.allowed[axis], self._countdown[axis] = 0.0, _PAUSE
         return False
 
-    def _effect(self, axis: int, bins: int = _MOST_BINS) -> _Effect:
-        """At the delay that fits best."""
+    def _effects(self, axis: int, bins: int = _MOST_BINS) -> list[_Effect]:
+        """One for each delay. The least is the one that fits best."""
         table = np.array(self._bins)
         times, thrust, velocity = table[:, 0], table[:, 1 + axis], table[:, 4:]
         rows = slice(-bins, None)
@@ -106,7 +111,7 @@ class ResponseWatch:
             fit = _fit([impulse, drag, *others], speed[rows])
             # Drag that drives a boat would explain a runaway as well as a reversed thrust does.
             fits.append(fit if fit.drag >= 0 else _fit([impulse, *others], speed[rows]))
-        return min(fits)
+        return fits
 
 
 def _confirms(whole: _Effect, around_pause: _Effect) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from dataclasses import asdict
 
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
@@ -15,6 +14,7 @@ from carleman_rl_ros.msg import BoatGain, Experience, FleetCommand, Link, Refere
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.links import BoatLinks
 from carleman_rl_ros.nodes.boat.reports import BoatReports
+from carleman_rl_ros.nodes.conversions import to_message
 from carleman_rl_ros.nodes.parameters import declare_run_options, own_boat
 from carleman_rl_ros.nodes.run_options import Timing
 from carleman_rl_ros.nodes.runtime import NOT_NEUTRAL, run_node, steady_timer
@@ -110,9 +110,9 @@ class BoatNode(Node):
         self._tick_done = True
         self._boat.act(self._now())
         while pilot.notebook.full:
-            self._to_experience.publish(Experience(**asdict(pilot.notebook.full.pop(0))))
+            self._to_experience.publish(to_message(Experience, pilot.notebook.full.pop(0)))
         if pilot.sample.ready:
-            self._to_sample.publish(Experience(**asdict(pilot.sample.ready.pop())))
+            self._to_sample.publish(to_message(Experience, pilot.sample.ready.pop()))
         self._reports.publish_period(self._tick, self._boat.status())
 
     def _on_command(self, command: FleetCommand) -> None:

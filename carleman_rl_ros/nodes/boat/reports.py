@@ -79,7 +79,7 @@ class BoatReports:
             if isinstance(value, np.ndarray):
                 getattr(self.status, name)[:] = value
             else:
-                setattr(self.status, name, value)
+                setattr(self.status, name, value.item() if isinstance(value, np.generic) else value)
 
     def _diagnose(self) -> None:
         """Once a second, and at once when health changes."""

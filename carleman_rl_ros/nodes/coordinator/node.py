@@ -31,7 +31,7 @@ from carleman_rl_ros.msg import (
     Reference,
 )
 from carleman_rl_ros.nodes import topics
-from carleman_rl_ros.nodes.conversions import from_message
+from carleman_rl_ros.nodes.conversions import from_message, to_message
 from carleman_rl_ros.nodes.coordinator import pacing
 from carleman_rl_ros.nodes.coordinator.displays import Displays
 from carleman_rl_ros.nodes.coordinator.graph_summary import GraphSummary
@@ -167,7 +167,7 @@ class CoordinatorNode(Node):
 
     def _publish_requests(self) -> None:
         while self._fleet.unsent:
-            self._to_request.publish(LearningRequest(**asdict(self._fleet.unsent.pop(0))))
+            self._to_request.publish(to_message(LearningRequest, self._fleet.unsent.pop(0)))
 
     def _step(self) -> None:
         fleet = self._fleet
@@ -187,7 +187,7 @@ class CoordinatorNode(Node):
     def _guide(self) -> None:
         now = steady_time() if self._timing is Timing.WALL else self._now()
         for boat, reference in self._fleet.guide(now):
-            self._to_reference[boat].publish(Reference(**vars(reference)))
+            self._to_reference[boat].publish(to_message(Reference, reference))
 
     def _offer_saved(self) -> None:
         """Stand in for the learner."""
@@ -199,7 +199,7 @@ class CoordinatorNode(Node):
             self._graph.publisher(topics.GAIN, boat=name).publish(message)
 
     def _publish_command(self) -> None:
-        self._to_command.publish(FleetCommand(**vars(self._fleet.command())))
+        self._to_command.publish(to_message(FleetCommand, self._fleet.command()))
 
     def _may_advance(self) -> bool:
         fleet, sim = self._fleet, self._sim

@@ -88,7 +88,8 @@ def fit_boat(name: str, data: BoatData) -> BoatModel:
     search = _Search(name, data)
     kinematics = fit_kinematics(name, search.balance)
     longest = max((run for run, _ in search.balance.runs), key=lambda run: run.duration)
-    model, left = (None, 1.0) if data.propulsion else search.plain_model()
+    # A drive's slow thrust leaves least squares to shrink the mass, and to be too sure of it.
+    model, left = (None, 1.0) if data.propulsion or data.by_hand else search.plain_model()
     # Where sensors alone are the trouble, least squares is the better fit. Waves would bias it.
     if not model or (left > _PLAIN_SHARE and model.sea_in(longest, _SUSPECTED)):
         model = _rough_model(name, search.balance, data)
