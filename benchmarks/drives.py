@@ -31,7 +31,7 @@ from carleman_rl_ros.fleet.simulation.learning import FleetLearning
 from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.nodes.emulation.lockstep import RoverMission
 
-sys.path.insert(0, str(DATA.parent))  # ahead of logs.py here
+sys.path.append(str(DATA.parent))
 from logs import joystick
 
 # A shipped scenario, and which of its boats is driven.

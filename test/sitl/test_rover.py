@@ -17,6 +17,7 @@ import numpy as np
 import pytest
 import yaml
 from graph.fleet_harness import CLI
+from logs.joystick import sticks
 
 from carleman_rl_ros.drivers.mavlink.motors import Motors
 from carleman_rl_ros.drivers.mavlink.options import MavlinkOptions
@@ -63,15 +64,15 @@ class Trial:
 
     def run(self, *words):
         done = subprocess.run(
-            [*CLI, *words], env=self._environment, capture_output=True, text=True, timeout=60
+            [*CLI, *words], env=self._environment, capture_output=True, text=True, timeout=150
         )
         print(f"\n$ {words[0]} -> {done.returncode}\n{done.stdout}{done.stderr}", end="")
         return done
 
-    def launch(self, **options):
+    def launch(self, *more, **options):
         command = [*CLI, "formation", self.scenario(**options), "--out", str(self._folder / "run")]
         self.formation = subprocess.Popen(
-            command,
+            [*command, *more],
             env=self._environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -304,3 +305,40 @@ def test_a_skid_steer_boat_learns_and_reaches_its_goal(trial):
     )
     assert "on station" in trial.end()
     assert off < 0.3
+
+
+def test_a_gain_from_its_own_log_of_a_joystick_drive_reaches_a_goal(trial, tmp_path):
+    logging = {"LOG_BACKEND_TYPE": 1, "AHRS_EKF_TYPE": 3}
+    rover = trial.boot(REMEDIED | rig.SKID_STEER | logging, hull=rig.two_propellers)
+    rover.station.request_data_stream_send(1, 1, mavlink.MAV_DATA_STREAM_ALL, 10, 1)
+    rover.station.param_request_list_send(1, 1)
+    time.sleep(40)  # for its filter to settle
+    rover.arm_in_manual()
+    for _, (throttle, steering, _) in sticks(1, reach=(0.3, 0.3, 0))[::5]:
+        rover.station.manual_control_send(1, 0, round(1e3 * steering), round(1e3 * throttle), 0, 0)
+        time.sleep(0.1)
+    rover.station.manual_control_send(1, 0, 0, 0, 0, 0)
+    rover.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0)
+    time.sleep(20)
+    (tmp_path / "station.tlog").write_bytes(rover.telemetry)
+    goal = np.add(rover.place, (12, -8)).tolist()
+    start = [*rover.place.tolist(), 0]
+    boat = {
+        "name": "rover",
+        "driver": "mavlink",
+        "hull": "blueboat",
+        "start": start,
+        "target": goal,
+    }
+    document = {"boats": [boat], "mission": {"position_tolerance": 0.5}}
+    for log in ("station.tlog", "logs"):
+        words = ("--log", str(tmp_path / log), "--out", str(tmp_path / "learned"), "--overwrite")
+        assert trial.run("learn", trial.scenario(document), *words).returncode == 0
+    trial.launch("--gain", str(tmp_path / "learned/gain.json"), document=document)
+    trial.run("start")
+    began = time.monotonic()
+    rig.wait(lambda: trial.formation.poll() is not None, 200, "the mission's end")
+    off = math.dist(rover.place, goal)
+    print(f"\nMEASURED: {off:.2f} m off, {time.monotonic() - began:.0f} s after the start")
+    assert trial.formation.returncode == 0
+    assert off < 0.5

@@ -1,6 +1,6 @@
 """Time and memory of `carleman-rl learn --log` as a log grows, beside its own library reading it.
 
-Run: python benchmarks/logs.py [MEGABYTES ...]
+Run: python benchmarks/long_logs.py [MEGABYTES ...]
 
 The CSV and MATLAB files hold only the five signals. In the others those are a small part, as in a
 real log.
@@ -64,7 +64,7 @@ def write_log(path: Path, rows: int) -> None:
     from pymavlink.dialects.v20.ardupilotmega import MAVLink
     from scipy.io import savemat
 
-    sys.path[0] = str(Path(__file__).parents[1] / "test")  # in place of this file's own `logs`
+    sys.path.append(str(Path(__file__).parents[1] / "test"))
     from logs import writers
 
     table, kind = simulated(rows), path.suffix[1:]
