@@ -33,7 +33,9 @@ def read(folder, header, table=IN_DEGREES, encoding="utf-8", separator=",", log=
     [
         "time [ms],psi [deg],r [deg/s],rudder [deg]",
         "Time (msec),Psi (°),R (°/s),Rudder (Degrees)",
+        "time [ms],psi (deg.),r [deg s-1],rudder [degré]",
         "time_ms,psi_deg,r_dps,rudder_deg",
+        "time [ms],psi [deg],r [deg/s],rudder [deg]\nms,-,-,deg",
         "time,psi,r,rudder\nms,°,°/s,°",
         "time,psi,r,rudder\n[ms],[deg],[deg/sec],[DEG]",
     ],
@@ -58,6 +60,17 @@ def test_limits_in_degrees_keep_an_input_in_degrees_and_say_so(tmp_path):
     run, said = read(tmp_path, header, plant="limits: {rudder: 25}")
     assert run.inputs[:, 0] == pytest.approx(np.degrees(RUDDER[:-1]), abs=1e-5)
     assert "rudder is used in deg, as logged" in said
+
+
+def test_two_units_for_one_column_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"'psi \[rad\]' has 'deg' in the row of units"):
+        read(tmp_path, "time,psi [rad],r,rudder\nms,deg,deg/s,deg")
+
+
+@pytest.mark.parametrize("encoding", ["mac_roman", "cp437", "gbk", "shift_jis"])
+def test_a_degree_sign_in_another_code_page_is_not_passed_over(encoding, tmp_path):
+    _, said = read(tmp_path, "time [ms],psi [deg],r [°/s],rudder [°]", encoding=encoding)
+    assert said.count("If that means degrees") == 2
 
 
 def test_degrees_that_nothing_states_are_refused(tmp_path):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from carleman_rl_ros.problems.logs.units import AS_LOGGED, DEGREES, Unit, unit_n
 from carleman_rl_ros.problems.schema import ColumnSettings
 
 TURN = 2 * np.pi
+# Also the degree sign of Mac Roman, DOS, GBK and Shift JIS, when read as Windows-1252.
+_LIKE_DEGREES = re.compile(r"(deg|°)(?!(rees?)?[ _]?[CFK]\b)|[¡ø\ufffd]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,12 @@ class Conversion:
                 return cls(signal, DEGREES, "rad or rad/s, from degrees")
         elif scaled or given or not unit:
             as_logged = stated or "in no stated unit"
+            angular = (signal.is_angle and stated.strip("-")) or _LIKE_DEGREES.search(stated)
+            if angular and signal.is_left_open:
+                note(
+                    f"{name} is logged in '{stated}', which is no known unit, and is used as it "
+                    "stands. If that means degrees, list it in log.degrees."
+                )
             return cls(
                 signal, None, f"{as_logged}, times {signal.column.scale:g}" if scaled else as_logged
             )

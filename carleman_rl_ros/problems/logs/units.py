@@ -47,7 +47,9 @@ _UNITS = {unit.name: unit for unit in _OTHERS} | {
 }
 # In order, each on the lower case of what is left of a unit without its spaces.
 _SPELLINGS = (
-    (r"(â?[°º˚]|degrees?|degs|degr|grader|grados?|grad(?!ian))", "deg"),
+    (r"\.$", ""),
+    (r"(â?[°º˚]|degrees?|degs(?![-^\u2212])|degr(és?)?|grader|grados?|grad(?!ian))", "deg"),
+    (r"^(0-360|度|град)", "deg"),
     (r"deg(t|m|true|mag|magnetic|heading)$", "deg"),
     (r"radians?|rads$", "rad"),
     (r"met(er|re)s?", "m"),

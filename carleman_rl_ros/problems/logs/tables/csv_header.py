@@ -47,7 +47,14 @@ class Header:
     def unit(self, place: int) -> str:
         title = self.cells[place]
         of_ardupilot = unit_of_title(f"ATT.{title}") if "TimeUS" in self.cells else ""
-        return (self.units[place] if self.units else "") or unit_of_title(title) or of_ardupilot
+        stated = [self.units[place] if self.units else "", unit_of_title(title) or of_ardupilot]
+        known = [text for text in stated if unit_named(text)]
+        if len(set(map(unit_named, known))) > 1 and BRACKETED.search(title):
+            raise InputError(
+                f"line {self.line}: {title!r} has {known[0]!r} in the row of units below it. "
+                "Remove the unit that is wrong."
+            )
+        return next(filter(None, [*known, *stated]), "")
 
 
 def find_header(lines: Iterator[str], time: str | None, wanted: Sequence[str]) -> Header:
