@@ -57,7 +57,7 @@ def document(case: str) -> dict[str, Any]:
 
 def sail(case: str, seed: int) -> dict[str, Any]:
     scenario = read_scenario(document(case) | {"seed": seed})
-    if not scenario.boats[0].emulated:
+    if scenario.boats[0].driver != "mavlink":
         mission = SimulatedMission(scenario)
         return measured(case, mission, mission.vessels)
     os.environ["ROS_DOMAIN_ID"] = str(100 + os.getpid() % 100)  # which chooses their ports

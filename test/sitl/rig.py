@@ -10,6 +10,7 @@ import threading
 import time
 
 import numpy as np
+from logs.writers import tlog_entry
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 DATUM = [60, 10]
@@ -92,7 +93,7 @@ class Sitl:
     def __init__(self, binary, folder, parameters, receiver=False, hull=omni_x):
         self.thrusts, self.parameters, self.heartbeat = [], {}, None
         self.is_cut = self._closed = False
-        self.telemetry = bytearray()  # what `station` has heard, as a .tlog
+        self.telemetry = []  # what `station` has heard, as the entries of a .tlog
         self._hull, self.drives = hull, np.zeros(4)
         self._pose, self._velocity, self._time = np.zeros(3), np.zeros(3), 0.0
         self._ports = [Port(number) for number in (_PHYSICS_PORT, _STATION_PORT, _RADIO_PORT, 0)]
@@ -175,7 +176,7 @@ class Sitl:
 
     def _note(self, messages):
         for message in messages:
-            self.telemetry += struct.pack(">Q", round(1e6 * time.time())) + message.get_msgbuf()
+            self.telemetry.append(tlog_entry(self._time, message.get_msgbuf()))
             if message.get_type() == "HEARTBEAT" and message.get_srcSystem() == 1:
                 self.heartbeat = message
             elif message.get_type() == "PARAM_VALUE":

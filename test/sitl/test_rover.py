@@ -320,7 +320,7 @@ def test_a_gain_from_its_own_log_of_a_joystick_drive_reaches_a_goal(trial, tmp_p
     rover.station.manual_control_send(1, 0, 0, 0, 0, 0)
     rover.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0)
     time.sleep(20)
-    (tmp_path / "station.tlog").write_bytes(rover.telemetry)
+    (tmp_path / "station.tlog").write_bytes(b"".join(rover.telemetry))
     goal = np.add(rover.place, (12, -8)).tolist()
     start = [*rover.place.tolist(), 0]
     boat = {
@@ -337,7 +337,7 @@ def test_a_gain_from_its_own_log_of_a_joystick_drive_reaches_a_goal(trial, tmp_p
     trial.launch("--gain", str(tmp_path / "learned/gain.json"), document=document)
     trial.run("start")
     began = time.monotonic()
-    rig.wait(lambda: trial.formation.poll() is not None, 200, "the mission's end")
+    trial.end(interrupt=False)
     off = math.dist(rover.place, goal)
     print(f"\nMEASURED: {off:.2f} m off, {time.monotonic() - began:.0f} s after the start")
     assert trial.formation.returncode == 0

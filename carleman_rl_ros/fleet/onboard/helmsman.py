@@ -84,8 +84,9 @@ class Helmsman:
                 near = np.maximum(near, self.rests) * np.interp(self._near_for, _PATIENCE, (0, 1))
             wanted += near * (self._on_the_spot(error, heading, wanted, ahead is None) - wanted)
             on_deck = turned(flow, -heading)
-            goes_astern = error[V1] + on_deck[0] < -_SLACK
-            stuck = (speed > _SLACK) & (goes_astern | (distance < _CAUGHT_UP * self._stretch))
+            # Backing up to a fixed target is fine, but a chase stern first is slow.
+            chases_astern = (error[V1] + on_deck[0] < -_SLACK) & (ahead is not None)
+            stuck = (speed > _SLACK) & (chases_astern | (distance < _CAUGHT_UP * self._stretch))
             wanted[2] += self._coming_about(on_deck, stuck, step, error, wanted[2])
         self.observer.restrain(error, wanted)
         thrust = self._propulsion.limited(wanted + forward)
