@@ -15,10 +15,12 @@ LONG_LEARNING = (
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """With two workers, one runs the live fleets in turn, and the other is done before the
-    vessels' tests, which work in real time."""
+    """One worker runs the live fleets in turn, and then helps with the rest.
+
+    The tests of a file stay together, as they share what they have learned.
+    """
     for item in items:
         live = item.path.parent.name in LIVE
-        item.add_marker(pytest.mark.xdist_group("live" if live else "rest"))
+        item.add_marker(pytest.mark.xdist_group("live" if live else item.path.stem))
         if live or "finished_run" in item.fixturenames or any(map(item.path.match, LONG_LEARNING)):
             item.add_marker(pytest.mark.slow)

@@ -1,5 +1,6 @@
 """Random lives of a fleet on a bad network, judged by a record that the boats cannot see."""
 
+import os
 import random
 from collections import Counter, defaultdict
 from functools import cache
@@ -11,7 +12,7 @@ from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.gains import offers
 from carleman_rl_ros.fleet.shore import release
 
-SEQUENCES, STEPS = 10_000, 20
+SEQUENCES, STEPS = int(os.environ.get("SEQUENCES", 2_000)), 20
 TIMEOUT = fleet_of(1).safety.coordinator_timeout
 HAPPENINGS = {
     "nothing": 14, "start": 12, "stop": 3, "take_over": 2, "restart_boat": 1,

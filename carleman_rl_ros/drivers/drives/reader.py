@@ -34,6 +34,7 @@ from carleman_rl_ros.problems.logs.kinds import Kind, is_bag, kind_of
 from carleman_rl_ros.problems.logs.messages.bag_log import open_bag
 from carleman_rl_ros.problems.logs.progress import Say
 
+_OTHER_SYSTEM = "has the system id of none of these boats. Correct their options.system_id."
 _DRIVER_OF = {Kind.DATAFLASH: "mavlink", Kind.TELEMETRY: "mavlink", Kind.BAG: "ros"}
 
 
@@ -97,38 +98,27 @@ class _Drives:
                 f"{what}, and no boat has `driver: {driver}`. Give that driver and its options to "
                 "the boat that was driven, or give the folder of a run in which the boats explored."
             )
-        failures, used = [], False
-        for boat, source, whole in (
-            self._in_bag(path, boats) if kind is Kind.BAG else self._in_rover_log(path, kind, boats)
-        ):
-            try:
-                runs = under_way(whole, self._facts(boat).thrust_limit)
-            except HoldsNone as error:
-                failures.append(error)
-            else:
-                used = True
-                self._runs[boat][kind] += runs
-                self._say(f"{self._scenario.names[boat]}: {path.name}, from {source}.")
-        if not used:
-            raise (*failures, HoldsNone("holds no drive of these boats. Check options.system_id."))[
-                0
-            ]
+        read = self._from_bag if kind is Kind.BAG else self._from_rover_log
+        outcomes = list(read(path, kind, boats))
+        if None not in outcomes:
+            raise next(filter(None, outcomes), HoldsNone(_OTHER_SYSTEM))
 
-    def _in_bag(self, path: Path, boats: list[int]) -> Iterator[tuple[int, str, Recording]]:
-        lacking = []
+    def _from_bag(self, path: Path, kind: Kind, boats: list[int]) -> Iterator[HoldsNone | None]:
+        """For each boat, why it has no drive there, or None."""
         with open_bag(path, say=self._say) as bag:
             for boat in boats:
                 try:
                     topics = topics_in(bag, self._scenario.names[boat], self._options[boat])
-                    yield boat, ", ".join(topics), bag_recording(bag, topics, self._options[boat])
+                    whole = bag_recording(bag, topics, self._options[boat])
+                    self._keep(boat, kind, [whole], f"{path.name}, from {', '.join(topics)}")
+                    yield None
                 except HoldsNone as error:
-                    lacking.append(error)
-        if len(lacking) == len(boats):
-            raise lacking[0]
+                    yield error
 
-    def _in_rover_log(
+    def _from_rover_log(
         self, path: Path, kind: Kind, boats: list[int]
-    ) -> Iterator[tuple[int, str, Recording]]:
+    ) -> Iterator[HoldsNone | None]:
+        """The same, for each boot of each of these boats."""
         logs = (from_dataflash if kind is Kind.DATAFLASH else from_telemetry)(path, self._say)
         several = len({log.system for log in logs}) > 1
         for log in logs:
@@ -138,9 +128,17 @@ class _Drives:
                 for file, parameters in self._saved.items():
                     saved |= parameters if boat in (self._named(file, boats) or boats) else {}
                 full = full_thrust(self._scenario, boat, options)
-                with suppress(*[HoldsNone] * (len(logs) > 1)):
-                    for recording in rover_recordings(log, options, full, saved):
-                        yield boat, log.source, recording
+                try:
+                    parts = list(rover_recordings(log, options, full, saved))
+                    self._keep(boat, kind, parts, f"{path.name}, from {log.source}")
+                    yield None
+                except HoldsNone as error:
+                    yield error
+
+    def _keep(self, boat: int, kind: Kind, parts: list[Recording], source: str) -> None:
+        runs = under_way(parts, self._facts(boat).thrust_limit)
+        self._runs[boat][kind] += runs
+        self._say(f"{self._scenario.names[boat]}: {source}.")
 
     def _owners(self, path: Path, log: RoverLog, boats: list[int], several: bool) -> list[int]:
         """By the name of the file or its folder, and else by the system id."""

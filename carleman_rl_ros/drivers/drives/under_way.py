@@ -29,8 +29,21 @@ _SIGNALS = {"surge": "m/s", "sway": "m/s", "yaw rate": "rad/s"}
 _THRUSTS = {"surge force": "N", "sway force": "N", "yaw moment": "N m"}
 
 
-def under_way(whole: Recording, limit: Array) -> list[Recording]:
-    """Raises HoldsNone for a log in which the boat is never driven."""
+def under_way(parts: Sequence[Recording], limit: Array) -> list[Recording]:
+    """The unbroken runs in the parts of one log. Raises HoldsNone if it has none."""
+    driven = [_driven(part, limit) for part in parts]
+    if not any(len(part.times) for part in driven):
+        raise HoldsNone("shows no thrust while the boat's motion is logged. Give a log of a drive.")
+    runs = [run for part in driven for run in unbroken_runs(part, LONGEST_GAP, angles=[THETA])]
+    if runs := [run for run in runs if run.duration >= _SHORTEST_RUN]:
+        return [_between(run, run.times[0], run.times[-1]) for run in runs]
+    steps = np.concatenate([np.diff(part.times) for part in driven])
+    if len(steps) and (step := np.median(steps)) > LONGEST_GAP:
+        raise InputError(f"has the boat's motion only every {step:.2g} s. Log it at 10 Hz or more.")
+    raise HoldsNone(f"has no {_SHORTEST_RUN:g} s of unbroken driving. Give a longer drive.")
+
+
+def _driven(whole: Recording, limit: Array) -> Recording:
     inputs = whole.inputs * (limit > 0)  # a rudder's side force is the hull's affair
     shares = np.abs(inputs / np.where(limit > 0, limit, 1)).max(axis=1)
     pushing = shares > _IDLE * shares.max()
@@ -39,19 +52,7 @@ def under_way(whole: Recording, limit: Array) -> list[Recording]:
     begun = np.searchsorted(begins - _BEFORE, times, "right")
     kept = begun > np.searchsorted(ends + _COASTING, times)
     kept &= (times >= whole.input_times[0]) & (np.diff(times // _FINEST, prepend=-np.inf) > 0)
-    if not kept.any():
-        raise HoldsNone("shows no thrust while the boat's motion is logged. Give a log of a drive.")
-    driven = Recording(times[kept], whole.states[kept], whole.input_times, inputs)
-    runs = unbroken_runs(driven, LONGEST_GAP, angles=[THETA])
-    if not (runs := [run for run in runs if run.duration >= _SHORTEST_RUN]):
-        step = np.median(np.diff(times)) if len(times) > 1 else 0.0
-        if step > LONGEST_GAP:
-            raise InputError(
-                f"has the boat's motion only every {step:.2g} s. Log it at 10 Hz or more, or on "
-                "ArduPilot give the autopilot's own .bin."
-            )
-        raise HoldsNone(f"has no {_SHORTEST_RUN:g} s of unbroken driving. Give a longer drive.")
-    return [_between(run, run.times[0], run.times[-1]) for run in runs]
+    return Recording(times[kept], whole.states[kept], whole.input_times, inputs)
 
 
 def boat_data(
@@ -71,13 +72,10 @@ def boat_data(
             if axis == "sway":
                 remedy += ", or list its thrusters if it has no sway thrust"
             raise InputError(f"{name}'s {axis} thrust hardly changes in this drive. {remedy}.")
-    at_rest = Recording(np.zeros(1), np.append(start, np.zeros(3))[None], *_no_thrust())
+    zero = np.zeros((1, 3))
+    at_rest = Recording(np.zeros(1), np.hstack([start[None], zero]), np.zeros(1), zero)
     recording = _in_turn([*runs, at_rest])
     return BoatData(recording, facts.thrust_limit, None, (), (), facts.propulsion, by_hand=True)
-
-
-def _no_thrust() -> tuple[Array, Array]:
-    return np.zeros(1), np.zeros((1, 3))
 
 
 def _between(run: Recording, first: float, last: float) -> Recording:

@@ -176,7 +176,9 @@ class MavlinkDriver(Driver):
         for _ in range(round(_LAST_WORD / step) if helm.has_steered else 0):
             self.read(self._now)
             helm.steer(self._now, np.zeros(3))
-            if not helm.is_holding or self.neutral() is Neutral.SENT:
+            neutral = self.neutral()
+            in_doubt = neutral is Neutral.UNCONFIRMED and math.isfinite(helm.thrust_at)
+            if not (helm.is_holding or in_doubt) or neutral is Neutral.SENT:
                 break
             time.sleep(step)
             self._now += step  # the boat's clock may be one that has stopped
