@@ -83,11 +83,19 @@ class Observer:
         deadline = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > deadline, seconds + 5)
 
-    def call(self, name, kind=Trigger, request=None):
+    def call(self, name, kind=Trigger, request=None, repeat_after=None):
+        """A killed node's service seems ready for a while, and a request to it is lost."""
         client = self.node.create_client(kind, self.graph.name(name))
         self.until(client.service_is_ready, what=name)
-        future = client.call_async(request or kind.Request())
-        self.until(future.done, 30, f"an answer from {name}")
+        futures, began = [], time.monotonic()
+
+        def answered():
+            due = repeat_after and time.monotonic() - began > repeat_after * len(futures)
+            if due or not futures:
+                futures.append(client.call_async(request or kind.Request()))
+            return [future for future in futures if future.done()]
+
+        future = self.until(answered, 30, f"an answer from {name}")[0]
         self.node.destroy_client(client)
         return future.result()
 
@@ -99,7 +107,7 @@ class Observer:
 
     def get_parameter(self, node, name):
         request = GetParameters.Request(names=[name])
-        answer = self.call(f"{node}/get_parameters", GetParameters, request)
+        answer = self.call(f"{node}/get_parameters", GetParameters, request, repeat_after=2)
         return parameter_value_to_python(answer.values[0])
 
     def subscriptions(self, namespace, node="boat"):
