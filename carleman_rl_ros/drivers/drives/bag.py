@@ -12,7 +12,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.frames import MapFrame
 from carleman_rl_ros.drivers.ros.driver import WALL_LAGS
 from carleman_rl_ros.drivers.ros.options import RosOptions, vessel_topics
-from carleman_rl_ros.drivers.ros.sensors import GnssSensor, OdometrySensor
+from carleman_rl_ros.drivers.ros.sensors import sensor_of
 from carleman_rl_ros.drivers.streams import ALWAYS_SHARED, Stream
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.allocation import Allocator
@@ -58,12 +58,7 @@ def bag_recording(bag: Bag, topics: Sequence[str], options: RosOptions) -> Recor
     count = len(vessel_topics(options, False).state)
     lags = ALWAYS_SHARED if options.stamps == "shared" else WALL_LAGS
     streams = [Stream(name, lags, math.inf) for name in topics[:count]]
-    sensor: GnssSensor | OdometrySensor
-    if options.state == "gnss":
-        fix, imu, *doppler = streams
-        sensor = GnssSensor(options, fix, imu, MapFrame(None), *doppler)
-    else:
-        sensor = OdometrySensor(options, *streams)
+    sensor = sensor_of(options, streams, MapFrame(None))
     handlers = dict(zip(topics, sensor.handlers, strict=False))
     commands: dict[str, list[tuple[float, ...]]] = {name: [] for name in topics[count:]}
     motion, clocks = [], []

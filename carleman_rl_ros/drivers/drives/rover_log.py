@@ -62,14 +62,14 @@ def from_dataflash(path: Path, say: Say) -> list[RoverLog]:
                 "attitude, GPS and RC logging on in LOG_BITMASK, as they are by default."
             )
         speed = next((name for name in ("XKF1", "NKF1", "GPS") if name in log.messages), "")
-        wanted = {"ATT": ["Yaw"], "RCOU": [], "RCO2": [], "GPS": [], "POS": ["Lat", "Lng"]}
+        wanted = {"ATT": ["Yaw"], "POS": ["Lat", "Lng"]}
         wanted |= {name: ["VE", "VN"] for name in ("XKF1", "NKF1") if name == speed}
         wanted["GPS"] = ["Lat", "Lng", "Spd", "GCrs", "Status"] * (speed == "GPS" or place == "GPS")
         for name in {"RCOU", "RCO2"} & set(log.messages):
             wanted[name] = [f"C{n}" for n in CHANNELS if f"C{n}" in log.messages[name].columns]
         series, parameters = _series(log, wanted), log.parameters()
     if gps := series.get("GPS"):
-        series["GPS"] = gps = Series(*(of[gps.values[:, -1] >= _HAS_FIX] for of in gps))
+        series["GPS"] = Series(*(of[gps.values[:, -1] >= _HAS_FIX] for of in gps))
     velocity = series.get(speed)
     if velocity and speed == "GPS":
         size, course = velocity.values[:, 2], np.radians(velocity.values[:, 3])

@@ -19,7 +19,7 @@ from carleman_rl_ros.drivers.ros.options import (
     is_ros_name,
     vessel_topics,
 )
-from carleman_rl_ros.drivers.ros.sensors import GnssSensor, OdometrySensor
+from carleman_rl_ros.drivers.ros.sensors import sensor_of
 from carleman_rl_ros.drivers.streams import ALWAYS_SHARED, Stream
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import read_settings, refuse
@@ -60,14 +60,9 @@ class RosDriver(Driver):
             Stream(node.resolve_topic_name(topic), self._lags(), scenario.state_timeout)
             for topic in topics.state
         ]
-        self._sensor: GnssSensor | OdometrySensor
-        if options.state == "gnss":
-            fix, imu, *doppler = self._streams
-            self._sensor = GnssSensor(options, fix, imu, MapFrame.of(scenario, boat), *doppler)
-            twists = [TwistStamped, TwistWithCovarianceStamped]
-            self._kinds = [[NavSatFix], [Imu], *[twists] * len(doppler)]
-        else:
-            self._sensor, self._kinds = OdometrySensor(options, *self._streams), [[Odometry]]
+        self._sensor = sensor_of(options, self._streams, MapFrame.of(scenario, boat))
+        of_gnss = [[NavSatFix], [Imu], [TwistStamped, TwistWithCovarianceStamped]]
+        self._kinds = of_gnss[: len(self._streams)] if options.state == "gnss" else [[Odometry]]
         self._unheard = list(zip(self._streams, self._kinds, self._sensor.handlers, strict=True))
         self._subscribe()
         allocator = Allocator(options.thrusters) if options.thrusters else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -144,6 +145,16 @@ class GnssSensor:
         if error := self.fusion.position_error:
             text += f", fixes stated good to {error:.2g} m"
         return ([Finding("frames", text)] if frames else []) + self._map.findings()
+
+
+def sensor_of(
+    options: RosOptions, streams: Sequence[Stream], frame: MapFrame
+) -> GnssSensor | OdometrySensor:
+    """`streams` are in the order of the vessel's state topics, as its `handlers` are."""
+    if options.state == "gnss":
+        fix, imu, *doppler = streams
+        return GnssSensor(options, fix, imu, frame, *doppler)
+    return OdometrySensor(options, *streams)
 
 
 def _axes(quaternion: Any) -> Array:

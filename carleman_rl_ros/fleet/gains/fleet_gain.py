@@ -22,7 +22,7 @@ from carleman_rl_ros.files.shipped import package_version
 from carleman_rl_ros.fleet.gains.turning import apparent_headings, turned_rows
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
 from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.models.figures import NAMES, OWN_DAMPING, OWN_MASS, OWN_QUADRATIC
+from carleman_rl_ros.fleet.models.figures import NAMES, OWN
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, input_names, state_names
 
@@ -123,8 +123,7 @@ def identified_figures(gain: Gain, boat: str) -> list[tuple[str, float, float]]:
     """
     model = model_of(gain, boat)
     listed = zip(NAMES, model.figures.tolist(), model.standard_errors.tolist(), strict=True)
-    own = OWN_MASS + OWN_DAMPING + OWN_QUADRATIC
-    return [row for index, row in enumerate(listed) if row[2] and (row[1] or index in own)]
+    return [row for index, row in enumerate(listed) if row[2] and (row[1] or index in OWN)]
 
 
 def model_of(gain: Gain, boat: str) -> BoatModel:

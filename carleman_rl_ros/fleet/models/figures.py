@@ -11,6 +11,7 @@ UPPER = np.triu_indices(3)
 MASS, DAMPING, QUADRATIC, WEATHER = slice(0, 6), slice(6, 15), slice(15, 18), slice(18, 23)
 OF_HULL, UNKNOWNS = QUADRATIC.stop, WEATHER.stop
 OWN_MASS, OWN_DAMPING, OWN_QUADRATIC = [0, 3, 5], [6, 10, 14], [15, 16, 17]
+OWN = OWN_MASS + OWN_DAMPING + OWN_QUADRATIC
 
 DOUBTFUL_MASS, _DOUBTFUL_DRAG = 0.075, 0.2  # standard errors, as shares
 _USUAL_SPEED = 0.3  # m/s and rad/s
@@ -53,8 +54,7 @@ def unsure(figures: Array, errors: Array) -> dict[str, float]:
     """
     drag = figures[OWN_DAMPING] + _USUAL_SPEED * figures[OWN_QUADRATIC]
     sizes = np.concatenate([figures[OWN_MASS], drag, drag / _USUAL_SPEED])
-    own = OWN_MASS + OWN_DAMPING + OWN_QUADRATIC
-    shares = zip(own, errors[own] / np.maximum(sizes, 1e-30), strict=True)
+    shares = zip(OWN, errors[OWN] / np.maximum(sizes, 1e-30), strict=True)
     return {
         NAMES[figure]: float(share)
         for figure, share in shares

@@ -22,7 +22,7 @@ from carleman_rl_ros.fleet.synthesis.saved_state import Learned, LearnerState
 from carleman_rl_ros.fleet.worker import Worker
 from carleman_rl_ros.msg import BoatGain, Experience, FleetCommand, LearningRequest, LearningStatus
 from carleman_rl_ros.nodes import topics
-from carleman_rl_ros.nodes.conversions import from_message
+from carleman_rl_ros.nodes.conversions import from_message, to_message
 from carleman_rl_ros.nodes.learner.live_parameters import LearnerParameters
 from carleman_rl_ros.nodes.parameters import declare_run_options, own_boat
 from carleman_rl_ros.nodes.runtime import run_node, steady_timer
@@ -111,7 +111,7 @@ class LearnerNode(Node):
     def _on_parameters(self, request: Request) -> None:
         request = replace(request, version=self._newest_version + 1)
         self._adopt(request, pending=True)
-        self._to_request.publish(LearningRequest(**asdict(request)))
+        self._to_request.publish(to_message(LearningRequest, request))
 
     def _on_request(self, message: LearningRequest) -> None:
         request = from_message(Request, message)

@@ -6,7 +6,7 @@ The current and the thrusters' lag are searched for. The other figures follow fr
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import product
 
 import numpy as np
@@ -161,13 +161,17 @@ class _Search:
             self._known[of.MASS] = np.linalg.inv(data.inverse_mass)[of.UPPER]
             self._free[of.MASS] = False
         self._actuators = list(product(_LAGS, _DELAYS))
-        self._thrusts = np.concatenate([self.balance.thrusts(lag, _DELAYS) for lag in _LAGS], 2)
-        prompt = self._thrusts[:: 1 if self.balance.sways else 2, :, 0]
+        prompt = self.balance.thrusts(_LAGS[0], _DELAYS)[:: 1 if self.balance.sways else 2, :, 0]
         self._sizes = np.sqrt(np.mean(prompt**2, axis=1, keepdims=True))
         if self._sizes.min() < 1e-9 or np.linalg.cond(prompt / self._sizes) > 60:
             cause = f"{name}'s thrusts did not each vary on their own"
             remedy = "Set learner.excitation to 1 or more, and let every axis have thrust."
             raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, data.remedy(remedy))
+
+    @cached_property
+    def _thrusts(self) -> Array:
+        """For each actuator. Only the plain model needs them."""
+        return np.concatenate([self.balance.thrusts(lag, _DELAYS) for lag in _LAGS], 2)
 
     def plain_model(self) -> tuple[BoatModel | None, float]:
         """By least squares if it serves, and the share of the thrust that it leaves."""
@@ -197,7 +201,7 @@ class _Search:
         noise = self._sizes * np.sqrt(np.mean(left**2, axis=1, keepdims=True) + _FLOOR**2)
         rows = (columns * self._free / noise[:, :, None]).reshape(-1, of.UNKNOWNS)
         target = ((thrust - columns @ self._known) / noise).ravel()
-        own = np.isin(np.arange(of.UNKNOWNS), of.OWN_MASS + of.OWN_DAMPING + of.OWN_QUADRATIC)
+        own = np.isin(np.arange(of.UNKNOWNS), of.OWN)
         fit = significant_fit(rows, target, own & self._free, least_share=_LEAST_SHARE)
         if self._free[of.MASS].any() and not _shows_mass(fit):
             return None
