@@ -76,6 +76,12 @@ class Scenario(ScenarioKeys):
         """A row for each boat. One that gives no heading has 0."""
         return np.array([(*boat.target, 0.0)[:3] for boat in self.boats])
 
+    @property
+    def starts(self) -> Array:
+        """A row for each boat. A vessel that gives none counts as at its target."""
+        pairs = zip(self.boats, self.targets, strict=True)
+        return np.array([boat.start or target for boat, target in pairs], dtype=float)
+
     @cached_property
     def fingerprint(self) -> str:
         """Equal for fleets that can share a gain as it is: the same names and target headings."""

@@ -98,7 +98,9 @@ def test_a_gain_from_a_two_minute_joystick_drive_sails_a_rover_to_its_target(
 def test_a_gain_from_a_bag_of_a_drive_sails_its_vessel_beside_a_simulated_boat(tmp_path):
     settings = document(ros_boat(), {"name": "tug", "emulated": False, "target": [0, 9, 0]})
     bag = drive_into_bag(tmp_path / "bag", read_scenario(settings), sticks(2), FULL)
-    assert learn(tmp_path, settings, bag) == 0
+    real, tug = settings["boats"]
+    unplaced = [real | {"emulated": False, "start": None}, tug]  # a real vessel needs no start
+    assert learn(tmp_path, settings | {"boats": unplaced}, bag) == 0
     assert (
         simulate(read_scenario(settings), load_gain(tmp_path / "out/gain.json"))["status"] == "done"
     )

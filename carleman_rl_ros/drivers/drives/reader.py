@@ -9,8 +9,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from carleman_rl_ros.drivers.drives.bag import bag_recording, topics_in
 from carleman_rl_ros.drivers.drives.rover import (
     PARAMETER_SUFFIXES,
@@ -180,8 +178,9 @@ class _Drives:
             raise InputError(f"--log: has no drive of {name}. {remedy}")
         if len(kinds) > 1:  # they would count one drive twice
             self._say(f"{name}: its .bin logs are used, and its .tlog logs are not.")
-        start = np.array(given.start or scenario.targets[boat])
-        return boat_data(name, by_kind[kinds[0]], self._facts(boat), start, self._say)
+        return boat_data(
+            name, by_kind[kinds[0]], self._facts(boat), scenario.starts[boat], self._say
+        )
 
 
 def _files(path: Path) -> list[Path]:

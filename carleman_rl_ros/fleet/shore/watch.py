@@ -73,10 +73,7 @@ class FleetWatch:
 
     def states(self) -> Array:
         """Each boat's as last measured. One that never was counts as at its start or target."""
-        rows = [
-            [*(boat.start or target), 0, 0, 0]
-            for boat, target in zip(self._scenario.boats, self._scenario.targets, strict=True)
-        ]
+        rows = [[*start, 0, 0, 0] for start in self._scenario.starts]
         for boat, status in self._measured().items():
             rows[boat] = list(status.state)
         return np.array(rows, dtype=float)

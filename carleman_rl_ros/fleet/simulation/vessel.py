@@ -33,7 +33,7 @@ class SimulatedVessel:
         self.facts, self._period = scenario.simulated_facts(boat), scenario.mission.period
         self._allocator = Allocator(self._hull.thrusters) if self._hull.thrusters else None
         self._weather = Weather(scenario, boat)
-        self.slow = np.array([*(scenario.boats[boat].start or ()), 0.0, 0.0, 0.0])
+        self.slow = np.append(scenario.starts[boat], np.zeros(3))
         self._rng = scenario.rng(_NOISE_STREAM, boat)
         noise = self._world.noise
         self._spread = np.array(

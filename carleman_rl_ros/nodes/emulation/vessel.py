@@ -35,10 +35,7 @@ class EmulatedVessel:
     """The scenario's hull, sensors and weather. Limiting the thrust is left to the driver."""
 
     def __init__(self, scenario: Scenario, boat: int) -> None:
-        given = scenario.boats[boat]
-        unlimited = replace(
-            given, thrust_limit=None, start=given.start or tuple(scenario.targets[boat])
-        )
+        unlimited = replace(scenario.boats[boat], thrust_limit=None)
         boats = (*scenario.boats[:boat], unlimited, *scenario.boats[boat + 1 :])
         rate = scenario.simulation.sensor_rate or SENSOR_RATE
         world = replace(scenario.simulation, thrust_limit=None, sensor_rate=rate)
