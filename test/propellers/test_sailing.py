@@ -150,12 +150,15 @@ def test_a_rudder_boat_learns_under_way_follows_a_route_and_loiters():
     scenario = read_scenario(document).with_learner(refine_iterations=7)
     gain = learn_fleet(scenario)
     voyage = Voyage(scenario, gain).formed_up()
-    began, route = len(voyage.states), Route(waypoints=((40, 0), (40, 30)), speed=0.9)
+    assert voyage.carry_out(goal=(10, 0))[0] is OrderCode.ARRIVED
+    began, (x, y, heading) = len(voyage.states), voyage.poses[0]
+    astern = complex(x, y) - np.exp(1j * heading) * np.array([30, 30 + 20j])
+    route = Route(waypoints=tuple(zip(astern.real, astern.imag, strict=True)), speed=0.9)
     assert voyage.carry_out(route=route)[0] is OrderCode.ARRIVED
     arrived, radius = len(voyage.states), station_radius(scenario, model_of(gain, "launch"))
-    voyage.wait(120)
+    voyage.wait(90)
     off = np.linalg.norm(
         np.array(voyage.states)[:, 0, :2] - np.array(voyage.references)[:, 0, :2], axis=1
     )
-    assert off[began + 500 : arrived - 200].max() < 1.5
+    assert off[began + 10 : arrived - 200].max() < 1.5
     assert off[arrived:].max() < radius < 6

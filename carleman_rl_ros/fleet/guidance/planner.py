@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ from carleman_rl_ros.fleet.guidance import formation
 from carleman_rl_ros.fleet.guidance.aim import Aim, spoken
 from carleman_rl_ros.fleet.guidance.clearing.paths import NoWay, Pathfinder, smoothstep
 from carleman_rl_ros.fleet.guidance.clearing.separation import Separation
+from carleman_rl_ros.fleet.guidance.clearing.untangling import is_clear
 from carleman_rl_ros.fleet.guidance.clearing.water import AIM, Water
+from carleman_rl_ros.fleet.guidance.coming_round import with_opening_turns
 from carleman_rl_ros.fleet.guidance.handling import Handling, allowance
 from carleman_rl_ros.fleet.guidance.headings import bow_first, with_headings
 from carleman_rl_ros.fleet.guidance.own_tracks import OwnTracks, Pilotage, own_tracks
@@ -161,23 +164,33 @@ def _passage(
     cruise = np.minimum(handling.cruise, handling.fastest)
     stopping = float(np.abs(handling.tips(0 * cruise, cruise)).max())
     finder = Pathfinder(separation, water, step, stopping, keeps_places=aim.legs is not None)
+    set_out = partial(
+        with_opening_turns,
+        headings=rest[:, 2],
+        radii=handling.turning_radius,
+        is_clear=partial(is_clear, separation=separation, water=water),
+    )
     if aim.legs is None:
         longest = np.abs(ends[1] - ends[0]).max()
         steps = np.clip(longest / step, _FEWEST_STEPS, _MOST_POINTS / len(boats))
         paths, _ = finder.clear(np.linspace(ends[0], ends[1], int(steps) + 1))
+        paths, _ = set_out(paths, leg=slice(0, len(paths)))
         poses = with_headings(paths, rest[:, 2], targets[:, 2], handling)
         demands = Demands(bow_first(poses, rest[:, 2], handling, step)[0], handling)
         return Plan(aim, passage=demands.timed(separation, water), boats=boats)
     plain, track = _on_route(aim, rest, boats, step, handling)
     paths, steps = finder.clear(points_of(plain))
+    paths, old = set_out(paths, leg=slice(*np.searchsorted(steps, track.first_leg)))
+    steps = np.interp(old, np.arange(len(steps)), steps)
     headings = [np.interp(steps, np.arange(len(plain)), of) for of in plain[..., 2].T]
     poses = np.stack([paths.real, paths.imag, np.transpose(headings)], axis=-1)
     poses, old = bow_first(poses, rest[:, 2], handling, step)
     steps = np.interp(old, np.arange(len(steps)), steps)
     columns = (points_of(track.poses), track.speeds)
     centre, speeds = (np.interp(steps, np.arange(len(plain)), of) for of in columns)
-    swiftest = np.abs(np.gradient(points_of(poses), axis=0)).max(axis=1)
-    paces = speeds / (np.maximum(np.abs(np.gradient(centre)), swiftest / _OUTER) + 1e-9)
+    outer = np.where(handling.turning_radius > 0, 1.0, _OUTER)  # a rudder's model suits one speed
+    swiftest = (np.abs(np.gradient(points_of(poses), axis=0)) / outer).max(axis=1)
+    paces = speeds / (np.maximum(np.abs(np.gradient(centre)), swiftest) + 1e-9)
     passage = Demands(poses, handling, paces).timed(separation, water)
     return Plan(aim, None, passage, boats, np.searchsorted(steps, track.passes))
 

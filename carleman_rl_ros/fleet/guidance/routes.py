@@ -73,6 +73,12 @@ class Track:
     speeds: Array
     passes: Array
 
+    @property
+    def first_leg(self) -> tuple[int, int]:
+        """The steps at which the formation leaves its spot, and is at its first waypoint."""
+        away = np.abs(points_of(self.poses) - points_of(self.poses[0])) > 1e-9
+        return int(away.argmax()), int(np.append(self.passes, len(self.poses))[0])
+
 
 def track_of(
     legs: Legs, pose: Array, reach: float, step: float, wait: float, bend: float = 0.0

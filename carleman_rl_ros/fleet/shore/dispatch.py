@@ -87,12 +87,14 @@ class Dispatch:
         courses, soon = {}, self._now + _ON_ITS_WAY
         for boat, status in self._sailing.items():
             issued, state = self._issued.get(boat), np.array(status.state)
-            if issued and not issued.free:
+            # A rudder boat roams about its target, and is nowhere near it or on its heading.
+            loiters = bool(handling.turning_radius[boat] and issued and issued.arrives)
+            if issued and not issued.free and not (loiters and issued.course.is_over(self._now)):
                 course = issued.course
                 if len(course.times) > 1 and soon < course.times[-2]:
                     course = course.until(self._now - KNOT_SPACING, soon)
             elif np.abs(state[3:]).max() < _NEARLY_STILL:
-                there = _lies_at(state, targets[boat], near)
+                there = not handling.turning_radius[boat] and _lies_at(state, targets[boat], near)
                 course = Course.at_rest(targets[boat] if there else state[:3])
             else:
                 rate = turned(state[3:], state[2])
