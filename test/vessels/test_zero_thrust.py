@@ -48,8 +48,8 @@ class Harbour(LiveFleet):
             topic = f"/{name}/emulator/thrust"
             self.node.create_subscription(WrenchStamped, topic, self.felt[name].append, 100)
 
-    def pushing(self, name):
-        return bool(self.felt[name]) and size(self.felt[name][-1]) > 0
+    def pushing(self, name, since=0.0):
+        return any(size(last) > 0 and seconds(last) > since for last in self.felt[name][-1:])
 
     def sail(self):
         """Start whatever is not running, and wait until both vessels thrust."""
@@ -59,10 +59,9 @@ class Harbour(LiveFleet):
         self.let_go()
 
     def let_go(self):
-        deadline = time.monotonic() + 60
-        for felt in self.felt.values():
-            felt.clear()
-        while not all(map(self.pushing, BOATS)):
+        # What an emulator said before it was killed may still be waiting to be read.
+        began, deadline = time.time(), time.monotonic() + 60
+        while not all(self.pushing(name, began) for name in BOATS):
             assert time.monotonic() < deadline, [status.health for status in self.status.values()]
             # While no boat node ran, the Rover's failsafe may have chosen HOLD.
             if "rover" in self.status and "mode HOLD" in self.status["rover"].health:
