@@ -75,7 +75,7 @@ def measured(case: str, mission: SimulatedMission, hulls: list[Any]) -> dict[str
                 [np.hypot(*(hull.slow[:2] - of.guidance.target[:2])) for hull, of in pairs]
             )
             planned = navigator.plan.duration if np.isnan(planned) and navigator.plan else planned
-    off = np.array(errors or [[np.nan]])
+    off = np.array(errors[1:] or [[np.nan]])  # at the first, a pilot still has its old target
     under_way = off[round(_SETTING_OUT / mission.scenario.mission.period) :]
     return {
         "Case": case,
