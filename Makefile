@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/carleman-rl formation
 
 test: lint
-	$(BIN)/python -m pytest -n 2 --dist loadgroup
+	$(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 quick: lint
 	$(BIN)/python -m pytest -n 2 -m "not slow"

@@ -44,7 +44,7 @@ FEATURES = {
 EXTRAS = {
     **FEATURES,
     "all": [requirement for feature in FEATURES.values() for requirement in feature],
-    "test": ["pytest>=7.4", "pytest-xdist", "ruff", "mypy", "import-linter", "types-PyYAML"],
+    "test": ["pytest>=7.4", "pytest-xdist>=3.8", "ruff", "mypy", "import-linter", "types-PyYAML"],
     "benchmarks": ["casadi>=3.6", "stable-baselines3>=2.3", "MCSimPython"],
 }
 

@@ -17,10 +17,13 @@ LONG_LEARNING = (
 def pytest_collection_modifyitems(items):
     """One worker runs the live fleets in turn, and then helps with the rest.
 
-    The tests of a file stay together, as they share what they have learned.
+    The tests of a file stay together, as they share what they have learned. Slow files go first,
+    so that neither worker ends long after the other.
     """
     for item in items:
         live = item.path.parent.name in LIVE
         item.add_marker(pytest.mark.xdist_group("live" if live else item.path.stem))
         if live or "finished_run" in item.fixturenames or any(map(item.path.match, LONG_LEARNING)):
             item.add_marker(pytest.mark.slow)
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: (item.path.parent.name not in LIVE, item.path not in slow))
