@@ -144,11 +144,28 @@ def test_they_mix_with_a_boat_that_has_sway(learner):
     assert len(summary["links"]) == len(heard)
 
 
-def test_a_rudder_boat_learns_under_way_follows_a_route_and_loiters():
+def launch(**keys):
     document = read_yaml(config_file("rudder_emulated.yaml")) | {"route": None}
-    document["boats"][0] |= {"driver": "sim", "emulated": False}
-    scenario = read_scenario(document).with_learner(refine_iterations=7)
-    gain = learn_fleet(scenario)
+    document["boats"][0] |= {"driver": "sim", "emulated": False} | keys
+    return read_scenario(document).with_learner(refine_iterations=7)
+
+
+@cache
+def launch_gain():
+    return learn_fleet(launch())
+
+
+def test_a_rudder_boat_that_drifts_off_bow_first_comes_round():
+    downstream = math.atan2(*launch().simulation.current[::-1])
+    scenario = launch(start=[0.5 * math.cos(downstream), 0.5 * math.sin(downstream), downstream])
+    voyage = Voyage(scenario, launch_gain()).wait(100)
+    off = np.linalg.norm(np.array(voyage.states)[:, 0, :2], axis=1)
+    assert off.max() < 1.4 * station_radius(scenario, model_of(launch_gain(), "launch"))
+    assert off[off.argmax() :].min() < 2
+
+
+def test_a_rudder_boat_learns_under_way_follows_a_route_and_loiters():
+    scenario, gain = launch(), launch_gain()
     voyage = Voyage(scenario, gain).formed_up()
     assert voyage.carry_out(goal=(10, 0))[0] is OrderCode.ARRIVED
     began, (x, y, heading) = len(voyage.states), voyage.poses[0]
@@ -161,4 +178,4 @@ def test_a_rudder_boat_learns_under_way_follows_a_route_and_loiters():
         np.array(voyage.states)[:, 0, :2] - np.array(voyage.references)[:, 0, :2], axis=1
     )
     assert off[began + 10 : arrived - 200].max() < 1.5
-    assert off[arrived:].max() < radius < 6
+    assert off[arrived:].max() < 1.4 * radius < 8

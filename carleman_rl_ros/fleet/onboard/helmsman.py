@@ -9,7 +9,13 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.estimation.flow import FlowObserver
-from carleman_rl_ros.fleet.gains.steering import FLOW_SIGNALS, STEERAGE, station_radius, steering
+from carleman_rl_ros.fleet.gains.steering import (
+    FLOW_SIGNALS,
+    RUDDER_THRUST,
+    STEERAGE,
+    station_radius,
+    steering,
+)
 from carleman_rl_ros.fleet.models.boat_model import BoatModel, speed_against, times, velocity_terms
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, V1, YAW_RATE, Measurement, turned
@@ -90,7 +96,16 @@ class Helmsman:
             wanted[2] += self._coming_about(on_deck, stuck, step, error, wanted[2])
         self.observer.restrain(error, wanted)
         thrust = self._propulsion.limited(wanted + forward)
-        return thrust if pivots else np.asarray(thrust * ~self.rests)
+        if pivots:
+            return thrust
+        return np.asarray(self._with_steerage(thrust, turned(flow, -heading)) * ~self.rests)
+
+    def _with_steerage(self, thrust: Array, flow: Array) -> Array:
+        """With its way dead astern a gain may pick neither side, and the boat would drift off."""
+        angle, by = np.arctan2(flow[1], flow[0]), self._propulsion
+        lacking = np.maximum(RUDDER_THRUST * by.ahead - thrust[0], 0.0)
+        added = lacking * np.clip(-2 * np.cos(angle), 0, 1)
+        return by.limited(thrust + np.array([added, 0 * added, np.copysign(by.arm * added, angle)]))
 
     def _on_the_spot(self, error: Array, heading: Array, wanted: Array, arrives: bool) -> Array:
         """The cost would leave a last error abeam, and knows no heading to set out on."""
