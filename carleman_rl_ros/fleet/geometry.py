@@ -59,6 +59,11 @@ def points_of(poses: Array) -> Array:
     return np.asarray(poses[..., 0] + 1j * poses[..., 1])
 
 
+def lengths_along(path: Array) -> Array:
+    """How far each point of a path is from its first, by way of those between."""
+    return np.append(0.0, np.cumsum(np.abs(np.diff(path))))
+
+
 def nearest_on(starts: Array, ends: Array) -> tuple[Array, Array]:
     """The point of each segment that is nearest to 0, and how far along the segment that is."""
     along = ends - starts

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.geometry import lengths_along
 
 _WIDER = 2.2  # than its tightest, as the boat slides outward and needs helm to spare
 _RUN_UP, _JOINS_AFTER = 0.5, 5.0  # of that radius: to gather way in, and along its path
@@ -29,13 +30,13 @@ def with_opening_turns(
     for boat in np.flatnonzero(radii).tolist():
         first, last = np.searchsorted(steps, [leg.start, leg.stop]).clip(1, len(steps) - 1)
         path, radius = paths[:, boat], _WIDER * radii[boat]
-        gone = _lengths(path)
+        gone = lengths_along(path)
         if gone[-1] < radius:  # it loiters further than that
             continue
         join = min(int(np.searchsorted(gone, gone[first] + _JOINS_AFTER * radius)), int(last))
         course = np.angle(np.gradient(path)[join]) if join < len(path) - 1 else None
         ways = _ways(path[0], headings[boat], complex(path[join]), course, radius)
-        for way in sorted(ways, key=lambda way: _lengths(way)[-1]):
+        for way in sorted(ways, key=lambda way: lengths_along(way)[-1]):
             turned, old = _joined(paths, boat, join, way)
             if is_clear(turned):
                 paths, steps = turned, np.interp(old, np.arange(len(steps)), steps)
@@ -68,7 +69,7 @@ def _arc(centre: complex, radius: float, first: float, last: float) -> Array:
 def _joined(paths: Array, boat: int, join: int, way: Array) -> tuple[Array, Array]:
     """With `way` for the boat's steps up to `join`. Steps are added if it is the longer one."""
     numbers, whole = np.arange(len(paths)), np.append(way, paths[join + 1 :, boat])
-    gone, stride = _lengths(whole), np.abs(np.diff(paths, axis=0)).max()
+    gone, stride = lengths_along(whole), np.abs(np.diff(paths, axis=0)).max()
     added = max(math.ceil(gone[len(way) - 1] / stride) - join, 0)
     knots, new = np.append(0, numbers[join:] + added), np.arange(len(paths) + added)
     old, sailed = (
@@ -78,7 +79,3 @@ def _joined(paths: Array, boat: int, join: int, way: Array) -> tuple[Array, Arra
     joined = np.column_stack([np.interp(old, numbers, path) for path in paths.T])
     joined[:, boat] = np.interp(sailed, gone, whole)
     return joined, old
-
-
-def _lengths(path: Array) -> Array:
-    return np.append(0.0, np.cumsum(np.abs(np.diff(path))))

@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import find_objects, label, maximum_filter1d
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.geometry import lengths_along
 from carleman_rl_ros.fleet.guidance.clearing.separation import Separation
 from carleman_rl_ros.fleet.guidance.clearing.untangling import is_clear, untangled
 from carleman_rl_ros.fleet.guidance.clearing.water import Water
@@ -71,7 +72,7 @@ class Pathfinder:
             corners = self.water.way(*path[stretch][[0, -1]])
             if corners is None:
                 raise NoWay(boat)
-            gone = np.append(0, np.cumsum(np.abs(np.diff(corners))))
+            gone = lengths_along(corners)
             path[stretch] = np.interp(np.linspace(0, gone[-1], len(path[stretch])), gone, corners)
         return np.asarray(path - plain[:, boat])
 
