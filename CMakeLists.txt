@@ -52,11 +52,11 @@ function(install_script name module argument)
   endforeach()
 endfunction()
 
-foreach(node boat coordinator emulator learner neutral)
+foreach(node boat coordinator emulator gazebo gz_bridge learner neutral)
   install_script(${node} nodes.__main__ "'${node}'")
 endforeach()
 install_script(carleman-rl cli.main None bin)
 
-install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY launch config gazebo DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

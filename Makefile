@@ -1,14 +1,25 @@
 PYTHON ?= python3
-VENV ?= .venv
+# kilted has the newest libraries, and jazzy those of Ubuntu 24.04.
+ROS ?= kilted
+VENV ?= .venv$(if $(filter kilted,$(ROS)),,-$(ROS))
 BIN := $(VENV)/bin
+CONSTRAINTS := $(if $(filter jazzy,$(ROS)),test/ubuntu-24.04.txt)
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo test quick lint install
+ifeq ($(filter kilted jazzy,$(ROS)),)
+$(error ROS=$(ROS) is not supported. Choose kilted or jazzy)
+endif
+
+.PHONY: demo test test-stack quick lint install gazebo
 
 demo: install
 	$(BIN)/carleman-rl formation
 
 test: lint
-	$(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder
+	$(PYTEST)
+
+test-stack: install
+	$(PYTEST) -m stack
 
 quick: lint
 	$(BIN)/python -m pytest -n 2 -m "not slow"
@@ -21,7 +32,18 @@ lint: install
 
 install: $(VENV)/installed
 
-$(VENV)/installed: setup.py package.xml CMakeLists.txt $(wildcard msg/*.msg action/*.action)
+$(VENV)/installed: setup.py package.xml CMakeLists.txt carleman_rl_ros/requirements.py \
+		$(CONSTRAINTS) $(wildcard msg/*.msg action/*.action)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[all,test]"
+	CARLEMAN_RL_ROS=$(ROS) $(BIN)/python -m pip install --quiet --editable ".[all,test]" \
+		$(addprefix --constraint ,$(CONSTRAINTS))
+	touch $@
+
+gazebo: install .gazebo/installed
+	$(BIN)/carleman-rl gazebo
+
+.gazebo/installed:
+	@command -v micromamba >/dev/null || { echo "Install micromamba first: see docs/gazebo.md."; exit 2; }
+	micromamba create --yes --quiet --prefix $(CURDIR)/.gazebo --override-channels --channel conda-forge \
+		python=3.11 gz-sim=10.1 gz-transport-python gz-msgs-python
 	touch $@

@@ -15,6 +15,11 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import unused_folder
 from carleman_rl_ros.files.settings import Flag, read_settings
 from carleman_rl_ros.files.shipped import PACKAGE
+from carleman_rl_ros.requirements import unsupported
+
+if reason := unsupported(uses_ros=True):  # before the imports that would fail
+    sys.exit(f"carleman-rl: {reason}")
+
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.nodes.startup.dds_settings import lossy_network_environment
 from carleman_rl_ros.nodes.startup.processes import Process, fleet_processes

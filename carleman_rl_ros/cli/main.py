@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.shipped import package_version
+from carleman_rl_ros.requirements import unsupported
 
 # Each is a module of live/ or offline/ with add_arguments(parser) and run(arguments) -> status.
 COMMANDS = {
@@ -25,6 +26,7 @@ COMMANDS = {
     "hold": "Cancel a running fleet's order, so that it brakes and holds.",
     "check": "Connect to each vessel of a scenario without thrusting, and report on it.",
     "emulate": "Stand in for a real vessel, speaking its topics or MAVLink.",
+    "gazebo": "Run a fleet of catamarans in Gazebo.",
     "monitor": "Watch and steer a running fleet in a window.",
     "plot": "Draw or animate a finished run.",
 }
@@ -42,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         for name, summary in COMMANDS.items():
             command = commands.add_parser(name, help=summary, description=summary)
             if words[:1] == [name]:  # the others may need libraries that are not installed
+                if reason := unsupported(uses_ros=name not in _OFFLINE):
+                    raise InputError(reason)
                 folder = "offline" if name in _OFFLINE else "live"
                 module = importlib.import_module(f"carleman_rl_ros.cli.{folder}.{name}")
                 module.add_arguments(command)

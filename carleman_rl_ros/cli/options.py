@@ -23,8 +23,8 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_run_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenario", nargs="?", help="a scenario file (default: four tugboats)")
+def add_run_options(parser: argparse.ArgumentParser, default: str = "four tugboats") -> None:
+    parser.add_argument("scenario", nargs="?", help=f"a scenario file (default: {default})")
     add_output_options(parser)
     parser.add_argument("--topology", help="replaces the scenario's topology")
     parser.add_argument("--gain", metavar="FILE", help="sail by a saved gain, without learning")

@@ -7,10 +7,14 @@ import os
 import signal
 import sys
 
+from carleman_rl_ros.requirements import unsupported
+
 _MODULES = {
     "boat": "boat.node",
     "coordinator": "coordinator.node",
     "emulator": "emulation.emulator",
+    "gazebo": "gazebo.server",
+    "gz_bridge": "gazebo.bridge",
     "learner": "learner.node",
     "neutral": "boat.neutral",
 }
@@ -21,6 +25,9 @@ def main(executable: str) -> int:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     # The matrices are small, so more threads only wait; and one thread gives one result.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if reason := unsupported(uses_ros=True):
+        print(reason, file=sys.stderr)
+        return 2
     return int(importlib.import_module(f"carleman_rl_ros.nodes.{_MODULES[executable]}").main())
 
 

@@ -16,6 +16,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.requirements import rclpy_is_at_least
 
 PARENT_VARIABLE = "CARLEMAN_RL_PARENT"  # a process id; the node ends when that parent is gone
 BAD_INPUT = 2
@@ -71,11 +72,11 @@ def run_node(make_node: Callable[[], Node]) -> int:
 
 
 def make_executor() -> Any:
-    """The events executor is three times as fast, but older distributions lack it."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
+    """The events executor is three times as fast, but Jazzy's crashes on a service that awaits."""
+    if not rclpy_is_at_least("9.1"):
         return SingleThreadedExecutor()
+    from rclpy.experimental import EventsExecutor
+
     return EventsExecutor()
 
 

@@ -18,17 +18,17 @@ from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.models.batches import Batch, Collector
 from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.requirements import absent, outdated
 from carleman_rl_ros.results.layout import BAG, EXPERIENCE, SUMMARY
 from carleman_rl_ros.results.run_reader import RunRecord
 
-_NO_LIBRARY = "a bag needs the rosbags library. Run `pip install rosbags`"
 _LATCHED_DEPTH = 1000
 
 
 def write_bag(record: RunRecord, path: Path) -> None:
     """Whole or not at all. It takes the place of an earlier bag at `path`."""
-    if not find_spec("rosbags"):
-        raise InputError(f"{_NO_LIBRARY}, then `carleman-rl plot {record.folder}`.")
+    if lack := _lack_of_library():
+        raise InputError(f"{lack}, then `carleman-rl plot {record.folder}`.")
     from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
     from carleman_rl_ros.results import bag_messages
@@ -51,6 +51,11 @@ def write_bag(record: RunRecord, path: Path) -> None:
         if path.exists():
             path.rename(Path(scratch, "earlier"))
         Path(scratch, path.name).rename(path)
+
+
+def _lack_of_library() -> str:
+    needed = outdated("rosbags") if find_spec("rosbags") else absent("rosbags")
+    return needed and f"a bag needs {needed}"
 
 
 def read_experience(path: Path, scenario: Scenario) -> list[BoatData]:
@@ -113,7 +118,7 @@ def _exploration(name: str, batches: Iterable[Batch], rounds: int) -> BoatData:
 
 def _batches(path: Path) -> Iterator[tuple[str, Batch]]:
     path.stat()
-    readable = bool(find_spec("rosbags"))
+    readable = not _lack_of_library()
     if (path / BAG).is_dir() and readable:
         return _bag_batches(path / BAG)
     if (path / EXPERIENCE).is_file():  # a run that has no bag yet
@@ -128,7 +133,7 @@ def _batches(path: Path) -> Iterator[tuple[str, Batch]]:
             f"`carleman-rl formation` wrote, or from the {BAG} in it."
         )
     if not readable:
-        raise InputError(f"{_NO_LIBRARY}.")
+        raise InputError(f"{_lack_of_library()}.")
     return _bag_batches(path)
 
 

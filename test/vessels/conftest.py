@@ -5,7 +5,7 @@ import socket
 import pytest
 from vessels.benches import RoverBench
 
-from carleman_rl_ros.files.shipped import config_file
+from carleman_rl_ros.nodes.startup.dds_settings import loopback_environment
 
 
 @pytest.fixture(scope="session")
@@ -24,8 +24,8 @@ def free_domain():
 
 @pytest.fixture(autouse=True)
 def _loopback(monkeypatch, free_domain):
-    monkeypatch.setenv("FASTDDS_DEFAULT_PROFILES_FILE", str(config_file("loopback.xml")))
-    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SYSTEM_DEFAULT")
+    for name, value in loopback_environment().items():
+        monkeypatch.setenv(name, value)
     monkeypatch.setenv("ROS_DOMAIN_ID", str(free_domain))
 
 

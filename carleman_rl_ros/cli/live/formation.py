@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import argparse
 import json
+import shlex
 import signal
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,12 +19,11 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.nodes.runtime import BAD_INPUT, ENDING_SIGNALS
 from carleman_rl_ros.nodes.startup.dds_settings import (
-    PROFILE,
     chosen_domain,
     free_domain,
     loopback_environment,
 )
-from carleman_rl_ros.nodes.startup.processes import fleet_processes
+from carleman_rl_ros.nodes.startup.processes import Process, fleet_processes
 from carleman_rl_ros.nodes.startup.starter import Starter
 from carleman_rl_ros.results.finish import finish_run
 from carleman_rl_ros.results.layout import GROWING_TRAJECTORY, LOGS, RESULTS, SUMMARY
@@ -44,14 +45,26 @@ def run(arguments: argparse.Namespace) -> int:
     scenario = options.checked()
     if arguments.speed is None and options.timing(scenario).from_coordinator:
         options = replace(options, speed=0.0)
-    environment = _environment(scenario)
+    return run_fleet(arguments, options, scenario, _environment(scenario))
+
+
+def run_fleet(
+    arguments: argparse.Namespace,
+    options: RunOptions,
+    scenario: Scenario,
+    environment: dict[str, str],
+    others: Sequence[Process] = (),
+) -> int:
+    """Run the fleet's processes, and `others` that it cannot do without, to the end."""
     options = options.with_folder(arguments.out, RESULTS, arguments.overwrite)
     folder = options.folder
     interrupted: list[int] = []
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda received, _: interrupted.append(received))
     starter = Starter(folder / LOGS, environment, shown="coordinator")
-    processes = {process.label: process for process in fleet_processes(scenario, options)}
+    processes = {
+        process.label: process for process in (*fleet_processes(scenario, options), *others)
+    }
     failure = None
     try:
         for process in processes.values():
@@ -94,12 +107,13 @@ def _environment(scenario: Scenario) -> dict[str, str]:
         return {}
     environment = loopback_environment()
     environment["ROS_DOMAIN_ID"] = str(free_domain() if domain is None else domain)
-    print(
-        f"To join in: export ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']} "
-        f"{PROFILE}={environment[PROFILE]}",
-        flush=True,
-    )
+    print_how_to_join(environment)
     return environment
+
+
+def print_how_to_join(environment: dict[str, str]) -> None:
+    settings = (f"{name}={shlex.quote(value)}" for name, value in sorted(environment.items()))
+    print("To join in: export", *settings, flush=True)
 
 
 def _fatal(label: str, status: int, log: Path, scenario: Scenario, folder: Path) -> str | None:

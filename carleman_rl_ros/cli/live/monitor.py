@@ -9,6 +9,7 @@ import os
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.monitor.connection import read_namespace
 from carleman_rl_ros.nodes.startup.dds_settings import chosen_domain
+from carleman_rl_ros.requirements import absent
 
 _SCREENS = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
@@ -26,9 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         importlib.import_module("PyQt5.QtWidgets")
     except ModuleNotFoundError:
-        raise InputError(
-            "the monitor needs PyQt5, which is not installed. Run `pip install PyQt5`."
-        ) from None
+        raise InputError(f"the monitor needs {absent('PyQt5')}.") from None
     except ImportError as error:
         raise InputError(
             f"PyQt5 cannot be loaded ({error}). Install that library; on Debian or Ubuntu, "

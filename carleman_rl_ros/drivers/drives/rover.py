@@ -82,6 +82,11 @@ def _thrust(
         )
     for problem in rover.output_problems(parameters, options.frame):
         raise InputError(f"{problem}.")
+    if not rover.outputs_show_direction(parameters):
+        raise InputError(
+            "is of a vessel with MOT_PWM_TYPE 3, whose outputs do not tell ahead from astern. Let "
+            "the boat explore by itself, with `carleman-rl formation`."
+        )
     mixer, servos = mixer_of(parameters, options, full_thrust), rover.servos(parameters)
     motors = pulses[:, [servo.channel - 1 for servo in servos]].round().astype(int)
     rows, places = np.unique(motors, axis=0, return_inverse=True)

@@ -18,6 +18,7 @@ from carleman_rl_ros.drivers.mavlink.parameters import (
     Parameters,
     Servo,
     Stick,
+    steering_range,
     sticks,
 )
 
@@ -40,6 +41,7 @@ class Motors:
             parameters["MOT_SLEWRATE"] / 100 if parameters["MOT_SLEWRATE"] > 0 else math.inf
         )
         self._most = min(max(parameters["MOT_THR_MAX"], 5), 100) / 100
+        self._steering_range = steering_range(parameters)
         self._throttle, self._owed = 0.0, np.zeros(len(self.sticks))
 
     @property
@@ -79,7 +81,12 @@ class Motors:
         wanted = self.mixer.positions(wrench) + self._owed
         astern = self.sticks[0].position(self.sticks[0].pulse(wanted[0])) < 0
         signs = np.array([1, -1 if self._flips and astern else 1, 1][: len(wanted)])
-        pulses = tuple(map(Stick.pulse, self.sticks, signs * wanted))
+        # A pulse rounds away from the trim, by up to one microsecond.
+        steering, positions = self.sticks[1], signs * wanted
+        step = 1 / min(steering.travel(1), steering.travel(-1))
+        least, most = (end - np.sign(end) * step * (abs(end) < 1) for end in self._steering_range)
+        positions[1] = min(max(positions[1], least), most)
+        pulses = tuple(map(Stick.pulse, self.sticks, positions))
         self._owed = np.clip(wanted - signs * self.positions(pulses), -0.01, 0.01)
         return pulses
 

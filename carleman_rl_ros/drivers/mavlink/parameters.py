@@ -19,6 +19,9 @@ LONGEST_HOLD = 3.0  # s for which a vessel may keep an override that is not rene
 CHANNELS = range(1, 17)  # of RC input, and of output
 VALID_PULSES = range(801, 2200)  # µs; a channel that has had no input reads 0
 IGNORE_RECEIVER, IGNORE_OVERRIDES, _REVERSE_SWITCHES = 1, 2, 128  # bits of RC_OPTIONS
+_IGNORE_RECEIVER_FAILSAFE = 4
+_ARMING_STEERING = 4000 / 4500  # beyond this for 2 to 3 s, the stick arms or disarms the vessel
+_DIRECTION_BY_RELAY = 3  # a value of MOT_PWM_TYPE
 
 _STICK_STEPS = (100, 4500, 100)  # ArduPilot reads each stick as a whole number up to these
 _STICK_FIELDS = ("MIN", "TRIM", "MAX", "DZ", "REVERSED")
@@ -32,7 +35,10 @@ _NEEDED = {
 }  # fmt: skip
 FAILSAFE = ("FS_THR_ENABLE", "FS_ACTION", "RC_OVERRIDE_TIME")  # what a lost link leads to
 # Not every version has these. SYSID_MYGCS is the old name of MAV_GCS_SYSID.
-OPTIONAL = ("SYSID_MYGCS", "MAV_GCS_SYSID", "MAV_GCS_SYSID_HI", "MANUAL_STR_EXPO", "RC_FS_TIMEOUT")
+OPTIONAL = (
+    "SYSID_MYGCS", "MAV_GCS_SYSID", "MAV_GCS_SYSID_HI", "MANUAL_STR_EXPO", "RC_FS_TIMEOUT",
+    "ARMING_RUDDER", "MOT_PWM_TYPE",
+)  # fmt: skip
 _OPTIONAL_WITHOUT_SWAY = ("MOT_THST_ASYM", "MOT_STR_THR_MIX", "MOT_REV_DELAY", "MANUAL_OPTIONS")
 SWITCH_OPTIONS = tuple(f"RC{channel}_OPTION" for channel in CHANNELS)
 _TWO_PADDLES, STEERING_UNCHANGED_ASTERN = 1, 3  # values of PILOT_STEER_TYPE
@@ -216,6 +222,17 @@ def falls_back_on_receiver(parameters: Parameters) -> bool:
     return bool(parameters["FS_THR_ENABLE"]) and not int(parameters["RC_OPTIONS"]) & IGNORE_RECEIVER
 
 
+def steering_range(parameters: Parameters) -> tuple[float, float]:
+    """The stick's positions that neither disarm the vessel, to port, nor arm it, to starboard."""
+    by_stick = parameters.get("ARMING_RUDDER", 0)
+    return -_ARMING_STEERING if by_stick == 2 else -1.0, _ARMING_STEERING if by_stick else 1.0
+
+
+def outputs_show_direction(parameters: Parameters) -> bool:
+    """Not where a relay reverses each motor: its pulses are then the same ahead and astern."""
+    return parameters.get("MOT_PWM_TYPE") != _DIRECTION_BY_RELAY
+
+
 def can_be_modelled(parameters: Parameters, frame: Frame = Frame.OMNI) -> bool:
     """Whether the pulses for neutral, and what the motors do, follow from the parameters."""
     return not any(_layout_problems(parameters, frame))
@@ -252,6 +269,27 @@ def problems(parameters: Parameters, sender: int, frame: Frame = Frame.OMNI) -> 
 
 def advice(parameters: Parameters) -> Iterator[str]:
     """What works, but could be better."""
+    options = int(parameters["RC_OPTIONS"])
+    heeded = options & ~(IGNORE_RECEIVER | _IGNORE_RECEIVER_FAILSAFE)
+    if options != heeded:
+        effect = "the vessel ignores its receiver's failsafe, and may keep the last sticks"
+        if options & IGNORE_RECEIVER:
+            effect = (
+                "the vessel ignores its receiver. A TRANSMITTER DOES NOTHING: it cannot steer, "
+                "change mode or stop the motors"
+            )
+        yield f"RC_OPTIONS is {options}, so {effect}. To use one, set RC_OPTIONS to {heeded}."
+    if steering_range(parameters) != (-1, 1):
+        yield (
+            "full steering would arm or disarm the vessel, so the driver keeps within "
+            f"{_ARMING_STEERING:.0%} of it. Set ARMING_RUDDER to 0 to have it all."
+        )
+    if not outputs_show_direction(parameters):
+        yield (
+            f"with MOT_PWM_TYPE {_DIRECTION_BY_RELAY} the outputs do not tell ahead from astern, "
+            "so the thrust on record is unsigned while someone else steers, and the vessel's "
+            "logs give no gain."
+        )
     if (hold := parameters["RC_OVERRIDE_TIME"]) > 0.5:
         yield f"if the link is lost, thrust can last for {hold:g} s. Set RC_OVERRIDE_TIME to 0.5."
     if (slew := parameters["MOT_SLEWRATE"]) > 0:

@@ -16,10 +16,9 @@ from carleman_rl_ros.fleet.onboard.guidance import Guidance
 from carleman_rl_ros.fleet.onboard.helmsman import Helmsman
 from carleman_rl_ros.fleet.onboard.links import Inbox
 from carleman_rl_ros.fleet.onboard.navigation import Navigation
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.states import THETA, Measurement, VesselFacts, turned
-
-_EXPLORATION_STREAM = 2
 
 
 def trimmed(
@@ -55,7 +54,7 @@ class Control:
     ) -> None:
         self._scenario, self._boat, self._navigation = scenario, boat, navigation
         self.gains, self.inbox = GainStore(scenario, boat), Inbox(len(scenario.boats))
-        rng = scenario.rng(_EXPLORATION_STREAM, boat)
+        rng = scenario.rng(RandomStream.EXPLORATION, boat)
         self.explorer = Explorer(scenario.learner, facts, rng, scenario.safety.speed_limit)
         self.missed: list[int] = []
         self._helmsman: Helmsman | None = None

@@ -11,12 +11,12 @@ from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.hull import Hull
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.simulation.weather import Wander, Weather
 from carleman_rl_ros.fleet.states import THETA, YAW_RATE, Measurement, turned
 from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
 
-_NOISE_STREAM, _WANDER_STREAM = 1, 10
 _LONGEST_STEP = 0.05
 
 
@@ -34,12 +34,14 @@ class SimulatedVessel:
         self._allocator = Allocator(self._hull.thrusters) if self._hull.thrusters else None
         self._weather = Weather(scenario, boat)
         self.slow = np.append(scenario.starts[boat], np.zeros(3))
-        self._rng = scenario.rng(_NOISE_STREAM, boat)
+        self._rng = scenario.rng(RandomStream.SENSOR_NOISE, boat)
         noise = self._world.noise
         self._spread = np.array(
             [noise.position] * 2 + [noise.heading] + [noise.velocity] * 2 + [noise.yaw_rate]
         )
-        self._wander = Wander(noise.wander, noise.wander_time, scenario.rng(_WANDER_STREAM, boat))
+        self._wander = Wander(
+            noise.wander, noise.wander_time, scenario.rng(RandomStream.GNSS_WANDER, boat)
+        )
         self._stated_error = math.hypot(noise.position, noise.wander)
         self._payload, self._began = scenario.boats[boat].payload, math.nan
         self.refit(self._hull)
@@ -75,6 +77,7 @@ class SimulatedVessel:
 
     def push(self, now: float, wrench: Array, azimuth: float = 0.0) -> None:
         """What its thrusters give from `now` on, and the first one's azimuth."""
+        self._follow_reset(now)
         self.advance(now)
         rudder = azimuth * bool(self._hull.rudder_area)
         if rudder:  # the propeller has not turned
@@ -83,6 +86,7 @@ class SimulatedVessel:
 
     def read(self, now: float) -> Measurement | None:
         """The sensors' newest sample since the last call, if they took one."""
+        self._follow_reset(now)
         rate, newest = self._world.sensor_rate, None
         if rate is None or self._time is None:
             self._next_sample = now
@@ -121,6 +125,13 @@ class SimulatedVessel:
             self._integrate(time - self._began, step)
             time += step
         self._time = max(time, now)
+
+    def _follow_reset(self, now: float) -> None:
+        """Where the clock was set back, go on from here in the new time."""
+        if self._time is not None and (back := self._time - now) > 1e-6:
+            self._time, self._began = now, self._began - back
+            self._next_sample -= back
+            self._commands = deque((due - back, push, at) for due, push, at in self._commands)
 
     @property
     def _age(self) -> float:

@@ -8,11 +8,11 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.hull import Hull
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Waves
 from carleman_rl_ros.fleet.states import THETA, YAW_RATE, turned
 
-_WAVE_STREAM, _GUST_STREAM, _CURRENT_STREAM = 11, 12, 13
 _GRAVITY, _DENSITY = 9.81, 1025.0
 _SINES = 80
 _BAND, _PEAKEDNESS = (0.6, 2.5), 3.3  # of the peak's frequency; JONSWAP's gamma
@@ -88,12 +88,14 @@ class Weather:
 
     def __init__(self, scenario: Scenario, boat: int) -> None:
         self._world = world = scenario.simulation
-        self._gusts = Wander(world.gusts.force, world.gusts.time, scenario.rng(_GUST_STREAM))
+        self._gusts = Wander(world.gusts.force, world.gusts.time, scenario.rng(RandomStream.GUSTS))
         change = world.current_change
-        self._eddies = Wander(change.speed, change.time, scenario.rng(_CURRENT_STREAM))
+        self._eddies = Wander(change.speed, change.time, scenario.rng(RandomStream.CURRENT))
         self._waves: WaveField | None = None
         if world.waves and world.waves.height:
-            self._waves = WaveField(world.waves, scenario.hull(boat), scenario.rng(_WAVE_STREAM))
+            self._waves = WaveField(
+                world.waves, scenario.hull(boat), scenario.rng(RandomStream.WAVES)
+            )
 
     def current(self, time: float) -> tuple[float, ...]:
         return tuple(self._eddies(time) + self._world.current)

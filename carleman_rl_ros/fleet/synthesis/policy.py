@@ -16,6 +16,7 @@ from carleman_rl_ros.fleet.lifting import gain_terms, value_basis
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, may_read
 from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.models.fleet_model import FleetModel
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.synthesis.sampling import model_samples, replay
 from carleman_rl_ros.learning.experience import Recording, Windows
 from carleman_rl_ros.learning.iteration.evaluation import Evaluation, OffPolicy, OnModel
@@ -25,7 +26,6 @@ from carleman_rl_ros.learning.iteration.sparse import Sparse
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.plants.model import linearise
 
-_SAMPLING_STREAM = 3
 _ROWS_PER_TERM = 3
 _FEWEST_ROWS = 3000
 _FEWEST_POLYNOMIAL_ROWS = 12_000  # a coarser basis leaves more misfit to average out
@@ -71,7 +71,7 @@ class FleetIteration:
             _even_windows(name, record.runs(record.rounds[-1] if last_round else -np.inf), period)
             for name, record in zip(group.names, data, strict=True)
         ]
-        rng = group.scenario.rng(_SAMPLING_STREAM)
+        rng = group.scenario.rng(RandomStream.SAMPLED_STATES)
         region = self._settings.region
         windows = replay(rng, measured, group.headings, self._count, region, self._widest)
         return OffPolicy(windows, group.model.effect, self._basis, group.cost)
@@ -79,7 +79,7 @@ class FleetIteration:
     def on_model(self) -> Evaluation:
         """Evaluation on the models, truncated like the value function."""
         group, region = self.group, self._settings.region
-        rng = group.scenario.rng(_SAMPLING_STREAM)
+        rng = group.scenario.rng(RandomStream.SAMPLED_STATES)
         samples = model_samples(rng, group.headings, self._count, region, self._widest)
         if self._first_order:
             A, B = linearise(group.model, 6 * len(group), 3 * len(group))

@@ -11,6 +11,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.synthesis.gain_check import predict, require_stable
 from carleman_rl_ros.fleet.synthesis.sampling import roll_out_starts
 from carleman_rl_ros.fleet.synthesis.trigonometric_family import BodyFrameGains
@@ -20,7 +21,6 @@ from carleman_rl_ros.learning.refinement.families import Family, SameTerms
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 from carleman_rl_ros.learning.refinement.selection import Refined, refine, without_failing_starts
 
-_TRAINING_STREAM, _HELD_OUT_STREAM = 4, 5
 _TRAINING_BOATS = 2048  # starts times boats; with fewer, the coefficients fit the starts
 _FEWEST_STARTS = 400
 _HELD_OUT_STARTS = 32
@@ -45,7 +45,7 @@ def refine_on(
 ) -> Refined:
     """Descend from `parameters`, and keep what does better than `given` on other starts."""
     settings = group.scenario.learner
-    rng = group.scenario.rng(_HELD_OUT_STREAM)
+    rng = group.scenario.rng(RandomStream.HELD_OUT_STARTS)
     held_out_starts = roll_out_starts(rng, len(group), _HELD_OUT_STARTS, settings.region)
 
     def held_out(gain: Gain) -> Array:
@@ -95,7 +95,7 @@ def training_problem(group: BoatGroup, given: Gain, pattern: Array) -> tuple[Obj
     value = loop.value(group.cost)
     assert value is not None, "the given gain has been checked to be stable"
     terminal = np.pad(value, (0, extra))
-    rng = group.scenario.rng(_TRAINING_STREAM)
+    rng = group.scenario.rng(RandomStream.TRAINING_STARTS)
     count = max(_TRAINING_BOATS // len(group), _FEWEST_STARTS)
     starts = roll_out_starts(rng, len(group), count, settings.region)
     horizon = Horizon(step, min(round(duration / step), _MOST_STEPS), terminal)

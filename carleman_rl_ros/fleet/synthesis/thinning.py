@@ -15,11 +15,11 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, crossing, pattern_of
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.states import THETA, V1, V2
 from carleman_rl_ros.fleet.synthesis.gain_check import predict
 from carleman_rl_ros.fleet.synthesis.sampling import roll_out_starts
 
-_THINNING_STREAM = 6
 _STARTS = 96
 _MOST_SAMPLES = 6000
 
@@ -55,7 +55,7 @@ def thins(group: BoatGroup) -> bool:
 
 def thin(group: BoatGroup, dense: Gain) -> Array:
     """The pattern that the scenario's sparsity or budgets leave of a map-frame gain's."""
-    rng, region = group.scenario.rng(_THINNING_STREAM), group.scenario.learner.region
+    rng, region = group.scenario.rng(RandomStream.SPARSIFICATION), group.scenario.learner.region
     trial = predict(group, dense, roll_out_starts(rng, len(group), _STARTS, region))
     x = trial.states.transpose(1, 2, 0, 3).reshape(6 * len(group), -1)
     with np.errstate(invalid="ignore"):

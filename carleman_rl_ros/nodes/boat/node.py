@@ -12,6 +12,7 @@ from carleman_rl_ros.fleet.codes import Cause, Neutral
 from carleman_rl_ros.fleet.onboard.boat import OnboardBoat
 from carleman_rl_ros.msg import BoatGain, Experience, FleetCommand, Link, Reference
 from carleman_rl_ros.nodes import topics
+from carleman_rl_ros.nodes.boat.clock_watch import ClockWatch
 from carleman_rl_ros.nodes.boat.links import BoatLinks
 from carleman_rl_ros.nodes.boat.reports import BoatReports
 from carleman_rl_ros.nodes.conversions import to_message
@@ -20,6 +21,7 @@ from carleman_rl_ros.nodes.run_options import Timing
 from carleman_rl_ros.nodes.runtime import NOT_NEUTRAL, run_node, steady_timer
 
 _CLOCK_PATIENCE = 5.0
+_REPORT_PERIOD = 1.0  # s on the wall, by which the coordinator times a boat's silence
 
 
 class BoatNode(Node):
@@ -52,7 +54,12 @@ class BoatNode(Node):
             self.create_timer(period, self._on_timer)
         else:
             steady_timer(self, period, self._on_timer)
-        steady_timer(self, 0.1, self._watch_clock)
+        self._clock_watch = ClockWatch(scenario.state_timeout, _CLOCK_PATIENCE, self._ticked_at)
+        self._reported_at = self._ticked_at
+        if self._timing is Timing.EXTERNAL:
+            steady_timer(self, 0.05, self._watch_external_clock)
+        else:
+            steady_timer(self, 0.1, self._watch_clock)
 
     def destroy_node(self) -> None:
         if hasattr(self, "_reports"):  # rclpy also destroys a node whose making was refused
@@ -142,7 +149,22 @@ class BoatNode(Node):
         reason = f"simulated time is in use, but no /clock comes; start the {source}"
         if not self.get_parameter("use_sim_time").value:
             reason = f"its control loop stalled for {quiet:.1f} s; lower its computer's load"
-        if simulated:  # it stands still with its clock
+        self._stop_for_clock(reason)
+
+    def _watch_external_clock(self) -> None:
+        """A slow simulator is no fault: measurements grow stale by its clock, not the wall's."""
+        now, wall = self._now(), time.monotonic()
+        if self._clock_watch.stands_still(now, wall):
+            reason = "simulated time is in use, but no /clock comes; start the simulator"
+            if now:
+                reason = "no /clock comes, or it stands still; let the simulator run"
+            self._stop_for_clock(reason)
+        elif self._tick >= 0 and wall - max(self._ticked_at, self._reported_at) > _REPORT_PERIOD:
+            self._reported_at = wall
+            self._reports.publish_status(self._tick, self._boat.status())
+
+    def _stop_for_clock(self, reason: str) -> None:
+        if self._boat.simulated:  # it stands still with its clock
             idle = self._boat.idle_status(Cause.NO_CLOCK, reason)
             self._reports.publish_idle(self._tick, idle)
         else:

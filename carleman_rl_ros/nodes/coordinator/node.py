@@ -57,7 +57,7 @@ class CoordinatorNode(Node):
         self._graph = graph = FleetGraph(self, self.get_namespace())
         self._sim: SimClock | None = None
         self._epoch: int | None = 0 if self._timing.from_coordinator else None
-        self._version_at_tick = 0
+        self._version_at_tick = self._elapsed = 0
         self._unoffered = load_fleet_gain(Path(options.gain), scenario) if options.gain else None
         events = EventLog(self._now, self.get_logger().info)
         self._fleet = fleet = Coordinator(
@@ -121,8 +121,12 @@ class CoordinatorNode(Node):
         return int(self._sim.tick if self._sim else self.get_clock().now().nanoseconds)
 
     def _now(self) -> float:
-        """Seconds since the run began."""
-        return 0.0 if self._epoch is None else (self._tick() - self._epoch) / 1e9
+        """Seconds since the run began, which go on where the clock is set back."""
+        if self._epoch is not None:
+            tick = self._tick()
+            self._epoch = min(self._epoch, tick - self._elapsed)
+            self._elapsed = tick - self._epoch
+        return self._elapsed / 1e9
 
     def _on_status(self, boat: int, status: BoatStatus) -> None:
         if self._epoch is None:

@@ -28,6 +28,7 @@ from carleman_rl_ros.drivers.mavlink.parameters import (
     Frame,
     Parameters,
     servos,
+    steering_range,
     stop_switches,
 )
 from carleman_rl_ros.drivers.mavlink.session import Timer
@@ -44,7 +45,7 @@ _DATA_STREAMS = {  # by the id in REQUEST_DATA_STREAM
 }  # fmt: skip
 _SETTINGS = {
     "MOT_SLEWRATE": 200, "SCHED_LOOP_RATE": 50, "FS_GCS_ENABLE": 1, "FS_GCS_TIMEOUT": 3.5,
-    "FS_TIMEOUT": 1.5,
+    "FS_TIMEOUT": 1.5, "ARMING_RUDDER": 2, "MOT_PWM_TYPE": 0,
 }  # fmt: skip
 _NO_MOTORS = {"FRAME_TYPE": 0, "SERVO2_FUNCTION": 0, "SERVO4_FUNCTION": 0}
 _OUTPUTS: dict[Frame, Parameters] = {
@@ -52,12 +53,13 @@ _OUTPUTS: dict[Frame, Parameters] = {
     Frame.SKID_STEER: _NO_MOTORS | {  # as Blue Robotics sets up the BlueBoat
         "SERVO1_FUNCTION": THROTTLE_RIGHT, "SERVO3_FUNCTION": THROTTLE_LEFT, "SERVO3_REVERSED": 1,
         "SERVO1_TRIM": 1510, "SERVO3_TRIM": 1510, "MOT_THST_ASYM": 1.6, "MOT_STR_THR_MIX": 0.6,
-        "PILOT_STEER_TYPE": 3,
+        "PILOT_STEER_TYPE": 3, "ARMING_RUDDER": 0,
     },
     Frame.RUDDER: _NO_MOTORS | {"SERVO1_FUNCTION": STEERING, "SERVO3_FUNCTION": THROTTLE},
 }  # fmt: skip
 _FAILSAFE_MODES = {1: "RTL", 2: "HOLD", 3: "SMART_RTL", 4: "SMART_RTL", 6: "LOITER"}  # by FS_ACTION
 _DISARM, _EMERGENCY_STOP = 5, 31  # a value of FS_ACTION, and one of RCn_OPTION
+_TO_DISARM = 3.0  # s with the steering hard to port
 _UPTIME = 47.0  # s on the autopilot's own clock when the emulator starts
 _MODE_SWITCH = ("MANUAL", "HOLD")  # the mode channel, up to 1500 µs and above
 
@@ -99,7 +101,8 @@ class EmulatedRover:
         self._due = dict.fromkeys(_STREAMS, -math.inf)
         self._unsent: dict[str, Measurement] = {}
         self._boot = self._time = self._station_heard = self._failing_since = math.inf
-        self._failsafe_acted = False
+        self._failsafe_acted, self._set_back = False, 0.0
+        self._stick_over_since = math.inf
         self._joystick, self._stream_request = Timer(0.08), Timer(5.0)
 
     @property
@@ -107,6 +110,9 @@ class EmulatedRover:
         return self._radio.pulses
 
     def step(self, now: float) -> None:
+        if now + self._set_back < self._time < math.inf:  # an autopilot's own clock runs on
+            self._set_back = self._time - now
+        now += self._set_back
         self._boot = min(self._boot, now - _UPTIME)
         elapsed, self._time = max(now - self._time, 0) or STEP, now
         linked = self.vessel.fault != "link_lost"
@@ -120,6 +126,7 @@ class EmulatedRover:
             self._set_rates(0, 2)
         self._read_channels(now)
         self._check_failsafes(now)
+        self._check_stick_disarming(now)
         thrust, mixer = self._thrust(now, elapsed), self._motors.mixer
         rudder = mixer.azimuth(self._drives[None]) if isinstance(mixer, Rudder) else 0.0
         if sample := self.vessel.step(now, thrust, rudder):
@@ -246,6 +253,13 @@ class EmulatedRover:
             self.armed &= known["FS_ACTION"] != _DISARM
             if mode := _FAILSAFE_MODES.get(int(known["FS_ACTION"])):
                 self.mode = getattr(names, f"ROVER_MODE_{mode}")
+
+    def _check_stick_disarming(self, now: float) -> None:
+        steering = self._motors.sticks[1]
+        position = steering.position(self.pulses[steering.channel - 1] or steering.trim)
+        over = position < steering_range(self.parameters)[0]
+        self._stick_over_since = min(self._stick_over_since, now) if over else math.inf
+        self.armed &= now - self._stick_over_since < _TO_DISARM
 
     def _thrust(self, now: float, elapsed: float) -> Array:
         motors = self._motors

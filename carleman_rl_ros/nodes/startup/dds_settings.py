@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 import random
 import socket
-from importlib import metadata
 
 from carleman_rl_ros.files.settings import Number
 from carleman_rl_ros.files.shipped import config_file
+from carleman_rl_ros.requirements import rclpy_is_at_least
 
 PROFILE = "FASTDDS_DEFAULT_PROFILES_FILE"
 _OLDER_PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"  # the name that Fast DDS 2 reads
@@ -53,11 +53,8 @@ def free_domain() -> int:
 
 
 def _profile(name: str) -> dict[str, str]:
-    try:  # from Kilted on, the older variable draws a warning
-        recent = int(metadata.version("rclpy").split(".")[0]) >= 9
-    except metadata.PackageNotFoundError:
-        recent = False
-    older = not recent or _OLDER_PROFILE in os.environ
+    # From Kilted on, the older variable draws a warning.
+    older = not rclpy_is_at_least("9") or _OLDER_PROFILE in os.environ
     return dict.fromkeys([PROFILE, _OLDER_PROFILE][: 1 + older], str(config_file(name)))
 
 

@@ -20,6 +20,8 @@ _ENDING_ORDER = {
     "learner": 5.0,
     "neutral": 20.0,
     "emulator": 5.0,
+    "gz_bridge": 5.0,
+    "gazebo": 10.0,
     "coordinator": 120.0,
 }
 

@@ -86,6 +86,7 @@ class Water:
             seen = np.flatnonzero(self._sees(point, corners))
             pairs.append(np.column_stack([np.full(len(seen), number), seen]))
         nodes, (one, other) = np.append(corners, [first, last]), np.vstack(pairs).T
+        one, other = one.astype(np.int32), other.astype(np.int32)  # scipy 1.11 takes no other
         graph = coo_array((np.abs(nodes[one] - nodes[other]) + 1e-9, (one, other)), (sink + 1,) * 2)
         lengths, previous = dijkstra(graph.tocsr(), False, sink, True)
         if np.isinf(lengths[source]):

@@ -11,13 +11,13 @@ from carleman_rl_ros.carleman.adjoint import Differentiable
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.synthesis.body_frame.value import Sample, share_basis
 from carleman_rl_ros.fleet.synthesis.body_frame.voyages import Voyages
 from carleman_rl_ros.learning.iteration.evaluation import Value
 from carleman_rl_ros.learning.iteration.loop import Result, Step, policy_iteration
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 
-_SAMPLING_STREAM = 3
 _ROWS = 6400  # for each kind of boat
 _SHAKE = np.array([0.4, 0.4, 1.0], np.float32)[:, None]  # of each velocity's spread
 _SHARE = 0.7  # of the way to the greedy policy
@@ -40,7 +40,7 @@ class BodyFrameIteration:
         self._gradient = Differentiable(self._basis, self._weights[:1, None])
         self._cost_root = np.real(linalg.sqrtm(group.cost.Q)).astype(np.float32)
         self._thrust_weights = np.diag(group.cost.R).reshape(-1, 3, 1).astype(np.float32)
-        self._rng = group.scenario.rng(_SAMPLING_STREAM)
+        self._rng = group.scenario.rng(RandomStream.SAMPLED_STATES)
         self._pushes = np.array([model.inverse_mass.T for model in group.models], np.float32)
         self._least, self._best, self._share = np.inf, voyages.first_parameters, _SHARE
 

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.models.fleet_model import FleetModel
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.states import THETA, V1, V2, YAW_RATE, turned
 from carleman_rl_ros.fleet.synthesis.body_frame.law import BodyFrameLaw
 from carleman_rl_ros.fleet.synthesis.body_frame.terms import MOTIONS, linear_terms
@@ -16,7 +17,6 @@ from carleman_rl_ros.learning.plants.model import LinearLoop, linearise
 from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 
-_ITERATION_STREAM, _REFINEMENT_STREAM = 7, 8
 _ITERATION_STARTS, _REFINEMENT_STARTS = 2000, 1800  # of each kind of boat
 _MOST_BOATS = 3  # times those, over all kinds
 _TIME_CONSTANTS, _STEPS, _MOST_STEPS = 2.5, 14, 60
@@ -47,8 +47,10 @@ class Voyages:
         self.first_parameters *= law.free
         self._values = np.array(values, np.float32)[law.kinds]
         self._terminal, loop = _optimum(group.model, group.cost.Q, group.cost.R)
-        self._starts = self._draw(group.scenario.rng(_ITERATION_STREAM), _ITERATION_STARTS)
-        self._rng = group.scenario.rng(_REFINEMENT_STREAM)
+        self._starts = self._draw(
+            group.scenario.rng(RandomStream.ITERATION_STARTS), _ITERATION_STARTS
+        )
+        self._rng = group.scenario.rng(RandomStream.REFINEMENT_STARTS)
         self.horizon = Horizon(*self._steps(loop.poles), self._terminal)
 
     def sail(self, parameters: Array) -> tuple[float, Array]:

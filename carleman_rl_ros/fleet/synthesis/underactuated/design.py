@@ -12,6 +12,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.gains.fleet_gain import stacked
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup, pattern_of
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.synthesis.body_frame.kinds import kinds_of, pooled
 from carleman_rl_ros.fleet.synthesis.progress import Reporter
 from carleman_rl_ros.fleet.synthesis.thinning import thins
@@ -22,7 +23,6 @@ from carleman_rl_ros.learning.iteration.loop import policy_iteration
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.refinement.selection import Refined, refine
 
-_STREAM = 12
 _LONGER = 3  # times learner.refine_iterations; manoeuvres are slower to find than springs
 
 
@@ -102,7 +102,7 @@ class UnderactuatedDesign:
 
     def _converge(self, voyages: Voyages) -> Array:
         scenario, first = self._group.scenario, voyages.law.gain(voyages.first_parameters)
-        iteration = TrackingIteration(voyages, scenario.rng(_STREAM))
+        iteration = TrackingIteration(voyages, scenario.rng(RandomStream.UNDERACTUATED_STATES))
         result = policy_iteration(
             iteration.evaluate,
             iteration.improve,

@@ -11,6 +11,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.terms import product, state
 from carleman_rl_ros.fleet.models.boat_group import BoatGroup
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.synthesis.underactuated.law import Scales, TrackingLaw
 from carleman_rl_ros.fleet.synthesis.underactuated.terms import NAMES
 from carleman_rl_ros.fleet.synthesis.underactuated.tracking import (
@@ -27,7 +28,6 @@ from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 
-_STREAM = 11
 _STARTS = 500
 _FAR, _NEAR = 0.3, 0.04  # of the region
 _FASTEST_FLOW, _FLOW_PER_REGION = 0.65, 0.2  # of the top speed; 1/s
@@ -48,7 +48,10 @@ class Voyages:
         scenario, model = group.scenario, group.models[member]
         assert model.propulsion is not None
         self._model, self._propulsion = model, model.propulsion
-        self._region, self._rng = scenario.learner.region, scenario.rng(_STREAM)
+        self._region, self._rng = (
+            scenario.learner.region,
+            scenario.rng(RandomStream.UNDERACTUATED_STARTS),
+        )
         self._tolerance = min(scenario.mission.position_tolerance, _NEAR * self._region)
         self._position, self._velocity = group.cost.Q[0, 0], scenario.cost.velocity
         self._weights = np.diag(group.cost.R)[[3 * member, 3 * member + 2]]

@@ -16,7 +16,13 @@ from carleman_rl_ros.files.settings import refuse, suggestion
 from carleman_rl_ros.problems.logs.channels import HoldsNone, Logged
 from carleman_rl_ros.problems.logs.kinds import Kind
 from carleman_rl_ros.problems.logs.messages.msg_files import define
-from carleman_rl_ros.problems.logs.messages.topics import EULER, Topic, channels_of, needs, words_of
+from carleman_rl_ros.problems.logs.messages.topics import (
+    EULER,
+    Topic,
+    channels_of,
+    reading_library,
+    words_of,
+)
 from carleman_rl_ros.problems.logs.progress import Progress, Say
 from carleman_rl_ros.problems.logs.units import unit_of_title
 from carleman_rl_ros.problems.schema import LogSettings
@@ -71,11 +77,10 @@ class Bag:
 @contextmanager
 def open_bag(path: Path, definitions: Sequence[str] = (), say: Say | None = None) -> Iterator[Bag]:
     """`definitions` are .msg files or their folders, for types that the bag does not define."""
-    try:
-        from rosbags.highlevel import AnyReader
-        from rosbags.typesys import Stores, get_typestore
-    except ImportError:
-        raise needs("rosbags", Kind.BAG.value) from None
+    reading_library("rosbags.highlevel", Kind.BAG.value)
+    from rosbags.highlevel import AnyReader
+    from rosbags.typesys import Stores, get_typestore
+
     try:
         with AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader:
             yield Bag(reader, definitions, Progress(path, say))

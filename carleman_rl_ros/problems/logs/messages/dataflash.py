@@ -17,7 +17,7 @@ from carleman_rl_ros.problems.logs.messages.topics import (
     Source,
     Topic,
     channels_of,
-    needs,
+    reading_library,
     sources_among,
 )
 from carleman_rl_ros.problems.logs.progress import Progress, Say
@@ -87,10 +87,8 @@ class DataFlash:
 
 @contextmanager
 def open_dataflash(path: Path, note: Say, say: Say | None = None) -> Iterator[DataFlash]:
-    try:
-        from pymavlink.DFReader import DFReader_binary
-    except ImportError:
-        raise needs("pymavlink", Kind.DATAFLASH.value) from None
+    reading_library("pymavlink.DFReader", Kind.DATAFLASH.value)
+    from pymavlink.DFReader import DFReader_binary
 
     class Reader(DFReader_binary):  # type: ignore[misc]
         # The compiled indexer ends the process when it meets some kinds of damage.

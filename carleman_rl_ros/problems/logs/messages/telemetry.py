@@ -17,7 +17,7 @@ from carleman_rl_ros.problems.logs.messages.topics import (
     Source,
     Topic,
     channels_of,
-    needs,
+    reading_library,
     sources_among,
 )
 from carleman_rl_ros.problems.logs.progress import Say, watched
@@ -119,8 +119,4 @@ def _packets(path: Path, say: Say | None) -> Iterator[tuple[int, int, bytes]]:
 
 
 def _dialect() -> Any:
-    try:
-        from pymavlink.dialects.v20 import ardupilotmega
-    except ImportError:
-        raise needs("pymavlink", Kind.TELEMETRY.value) from None
-    return ardupilotmega
+    return reading_library("pymavlink.dialects.v20.ardupilotmega", Kind.TELEMETRY.value)

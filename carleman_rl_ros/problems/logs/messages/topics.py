@@ -15,6 +15,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import Choice, refuse, suggestion
 from carleman_rl_ros.problems.logs.channels import HoldsNone, Logged
 from carleman_rl_ros.problems.logs.progress import Say
+from carleman_rl_ros.requirements import import_library
 
 _ONE_CLOCK = 5e9  # ns: stamps whose delays differ by more are not from one clock
 EULER = {
@@ -127,7 +128,9 @@ def channels_of(
     return [channels[source] for source in sources]
 
 
-def needs(library: str, what: str) -> InputError:
-    return InputError(
-        f"is {what}, and reading one needs the {library} library. Run: pip install {library}"
-    )
+def reading_library(module: str, what: str) -> Any:
+    """The module with which `what` is read."""
+    try:
+        return import_library(module)
+    except ImportError as error:
+        raise InputError(f"is {what}, and reading one needs {error}.") from None
