@@ -1,4 +1,4 @@
-"""Two catamarans learn and sail config/gazebo.yaml in Gazebo, and then hold at a tenth of real time.
+"""Two catamarans sail config/gazebo.yaml in Gazebo, and then hold at a tenth of real time.
 
 Run after `make gazebo`, on an idle machine: python benchmarks/gazebo.py [--seeds 1 2 3] [--out DIR]
 """

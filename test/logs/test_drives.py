@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from contextlib import closing
+from copy import copy
 from types import SimpleNamespace
 
 import numpy as np
@@ -191,7 +192,12 @@ def test_an_ardupilot_log_that_cannot_be_used_is_refused_with_its_cause(drive, t
     sparse = sorted(
         without(drive.heard, "SERVO_OUTPUT_RAW") + outputs[::10], key=lambda pair: pair[0]
     )
+    by_relay = [(time, copy(message)) for time, message in drive.heard]
+    for _, message in by_relay:
+        if getattr(message, "param_id", "") == "MOT_PWM_TYPE":
+            message.param_value = 3
     cases = {
+        "do not tell ahead from astern": (write_bin(tmp_path / "c.bin", by_relay), BLUEBOAT),
         "only every 1 s": (write_tlog(tmp_path / "a.tlog", sparse), BLUEBOAT),
         "no RCOU message": (write_bin(tmp_path / "b.bin", drive.heard, ["RCOU"]), BLUEBOAT),
         "steers by two propellers": (drive.bin, {"driver": "mavlink"}),

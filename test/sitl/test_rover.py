@@ -272,7 +272,7 @@ def test_a_vessel_that_signs_gets_a_remedy_that_works(trial, tmp_path):
 @pytest.mark.parametrize("frame", ["SKID_STEER", "RUDDER"])
 def test_the_mixers_without_sway_give_the_autopilots_outputs(trial, frame, steer_type):
     given = REMEDIED | getattr(rig, frame) | {"PILOT_STEER_TYPE": steer_type, "MOT_SLEWRATE": 0}
-    rover = trial.boot(given, hull=lambda *_: (np.zeros(3), np.zeros(3)))
+    rover = trial.boot(given, hull=at_rest)
     rover.arm_in_manual()
     layout = HULLS["blueboat"].thrusters
     if frame == "RUDDER":
@@ -280,14 +280,57 @@ def test_the_mixers_without_sway_give_the_autopilots_outputs(trial, frame, steer
     motors = Motors(DEFAULTS | given, MavlinkOptions(thrusters=layout), None)
     worst = 0.0
     for throttle, steering in np.random.default_rng(0).integers(1100, 1900, (40, 2)).tolist():
-        for _ in range(6):
-            rover.station.rc_channels_override_send(1, 1, steering, 0, throttle, *[0] * 5)
-            time.sleep(0.05)
+        hold_sticks(rover, steering, throttle, 0.3)
         first, _, third, _ = rover.drives
         shown = [third, first] if frame == "RUDDER" else [-third, first]
         worst = max(worst, np.abs(motors.drives((throttle, steering), 0.02)[0] - shown).max())
     print(f"\nMEASURED: the drives are within {worst:.4f} of their range")
     assert worst < 0.015
+
+
+def hold_sticks(rover, steering, throttle, seconds):
+    for _ in range(round(seconds / 0.05)):
+        rover.station.rc_channels_override_send(1, 1, steering, 0, throttle, *[0] * 5)
+        time.sleep(0.05)
+
+
+def at_rest(*_):
+    return np.zeros(3), np.zeros(3)
+
+
+def test_a_transmitter_does_nothing_until_the_printed_remedy_is_applied(trial):
+    rover = trial.boot(REMEDIED | {"FS_THR_ENABLE": 0}, receiver=True)
+    rover.arm_in_manual()
+    assert "set RC_OPTIONS to 32" in trial.run("check", trial.scenario()).stdout
+    rover.transmit(3, 1800)
+    time.sleep(2)
+    assert not rover.is_thrusting()
+    rover.set_parameters({"RC_OPTIONS": 32})
+    rig.wait(rover.is_thrusting, 5, "the transmitter's thrust")
+    assert "set RC_OPTIONS" not in trial.run("check", trial.scenario()).stdout
+
+
+def test_full_steering_disarms_a_rover_and_the_drivers_fullest_does_not(trial):
+    given = REMEDIED | rig.SKID_STEER | {"ARMING_RUDDER": 2, "MOT_THST_ASYM": 1}
+    rover = trial.boot(given, hull=at_rest)
+    rover.arm_in_manual()
+    motors = Motors(DEFAULTS | given, MavlinkOptions(thrusters=HULLS["blueboat"].thrusters), None)
+    throttle, steering = motors.pulses(np.array([0.0, 0.0, 1000.0]))
+    hold_sticks(rover, steering, throttle, 6)
+    assert rover.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED
+    assert np.abs(rover.drives).max() > 0.87
+    hold_sticks(rover, 1100, throttle, 5)
+    assert not rover.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED
+
+
+def test_motors_that_a_relay_reverses_show_the_same_pulses_ahead_and_astern(trial):
+    rover = trial.boot(REMEDIED | rig.RUDDER | {"MOT_PWM_TYPE": 3}, hull=at_rest)
+    rover.arm_in_manual()
+    shown = []
+    for throttle in (1500, 1750, 1250):
+        hold_sticks(rover, 1500, throttle, 1.5)
+        shown.append(rover.drives[2])
+    assert shown[0] < shown[1] == shown[2]
 
 
 def test_a_skid_steer_boat_learns_and_reaches_its_goal(trial):
