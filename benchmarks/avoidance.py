@@ -26,8 +26,8 @@ from scipy.spatial.distance import pdist
 
 from carleman_rl_ros.fleet import Scenario, learn_fleet, load_fleet_gain, read_scenario
 from carleman_rl_ros.fleet.codes import HALTS, RunStatus
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.learning import save_gain
+from carleman_rl_ros.simulation.mission import SimulatedMission
 
 SIZES = range(4, 13)
 FLEET = {"simulation": NOISE | {"thrust_limit": 20}, "mission": {"period": 0.1}}
@@ -45,7 +45,7 @@ def sail(scenario: Scenario, folder: Path, shore: Any) -> dict[str, Any]:
     while not coordinator.mission.over:
         mission.step()
         places.append([vessel.state[:2] for vessel in mission.vessels])
-        tripped |= any(pilot.cause in HALTS for pilot in mission.pilots)
+        tripped |= any(supervisor.cause in HALTS for supervisor in mission.supervisors)
         planned |= coordinator.navigator.dispatch.governor is not None
     return {
         "arrived": coordinator.mission.status is RunStatus.DONE,

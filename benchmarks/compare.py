@@ -17,13 +17,13 @@ from matplotlib.figure import Figure
 from peers import linear as regulators
 
 from carleman_rl_ros.files.shipped import config_file
-from carleman_rl_ros.fleet.gains.boat_gain import Rows
-from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
-from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning
-from carleman_rl_ros.fleet.simulation.scoring import score
+from carleman_rl_ros.gnc.control.boat_gain import Rows
+from carleman_rl_ros.gnc.control.fleet_gain import rows_of
 from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.problems import read_problem
+from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.simulation.learning import FleetLearning
+from carleman_rl_ros.simulation.scoring import score
 from carleman_rl_ros.studies.scenarios import changed_scenario
 
 Row = dict[str, Any]

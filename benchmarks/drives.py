@@ -25,11 +25,11 @@ from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet import Scenario, SimulatedFleet, read_scenario
-from carleman_rl_ros.fleet.gains.fleet_gain import model_of
-from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
+from carleman_rl_ros.gnc.control.fleet_gain import model_of
+from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.nodes.emulation.lockstep import RoverMission
+from carleman_rl_ros.simulation.learning import FleetLearning
+from carleman_rl_ros.simulation.mission import SimulatedMission
 
 sys.path.append(str(DATA.parent))
 from logs import joystick

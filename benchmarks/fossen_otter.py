@@ -24,7 +24,7 @@ from python_vehicle_simulator.vehicles.otter import otter
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet import Phase, read_scenario
-from carleman_rl_ros.fleet.gains.fleet_gain import model_of
+from carleman_rl_ros.gnc.control.fleet_gain import model_of
 from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
 
 GOAL, HELD = (12.0, -9.0), 60.0  # m east and north, and s
@@ -71,10 +71,10 @@ def measure(current: float, seed: int) -> dict[str, Any]:
     ship, phases, held = Otter(current, seed), [], []
     with ExitStack() as stack:
         voyage = Voyage(stack, scenario, ship, None)
-        coordinator, pilot = voyage.mission.coordinator, voyage.mission.pilots[0]
+        coordinator, supervisor = voyage.mission.coordinator, voyage.mission.supervisors[0]
         while not coordinator.mission.over:
             voyage.step()
-            phases.append(pilot.phase)
+            phases.append(supervisor.phase)
         for _ in range(round(HELD / scenario.mission.period)):
             voyage.step()
             held.append(ship.off)

@@ -13,14 +13,14 @@ import casadi
 import numpy as np
 
 from carleman_rl_ros.carleman.terms import COSINE, SINE, STATE
-from carleman_rl_ros.fleet.gains.fleet_gain import group_of
-from carleman_rl_ros.fleet.models.fleet_model import FleetModel
-from carleman_rl_ros.fleet.simulation.learning import learn_fleet
-from carleman_rl_ros.fleet.synthesis.sampling import roll_out_starts
+from carleman_rl_ros.gnc.control.fleet_gain import group_of
 from carleman_rl_ros.learning.plants.runge_kutta import STAGES
 from carleman_rl_ros.learning.refinement.families import SameTerms
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
+from carleman_rl_ros.simulation.learning import learn_fleet
 from carleman_rl_ros.studies.scenarios import changed_scenario
+from carleman_rl_ros.synthesis.sampling import roll_out_starts
+from carleman_rl_ros.vessel.fleet_model import FleetModel
 
 STEP, STEPS, STARTS = 0.4, 40, 256
 

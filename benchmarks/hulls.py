@@ -16,12 +16,12 @@ from peers.linear import heading_aware_lqr
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import LearningError
-from carleman_rl_ros.fleet.gains.fleet_gain import model_of
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
-from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning, learn_fleet
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
-from carleman_rl_ros.fleet.simulation.scoring import score
+from carleman_rl_ros.gnc.control.fleet_gain import model_of
+from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.simulation.learning import FleetLearning, learn_fleet
+from carleman_rl_ros.simulation.mission import SimulatedMission
+from carleman_rl_ros.simulation.scoring import score
 from carleman_rl_ros.studies.scenarios import changed_document, changed_scenario
 
 _DRAWN, _DRAWN_STARTS = 30, 24

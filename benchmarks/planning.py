@@ -22,12 +22,12 @@ from scenes import LEAST, scene
 
 from carleman_rl_ros.carleman.gain_file import gain_to_json
 from carleman_rl_ros.fleet import error_state, learn_fleet, read_scenario
-from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
-from carleman_rl_ros.fleet.guidance.aim import Aim
-from carleman_rl_ros.fleet.guidance.own_tracks import Pilotage
-from carleman_rl_ros.fleet.guidance.planner import Situation, plan
-from carleman_rl_ros.fleet.shore.release import check_rows
 from carleman_rl_ros.fleet.worker import Worker
+from carleman_rl_ros.gnc.control.fleet_gain import rows_of
+from carleman_rl_ros.gnc.guidance.aim import Aim
+from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
+from carleman_rl_ros.gnc.guidance.planner import Situation, plan
+from carleman_rl_ros.shore.release import check_rows
 
 COUNT = 50
 FLEET = {

@@ -18,9 +18,9 @@ import numpy as np
 from peers.line_of_sight import tuned
 
 from carleman_rl_ros.files.yaml_file import read_yaml
-from carleman_rl_ros.fleet import Scenario, SimulatedFleet, read_scenario
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning
-from carleman_rl_ros.fleet.simulation.scoring import Steering, score_following, steering_by
+from carleman_rl_ros.fleet import Controller, Scenario, SimulatedFleet, read_scenario
+from carleman_rl_ros.simulation.learning import FleetLearning
+from carleman_rl_ros.simulation.scoring import Steps, score_following
 
 OTTER = read_yaml(DATA / "hulls" / "otter.yaml")
 SETS = {
@@ -31,7 +31,7 @@ LIGHT = read_yaml(DATA / "hulls" / "blueboat_light.yaml")
 BLUEBOATS = {"blueboat": "blueboat", "the lighter model": LIGHT["simulation"]["hull"]}
 
 
-def judged(scenario: Scenario, name: str, steer: Steering) -> dict[str, Any]:
+def judged(scenario: Scenario, name: str, steer: Steps) -> dict[str, Any]:
     starts, best, velocity = SETS[name]
     costs, ends = score_following(scenario, steer, starts, velocity)
     ratios = costs / best
@@ -45,8 +45,8 @@ def otter(seed: int) -> list[dict[str, Any]]:
     for law, refine in (("Policy iteration", False), ("Refined", True)):
         gain = FleetLearning(scenario.with_learner(refine=refine)).learn(data)
         row = {"Law": law, "Seed": seed, "Data (s)": round(data[0].recording.duration)}
-        for name, (starts, *_) in SETS.items():
-            row |= judged(scenario, name, steering_by(scenario, gain, len(starts)))
+        for name in SETS:
+            row |= judged(scenario, name, Controller(scenario, gain))
         rows.append(row)
     return rows
 
@@ -61,7 +61,7 @@ def blueboat(hull: str, seed: int) -> dict[str, Any]:
     simulation = LIGHT["simulation"] | {"hull": BLUEBOATS[hull]}
     scenario = read_scenario(LIGHT | {"simulation": simulation, "seed": seed})
     data, starts = SimulatedFleet(scenario).explore_round(), SETS["Fixed"][0]
-    steer = steering_by(scenario, FleetLearning(scenario).learn(data), len(starts))
+    steer = Controller(scenario, FleetLearning(scenario).learn(data))
     ends = score_following(scenario, steer, starts, duration=90.0)[1]
     seconds = round(data[0].recording.duration)
     return {"Hull": hull, "Seed": seed, "Data (s)": seconds, "Ends (m)": float(ends.max())}

@@ -15,8 +15,8 @@ from peers.linear import heading_aware_lqr
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.fleet.simulation.learning import learn_fleet
-from carleman_rl_ros.fleet.simulation.scoring import score
+from carleman_rl_ros.simulation.learning import learn_fleet
+from carleman_rl_ros.simulation.scoring import score
 from carleman_rl_ros.studies.scenarios import changed_scenario
 
 

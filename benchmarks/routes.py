@@ -21,8 +21,8 @@ import numpy as np
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet import read_scenario
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.nodes.emulation.lockstep import RoverMission
+from carleman_rl_ros.simulation.mission import SimulatedMission
 
 _SETTING_OUT = 30.0  # s
 # The file with the hull and the water, the metres between two boats abreast, and their speed.
@@ -69,13 +69,15 @@ def measured(case: str, mission: SimulatedMission, hulls: list[Any]) -> dict[str
     navigator, errors, planned = mission.coordinator.navigator, [], np.nan
     while not mission.coordinator.mission.over:
         mission.step()
-        if navigator.book.history and all(pilot.guidance.ordered for pilot in mission.pilots):
-            pairs = zip(hulls, mission.pilots, strict=True)
+        if navigator.book.history and all(
+            supervisor.guidance.ordered for supervisor in mission.supervisors
+        ):
+            pairs = zip(hulls, mission.supervisors, strict=True)
             errors.append(
                 [np.hypot(*(hull.slow[:2] - of.guidance.target[:2])) for hull, of in pairs]
             )
             planned = navigator.plan.duration if np.isnan(planned) and navigator.plan else planned
-    off = np.array(errors[1:] or [[np.nan]])  # at the first, a pilot still has its old target
+    off = np.array(errors[1:] or [[np.nan]])  # at the first, a supervisor still has its old target
     under_way = off[round(_SETTING_OUT / mission.scenario.mission.period) :]
     return {
         "Case": case,

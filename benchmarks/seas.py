@@ -18,8 +18,8 @@ import numpy as np
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet import Scenario, learn_fleet, read_scenario
 from carleman_rl_ros.fleet.codes import RunStatus
-from carleman_rl_ros.fleet.gains.fleet_gain import model_of
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
+from carleman_rl_ros.gnc.control.fleet_gain import model_of
+from carleman_rl_ros.simulation.mission import SimulatedMission
 
 PLACE = {"name": "boat", "start": [0, 0, 0], "target": [8, 4, 1.0]}
 BOATS = {

@@ -30,12 +30,12 @@ from scipy import signal
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.codes import Phase
-from carleman_rl_ros.fleet.gains.fleet_gain import group_of, model_of
-from carleman_rl_ros.fleet.hull import HullKind
-from carleman_rl_ros.fleet.models.figures import OWN_MASS
 from carleman_rl_ros.fleet.scenario import Scenario, read_scenario
-from carleman_rl_ros.fleet.states import error_state
+from carleman_rl_ros.gnc.control.fleet_gain import group_of, model_of
 from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
+from carleman_rl_ros.vessel.figures import OWN_MASS
+from carleman_rl_ros.vessel.hull import HullKind
+from carleman_rl_ros.vessel.states import error_state
 
 LIMITS = {"drillship": [6, 6, 5], "gunnerus": [1e5, 6e4, 6e5]}
 TARGETS = {"drillship": [2, 3, 2.0], "gunnerus": [10, 20, 2.0]}
@@ -66,10 +66,10 @@ def learn(case: Case, seed: int) -> tuple[Gain | None, dict[str, Any]]:
     scenario = scenario_of(case, TARGETS[case.kind], seed)
     with ExitStack() as stack:
         voyage = Voyage(stack, scenario, ship, None)
-        coordinator, pilot = voyage.mission.coordinator, voyage.mission.pilots[0]
+        coordinator, supervisor = voyage.mission.coordinator, voyage.mission.supervisors[0]
         while not coordinator.mission.over:
             voyage.step()
-            explored += scenario.mission.period * (pilot.phase is Phase.EXPLORE)
+            explored += scenario.mission.period * (supervisor.phase is Phase.EXPLORE)
     print(*(f"  {event.time:.0f} s: {event.text}" for event in coordinator.events.latest), sep="\n")
     figures = {"Explored, s": round(explored), "Mission": coordinator.mission.status.value}
     print(f"  {coordinator.mission.message}", flush=True)

@@ -29,12 +29,12 @@ def explore(world: dict[str, Any], signs: tuple[int, ...], seed: int) -> tuple[C
     """What ended the exploration, if anything, and when."""
     settings = {"simulation": world, "learner": {"input_matrix": "unknown"}, "seed": seed}
     fleet = SimulatedFleet(changed_scenario(boats=1, **settings))
-    vessel, pilot = fleet.vessels[0], fleet.pilots[0]
+    vessel, supervisor = fleet.vessels[0], fleet.supervisors[0]
     apply = vessel.apply
     vessel.apply = lambda now, thrust: np.multiply(signs, apply(now, np.multiply(signs, thrust)))
-    while fleet.time < 38 and pilot.cause is Cause.NONE:
+    while fleet.time < 38 and supervisor.cause is Cause.NONE:
         fleet.tick()
-    return pilot.cause, fleet.time
+    return supervisor.cause, fleet.time
 
 
 def row(hull: str, water: str) -> dict[str, Any]:

@@ -12,12 +12,12 @@ import time
 
 import numpy as np
 
-from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
-from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
-from carleman_rl_ros.fleet.simulation.learning import learn_fleet
-from carleman_rl_ros.fleet.simulation.scoring import score
-from carleman_rl_ros.fleet.synthesis.learner import GroupLearner
+from carleman_rl_ros.fleet.boat_group import crossing, pattern_of
+from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.simulation.learning import learn_fleet
+from carleman_rl_ros.simulation.scoring import score
 from carleman_rl_ros.studies.scenarios import changed_scenario
+from carleman_rl_ros.synthesis.learner import GroupLearner
 
 VARIANTS = [
     ("all", "central", {}),

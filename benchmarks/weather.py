@@ -24,13 +24,13 @@ from carleman_rl_ros.drivers.registry import driver_and_options, make_driver
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet.codes import RunStatus
-from carleman_rl_ros.fleet.gains.fleet_gain import model_of
 from carleman_rl_ros.fleet.scenario import Scenario, read_scenario
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
-from carleman_rl_ros.fleet.states import THETA, error_state
+from carleman_rl_ros.gnc.control.fleet_gain import model_of
 from carleman_rl_ros.nodes.emulation.graph import Graph
 from carleman_rl_ros.nodes.emulation.ros_vessel import EmulatedRos
 from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
+from carleman_rl_ros.simulation.mission import SimulatedMission
+from carleman_rl_ros.vessel.states import THETA, error_state
 
 MOST, HELD = 0.3, 300.0
 _DELIVERY = 0.002  # s of wall time for one way's messages

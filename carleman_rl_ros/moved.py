@@ -1,4 +1,4 @@
-"""Keeps the released paths of modules, and the released names in them, working.
+"""Keeps the released paths of modules, and the released names in them, working, with a warning.
 
 Importing this installs the table. colcon empties the top __init__.py, so each sub-package does it.
 """
@@ -6,10 +6,12 @@ Importing this installs the table. colcon empties the top __init__.py, so each s
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
@@ -35,30 +37,50 @@ MOVED = {
     "cli.reproduce": "cli.offline.reproduce",
     "cli.start": "cli.live.start",
     "cli.stop": "cli.live.stop",
-    "fleet.batches": "fleet.models.batches",
-    "fleet.boat_fit": "fleet.models.fitting.boat_fit",
-    "fleet.boat_gain": "fleet.gains.boat_gain",
-    "fleet.boat_model": "fleet.models.boat_model",
-    "fleet.body_frame": "fleet.synthesis.trigonometric_family",
-    "fleet.disturbance": "fleet.estimation.disturbance",
-    "fleet.exploration": "fleet.onboard.exploration",
-    "fleet.fleet_gain": "fleet.gains.fleet_gain",
-    "fleet.fleet_model": "fleet.models.fleet_model",
-    "fleet.group": "fleet.models.boat_group",
+    "fleet.allocation": "vessel.allocation",
+    "fleet.batches": "identification.batches",
+    "fleet.boat_fit": "identification.boat_fit",
+    "fleet.boat_gain": "gnc.control.boat_gain",
+    "fleet.boat_model": "vessel.boat_model",
+    "fleet.body_frame": "synthesis.trigonometric_family",
+    "fleet.disturbance": "gnc.navigation.disturbance",
+    "fleet.doubts": "fleet.plausibility",
+    "fleet.estimation.restraint": "gnc.navigation.anti_windup",
+    "fleet.exploration": "onboard.exploration",
+    "fleet.fleet_gain": "gnc.control.fleet_gain gnc.control.transfer",
+    "fleet.gains.fleet_gain": "gnc.control.fleet_gain gnc.control.transfer",
+    "fleet.fleet_model": "vessel.fleet_model",
+    "fleet.group": "fleet.boat_group",
+    "fleet.hull": "vessel.hull",
     "fleet.keys": "fleet.schema",
-    "fleet.learner": "fleet.synthesis.learner fleet.synthesis.progress",
-    "fleet.links": "fleet.onboard.links",
-    "fleet.offline": "fleet.simulation.fleet fleet.simulation.learning",
-    "fleet.pilot": "fleet.onboard.pilot fleet.codes",
-    "fleet.policy": "fleet.synthesis.policy",
-    "fleet.refining": "fleet.synthesis.refining",
-    "fleet.safety": "fleet.onboard.guards",
-    "fleet.sampling": "fleet.synthesis.sampling",
-    "fleet.scoring": "fleet.simulation.scoring",
-    "fleet.simulator": "fleet.simulation.vessel",
-    "fleet.station_keeping": "fleet.gains.station_keeping",
-    "fleet.thinning": "fleet.synthesis.thinning",
-    "fleet.trial": "fleet.synthesis.gain_check",
+    "fleet.learner": "synthesis.learner synthesis.progress",
+    "fleet.links": "onboard.links",
+    "fleet.models.batches": "identification.batches",
+    "fleet.models.boat_group": "fleet.boat_group",
+    "fleet.models.sailing_sample": "identification.sailing_sample",
+    "fleet.offline": "simulation.fleet simulation.learning",
+    "fleet.onboard.clearance": "onboard.arming",
+    "fleet.onboard.control": "onboard.control gnc.control.fully_actuated",
+    "fleet.onboard.helmsman": "gnc.control.underactuated",
+    "fleet.onboard.pilot": "onboard.supervisor",
+    "fleet.pilot": "onboard.supervisor fleet.codes",
+    "fleet.policy": "synthesis.policy",
+    "fleet.propulsion": "vessel.propulsion",
+    "fleet.refining": "synthesis.refining",
+    "fleet.safety": "onboard.guards",
+    "fleet.sampling": "synthesis.sampling",
+    "fleet.scoring": "simulation.scoring",
+    "fleet.simulator": "simulation.vessel",
+    "fleet.states": "vessel.states",
+    "fleet.station_keeping": "gnc.control.station_keeping",
+    "fleet.synthesis.body_frame.kinds": "synthesis.body_frame.kinds fleet.boat_group",
+    "fleet.synthesis.body_frame.voyages": "synthesis.body_frame.rollouts",
+    "fleet.synthesis.flown_loop": "synthesis.closed_loop",
+    "fleet.synthesis.suiting": "synthesis.automatic_weights",
+    "fleet.synthesis.thinning": "synthesis.sparsification",
+    "fleet.synthesis.underactuated.voyages": "synthesis.underactuated.rollouts",
+    "fleet.thinning": "synthesis.sparsification",
+    "fleet.trial": "synthesis.gain_check",
     "learning.closed_loop": "learning.plants.closed_loop",
     "learning.descent": "learning.refinement.descent",
     "learning.dynamics": "learning.plants.dynamics",
@@ -107,13 +129,13 @@ MOVED = {
     "nodes.emulator": "nodes.emulation.emulator",
     "nodes.learner": "nodes.learner.node",
     "nodes.learner_parameters": "nodes.learner.live_parameters",
-    "nodes.learner_state": "fleet.synthesis.saved_state fleet.messages",
+    "nodes.learner_state": "synthesis.saved_state fleet.messages",
     "nodes.neutral": "nodes.boat.neutral",
     "nodes.processes": "nodes.startup.processes",
-    "nodes.release": "fleet.shore.release",
+    "nodes.release": "shore.release",
     "nodes.sim_clock": "nodes.coordinator.sim_clock",
     "nodes.starter": "nodes.startup.starter",
-    "nodes.watch": "fleet.shore.watch",
+    "nodes.watch": "shore.watch",
     "nodes.worker": "fleet.worker",
     "problems.bag_log": "problems.logs.messages.bag_log problems.logs.kinds",
     "problems.channels": "problems.logs.channels",
@@ -132,27 +154,69 @@ MOVED = {
     "results.report": "results.render.report",
     "results.tracks": "results.render.tracks",
 }
+# Each released package, and the one that holds its other modules now.
+MOVED_PACKAGES = {
+    "fleet.estimation": "gnc.navigation",
+    "fleet.gains": "gnc.control",
+    "fleet.guidance": "gnc.guidance",
+    "fleet.models.fitting": "identification",
+    "fleet.models": "vessel",
+    "fleet.onboard": "onboard",
+    "fleet.shore": "shore",
+    "fleet.simulation": "simulation",
+    "fleet.synthesis": "synthesis",
+}
 RENAMED = {
     "Chronicle": "GraphSummary",
+    "Clearance": "Arming",
+    "DOUBTFUL_MASS": "UNSURE_MASS",
+    "FlownLoop": "ClosedLoop",
     "Group": "BoatGroup",
+    "Helmsman": "UnderactuatedController",
     "Journal": "RunWriter",
+    "Pilot": "Supervisor",
     "Record": "RunRecord",
+    "Restraint": "AntiWindup",
     "Source": "EvaluationSource",
     "Task": "DesignTask",
     "Trial": "Prediction",
     "Verdict": "Condition",
+    "Voyages": "Rollouts",
+    "doubts": "mass_errors",
+    "doubts_about": "warnings_about",
+    "suited": "with_automatic_settings",
+    "thinned": "sparsified",
+    "thins": "is_sparsified",
     "try_out": "predict",
     "verdict_of": "condition_of",
+    "warn_of_doubts": "print_warnings",
 }
 
 
 def released_names(module: str) -> Callable[[str], Any]:
     """The `__getattr__` of a package that has taken the path of a released module."""
-    return lambda name: getattr(*_home(module, name))
+
+    def find(name: str) -> Any:
+        home, renamed = _home(module, name)
+        _warn(f"{module}.{name}", f"{home.__name__}.{renamed}")
+        return getattr(home, renamed)
+
+    return find
+
+
+def _warn(old: str, new: str) -> None:
+    warnings.warn(f"{old} has moved to {new}.", DeprecationWarning, stacklevel=3)
 
 
 def _successors(module: str) -> list[str]:
-    return [_PREFIX + path for path in MOVED[module.removeprefix(_PREFIX)].split()]
+    """None for a path that has not moved."""
+    path = module.removeprefix(_PREFIX)
+    if path in MOVED:
+        return [_PREFIX + new for new in MOVED[path].split()]
+    for old, new in MOVED_PACKAGES.items():
+        if f"{path}.".startswith(f"{old}."):
+            return [_PREFIX + new + path.removeprefix(old)]
+    return []
 
 
 def _home(module: str, name: str) -> tuple[ModuleType, str]:
@@ -181,18 +245,23 @@ class _Forwarder(ModuleType):
 
 class _Finder(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) not in MOVED:
+        if not (name.startswith(_PREFIX) and (successors := _successors(name))):
             return None
-        if _successors(name)[0].startswith(f"{name}."):  # a package of that name forwards itself
+        if successors[0].startswith(f"{name}."):  # a package of that name forwards itself
             return None
-        return ModuleSpec(name, self)
+        new = find_spec(successors[0])
+        return new and ModuleSpec(name, self, is_package=bool(new.submodule_search_locations))
 
-    def create_module(self, spec: ModuleSpec) -> ModuleType:
-        return _Forwarder(spec.name)
+    def create_module(self, spec: ModuleSpec) -> ModuleType | None:
+        """The packages that moved held only their modules."""
+        return _Forwarder(spec.name) if spec.submodule_search_locations is None else None
 
     def exec_module(self, module: ModuleType) -> None:
         """A module that only moved is the same object under both paths."""
+        if not isinstance(module, _Forwarder):
+            return
         first, *others = _successors(module.__name__)
+        _warn(module.__name__, " and ".join([first, *others]))
         if not others and set(RENAMED.values()).isdisjoint(dir(import_module(first))):
             sys.modules[module.__name__] = import_module(first)
 

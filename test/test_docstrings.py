@@ -6,13 +6,14 @@ import pytest
 
 from carleman_rl_ros import learning
 from carleman_rl_ros.drivers.base import Driver, DriverContext
-from carleman_rl_ros.fleet import Order
-from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
+from carleman_rl_ros.fleet import Controller, Order
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
-from carleman_rl_ros.fleet.simulation.scoring import score
+from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
+from carleman_rl_ros.simulation.scoring import score
 
 PUBLIC = [getattr(learning, name) for name in learning.__all__ if not name.endswith("Error")]
 PUBLIC += [
+    Controller,
     Order,
     Scenario,
     load_scenario,

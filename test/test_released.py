@@ -13,18 +13,19 @@ import numpy as np
 import pytest
 
 from carleman_rl_ros.cli.main import main
-from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
 from carleman_rl_ros.fleet.scenario import load_scenario
-from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
-from carleman_rl_ros.fleet.synthesis.saved_state import LearnerState
+from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.moved import MOVED
 from carleman_rl_ros.results.run_reader import RunRecord
+from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.synthesis.saved_state import LearnerState
 
 RELEASED = Path(__file__).parent / "data" / "released"
 SIGNATURES = json.loads((RELEASED / "names.json").read_text())
 MODULES = json.loads((RELEASED / "modules.json").read_text())
 SCENARIO, RUN = RELEASED / "scenario.yaml", RELEASED / "run"
+pytestmark = pytest.mark.filterwarnings("ignore:.* has moved:DeprecationWarning")
 
 
 def imported(module, name):
@@ -51,6 +52,26 @@ def test_a_released_module_has_all_its_public_names(module):
         pytest.importorskip("rqt_gui_py", reason="rqt is not installed")
     found = import_module(f"carleman_rl_ros.{module}")
     assert [name for name in MODULES[module].split() if not hasattr(found, name)] == []
+
+
+@pytest.mark.parametrize("module", json.loads((RELEASED / "moved_modules.json").read_text()))
+def test_a_module_that_has_left_the_fleets_package_keeps_its_path(module):
+    assert import_module(f"carleman_rl_ros.{module}")
+
+
+def test_an_old_path_warns_at_the_importers_line_and_names_the_new_one():
+    program = "from carleman_rl_ros.fleet.onboard.pilot import Pilot; print(Pilot.__name__)"
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert run.stdout == "Supervisor\n"
+    assert run.stderr.startswith(
+        "<string>:1: DeprecationWarning: carleman_rl_ros.fleet.onboard.pilot has moved to "
+        "carleman_rl_ros.onboard.supervisor."
+    )
+
+
+def test_a_path_that_never_was_is_still_not_found():
+    with pytest.raises(ModuleNotFoundError, match=r"fleet\.shore\.lighthouse"):
+        import_module("carleman_rl_ros.fleet.shore.lighthouse")
 
 
 @pytest.mark.slow

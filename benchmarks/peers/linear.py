@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg import solve_continuous_are
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
-from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.models.fleet_model import FleetModel
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import turned
 from carleman_rl_ros.learning.plants.model import linearise
+from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.fleet_model import FleetModel
+from carleman_rl_ros.vessel.states import turned
 
 Policy = Callable[[Array], Array]  # error states to inputs, as rows
 

@@ -17,8 +17,8 @@ from transforms3d.euler import euler2quat
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.drivers.registry import make_driver
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.nodes.emulation.graph import Graph
+from carleman_rl_ros.simulation.mission import SimulatedMission
 
 OPTIONS = {"namespace": "/ship", "axes": "ned", "wrench_axes": "ned"}
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.codes import RunStatus
-from carleman_rl_ros.fleet.doubts import doubts_about
+from carleman_rl_ros.fleet.plausibility import warnings_about
 from carleman_rl_ros.fleet.scenario import Scenario
 
 
@@ -30,9 +30,9 @@ def add_run_options(parser: argparse.ArgumentParser, default: str = "four tugboa
     parser.add_argument("--gain", metavar="FILE", help="sail by a saved gain, without learning")
 
 
-def warn_of_doubts(scenario: Scenario) -> None:
-    for doubt in doubts_about(scenario):
-        print(f"Warning: {doubt}", flush=True)
+def print_warnings(scenario: Scenario) -> None:
+    for warning in warnings_about(scenario):
+        print(f"Warning: {warning}", flush=True)
 
 
 def report_run(summary: dict[str, Any], folder: Path) -> int:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import Measurement, VesselFacts
+from carleman_rl_ros.vessel.states import Measurement, VesselFacts
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Driver(ABC):
     Example:
         >>> import numpy as np
         >>> from carleman_rl_ros.drivers.base import Driver
-        >>> from carleman_rl_ros.fleet.states import Measurement, VesselFacts
+        >>> from carleman_rl_ros.vessel.states import Measurement, VesselFacts
         >>> class Moored(Driver):
         ...     facts = VesselFacts(thrust_limit=np.array([20.0, 20.0, 10.0]))
         ...

@@ -52,14 +52,14 @@ class VelocityFilter:
         """False for a place that is too far off to belong to the same track."""
         motion = np.array([[1, step, step**2 / 2], [0, 1, step], [0, 0, 1]])
         state = motion @ self._state
-        surprise = place - state[0]
+        innovation = place - state[0]
         jerk = np.array([step**2 / 6, step / 2, 1])
         covariance = motion @ self._covariance @ motion.T
         covariance += self._bandwidth**6 * step * np.outer(jerk, jerk)
         gain = covariance[0] / (covariance[0, 0] + 1 / step)
-        self._state = state + np.outer(gain, surprise)
+        self._state = state + np.outer(gain, innovation)
         self._covariance = covariance - np.outer(gain, covariance[0])
-        return math.hypot(*surprise) <= JUMP + FASTEST * step
+        return math.hypot(*innovation) <= JUMP + FASTEST * step
 
 
 class TurnFilter:

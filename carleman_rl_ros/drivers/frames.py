@@ -15,7 +15,7 @@ from carleman_rl_ros.drivers.streams import BadSample
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.charts.positions import FARTHEST, east_and_north
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import turned
+from carleman_rl_ros.vessel.states import turned
 
 # Each swap is its own inverse.
 NED_TO_ENU = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])

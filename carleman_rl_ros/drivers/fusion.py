@@ -11,7 +11,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.drivers.filters import FASTEST, JUMP, TurnFilter, VelocityFilter, centred
 from carleman_rl_ros.drivers.streams import BadSample
-from carleman_rl_ros.fleet.states import Measurement, turned
+from carleman_rl_ros.vessel.states import Measurement, turned
 
 FASTEST_TURN = 20.0  # rad/s
 _LOST = 1.0  # s without a sample, after which the old ones say nothing of the new

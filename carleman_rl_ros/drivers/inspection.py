@@ -12,7 +12,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, Finding
 from carleman_rl_ros.drivers.streams import LEAST_RATE
 from carleman_rl_ros.fleet.geometry import inside
-from carleman_rl_ros.fleet.states import Measurement, turned
+from carleman_rl_ros.vessel.states import Measurement, turned
 
 _ENOUGH_TRAVEL = 0.5  # m
 _ENOUGH_TURN = 0.3  # rad

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import VesselFacts
+from carleman_rl_ros.vessel.allocation import Allocator
+from carleman_rl_ros.vessel.states import VesselFacts
 
 MODEST_LIMIT = (20.0, 20.0, 10.0)
 MODEST_SHARE = 1 / 3
@@ -35,4 +35,9 @@ def vessel_facts(
 
 def limited(thrust: Array, limit: Array) -> Array:
     """A thrust within the limit. One that is not finite becomes zero."""
-    return np.clip(thrust, -limit, limit) if np.isfinite(thrust).all() else np.zeros(3)
+    return VesselFacts(limit).limited(finite(thrust))
+
+
+def finite(thrust: Array) -> Array:
+    """The thrust, or zero if it is not finite."""
+    return thrust if np.isfinite(thrust).all() else np.zeros(3)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, DriverContext
 from carleman_rl_ros.fleet.codes import Neutral
-from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
-from carleman_rl_ros.fleet.states import Measurement
+from carleman_rl_ros.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.vessel.states import Measurement
 
 
 class SimDriver(Driver):

@@ -12,38 +12,42 @@ import carleman_rl_ros.moved  # noqa: F401
 if TYPE_CHECKING:
     from carleman_rl_ros.fleet.charts.orders import Order, Route
     from carleman_rl_ros.fleet.codes import Cause, Phase
-    from carleman_rl_ros.fleet.gains.fleet_gain import links_of, load_fleet_gain
-    from carleman_rl_ros.fleet.propulsion import Propulsion
     from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
-    from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
-    from carleman_rl_ros.fleet.simulation.learning import learn_fleet
-    from carleman_rl_ros.fleet.simulation.mission import simulate
-    from carleman_rl_ros.fleet.simulation.scoring import score
-    from carleman_rl_ros.fleet.states import Measurement, VesselFacts, error_state
+    from carleman_rl_ros.gnc.control.controller import Controller
+    from carleman_rl_ros.gnc.control.fleet_gain import links_of
+    from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
+    from carleman_rl_ros.simulation.fleet import SimulatedFleet
+    from carleman_rl_ros.simulation.learning import learn_fleet
+    from carleman_rl_ros.simulation.mission import simulate
+    from carleman_rl_ros.simulation.scoring import score
+    from carleman_rl_ros.vessel.propulsion import Propulsion
+    from carleman_rl_ros.vessel.states import Measurement, VesselFacts, error_state
 
 __all__ = [
-    "Cause", "Measurement", "Order", "Phase", "Propulsion", "Route", "Scenario", "SimulatedFleet",
-    "VesselFacts", "error_state", "learn_fleet", "links_of", "load_fleet_gain", "load_scenario",
-    "read_scenario", "score", "simulate",
+    "Cause", "Controller", "Measurement", "Order", "Phase", "Propulsion", "Route", "Scenario",
+    "SimulatedFleet", "VesselFacts", "error_state", "learn_fleet", "links_of", "load_fleet_gain",
+    "load_scenario", "read_scenario", "score", "simulate",
 ]  # fmt: skip
 
 # Loaded when first asked for, so that a boat's node does not wait for the learner's libraries.
 _EXPORTS = {
-    "charts.orders": ("Order", "Route"),
-    "codes": ("Cause", "Phase"),
-    "gains.fleet_gain": ("links_of", "load_fleet_gain"),
-    "propulsion": ("Propulsion",),
-    "scenario": ("Scenario", "load_scenario", "read_scenario"),
+    "fleet.charts.orders": ("Order", "Route"),
+    "fleet.codes": ("Cause", "Phase"),
+    "gnc.control.fleet_gain": ("links_of",),
+    "gnc.control.controller": ("Controller",),
+    "gnc.control.transfer": ("load_fleet_gain",),
+    "vessel.propulsion": ("Propulsion",),
+    "fleet.scenario": ("Scenario", "load_scenario", "read_scenario"),
     "simulation.fleet": ("SimulatedFleet",),
     "simulation.learning": ("learn_fleet",),
     "simulation.mission": ("simulate",),
     "simulation.scoring": ("score",),
-    "states": ("Measurement", "VesselFacts", "error_state"),
+    "vessel.states": ("Measurement", "VesselFacts", "error_state"),
 }
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _EXPORTS.items():
         if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+            return getattr(import_module(f"carleman_rl_ros.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

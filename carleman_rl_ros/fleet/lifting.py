@@ -18,7 +18,7 @@ from carleman_rl_ros.carleman.terms import (
     sine,
     state,
 )
-from carleman_rl_ros.fleet.states import THETA, TRANSLATION, V1, V2, YAW_RATE
+from carleman_rl_ros.vessel.states import THETA, TRANSLATION, V1, V2, YAW_RATE
 
 MOST_TERMS = 5000
 MOST_IN_BODY_FRAME = 32  # boats; that lifting's terms do not grow with the fleet

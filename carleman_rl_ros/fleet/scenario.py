@@ -27,19 +27,19 @@ from carleman_rl_ros.files.settings import (
     suggestion,
 )
 from carleman_rl_ros.files.yaml_file import read_yaml
-from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.fleet.charts.orders import USUAL_SPEED, Order
 from carleman_rl_ros.fleet.charts.positions import datum_in, on_datum
 from carleman_rl_ros.fleet.charts.voyage import one_fence, with_plan
 from carleman_rl_ros.fleet.charts.zones import Chart, Zone
-from carleman_rl_ros.fleet.doubts import doubts_about
 from carleman_rl_ros.fleet.geometry import inside
-from carleman_rl_ros.fleet.hull import Hull
 from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME, MOST_TERMS, count_value_terms
+from carleman_rl_ros.fleet.plausibility import warnings_about
 from carleman_rl_ros.fleet.schema import ADAPTABLE, MOST_BOATS, REPLAY_METHODS, ScenarioKeys
-from carleman_rl_ros.fleet.states import VesselFacts
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.learning.cost import Cost
+from carleman_rl_ros.vessel.allocation import Allocator
+from carleman_rl_ros.vessel.hull import Hull
+from carleman_rl_ros.vessel.states import VesselFacts
 
 
 @dataclass(frozen=True)
@@ -264,7 +264,7 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
         _check_places(scenario)
         _check_orders(scenario)
     except InputError as error:
-        raise InputError(" Also, ".join([str(error), *doubts_about(scenario)])) from None
+        raise InputError(" Also, ".join([str(error), *warnings_about(scenario)])) from None
     _check_learner(scenario)
     return scenario.with_topology(scenario.topology)
 

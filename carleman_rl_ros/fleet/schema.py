@@ -23,8 +23,8 @@ from carleman_rl_ros.files.settings import (
 from carleman_rl_ros.fleet.charts.orders import Order, OrderKind, Route, RouteKind
 from carleman_rl_ros.fleet.charts.positions import DATUM, HEADING, Angle, Position
 from carleman_rl_ros.fleet.charts.zones import Zone, ZoneKind
-from carleman_rl_ros.fleet.hull import Hull, HullKind
 from carleman_rl_ros.fleet.topology import FORMS
+from carleman_rl_ros.vessel.hull import Hull, HullKind
 
 MOST_BOATS = 200
 LONGEST_EXPLORATION = 900.0
@@ -102,6 +102,9 @@ class Boat:
     )
     thrust_weights: tuple[float, ...] | None = setting(
         ListOf(_SIZE, 2), "Replace cost.thrust and cost.moment for this boat.", None
+    )
+    kind: str | None = setting(
+        Text(), "The boat that this one is like, in a saved gain of another, mixed fleet.", None
     )
 
 

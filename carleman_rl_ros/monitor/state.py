@@ -12,8 +12,8 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain_file import gain_from_json
 from carleman_rl_ros.fleet.charts.zones import Zone
-from carleman_rl_ros.fleet.onboard.links import states_in
 from carleman_rl_ros.monitor.progress import Learning, learning_of
+from carleman_rl_ros.onboard.links import states_in
 from carleman_rl_ros.results.render.curves import Step
 from carleman_rl_ros.results.render.gain_blocks import GainBlocks
 

@@ -11,9 +11,9 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import prepare_folder
 from carleman_rl_ros.files.settings import Flag, Number, Text, Unchecked, refuse, setting
 from carleman_rl_ros.files.shipped import config_file, own_or_shipped
-from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
 from carleman_rl_ros.fleet.topology import FORMS
+from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
 from carleman_rl_ros.results.finish import is_running
 from carleman_rl_ros.results.layout import GROWING_TRAJECTORY
 

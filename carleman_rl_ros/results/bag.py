@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
-from carleman_rl_ros.fleet.models.batches import Batch, Collector
-from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.gnc.control.boat_gain import first_final_version
+from carleman_rl_ros.identification.batches import Batch, Collector
+from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.requirements import absent, outdated
 from carleman_rl_ros.results.layout import BAG, EXPERIENCE, SUMMARY
 from carleman_rl_ros.results.run_reader import RunRecord

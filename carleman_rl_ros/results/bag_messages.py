@@ -12,8 +12,8 @@ import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from carleman_rl_ros.files.shipped import PACKAGE, share_folder
-from carleman_rl_ros.fleet.synthesis.learner import Progress
 from carleman_rl_ros.results.run_reader import RunRecord, Track
+from carleman_rl_ros.synthesis.learner import Progress
 
 ODOMETRY, WRENCH = "nav_msgs/msg/Odometry", "geometry_msgs/msg/WrenchStamped"
 EXPERIENCE, LEARNING = f"{PACKAGE}/msg/Experience", f"{PACKAGE}/msg/LearningStatus"

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.states import INPUTS, STATES
 from carleman_rl_ros.results.layout import EXPERIENCE, GROWING_TRAJECTORY, TARGETS
 from carleman_rl_ros.results.line_file import LineFile
 from carleman_rl_ros.results.run_reader import RunRecord
 from carleman_rl_ros.results.thinning import RowKey, choose_rows, grade_rows
+from carleman_rl_ros.vessel.states import INPUTS, STATES
 
 COLUMNS = (
     "time",

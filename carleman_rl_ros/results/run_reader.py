@@ -14,7 +14,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import filled_lines, open_text, read_text
 from carleman_rl_ros.fleet.charts.zones import Chart, Zone
-from carleman_rl_ros.fleet.models.batches import Batch
+from carleman_rl_ros.identification.batches import Batch
 from carleman_rl_ros.results.layout import EXPERIENCE, GROWING_TRAJECTORY, SUMMARY, TRAJECTORY
 from carleman_rl_ros.results.trajectory import Track, Trajectory, read_trajectory
 

@@ -16,8 +16,8 @@ from carleman_rl_ros.carleman.gain_file import save_gain
 from carleman_rl_ros.files.output import write_json
 from carleman_rl_ros.files.shipped import PACKAGE, package_version
 from carleman_rl_ros.fleet.codes import Phase
-from carleman_rl_ros.fleet.models.batches import Batch
 from carleman_rl_ros.fleet.schema import Mission
+from carleman_rl_ros.identification.batches import Batch
 from carleman_rl_ros.results.layout import GAIN, SUMMARY
 from carleman_rl_ros.results.record_files import COLUMNS as COLUMNS
 from carleman_rl_ros.results.record_files import RecordFiles

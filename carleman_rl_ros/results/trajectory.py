@@ -19,9 +19,9 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import filled_lines, open_text
 from carleman_rl_ros.fleet.codes import Phase
-from carleman_rl_ros.fleet.states import INPUTS, STATES
 from carleman_rl_ros.results.layout import TARGETS
 from carleman_rl_ros.results.thinning import RowKey, choose_rows, grade_rows
+from carleman_rl_ros.vessel.states import INPUTS, STATES
 
 _NUMBERS = ("time", *STATES, *INPUTS, "error_m", "error_rad", "gain_version")
 _MOST_ROWS = 500_000  # a longer file is thinned to half of this as it is read

@@ -12,13 +12,13 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
-from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning
-from carleman_rl_ros.fleet.simulation.scoring import score, true_rate
-from carleman_rl_ros.fleet.states import THETA
-from carleman_rl_ros.fleet.synthesis.learner import Progress
 from carleman_rl_ros.learning.outcome import IterationFailed
 from carleman_rl_ros.learning.plants.rollout import roll_out
+from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.simulation.learning import FleetLearning
+from carleman_rl_ros.simulation.scoring import score, true_rate
+from carleman_rl_ros.synthesis.learner import Progress
+from carleman_rl_ros.vessel.states import THETA
 
 STARTS = 16
 _REACH = 10.0  # m on each axis

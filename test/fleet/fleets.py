@@ -6,17 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from carleman_rl_ros.fleet.models.boat_group import BoatGroup
-from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning, learn_fleet
+from carleman_rl_ros.carleman.gain_file import gain_from_json, gain_to_json
+from carleman_rl_ros.files.shipped import config_file
+from carleman_rl_ros.files.yaml_file import read_yaml
+from carleman_rl_ros.fleet import read_scenario
+from carleman_rl_ros.fleet.boat_group import BoatGroup
+from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.simulation.learning import FleetLearning, learn_fleet
 from carleman_rl_ros.studies.scenarios import changed_scenario as scenario
+from carleman_rl_ros.vessel.boat_model import BoatModel
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "tugboat_starts.json").read_text())
 STARTS = np.array([case["error_state"] for case in CASES])
 BEST_KNOWN = np.array([case["best_known"] for case in CASES])
 NOISE = {"position": 0.02, "heading": 0.005, "velocity": 0.02, "yaw_rate": 0.003}
 ROUGH = {"coriolis": True, "quadratic_damping": [3, 0.5, 1], "thruster_lag": 0.2, "delay": 0.1}
+BY_MODEL = {"refine": False, "method": "model", "exploration_time": 1}
 MIXED = [
     {"name": "a", "start": [0, 0, 0], "target": [5, 5, 1.0], "hull": ROUGH, "thrust_limit": 4},
     {"name": "b", "start": [9, 0, 0], "target": [9, 5, -2.0], "hull": "wamv"},
@@ -45,6 +50,48 @@ def default_gain():
 def pair_gain():
     """For `scenario(boats=2)`, without refinement."""
     return learn_fleet(scenario(boats=2, learner={"refine": False}))
+
+
+def blueboats(hull="blueboat", learner=None, **keys):
+    boats = [
+        {"name": "a", "start": [-4, 5, 2.0], "target": [0, 3]},
+        {"name": "b", "start": [-3, -6, -1.0], "target": [0, -3]},
+    ]
+    simulation = {"hull": hull} | keys.pop("simulation", {})
+    mission = {"period": 0.1, "position_tolerance": 0.3}
+    document = {"boats": boats, "learner": BY_MODEL | (learner or {}), "mission": mission}
+    return read_scenario(document | {"simulation": simulation} | keys)
+
+
+@cache
+def blueboats_gain():
+    return gain_from_json(gain_to_json(learn_fleet(blueboats())))
+
+
+def launch_document(**keys):
+    document = read_yaml(config_file("rudder_emulated.yaml")) | {"route": None}
+    document["boats"][0] |= {"driver": "sim", "emulated": False} | keys
+    return document
+
+
+def launch(**keys):
+    return read_scenario(launch_document(**keys)).with_learner(refine_iterations=7)
+
+
+@cache
+def launch_gain():
+    return learn_fleet(launch())
+
+
+def kind_of_boat(kind, **world):
+    """A scenario in a given `world`, and a gain for it."""
+    if kind == "rudder":
+        document = launch_document()
+        document["simulation"] |= world
+        return read_scenario(document), launch_gain()
+    if kind == "two propellers":
+        return blueboats(simulation=world), blueboats_gain()
+    return scenario(boats=2, learner={"refine": False}, simulation=world), pair_gain()
 
 
 def random_starts(count, reach, boats=4, seed=11):

@@ -7,16 +7,16 @@ import numpy as np
 
 from carleman_rl_ros.carleman.gain_file import gain_to_json
 from carleman_rl_ros.fleet import Measurement, VesselFacts, read_scenario
+from carleman_rl_ros.fleet.boat_group import BoatGroup
 from carleman_rl_ros.fleet.codes import Neutral
-from carleman_rl_ros.fleet.gains.fleet_gain import rows_of, stamped
-from carleman_rl_ros.fleet.gains.station_keeping import station_keeping
-from carleman_rl_ros.fleet.hull import Hull
-from carleman_rl_ros.fleet.models.boat_group import BoatGroup
-from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.onboard.boat import OnboardBoat
-from carleman_rl_ros.fleet.shore.coordinator import Coordinator
-from carleman_rl_ros.fleet.shore.events import EventLog
 from carleman_rl_ros.fleet.worker import PromptWorker
+from carleman_rl_ros.gnc.control.fleet_gain import rows_of, stamped
+from carleman_rl_ros.gnc.control.station_keeping import station_keeping
+from carleman_rl_ros.onboard.boat import OnboardBoat
+from carleman_rl_ros.shore.coordinator import Coordinator
+from carleman_rl_ros.shore.events import EventLog
+from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.hull import Hull
 
 LIMIT = np.full(3, 50.0)
 # How hard each gain pulls. The last pushes its boat away, and fails any check.
@@ -128,7 +128,7 @@ class Harbour:
         return [bool(vessel.thrust.any()) for vessel in self.vessels.values()]
 
     def flown(self, boat):
-        rows = self.boats[boat].pilot.gains.rows
+        rows = self.boats[boat].supervisor.gains.rows
         return rows and rows._gain.settings["kind"]
 
     def step(self, seconds):

@@ -9,8 +9,8 @@ import pytest
 from fleet.harbour import Harbour, fleet_of
 
 from carleman_rl_ros.errors import LearningError
-from carleman_rl_ros.fleet.gains import offers
-from carleman_rl_ros.fleet.shore import release
+from carleman_rl_ros.gnc.control import offers
+from carleman_rl_ros.shore import release
 
 SEQUENCES, STEPS = int(os.environ.get("SEQUENCES", 2_000)), 20
 TIMEOUT = fleet_of(1).safety.coordinator_timeout

@@ -11,17 +11,17 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import gain_from_json, gain_to_json
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet import learn_fleet, load_scenario, score
-from carleman_rl_ros.fleet.gains.fleet_gain import assemble, equations_of, rows_of
-from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning
-from carleman_rl_ros.fleet.synthesis.body_frame.law import BodyFrameLaw
-from carleman_rl_ros.fleet.synthesis.body_frame.terms import Push
-from carleman_rl_ros.fleet.synthesis.body_frame.value import Sample
-from carleman_rl_ros.fleet.synthesis.learner import GroupLearner
+from carleman_rl_ros.fleet.boat_group import crossing, pattern_of
+from carleman_rl_ros.gnc.control.fleet_gain import assemble, equations_of, rows_of
 from carleman_rl_ros.learning.iteration.evaluation import Value
 from carleman_rl_ros.learning.iteration.loop import policy_iteration
 from carleman_rl_ros.learning.plants.model import linearise
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
+from carleman_rl_ros.simulation.learning import FleetLearning
+from carleman_rl_ros.synthesis.body_frame.law import BodyFrameLaw
+from carleman_rl_ros.synthesis.body_frame.terms import Push
+from carleman_rl_ros.synthesis.body_frame.value import Sample
+from carleman_rl_ros.synthesis.learner import GroupLearner
 
 HULLS = Path(__file__).parents[1] / "data" / "hulls"
 PLAIN = {"refine": False}

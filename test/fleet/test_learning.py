@@ -17,16 +17,17 @@ from graph.fleet_harness import write_scenario
 
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.gains.fleet_gain import group_of, load_fleet_gain
-from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
-from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning, learn_fleet
-from carleman_rl_ros.fleet.simulation.scoring import score
-from carleman_rl_ros.fleet.synthesis import refining
-from carleman_rl_ros.fleet.synthesis.gain_check import require_settling
-from carleman_rl_ros.fleet.synthesis.learner import GroupLearner
+from carleman_rl_ros.fleet.boat_group import crossing, pattern_of
+from carleman_rl_ros.gnc.control.fleet_gain import group_of
+from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
 from carleman_rl_ros.learning import load_gain, save_gain
 from carleman_rl_ros.learning.outcome import IterationFailed
+from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.simulation.learning import FleetLearning, learn_fleet
+from carleman_rl_ros.simulation.scoring import score
+from carleman_rl_ros.synthesis import refining
+from carleman_rl_ros.synthesis.gain_check import require_settling
+from carleman_rl_ros.synthesis.learner import GroupLearner
 
 PLAIN = {"refine": False}
 REPLAY = PLAIN | {"method": "off_policy"}
@@ -158,8 +159,8 @@ def test_on_policy_boats_change_gain_between_rounds():
     fleet = SimulatedFleet(scenario(boats=2, learner=PLAIN | {"method": "on_policy"}))
     learning = FleetLearning(fleet.scenario)
     data = learning.explore(fleet)
-    assert [pilot.gains.version for pilot in fleet.pilots] == [3, 3]
-    assert fleet.pilots[0].gains.rows.needs
+    assert [supervisor.gains.version for supervisor in fleet.supervisors] == [3, 3]
+    assert fleet.supervisors[0].gains.rows.needs
     assert len(data[0].rounds) == 4
     gain = learning.learn(data)
     assert account(gain)["method"] == "on_policy"
@@ -229,12 +230,10 @@ def test_a_tight_formation_with_no_links_still_improves_on_its_first_gain():
     assert last.mean() < 0.85 * first.mean()
 
 
-def test_a_saved_gain_is_the_same_gain_and_fits_only_its_own_fleet(tmp_path):
+def test_a_saved_gain_is_the_same_gain_and_keeps_to_the_topology(tmp_path):
     path, x = tmp_path / "gain.json", random_starts(9, 30, boats=2)
     save_gain(pair_gain(), path)
     np.testing.assert_array_equal(load_gain(path)(x), pair_gain()(x))
     assert load_fleet_gain(path, scenario(boats=2)).states[6] == "boat2.x"
-    with pytest.raises(InputError, match="another fleet"):
-        load_fleet_gain(path, scenario(boats=3))
     with pytest.raises(InputError, match="topology forbids"):
         load_fleet_gain(path, scenario(boats=2, topology="none"))

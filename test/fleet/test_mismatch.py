@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from fleet.fleets import NOISE, explored, scenario
 
-from carleman_rl_ros.fleet.gains.fleet_gain import model_of
-from carleman_rl_ros.fleet.models.batches import Batch, add_sample
-from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.models.fitting.boat_fit import fit_boat
-from carleman_rl_ros.fleet.models.sailing_sample import SailingSample
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
-from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.gnc.control.fleet_gain import model_of
+from carleman_rl_ros.identification.batches import Batch, add_sample
+from carleman_rl_ros.identification.boat_fit import fit_boat
+from carleman_rl_ros.identification.sailing_sample import SailingSample
+from carleman_rl_ros.simulation.mission import SimulatedMission
+from carleman_rl_ros.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.vessel.boat_model import BoatModel
 
 BOAT = {"name": "tug", "start": [0, 0, 2], "target": [9, 7, 0]}
 CYBERSHIP = {
@@ -46,7 +46,7 @@ def test_a_payload_is_noticed_and_learned_with_no_new_exploration(seed, time):
     growth = new.inertia / old.inertia
     np.testing.assert_allclose(growth[1:], 1.5, rtol=0.2)  # a tugboat hardly uses surge
     assert run.experience()[0].recording.duration < 39
-    assert run.pilots[0].sample.mismatch < 0.1
+    assert run.supervisors[0].sample.mismatch < 0.1
 
 
 @pytest.mark.slow
@@ -70,7 +70,7 @@ def test_so_is_a_weak_thruster():
 def test_noise_weather_and_lag_cause_no_new_learning(world):
     run = mission(seed=3, **world)
     assert len(flown_models(run)) == 1
-    assert run.pilots[0].sample.mismatch < 0.1
+    assert run.supervisors[0].sample.mismatch < 0.1
 
 
 @pytest.mark.slow

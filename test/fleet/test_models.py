@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from fleet.fleets import MIXED, NOISE, explored, scenario, true_group
 
-from carleman_rl_ros.fleet.hull import HULLS, Hull
-from carleman_rl_ros.fleet.models.boat_group import crossing, pattern_of
-from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.models.fitting.boat_fit import fit_boat
-from carleman_rl_ros.fleet.simulation.scoring import true_rate
-from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
-from carleman_rl_ros.fleet.synthesis.trigonometric_family import BodyFrameGains
+from carleman_rl_ros.fleet.boat_group import crossing, pattern_of
+from carleman_rl_ros.identification.boat_fit import fit_boat
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
+from carleman_rl_ros.simulation.scoring import true_rate
+from carleman_rl_ros.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.synthesis.trigonometric_family import BodyFrameGains
+from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.hull import HULLS, Hull
 
 
 def sail(fleet, thrust, seconds):

@@ -9,9 +9,9 @@ from graph.fleet_harness import QUICK, read_summary, write_scenario
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.fleet import load_scenario, simulate
 from carleman_rl_ros.fleet.codes import EventCode, RunStatus
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
-from carleman_rl_ros.fleet.synthesis.saved_state import LearnerState
 from carleman_rl_ros.learning import save_gain
+from carleman_rl_ros.simulation.mission import SimulatedMission
+from carleman_rl_ros.synthesis.saved_state import LearnerState
 
 ACROSS = [{"name": "east", "start": [-9, 0, 0], "target": [9, 0, 0]}]
 WALLED_OFF = {

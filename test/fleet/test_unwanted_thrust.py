@@ -7,11 +7,11 @@ import pytest
 from fleet.fleets import NOISE, pair_gain, scenario
 
 from carleman_rl_ros.fleet import Phase, SimulatedFleet, learn_fleet
-from carleman_rl_ros.fleet.gains.fleet_gain import group_of
-from carleman_rl_ros.fleet.models.fitting.boat_fit import fit_boat
-from carleman_rl_ros.fleet.onboard.pilot import Orders
-from carleman_rl_ros.fleet.synthesis.gain_check import require_settling
+from carleman_rl_ros.gnc.control.fleet_gain import group_of
+from carleman_rl_ros.identification.boat_fit import fit_boat
 from carleman_rl_ros.learning.outcome import IterationFailed
+from carleman_rl_ros.onboard.supervisor import Orders
+from carleman_rl_ros.synthesis.gain_check import require_settling
 
 NEAR = [
     {"name": "boat1", "start": [9, 10, 0], "target": [10, 10, 0]},
@@ -55,31 +55,31 @@ def reverse(fleet, signs):
 
 
 def until_stopped(fleet, seconds):
-    while fleet.time < seconds and fleet.pilots[0].phase is not Phase.SAFE_STOP:
+    while fleet.time < seconds and fleet.supervisors[0].phase is not Phase.SAFE_STOP:
         fleet.tick()
-    return fleet.pilots[0].health
+    return fleet.supervisors[0].health
 
 
 def test_a_neighbour_does_not_follow_a_boat_that_is_driven_by_hand():
     fleet = sailing()
-    fleet.pilots[0].orders = Orders(not_yet="taken over")
+    fleet.supervisors[0].orders = Orders(not_yet="taken over")
     assert run(fleet, 20, held=[30, 10, 0, 0, 0, 0], boat=1).max() < 0.01
-    assert "boat1 must not be followed" in fleet.pilots[1].health
+    assert "boat1 must not be followed" in fleet.supervisors[1].health
 
 
 def test_a_boat_that_was_held_off_does_not_run_away_after_a_stop_and_a_start():
     fleet = sailing(simulation={"thrust_limit": 50})
     run(fleet, 150, held=[9, 10, 0, 0, 0, 0])
-    fleet.pilots[0].orders = Orders(stop="stopped")
+    fleet.supervisors[0].orders = Orders(stop="stopped")
     run(fleet, 2, held=[10, 10, 0, 0, 0, 0])
-    fleet.pilots[0].orders = Orders()
+    fleet.supervisors[0].orders = Orders()
     assert run(fleet, 20).max() < 0.1
 
 
 def test_a_boat_that_was_held_off_does_not_run_away_when_it_is_let_go():
     fleet = sailing(simulation={"thrust_limit": 50})
     run(fleet, 150, held=[9, 10, 0, 0, 0, 0])
-    assert np.abs(fleet.pilots[0].last_thrust).max() < 15
+    assert np.abs(fleet.supervisors[0].last_thrust).max() < 15
     distances = run(fleet, 50)
     assert (distances.max() < 1.3, distances[-1] < 0.05) == (True, True)
 
@@ -103,7 +103,7 @@ def test_a_reversed_axis_is_named_and_left_without_thrust_within_seconds(hull, s
     assert any(axis in until_stopped(fleet, 20) for axis in named)
     assert abs(fleet.vessels[0].state[2] - 3.0) < 2
     run(fleet, 1)
-    assert not fleet.pilots[0].last_thrust.any()
+    assert not fleet.supervisors[0].last_thrust.any()
 
 
 def test_a_reversed_axis_is_found_under_a_saved_gain_too():
@@ -132,9 +132,9 @@ def test_a_boat_that_is_carried_far_beyond_its_radius_stops_and_names_the_axis()
 def test_a_clock_that_is_set_back_splits_the_data_and_leaves_the_model_right(back):
     fleet = SimulatedFleet(scenario(boats=1))
     run(fleet, 20)
-    pilot = fleet.pilots[0]
-    sense = pilot.sense
-    pilot.sense = lambda now, seen: sense(now - back, replace(seen, time=seen.time - back))
+    supervisor = fleet.supervisors[0]
+    sense = supervisor.sense
+    supervisor.sense = lambda now, seen: sense(now - back, replace(seen, time=seen.time - back))
     (data,) = fleet.explore_round()
     assert [round(part.duration) for part in data.runs()] == [20, 18]
     assert (np.diff(data.recording.input_times) > 0).all()

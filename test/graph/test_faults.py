@@ -7,7 +7,7 @@ from fleet.fleets import pair_gain
 from graph.fleet_harness import QUICK, LiveFleet, write_scenario
 
 from carleman_rl_ros.carleman.gain_file import gain_to_json
-from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
+from carleman_rl_ros.gnc.control.fleet_gain import rows_of
 from carleman_rl_ros.learning import save_gain
 from carleman_rl_ros.msg import BoatGain
 from carleman_rl_ros.nodes import topics

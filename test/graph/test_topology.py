@@ -5,7 +5,7 @@ import itertools
 import pytest
 from graph.fleet_harness import QUICK, LiveFleet, read_summary, write_scenario
 
-from carleman_rl_ros.fleet.gains.fleet_gain import links_of, model_of
+from carleman_rl_ros.gnc.control.fleet_gain import links_of, model_of
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.run_options import RunOptions

@@ -11,7 +11,7 @@ from guidance.voyages import SQUARE, Voyage, box, gain_file, tugs
 from carleman_rl_ros.fleet import Route, SimulatedFleet, load_fleet_gain, load_scenario
 from carleman_rl_ros.fleet.charts.zones import Chart, Zone
 from carleman_rl_ros.fleet.codes import EventCode, OrderCode, OrderState, RunStatus
-from carleman_rl_ros.fleet.guidance.formation import pose_of
+from carleman_rl_ros.gnc.guidance.formation import pose_of
 
 DATA = Path(__file__).parents[1] / "data"
 APART = {"min_distance": 4}
@@ -26,10 +26,10 @@ def square_at(x, y, heading):
 @pytest.mark.parametrize("safety", [{}, BUOY], ids=["open water", "past a buoy"])
 def test_a_goal_moves_and_turns_the_formation_over_the_same_links(safety):
     voyage = Voyage(tugs(safety=safety)).formed_up()
-    links = [pilot.gains.needs() for pilot in voyage.pilots]
+    links = [supervisor.gains.needs() for supervisor in voyage.supervisors]
     assert voyage.carry_out(goal=(45, 5, 2.5))[0] is OrderCode.ARRIVED
     assert voyage.is_at(square_at(45, 5, 2.5))
-    assert [pilot.gains.needs() for pilot in voyage.pilots] == links
+    assert [supervisor.gains.needs() for supervisor in voyage.supervisors] == links
     assert (voyage.halts, voyage.coordinator.release.active) == (set(), 1)
     if safety:
         assert voyage.least_apart > 4

@@ -11,9 +11,9 @@ from carleman_rl_ros.fleet import Route
 from carleman_rl_ros.fleet.charts.orders import SHAPES
 from carleman_rl_ros.fleet.codes import Cause, OrderCode, OrderState
 from carleman_rl_ros.fleet.messages import Reference
-from carleman_rl_ros.fleet.shore.coordinator import Coordinator
-from carleman_rl_ros.fleet.shore.dispatch import HORIZON
 from carleman_rl_ros.fleet.worker import PromptWorker
+from carleman_rl_ros.shore.coordinator import Coordinator
+from carleman_rl_ros.shore.dispatch import HORIZON
 
 APART = {"min_distance": 4}
 COLUMN = [[0, 0, 0], [-10, 0, 0]]
@@ -35,7 +35,7 @@ def test_an_order_never_starts_a_stopped_fleet_and_is_sailed_after_the_start():
     voyage.call(voyage.coordinator.stop)
     second = voyage.wait(0.2).give(goal=(0, 0))
     for _ in range(150):
-        assert not any(pilot.last_thrust.any() for pilot in voyage.wait(0.1).pilots)
+        assert not any(supervisor.last_thrust.any() for supervisor in voyage.wait(0.1).supervisors)
     assert first[0][0] is OrderCode.REPLACED
     assert voyage.navigator.progress(voyage.task)[0] is OrderState.WAITING
     assert "fleet/start" in voyage.navigator.waits_for

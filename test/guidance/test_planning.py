@@ -13,21 +13,21 @@ from guidance.voyages import SQUARE, box, gain_file, tugs
 from carleman_rl_ros.carleman.gain_file import gain_from_json, gain_to_json
 from carleman_rl_ros.fleet import Order, Route, learn_fleet, links_of, load_fleet_gain
 from carleman_rl_ros.fleet.charts.zones import Chart, Zone
-from carleman_rl_ros.fleet.gains.boat_gain import Rows
-from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
-from carleman_rl_ros.fleet.gains.turning import as_shared
 from carleman_rl_ros.fleet.geometry import gap, gaps, stopping_track
-from carleman_rl_ros.fleet.guidance.aim import Aim, resolved
-from carleman_rl_ros.fleet.guidance.clearing.water import AIM, Water
-from carleman_rl_ros.fleet.guidance.course import Course
-from carleman_rl_ros.fleet.guidance.own_tracks import Pilotage
-from carleman_rl_ros.fleet.guidance.planner import Situation, plan
-from carleman_rl_ros.fleet.hull import HULLS
-from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.onboard.control import feedforward
-from carleman_rl_ros.fleet.onboard.guards import stopping_distance
-from carleman_rl_ros.fleet.states import turned
+from carleman_rl_ros.gnc.control.boat_gain import Rows
+from carleman_rl_ros.gnc.control.fleet_gain import rows_of
+from carleman_rl_ros.gnc.control.fully_actuated import feedforward
+from carleman_rl_ros.gnc.control.turning import as_shared
+from carleman_rl_ros.gnc.guidance.aim import Aim, resolved
+from carleman_rl_ros.gnc.guidance.clearing.water import AIM, Water
+from carleman_rl_ros.gnc.guidance.course import Course
+from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
+from carleman_rl_ros.gnc.guidance.planner import Situation, plan
 from carleman_rl_ros.learning import save_gain
+from carleman_rl_ros.onboard.guards import stopping_distance
+from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.hull import HULLS
+from carleman_rl_ros.vessel.states import turned
 
 LIMIT, TUG = np.full(3, 20.0), BoatModel.of_hull(HULLS["tugboat"])
 

@@ -11,8 +11,8 @@ from scipy.spatial.distance import pdist
 
 from carleman_rl_ros.fleet import Order, learn_fleet, load_fleet_gain, read_scenario
 from carleman_rl_ros.fleet.codes import HALTS
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.learning import save_gain
+from carleman_rl_ros.simulation.mission import SimulatedMission
 
 SQUARE = [[5, 5, 0], [5, -5, 0], [-5, -5, 0], [-5, 5, 0]]
 _FOLDER = tempfile.TemporaryDirectory()
@@ -59,8 +59,8 @@ class Voyage(SimulatedMission):
     def step(self):
         super().step()
         self.states.append([vessel.slow.copy() for vessel in self.vessels])
-        self.references.append([pilot.guidance.target for pilot in self.pilots])
-        self.halts |= {pilot.cause for pilot in self.pilots} & set(HALTS)
+        self.references.append([supervisor.guidance.target for supervisor in self.supervisors])
+        self.halts |= {supervisor.cause for supervisor in self.supervisors} & set(HALTS)
 
     def wait(self, seconds):
         for _ in range(round(seconds / self.scenario.mission.period)):

@@ -9,10 +9,10 @@ from logs.writers import BagWriter, DataFlashWriter, tlog_entry
 from carleman_rl_ros.drivers.mavlink.link import Link
 from carleman_rl_ros.drivers.mavlink.options import endpoint_of
 from carleman_rl_ros.drivers.registry import driver_and_options
-from carleman_rl_ros.fleet.allocation import Allocator
-from carleman_rl_ros.fleet.states import turned
 from carleman_rl_ros.nodes.emulation.rover import EmulatedRover
 from carleman_rl_ros.nodes.emulation.vessel import STEP, EmulatedVessel
+from carleman_rl_ros.vessel.allocation import Allocator
+from carleman_rl_ros.vessel.states import turned
 
 
 def sticks(seed, seconds=120, reach=(0.6, 0.5, 0.5), astern=0.5):

@@ -17,8 +17,8 @@ from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.drivers.drives.reader import read_drives
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet import Phase, read_scenario, simulate
-from carleman_rl_ros.fleet.gains.fleet_gain import model_of
-from carleman_rl_ros.fleet.models.fitting.boat_fit import fit_boat
+from carleman_rl_ros.gnc.control.fleet_gain import model_of
+from carleman_rl_ros.identification.boat_fit import fit_boat
 from carleman_rl_ros.nodes.emulation.lockstep import RoverMission
 
 NOISE = {"position": 0.02, "heading": 0.005, "velocity": 0.02, "yaw_rate": 0.003}

@@ -5,7 +5,7 @@ import pytest
 
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet import read_scenario
-from carleman_rl_ros.fleet.doubts import doubts_about
+from carleman_rl_ros.fleet.plausibility import warnings_about
 from carleman_rl_ros.problems import read_problem
 
 TIMES = np.arange(200) / 10
@@ -93,4 +93,4 @@ def test_degrees_that_nothing_states_are_refused(tmp_path):
 )
 def test_only_a_pose_in_other_units_is_doubted(start, target, doubted):
     boats = [{"name": "a", "start": start, "target": target}]
-    assert bool(doubts_about(read_scenario({"boats": boats}))) == doubted
+    assert bool(warnings_about(read_scenario({"boats": boats}))) == doubted

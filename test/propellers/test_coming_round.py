@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from carleman_rl_ros.fleet.guidance.coming_round import with_opening_turns
+from carleman_rl_ros.gnc.guidance.coming_round import with_opening_turns
 
 ABREAST = np.linspace([0, 20j], [60, 60 + 20j], 201)
 

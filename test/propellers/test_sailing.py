@@ -2,18 +2,17 @@
 
 import json
 import math
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+from fleet.fleets import blueboats, blueboats_gain, launch, launch_gain
 from guidance.voyages import Voyage, box
 
-from carleman_rl_ros.carleman.gain_file import gain_from_json, gain_to_json
-from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet import (
     Cause,
+    Controller,
     Phase,
     Route,
     SimulatedFleet,
@@ -23,34 +22,17 @@ from carleman_rl_ros.fleet import (
     simulate,
 )
 from carleman_rl_ros.fleet.codes import OrderCode
-from carleman_rl_ros.fleet.gains.fleet_gain import model_of
-from carleman_rl_ros.fleet.gains.steering import station_radius
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning
-from carleman_rl_ros.fleet.simulation.scoring import score_following, steering_by
+from carleman_rl_ros.gnc.control.fleet_gain import model_of
+from carleman_rl_ros.gnc.control.steering import station_radius
+from carleman_rl_ros.simulation.learning import FleetLearning
+from carleman_rl_ros.simulation.scoring import score_following
 
 HULLS = Path(__file__).parents[1] / "data" / "hulls"
-QUICK = {"refine": False, "method": "model", "exploration_time": 1}
 
 
 def starts_of(name):
     cases = json.loads((HULLS / name).read_text())
     return [np.array([case[key] for case in cases]) for key in ("error_state", "best_known")]
-
-
-def pair(hull="blueboat", learner=None, **keys):
-    boats = [
-        {"name": "a", "start": [-4, 5, 2.0], "target": [0, 3]},
-        {"name": "b", "start": [-3, -6, -1.0], "target": [0, -3]},
-    ]
-    simulation = {"hull": hull} | keys.pop("simulation", {})
-    mission = {"period": 0.1, "position_tolerance": 0.3}
-    document = {"boats": boats, "learner": QUICK | (learner or {}), "mission": mission}
-    return read_scenario(document | {"simulation": simulation} | keys)
-
-
-@cache
-def pair_gain():
-    return gain_from_json(gain_to_json(learn_fleet(pair())))
 
 
 def test_the_otter_learns_a_near_optimal_gain_from_90_s_of_noisy_data():
@@ -63,7 +45,7 @@ def test_the_otter_learns_a_near_optimal_gain_from_90_s_of_noisy_data():
     gain = FleetLearning(scenario).learn(data)
     for name, speed in (("otter_starts.json", 0.0), ("otter_moving_starts.json", 1.0)):
         starts, best = starts_of(name)
-        steer = steering_by(scenario, gain, len(starts))
+        steer = Controller(scenario, gain)
         costs, ends = score_following(scenario, steer, starts, (speed, 0.0))
         assert np.median(costs / best) < 1.06
         assert ends.max() < 0.3
@@ -77,26 +59,26 @@ def test_a_hull_with_hardly_any_drag_learns_and_settles():
 
 def test_in_still_water_they_rest_and_in_a_current_they_point_into_it():
     noise = {"position": 0.02, "heading": 0.005, "velocity": 0.02, "yaw_rate": 0.003}
-    still = Voyage(pair(simulation={"noise": noise}), pair_gain()).wait(90)
+    still = Voyage(blueboats(simulation={"noise": noise}), blueboats_gain()).wait(90)
     assert np.ptp(np.array(still.states)[-400:, :, :3], axis=0).max() < 0.1
-    assert {pilot.phase for pilot in still.pilots} == {Phase.ON_STATION}
-    flowing = Voyage(pair(simulation={"current": [0.2, -0.2]}), pair_gain()).wait(90)
+    assert {supervisor.phase for supervisor in still.supervisors} == {Phase.ON_STATION}
+    flowing = Voyage(blueboats(simulation={"current": [0.2, -0.2]}), blueboats_gain()).wait(90)
     assert flowing.poses[:, :2] == pytest.approx(flowing.scenario.targets[:, :2], abs=0.05)
     assert np.exp(1j * flowing.poses[:, 2]) == pytest.approx(np.exp(0.75j * math.pi), abs=0.05)
 
 
 def test_links_carry_positions_and_a_silent_one_leaves_a_law_that_needs_none():
-    scenario = pair()
-    assert links_of(scenario, pair_gain()) == {"a": {"b": ["x", "y"]}, "b": {"a": ["x", "y"]}}
+    scenario = blueboats()
+    assert links_of(scenario, blueboats_gain()) == {"a": {"b": ["x", "y"]}, "b": {"a": ["x", "y"]}}
     fleet = SimulatedFleet(scenario)
     fleet.cut.add((1, 0))
-    assert fleet.sail(pair_gain())
-    assert [pilot.fallback for pilot in fleet.pilots] == [True, False]
+    assert fleet.sail(blueboats_gain())
+    assert [supervisor.fallback for supervisor in fleet.supervisors] == [True, False]
 
 
 def test_they_follow_orders_bow_first_and_keep_clear():
     safety = {"min_distance": 2, "obstacles": [{"centre": [-10, 2], "radius": 2}]}
-    voyage = Voyage(pair(safety=safety), pair_gain()).formed_up()
+    voyage = Voyage(blueboats(safety=safety), blueboats_gain()).formed_up()
     began = len(voyage.states)
     assert voyage.carry_out(goal=(-20, 0, math.pi))[0] is OrderCode.ARRIVED
     route = Route(waypoints=((-20, 20), (0, 20)), speed=0.6)
@@ -111,20 +93,20 @@ def test_they_follow_orders_bow_first_and_keep_clear():
 
 
 def test_a_boat_that_is_carried_at_the_fence_brakes_and_holds_inside():
-    scenario = pair(
+    scenario = blueboats(
         safety={"geofence": box(-12, -12, 5, 12), "after_stop": "hold"},
         simulation={"current": [0, 0.15]},
     )
-    voyage = Voyage(scenario, pair_gain()).formed_up()
+    voyage = Voyage(scenario, blueboats_gain()).formed_up()
     voyage.vessels[0].slow[2:4] = 0.0, 2.6
     voyage.wait(60)
-    assert voyage.pilots[0].cause is Cause.GEOFENCE
+    assert voyage.supervisors[0].cause is Cause.GEOFENCE
     assert np.array(voyage.states)[:, 0, 0].max() < 5
     assert voyage.speeds[-50:, 0].max() < 0.05
 
 
 def test_a_gain_for_other_thrusters_is_not_flown():
-    summary = simulate(pair("tugboat"), pair_gain())
+    summary = simulate(blueboats("tugboat"), blueboats_gain())
     assert "a has sway thrust, and the gain was learned without it" in summary["message"]
 
 
@@ -134,7 +116,7 @@ def test_they_mix_with_a_boat_that_has_sway(learner):
         {"name": "otter", "hull": "otter", "start": [-4, 8, 2.0], "target": [0, 5]},
         {"name": "wamv", "hull": "wamv", "start": [-3, -8, -1.0], "target": [0, -5, 1.0]},
     ]
-    scenario = pair(learner=learner, boats=boats, cost={"thrust": 0.002})
+    scenario = blueboats(learner=learner, boats=boats, cost={"thrust": 0.002})
     gain = learn_fleet(scenario)
     heard = [states for senders in links_of(scenario, gain).values() for states in senders.values()]
     assert heard == [["x", "y"]] * learner.get("link_budget", 2)
@@ -142,17 +124,6 @@ def test_they_mix_with_a_boat_that_has_sway(learner):
     assert summary["status"] == "done", summary["message"]
     assert summary["boats"]["wamv"]["final_error_rad"] < 0.05
     assert len(summary["links"]) == len(heard)
-
-
-def launch(**keys):
-    document = read_yaml(config_file("rudder_emulated.yaml")) | {"route": None}
-    document["boats"][0] |= {"driver": "sim", "emulated": False} | keys
-    return read_scenario(document).with_learner(refine_iterations=7)
-
-
-@cache
-def launch_gain():
-    return learn_fleet(launch())
 
 
 def test_a_rudder_boat_that_drifts_off_bow_first_comes_round():

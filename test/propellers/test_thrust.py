@@ -8,9 +8,9 @@ from carleman_rl_ros.drivers.mavlink.options import MavlinkOptions
 from carleman_rl_ros.drivers.mavlink.parameters import DEFAULTS
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet import Propulsion, read_scenario
-from carleman_rl_ros.fleet.allocation import Allocator, Thruster
-from carleman_rl_ros.fleet.hull import HULLS
-from carleman_rl_ros.fleet.onboard.guards import stopping_distance
+from carleman_rl_ros.onboard.guards import stopping_distance
+from carleman_rl_ros.vessel.allocation import Allocator, Thruster
+from carleman_rl_ros.vessel.hull import HULLS
 
 TWO = HULLS["blueboat"].thrusters
 BLUEBOAT = DEFAULTS | {

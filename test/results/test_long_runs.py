@@ -18,7 +18,7 @@ import pytest
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.codes import Phase
-from carleman_rl_ros.fleet.models.batches import Batch
+from carleman_rl_ros.identification.batches import Batch
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.results import run_writer, trajectory
 from carleman_rl_ros.results.finish import finish_run, is_running, write_products

@@ -22,9 +22,9 @@ from logs.joystick import sticks
 from carleman_rl_ros.drivers.mavlink.motors import Motors
 from carleman_rl_ros.drivers.mavlink.options import MavlinkOptions
 from carleman_rl_ros.drivers.mavlink.parameters import DEFAULTS
-from carleman_rl_ros.fleet.allocation import Thruster
-from carleman_rl_ros.fleet.hull import HULLS
 from carleman_rl_ros.nodes.startup.dds_settings import loopback_environment
+from carleman_rl_ros.vessel.allocation import Thruster
+from carleman_rl_ros.vessel.hull import HULLS
 
 mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
 rig = pytest.importorskip("sitl.rig")

@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 from vessels.benches import LAYOUT_H, LAYOUT_T, STERN
 
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.allocation import Allocator, Thruster
+from carleman_rl_ros.vessel.allocation import Allocator, Thruster
 
 SETTLED = 1e9  # a period so long that turning takes no time
 

@@ -12,8 +12,8 @@ from carleman_rl_ros.drivers.frames import HeelAndTrim
 from carleman_rl_ros.drivers.fusion import DopplerFusion
 from carleman_rl_ros.drivers.inspection import inspect
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.simulation.weather import Wander
-from carleman_rl_ros.fleet.states import Measurement, VesselFacts
+from carleman_rl_ros.simulation.weather import Wander
+from carleman_rl_ros.vessel.states import Measurement, VesselFacts
 
 GNSS = {"state": "gnss", "antenna": [-2, 0.5]}
 DOPPLER = GNSS | {"velocity_topic": "vel"}

@@ -23,7 +23,7 @@ def own_driver(tmp_path, monkeypatch):
             import numpy as np
             from carleman_rl_ros.drivers.base import Driver
             from carleman_rl_ros.files.settings import Number, setting
-            from carleman_rl_ros.fleet.states import Measurement, VesselFacts
+            from carleman_rl_ros.vessel.states import Measurement, VesselFacts
 
             @dataclass(frozen=True)
             class PuntOptions:

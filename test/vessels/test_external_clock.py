@@ -10,10 +10,10 @@ from rosgraph_msgs.msg import Clock
 from vessels.benches import RoverBench, scenario_of, vessel
 
 from carleman_rl_ros.fleet.codes import Cause, Phase
-from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.learning import save_gain
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.clock_watch import ClockWatch
+from carleman_rl_ros.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.studies.scenarios import changed_document
 
 SAILING = (Phase.SAIL, Phase.ON_STATION)

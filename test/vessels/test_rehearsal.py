@@ -13,8 +13,8 @@ from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.drivers.inspection import inspect
 from carleman_rl_ros.drivers.registry import make_driver
 from carleman_rl_ros.fleet.codes import Neutral
-from carleman_rl_ros.fleet.states import Measurement, turned
 from carleman_rl_ros.nodes.emulation.graph import Graph
+from carleman_rl_ros.vessel.states import Measurement, turned
 
 pytest.importorskip("pymavlink")
 

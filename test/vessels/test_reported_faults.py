@@ -12,10 +12,10 @@ from vessels.benches import RosBench, scenario_file, scenario_of, vessel
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.drivers.registry import driver_and_options
 from carleman_rl_ros.files.shipped import config_file
-from carleman_rl_ros.fleet.onboard.pilot import Orders, Pilot
 from carleman_rl_ros.fleet.scenario import load_scenario
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.nodes import topics
+from carleman_rl_ros.onboard.supervisor import Orders, Supervisor
 
 
 class HandFedBoat(RosBench):
@@ -89,12 +89,12 @@ def test_simulated_time_with_no_clock_is_said_within_seconds(tmp_path, capsys):
 
 def test_a_heading_that_crosses_pi_makes_no_jump_in_thrust(graph):
     boat = HandFedBoat(graph)
-    pilot, thrusts = Pilot(boat.scenario, 0, boat.driver.facts), []
-    pilot.orders = Orders(explore=False)
+    supervisor, thrusts = Supervisor(boat.scenario, 0, boat.driver.facts), []
+    supervisor.orders = Orders(explore=False)
     for heading in np.linspace(math.pi - 0.1, math.pi + 0.1, 10):
         sample = boat.measure(heading=heading)
-        pilot.sense(sample.time, sample)
-        thrusts.append(pilot.thrust()[2])
+        supervisor.sense(sample.time, sample)
+        thrusts.append(supervisor.thrust()[2])
     assert boat.samples[0].state[2] > 3 > -3 > boat.samples[-1].state[2]
     steps = np.diff(thrusts)
     assert np.all(steps < 0)

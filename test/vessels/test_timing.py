@@ -5,7 +5,7 @@ from carleman_rl_ros.carleman.arrays import wrap
 from carleman_rl_ros.drivers.filters import VelocityFilter
 from carleman_rl_ros.drivers.fusion import Fusion
 from carleman_rl_ros.drivers.streams import NEVER_SHARED, BadSample, Stream, VesselClock
-from carleman_rl_ros.fleet.states import turned
+from carleman_rl_ros.vessel.states import turned
 
 WALL = (-0.005, 0.1)
 TIMES = 1.7e9 + np.arange(0, 30, 0.05)

@@ -5,10 +5,11 @@ import pytest
 from fleet.fleets import NOISE, scenario
 
 from carleman_rl_ros.fleet.codes import Cause
-from carleman_rl_ros.fleet.models.boat_model import BoatModel
-from carleman_rl_ros.fleet.onboard.guards import Guards
-from carleman_rl_ros.fleet.onboard.navigation import Navigation
-from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.onboard.control import Control
+from carleman_rl_ros.onboard.guards import Guards
+from carleman_rl_ros.onboard.navigation import Navigation
+from carleman_rl_ros.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.vessel.boat_model import BoatModel
 
 
 class Drive:
@@ -19,6 +20,7 @@ class Drive:
             boats=1, seed=seed, safety=safety or {}, simulation={"hull": "wamv"} | world
         )
         self.vessel, self.navigation = SimulatedVessel(self.scenario, 0), Navigation()
+        self.control = Control(self.scenario, 0, self.vessel.facts, self.navigation)
         self._model, self._push = BoatModel.of_hull(self.scenario.hull(0)), push
         self._now, self._thrust = 0.0, np.zeros(3)
 
@@ -27,7 +29,7 @@ class Drive:
         rows = []
         for _ in range(round(seconds * 10)):
             self.navigation.update(self._now, self.vessel.read(self._now))
-            self.navigation.estimate(self._model, self._thrust)
+            self.control.estimate(self._model, self._thrust)
             rows.append([self.navigation.raw, self.navigation.motion, self.vessel.slow])
             wanted = self._push * np.sin(np.array([0.11, 0.17, 0.07]) * self._now)
             self._thrust = self.vessel.apply(self._now, wanted)
@@ -39,7 +41,7 @@ class Drive:
 def test_in_calm_water_the_estimate_is_the_measurement_itself(seed):
     drive = Drive(seed, noise=NOISE, wind=[20, -10])
     measured, estimated, _ = drive.run(100).swapaxes(0, 1)
-    assert not drive.navigation.sea
+    assert not drive.control.controller.sea
     np.testing.assert_array_equal(estimated[:, :5], measured[:, :5])
 
 
@@ -48,14 +50,14 @@ def test_it_finds_the_waves_period_and_takes_their_motion_out(seed, period):
     drive = Drive(seed, noise=NOISE, waves={"height": period / 12, "period": period})
     drive.run(100)
     measured, estimated, slow = drive.run(80)[:, :, 3:5].swapaxes(0, 1)
-    assert drive.navigation.sea.translation.period == pytest.approx(0.9 * period, rel=0.2)
+    assert drive.control.controller.sea.translation.period == pytest.approx(0.9 * period, rel=0.2)
     assert np.std(estimated - slow) < 0.45 * np.std(measured - slow)
 
 
 def test_it_notices_that_the_sea_has_gone_down():
     drive = Drive(noise=NOISE, waves={"height": 0.3, "period": 4})
     drive.run(60)
-    assert drive.navigation.sea
+    assert drive.control.controller.sea
     drive.vessel._weather._waves = None
     measured, estimated, _ = drive.run(140)[-1]
     np.testing.assert_array_equal(estimated[:5], measured[:5])
@@ -64,7 +66,7 @@ def test_it_notices_that_the_sea_has_gone_down():
 def test_it_finds_the_steady_force_through_waves():
     drive = Drive(push=0, wind=[30, -20], waves={"height": 0.3, "period": 7})
     heading = drive.run(150)[-1, 2, 2]
-    observer = drive.navigation.estimator.observer
+    observer = drive.control.controller.estimator.observer
     assert abs(heading) < 4
     np.testing.assert_allclose(observer.counter_thrust(0.0)[:2], [-30, 20], atol=5)
 

@@ -11,8 +11,8 @@ from fleet.fleets import NOISE
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet import learn_fleet, read_scenario
 from carleman_rl_ros.fleet.codes import RunStatus
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
-from carleman_rl_ros.fleet.states import turned
+from carleman_rl_ros.simulation.mission import SimulatedMission
+from carleman_rl_ros.vessel.states import turned
 
 SHIP = read_yaml(Path(__file__).parents[1] / "data" / "water" / "ship.yaml")["boats"]
 TUG = {"name": "a", "start": [0, 0, 0], "target": [6, 3, 0.5]}

@@ -11,12 +11,12 @@ from carleman_rl_ros.carleman.gain_file import gain_from_json, gain_to_json
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet import learn_fleet, load_scenario, read_scenario
 from carleman_rl_ros.fleet.codes import RunStatus
-from carleman_rl_ros.fleet.gains.fleet_gain import group_of, model_of
-from carleman_rl_ros.fleet.models.fitting.boat_fit import fit_boat
-from carleman_rl_ros.fleet.models.sea import Sea, Swell
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
-from carleman_rl_ros.fleet.synthesis.flown_loop import FlownLoop
-from carleman_rl_ros.fleet.synthesis.suiting import suited, time_allowed
+from carleman_rl_ros.gnc.control.fleet_gain import group_of, model_of
+from carleman_rl_ros.identification.boat_fit import fit_boat
+from carleman_rl_ros.simulation.mission import SimulatedMission
+from carleman_rl_ros.synthesis.automatic_weights import suited, time_allowed
+from carleman_rl_ros.synthesis.closed_loop import ClosedLoop
+from carleman_rl_ros.vessel.sea import Sea, Swell
 
 CASES = Path(__file__).parents[1] / "data" / "water"
 WAVES = {"height": 0.5, "period": 6, "direction": 1.0}
@@ -66,7 +66,7 @@ def test_in_waves_it_holds_station_with_little_thrust_and_does_not_doubt_its_mod
     gain, thrust, unfiltered, errors = mission.coordinator.release.in_use.gain, [], [], []
     for _ in range(1200):
         mission.step()
-        thrust.append(mission.pilots[0].last_thrust)
+        thrust.append(mission.supervisors[0].last_thrust)
         unfiltered.append(gain(mission.vessels[0].state - [*BOAT["target"], 0, 0, 0]))
         errors.append(np.hypot(*mission.errors()[0, :2]))
     assert np.std(thrust, axis=0)[:2].sum() < 0.5 * np.std(unfiltered, axis=0)[:2].sum()
@@ -79,7 +79,7 @@ def test_the_check_of_a_gain_flies_the_wave_filter():
     gain, calm, tracks = learn_fleet(fleet), true_group(fleet), []
     sea = Sea(*[Swell(1.0, 0.1, 100.0)] * 2)
     for group in (calm, replace(calm, models=[replace(calm.models[0], sea=sea)])):
-        loop = FlownLoop(group, gain, np.ones((6, 2)), np.array([1.0, 2.0]), np.zeros((1, 2)))
+        loop = ClosedLoop(group, gain, np.ones((6, 2)), np.array([1.0, 2.0]), np.zeros((1, 2)))
         while loop.time < 6:
             loop.advance()
         tracks.append(loop.errors[:3, 0])
@@ -102,7 +102,7 @@ def test_a_tolerance_that_the_sensors_cannot_show_is_reported():
     mission = SimulatedMission(alone(simulation={"noise": noise}))
     while mission.time < 42:
         mission.step()
-    assert "position_tolerance is finer than its sensors can show" in mission.pilots[0].health
+    assert "position_tolerance is finer than its sensors can show" in mission.supervisors[0].health
 
 
 def test_the_default_weights_stay_where_they_suit_and_given_ones_always():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from fleet.fleets import scenario
 
-from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
-from carleman_rl_ros.fleet.simulation.weather import Wander, Weather
+from carleman_rl_ros.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.simulation.weather import Wander, Weather
 
 AT_REST = np.zeros(6)
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from carleman_rl_ros.cli.live.emulate import add_vessel_options, read_vessels
-from carleman_rl_ros.cli.options import warn_of_doubts
+from carleman_rl_ros.cli.options import print_warnings
 from carleman_rl_ros.drivers.base import Finding
 from carleman_rl_ros.drivers.inspection import Reading, inspect
 from carleman_rl_ros.drivers.registry import make_driver
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     seconds = _SECONDS.read(arguments.seconds, "--seconds")
     scenario, chosen = read_vessels(arguments)
-    warn_of_doubts(scenario)
+    print_warnings(scenario)
     vessels = [index for index in chosen if scenario.boats[index].driver != "sim"]
     findings = _listen(scenario, vessels, seconds, arguments.namespace) if vessels else {}
     unready = [scenario.names[index] for index in vessels if not all(f.ok for f in findings[index])]

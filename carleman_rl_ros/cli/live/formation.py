@@ -14,8 +14,8 @@ from typing import Any
 
 from carleman_rl_ros.cli.options import add_run_options, report_run
 from carleman_rl_ros.files.settings import read_settings
-from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.gnc.control.boat_gain import first_final_version
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.nodes.runtime import BAD_INPUT, ENDING_SIGNALS
 from carleman_rl_ros.nodes.startup.dds_settings import (

@@ -9,23 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.carleman.gain_file import save_gain
-from carleman_rl_ros.cli.options import warn_of_doubts
+from carleman_rl_ros.cli.options import print_warnings
 from carleman_rl_ros.drivers.registry import check_drivers
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.output import prepare_folder, write_json
-from carleman_rl_ros.fleet.gains.fleet_gain import equations_of, identified_figures, links_of
-from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
-from carleman_rl_ros.fleet.simulation.fleet import SimulatedFleet
-from carleman_rl_ros.fleet.simulation.learning import FleetLearning
-from carleman_rl_ros.fleet.synthesis.learner import Progress
+from carleman_rl_ros.gnc.control.fleet_gain import equations_of, identified_figures, links_of
+from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.results.layout import GAIN, RESULTS, SUMMARY
+from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.simulation.learning import FleetLearning
+from carleman_rl_ros.synthesis.learner import Progress
 
 
 def run(arguments: argparse.Namespace) -> int:
     scenario = load_scenario(arguments.file)
     check_drivers(scenario)
-    warn_of_doubts(scenario)
+    print_warnings(scenario)
     data = _recorded(scenario, arguments)
     folder = prepare_folder(arguments.out, RESULTS, arguments.overwrite)
     history: list[dict[str, Any]] = []

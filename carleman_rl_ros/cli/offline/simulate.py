@@ -12,12 +12,12 @@ from pathlib import Path
 
 from carleman_rl_ros.cli.options import add_run_options, report_run
 from carleman_rl_ros.files.settings import read_settings
-from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission, as_simulated
+from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.results.finish import finish_run
 from carleman_rl_ros.results.layout import LEARNER_STATE, LOGS, RESULTS
 from carleman_rl_ros.results.run_writer import RunWriter
+from carleman_rl_ros.simulation.mission import SimulatedMission, as_simulated
 
 _CHECKPOINT_EVERY = 1.0  # s of wall time
 

@@ -15,10 +15,10 @@ from carleman_rl_ros.drivers.ros.options import RosOptions, vessel_topics
 from carleman_rl_ros.drivers.ros.sensors import sensor_of
 from carleman_rl_ros.drivers.streams import ALWAYS_SHARED, Stream
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.problems.logs.channels import HoldsNone
 from carleman_rl_ros.problems.logs.messages.bag_log import Bag
+from carleman_rl_ros.vessel.allocation import Allocator
 
 _TURNING_STEP = 0.05  # s, at which a thruster's azimuth is followed
 _SAME_PACE = 0.02  # by which the stamps' clock and the recorder's may run apart

@@ -21,16 +21,16 @@ from carleman_rl_ros.drivers.limits import vessel_facts
 from carleman_rl_ros.drivers.mavlink.options import facts_of, full_thrust
 from carleman_rl_ros.drivers.registry import driver_and_options
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.allocation import Allocator
-from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import VesselFacts
+from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.problems.logs.channels import HoldsNone
 from carleman_rl_ros.problems.logs.collection import is_hidden, naming, skipped_note
 from carleman_rl_ros.problems.logs.kinds import Kind, is_bag, kind_of
 from carleman_rl_ros.problems.logs.messages.bag_log import open_bag
 from carleman_rl_ros.problems.logs.progress import Say
+from carleman_rl_ros.vessel.allocation import Allocator
+from carleman_rl_ros.vessel.states import VesselFacts
 
 _OTHER_SYSTEM = "has the system id of none of these boats. Correct their options.system_id."
 _DRIVER_OF = {Kind.DATAFLASH: "mavlink", Kind.TELEMETRY: "mavlink", Kind.BAG: "ros"}

@@ -18,10 +18,10 @@ from carleman_rl_ros.drivers.mavlink.mixers import mixer_of
 from carleman_rl_ros.drivers.mavlink.options import MavlinkOptions
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import read_text
-from carleman_rl_ros.fleet.models.fitting.mismatch import LONGEST_GAP
-from carleman_rl_ros.fleet.states import turned
+from carleman_rl_ros.identification.mismatch import LONGEST_GAP
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.problems.logs.channels import HoldsNone
+from carleman_rl_ros.vessel.states import turned
 
 PARAMETER_SUFFIXES = (".param", ".params", ".parm")
 # As Mission Planner and MAVProxy write a line, and QGroundControl with ids before and a type after.

@@ -10,14 +10,14 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.allocation import AXES
-from carleman_rl_ros.fleet.models.fitting.boat_fit import BoatData
-from carleman_rl_ros.fleet.models.fitting.mismatch import LONGEST_GAP
-from carleman_rl_ros.fleet.states import THETA, VesselFacts
+from carleman_rl_ros.identification.boat_fit import BoatData
+from carleman_rl_ros.identification.mismatch import LONGEST_GAP
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.problems.logs.channels import HoldsNone
 from carleman_rl_ros.problems.logs.progress import Say
 from carleman_rl_ros.problems.logs.reader import extent
+from carleman_rl_ros.vessel.allocation import AXES
+from carleman_rl_ros.vessel.states import THETA, VesselFacts
 
 _BEFORE, _COASTING = 1.0, 5.0  # s around its thrust; later on a boat may be moored or carried
 _IDLE, _UNUSED = 0.02, 0.002  # of the drive's largest thrust, and of the thrust limit

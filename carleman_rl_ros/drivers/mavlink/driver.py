@@ -12,7 +12,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, DriverContext, Finding
 from carleman_rl_ros.drivers.extras import require
 from carleman_rl_ros.drivers.frames import check_datum
-from carleman_rl_ros.drivers.limits import limited
+from carleman_rl_ros.drivers.limits import finite
 from carleman_rl_ros.drivers.mavlink import parameters
 from carleman_rl_ros.drivers.mavlink.helm import AUTOPILOT, ROUND_TRIP, Helm
 from carleman_rl_ros.drivers.mavlink.link import EMULATOR_MARK, Link, dialect
@@ -32,7 +32,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import read_settings
 from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import Measurement
+from carleman_rl_ros.vessel.states import Measurement
 
 _SILENCE = 2.5  # s, after which the vessel counts as lost and is looked for anew
 _NO_ECHO = 1.5  # s without RC_CHANNELS or SERVO_OUTPUT_RAW, in which a takeover would go unseen
@@ -111,7 +111,7 @@ class MavlinkDriver(Driver):
     def apply(self, now: float, thrust: Array) -> Array:
         self._now = now
         cut = self.blocked() or self._is_going_stale(now)
-        thrust = np.zeros(3) if cut else limited(thrust, self.facts.thrust_limit)
+        thrust = np.zeros(3) if cut else finite(thrust)
         applied = self._helm.steer(now, self.facts.limited(thrust))
         # A heartbeat holds off the ground-station failsafe, so it goes only to a vessel that is
         # seen to be under control. `check` never applies, and so cannot wake that failsafe.

@@ -15,7 +15,7 @@ from scipy.linalg import null_space
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.mavlink.options import MavlinkOptions
 from carleman_rl_ros.drivers.mavlink.parameters import MIXERS, Frame, Parameters
-from carleman_rl_ros.fleet.allocation import Allocator
+from carleman_rl_ros.vessel.allocation import Allocator
 
 ZERO = 1e-6
 _TO_BODY = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, -1.0, 0.0]])  # from positions

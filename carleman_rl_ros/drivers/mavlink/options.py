@@ -15,9 +15,9 @@ from carleman_rl_ros.drivers.mavlink.link import read_signing_key
 from carleman_rl_ros.drivers.mavlink.parameters import Frame
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import Flag, ListOf, Number, Section, Text, refuse, setting
-from carleman_rl_ros.fleet.allocation import Allocator, Thruster
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import VesselFacts
+from carleman_rl_ros.vessel.allocation import Allocator, Thruster
+from carleman_rl_ros.vessel.states import VesselFacts
 
 _SYSTEM = Number(1, 255, whole=True)
 

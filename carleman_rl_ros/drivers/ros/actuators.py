@@ -12,7 +12,7 @@ from std_msgs.msg import Float64
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.ros.options import RosOptions, Topics
-from carleman_rl_ros.fleet.allocation import Allocator
+from carleman_rl_ros.vessel.allocation import Allocator
 
 _LAST_WORD = 0.3  # s for which the last zero may wait to be acknowledged
 

@@ -12,7 +12,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, DriverContext, Finding
 from carleman_rl_ros.drivers.frames import MapFrame, check_datum
-from carleman_rl_ros.drivers.limits import limited, vessel_facts
+from carleman_rl_ros.drivers.limits import finite, vessel_facts
 from carleman_rl_ros.drivers.ros.options import (
     EMULATOR_NODE,
     RosOptions,
@@ -23,10 +23,10 @@ from carleman_rl_ros.drivers.ros.sensors import sensor_of
 from carleman_rl_ros.drivers.streams import ALWAYS_SHARED, Stream
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import read_settings, refuse
-from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import Measurement
+from carleman_rl_ros.vessel.allocation import Allocator
+from carleman_rl_ros.vessel.states import Measurement
 
 _GRAPH_PERIOD = 0.25  # s between looks at who is on the vessel's topics
 _UNNAMED = "_NODE_NAME_UNKNOWN_"  # until discovery has caught up
@@ -108,7 +108,7 @@ class RosDriver(Driver):
         return self._sensor.fusion.take()
 
     def apply(self, now: float, thrust: Array) -> Array:
-        thrust = np.zeros(3) if self._blocked else limited(thrust, self.facts.thrust_limit)
+        thrust = np.zeros(3) if self._blocked else finite(thrust)
         return self._actuators.send(
             self.facts.limited(thrust), self.context.scenario.mission.period
         )
@@ -122,7 +122,7 @@ class RosDriver(Driver):
     def warning(self) -> str:
         now = self.context.now()
         remarks = [stream.warning(now) for stream in self._streams]
-        remarks += [self._sensor.warning(), self._remark, self.context.options.doubt()]
+        remarks += [self._sensor.warning(), self._remark, self.context.options.warning()]
         return "; ".join(filter(None, remarks))
 
     def resume(self) -> None:

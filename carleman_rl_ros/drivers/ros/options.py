@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from carleman_rl_ros.files.settings import Choice, ListOf, Number, Section, Text, refuse, setting
-from carleman_rl_ros.fleet.allocation import Thruster
+from carleman_rl_ros.vessel.allocation import Thruster
 
 EMULATOR_NODE = "emulator"
 _WORD = r"[A-Za-z_][A-Za-z0-9_]*"
@@ -124,7 +124,7 @@ class RosOptions:
         """From surge, sway and yaw to the wrench's x, y and z, and back."""
         return (1, -1, -1) if self.wrench_axes == "ned" else (1, 1, 1)
 
-    def doubt(self) -> str:
+    def warning(self) -> str:
         """About settings that are allowed, and likely to be a mistake."""
         reads_ned = self.state == "odometry" and self.axes == "ned"
         if not reads_ned or self.thrusters or self.wrench_axes:

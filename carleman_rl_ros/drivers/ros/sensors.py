@@ -21,7 +21,7 @@ from carleman_rl_ros.drivers.frames import (
 from carleman_rl_ros.drivers.fusion import DopplerFusion, Fusion
 from carleman_rl_ros.drivers.ros.options import RosOptions
 from carleman_rl_ros.drivers.streams import BadSample, Stream
-from carleman_rl_ros.fleet.states import turned
+from carleman_rl_ros.vessel.states import turned
 
 _ROUGH_FIX = 0.15  # m; the velocity that is filtered from worse fixes hides a small boat's mass
 

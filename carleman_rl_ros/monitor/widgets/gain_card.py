@@ -7,7 +7,6 @@ from PyQt5.QtCore import QEvent, QLineF, QPointF, QRectF
 from PyQt5.QtGui import QColor, QHelpEvent, QImage, QPainter
 from PyQt5.QtWidgets import QToolTip
 
-from carleman_rl_ros.fleet.states import INPUTS, STATES
 from carleman_rl_ros.monitor.state import Snapshot
 from carleman_rl_ros.monitor.widgets.theme import (
     LEFT,
@@ -21,6 +20,7 @@ from carleman_rl_ros.monitor.widgets.theme import (
 )
 from carleman_rl_ros.results.render import style
 from carleman_rl_ros.results.render.gain_blocks import KEY, GainBlocks
+from carleman_rl_ros.vessel.states import INPUTS, STATES
 
 _KEY_HEIGHT, _LINE = 34, 12  # pixels
 

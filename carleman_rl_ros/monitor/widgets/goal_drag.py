@@ -9,7 +9,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.charts.orders import Order
-from carleman_rl_ros.fleet.guidance import formation
+from carleman_rl_ros.gnc.guidance import formation
 
 
 @dataclass

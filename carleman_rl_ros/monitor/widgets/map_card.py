@@ -12,7 +12,7 @@ from PyQt5.QtWidgets import QCheckBox
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.charts.orders import Order
-from carleman_rl_ros.fleet.guidance.formation import pose_of
+from carleman_rl_ros.gnc.guidance.formation import pose_of
 from carleman_rl_ros.monitor.state import Boat, Link, Snapshot
 from carleman_rl_ros.monitor.widgets.map_view import MapView
 from carleman_rl_ros.monitor.widgets.theme import (

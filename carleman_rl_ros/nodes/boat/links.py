@@ -10,10 +10,10 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.onboard.links import states_in
 from carleman_rl_ros.msg import Link, LinkRequest, LinkTraffic
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.topics import FleetGraph
+from carleman_rl_ros.onboard.links import states_in
 
 
 @dataclass

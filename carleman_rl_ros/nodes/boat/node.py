@@ -9,7 +9,6 @@ from rosgraph_msgs.msg import Clock
 
 from carleman_rl_ros.drivers.registry import make_driver
 from carleman_rl_ros.fleet.codes import Cause, Neutral
-from carleman_rl_ros.fleet.onboard.boat import OnboardBoat
 from carleman_rl_ros.msg import BoatGain, Experience, FleetCommand, Link, Reference
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.clock_watch import ClockWatch
@@ -19,6 +18,7 @@ from carleman_rl_ros.nodes.conversions import to_message
 from carleman_rl_ros.nodes.parameters import declare_run_options, own_boat
 from carleman_rl_ros.nodes.run_options import Timing
 from carleman_rl_ros.nodes.runtime import NOT_NEUTRAL, run_node, steady_timer
+from carleman_rl_ros.onboard.boat import OnboardBoat
 
 _CLOCK_PATIENCE = 5.0
 _REPORT_PERIOD = 1.0  # s on the wall, by which the coordinator times a boat's silence
@@ -38,7 +38,7 @@ class BoatNode(Node):
         # Lock-step must not depend on when a command arrives.
         explores = False if options.gain else self._timing is Timing.LOCK_STEP or None
         self._boat = OnboardBoat(scenario, boat, self._driver, explores)
-        self._pilot = self._boat.pilot
+        self._supervisor = self._boat.supervisor
         self._links = BoatLinks(graph, scenario.names, boat, self._on_link)
         self._reports = BoatReports(graph, scenario, boat)
         self._to_experience = graph.publisher(topics.EXPERIENCE, boat=name)
@@ -87,7 +87,7 @@ class BoatNode(Node):
         tick, run = topics.nanoseconds(message.clock), self._boat.allegiance.run
         self._ticked_at = time.monotonic()
         if tick == self._tick:  # the clock waits for someone, so say everything again
-            self._links.send(tick, self._pilot.shared_error())
+            self._links.send(tick, self._supervisor.shared_error())
             if self._tick_done:
                 self._reports.publish_status(tick, self._boat.status())
             return
@@ -103,28 +103,28 @@ class BoatNode(Node):
         new_second = tick // 10**9 != self._tick // 10**9
         self._tick, self._tick_done, self._ticked_at = tick, False, time.monotonic()
         self._boat.sense(self._now())
-        self._links.send(tick, self._pilot.shared_error())
+        self._links.send(tick, self._supervisor.shared_error())
         if new_second:
             self._to_traffic.publish(self._links.traffic(tick))
         self._finish_tick()
 
     def _finish_tick(self) -> None:
         """In lock-step this waits for the neighbours' states of the same tick."""
-        pilot = self._pilot
-        waits = self._timing is Timing.LOCK_STEP and pilot.gains.rows
+        supervisor = self._supervisor
+        waits = self._timing is Timing.LOCK_STEP and supervisor.gains.rows
         if self._tick_done or (waits and not self._links.have_sent(waits.needs, self._tick)):
             return
         self._tick_done = True
         self._boat.act(self._now())
-        while pilot.notebook.full:
-            self._to_experience.publish(to_message(Experience, pilot.notebook.full.pop(0)))
-        if pilot.sample.ready:
-            self._to_sample.publish(to_message(Experience, pilot.sample.ready.pop()))
+        while supervisor.notebook.full:
+            self._to_experience.publish(to_message(Experience, supervisor.notebook.full.pop(0)))
+        if supervisor.sample.ready:
+            self._to_sample.publish(to_message(Experience, supervisor.sample.ready.pop()))
         self._reports.publish_period(self._tick, self._boat.status())
 
     def _on_command(self, command: FleetCommand) -> None:
         self._boat.hear_command(command)
-        self._links.want(self._pilot.gains.needs())
+        self._links.want(self._supervisor.gains.needs())
 
     def _on_reference(self, reference: Reference) -> None:
         self._boat.hear_reference(reference, self._now())
@@ -133,7 +133,7 @@ class BoatNode(Node):
 
     def _on_gain(self, message: BoatGain) -> None:
         self._boat.hear_gain(message.version, message.fleet, message.rows)
-        self._links.want(self._pilot.gains.needs())
+        self._links.want(self._supervisor.gains.needs())
 
     def _on_link(self, sender: int, message: Link) -> None:
         self._boat.hear_link(sender, message.mask, message.values)

@@ -10,7 +10,6 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TransformStamped
 
 from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Phase, RunStatus
-from carleman_rl_ros.fleet.shore.coordinator import Coordinator
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.msg import FleetStatus
 from carleman_rl_ros.nodes import topics
@@ -20,6 +19,7 @@ from carleman_rl_ros.nodes.coordinator.markers import Markers, place
 from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
 from carleman_rl_ros.nodes.order_messages import zone_messages
 from carleman_rl_ros.nodes.topics import FleetGraph
+from carleman_rl_ros.shore.coordinator import Coordinator
 
 _EVENTS_SHOWN = 100
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from carleman_rl_ros.fleet.shore.summary import link_entry
 from carleman_rl_ros.msg import LinkTraffic
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.topics import FleetGraph
+from carleman_rl_ros.shore.summary import link_entry
 
 
 class GraphSummary:

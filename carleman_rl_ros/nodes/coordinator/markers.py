@@ -12,7 +12,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from carleman_rl_ros.fleet.codes import ERROR, MAP_FRAME
-from carleman_rl_ros.fleet.shore.coordinator import Coordinator
+from carleman_rl_ros.shore.coordinator import Coordinator
 
 _BY_LEVEL = ((0.2, 0.6, 0.9, 1.0), (1.0, 0.7, 0.1, 1.0), (0.9, 0.2, 0.2, 1.0))
 _GREY, _WHITE, _GREEN = (0.6, 0.6, 0.6, 0.6), (1.0, 1.0, 1.0, 1.0), (0.3, 0.8, 0.4, 0.7)

@@ -11,16 +11,12 @@ from rclpy.node import Node
 
 from carleman_rl_ros.carleman.gain_file import gain_to_json
 from carleman_rl_ros.fleet.codes import Phase, RunStatus
-from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
-from carleman_rl_ros.fleet.gains.fleet_gain import load_fleet_gain, rows_of
 from carleman_rl_ros.fleet.messages import Request, steady_time
-from carleman_rl_ros.fleet.models.batches import Batch
-from carleman_rl_ros.fleet.shore.authority import Answer
-from carleman_rl_ros.fleet.shore.coordinator import Coordinator
-from carleman_rl_ros.fleet.shore.events import EventLog
-from carleman_rl_ros.fleet.shore.summary import run_summary
-from carleman_rl_ros.fleet.synthesis.learner import Progress
 from carleman_rl_ros.fleet.worker import Worker
+from carleman_rl_ros.gnc.control.boat_gain import first_final_version
+from carleman_rl_ros.gnc.control.fleet_gain import rows_of
+from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
+from carleman_rl_ros.identification.batches import Batch
 from carleman_rl_ros.msg import (
     BoatGain,
     BoatStatus,
@@ -44,6 +40,11 @@ from carleman_rl_ros.nodes.runtime import run_node, steady_timer
 from carleman_rl_ros.nodes.topics import FleetGraph
 from carleman_rl_ros.results.finish import finish_run
 from carleman_rl_ros.results.run_writer import RunWriter
+from carleman_rl_ros.shore.authority import Answer
+from carleman_rl_ros.shore.coordinator import Coordinator
+from carleman_rl_ros.shore.events import EventLog
+from carleman_rl_ros.shore.summary import run_summary
+from carleman_rl_ros.synthesis.learner import Progress
 
 
 class CoordinatorNode(Node):

@@ -13,11 +13,11 @@ from rclpy.task import Future
 from carleman_rl_ros.action import Navigate
 from carleman_rl_ros.fleet.charts.orders import Order, Refusal
 from carleman_rl_ros.fleet.codes import NAVIGATE, OrderCode
-from carleman_rl_ros.fleet.shore.authority import Answer
-from carleman_rl_ros.fleet.shore.coordinator import Coordinator
-from carleman_rl_ros.fleet.shore.order_book import Ending, Task
 from carleman_rl_ros.nodes import order_messages, topics
 from carleman_rl_ros.nodes.topics import FleetGraph
+from carleman_rl_ros.shore.authority import Answer
+from carleman_rl_ros.shore.coordinator import Coordinator
+from carleman_rl_ros.shore.order_book import Ending, Task
 
 
 class OrderDesk:

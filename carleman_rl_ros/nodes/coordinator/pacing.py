@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from carleman_rl_ros.fleet.codes import Phase
-from carleman_rl_ros.fleet.shore.coordinator import Coordinator
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.run_options import RunOptions
+from carleman_rl_ros.shore.coordinator import Coordinator
 
 _MOST_TICKS_AHEAD = 3  # of the slowest boat, for a clock that runs faster than real time
 

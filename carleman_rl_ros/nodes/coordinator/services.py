@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from carleman_rl_ros.fleet.shore.authority import Answer
+from carleman_rl_ros.shore.authority import Answer
 
 
 def serve(node: Node, actions: Mapping[str, Callable[[Answer], None]]) -> None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.drivers.registry import driver_and_options, make_driver
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.simulation.mission import SimulatedMission
 from carleman_rl_ros.nodes.emulation.rover import EmulatedRover
 from carleman_rl_ros.nodes.emulation.vessel import STEP
+from carleman_rl_ros.simulation.mission import SimulatedMission
 
 
 class RoverMission(SimulatedMission):

@@ -22,10 +22,10 @@ from transforms3d.quaternions import axangle2quat
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.frames import FRD_TO_FLU, NED_TO_ENU
 from carleman_rl_ros.drivers.ros.options import RosOptions, vessel_topics
-from carleman_rl_ros.fleet.allocation import Allocator
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import Measurement, turned
 from carleman_rl_ros.nodes.emulation.vessel import EmulatedVessel
+from carleman_rl_ros.vessel.allocation import Allocator
+from carleman_rl_ros.vessel.states import Measurement, turned
 
 _QUATERNION_LENGTH = 1.02
 

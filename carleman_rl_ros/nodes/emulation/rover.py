@@ -34,9 +34,9 @@ from carleman_rl_ros.drivers.mavlink.parameters import (
 from carleman_rl_ros.drivers.mavlink.session import Timer
 from carleman_rl_ros.files.settings import refuse
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.states import Measurement, turned
 from carleman_rl_ros.nodes.emulation.radio import Radio
 from carleman_rl_ros.nodes.emulation.vessel import STEP, EmulatedVessel
+from carleman_rl_ros.vessel.states import Measurement, turned
 
 _STATE = ("ATTITUDE", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
 _STREAMS = ("HEARTBEAT", "EKF_STATUS_REPORT", "RC_CHANNELS", "SERVO_OUTPUT_RAW", *_STATE)

@@ -9,8 +9,8 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.frames import EMULATED_DATUM, MapFrame
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.fleet.simulation.vessel import SimulatedVessel
-from carleman_rl_ros.fleet.states import Measurement
+from carleman_rl_ros.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.vessel.states import Measurement
 
 EMULATED_DRIVERS = ("ros", "mavlink")
 STEP = 0.02  # s; an emulated vessel takes its commands at this pace

@@ -12,14 +12,11 @@ from rclpy.node import Node
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import gain_to_json
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.gains.boat_gain import first_final_version
-from carleman_rl_ros.fleet.gains.fleet_gain import rows_of
 from carleman_rl_ros.fleet.messages import Request, steady_time
-from carleman_rl_ros.fleet.models.batches import Batch, Collector, add_sample
-from carleman_rl_ros.fleet.onboard.clearance import Allegiance
-from carleman_rl_ros.fleet.synthesis.learner import GroupLearner, Progress
-from carleman_rl_ros.fleet.synthesis.saved_state import Learned, LearnerState
 from carleman_rl_ros.fleet.worker import Worker
+from carleman_rl_ros.gnc.control.boat_gain import first_final_version
+from carleman_rl_ros.gnc.control.fleet_gain import rows_of
+from carleman_rl_ros.identification.batches import Batch, Collector, add_sample
 from carleman_rl_ros.msg import BoatGain, Experience, FleetCommand, LearningRequest, LearningStatus
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.conversions import from_message, to_message
@@ -27,7 +24,10 @@ from carleman_rl_ros.nodes.learner.live_parameters import LearnerParameters
 from carleman_rl_ros.nodes.parameters import declare_run_options, own_boat
 from carleman_rl_ros.nodes.runtime import run_node, steady_timer
 from carleman_rl_ros.nodes.topics import FleetGraph
+from carleman_rl_ros.onboard.arming import Allegiance
 from carleman_rl_ros.results.layout import LEARNER_STATE
+from carleman_rl_ros.synthesis.learner import GroupLearner, Progress
+from carleman_rl_ros.synthesis.saved_state import Learned, LearnerState
 
 _DATA_PATIENCE = 30.0  # s for a new neighbour's experience, once the fleet sails
 

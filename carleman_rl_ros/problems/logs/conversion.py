@@ -128,14 +128,14 @@ class Conversion:
             )
         largest = np.abs(values).max(initial=0.0)
         if is_angle and not self.unit and self.signal.is_left_open and largest > 1.01 * TURN:
-            doubt = (
+            warning = (
                 f"{name} reaches {largest:.4g}, which in rad is {largest / TURN:.1f} turns. "
                 "If it is in degrees, list it and its rate in log.degrees; else set "
                 f"`unit: rad` in log.columns.{name}."
             )
             if (np.abs(wrap(np.diff(values))) > 1).mean() > 0.05:
-                raise InputError(doubt)
-            note(doubt)
+                raise InputError(warning)
+            note(warning)
 
 
 def turns_over(values: Array, turn: float) -> bool:

@@ -12,13 +12,13 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.states import INPUTS, STATES
 from carleman_rl_ros.results.render import style
 from carleman_rl_ros.results.render.curves import Curves, Step
 from carleman_rl_ros.results.render.drawing import styled_figure
 from carleman_rl_ros.results.render.gain_blocks import GainBlocks
 from carleman_rl_ros.results.render.tracks import draw_signal
 from carleman_rl_ros.results.run_reader import RunRecord, Track
+from carleman_rl_ros.vessel.states import INPUTS, STATES
 
 _THRUST = ("Surge force (N)", "Sway force (N)", "Yaw moment (N m)")
 _MOST_DETAILED, _MOST_NAMED = 4, 40  # boats whose states are named, and boats that are

@@ -12,9 +12,9 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.lifting import lifted_translation
-from carleman_rl_ros.fleet.states import state_names
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.results.render import style
+from carleman_rl_ros.vessel.states import state_names
 
 DECADES = 3  # from the largest coefficient to the palest shade
 _PALEST, _DARKEST = "#cfe3f5", "#083a6b"

@@ -20,7 +20,7 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import write_text
-from carleman_rl_ros.fleet.gains.fleet_gain import equations_of, identified_figures
+from carleman_rl_ros.gnc.control.fleet_gain import equations_of, identified_figures
 from carleman_rl_ros.results.layout import GAIN
 from carleman_rl_ros.results.render import charts, style
 from carleman_rl_ros.results.render.curves import is_figure

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.states import turned
+from carleman_rl_ros.vessel.states import turned
 
 INK, MUTED, RULE, WATER, PAPER = "#1c2b39", "#62748a", "#d5e0ea", "#eef5fa", "#ffffff"
 GOOD, CAUTION, BAD, ACCENT, LINK = "#1a7f4b", "#b26a00", "#c62f2f", "#1769aa", "#7b93ab"

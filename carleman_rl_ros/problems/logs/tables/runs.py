@@ -31,13 +31,13 @@ def seconds_in(times: Array, unit: str | None, note: Say) -> float:
         )
     if step >= _SLOW:
         likely = "ms" if step <= 1e3 else "us" if step <= 1e6 else "ns"
-        doubt = (
+        warning = (
             f"states no unit of time, and in seconds its samples are {step:.6g} s apart. Set "
             f"log.time_unit: {likely} if that should be {step * SECONDS_IN[likely]:.3g} s, else s."
         )
         if step > _UNHEARD_OF:
-            raise InputError(doubt)
-        note(f"The log {doubt}")
+            raise InputError(warning)
+        note(f"The log {warning}")
     return 1.0
 
 

@@ -1,1 +1,0 @@
-"""What a learner believes of a boat, and the data that it has of it."""

@@ -1,1 +1,0 @@
-"""What runs on one boat: navigation, guidance, control and guards."""

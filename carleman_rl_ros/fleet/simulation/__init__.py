@@ -1,1 +1,0 @@
-"""The true hulls and their sensors, and a whole fleet in one process."""

@@ -1,0 +1,3 @@
+"""Guidance, navigation and control."""
+
+import carleman_rl_ros.moved  # noqa: F401

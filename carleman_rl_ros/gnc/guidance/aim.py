@@ -1,0 +1,120 @@
+"""What an order asks of each boat, and whether the chart allows it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.files.settings import suggestion
+from carleman_rl_ros.fleet.charts.orders import LONGEST_WAY, Order, Refusal
+from carleman_rl_ros.fleet.charts.zones import Chart
+from carleman_rl_ros.fleet.codes import OrderCode
+from carleman_rl_ros.fleet.geometry import points_of
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.gnc.guidance import formation
+from carleman_rl_ros.gnc.guidance.handling import allowance
+from carleman_rl_ros.gnc.guidance.routes import Legs
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """Where the boats are to end, and the `legs` by which the formation goes there, if any.
+
+    `layout` outlasts a cancelled order. With `others_stay`, a boat that is at its target must not
+    be moved to make way. `zones` came with an order, and hold beside the scenario's.
+    """
+
+    targets: Array
+    layout: Array
+    legs: Legs | None = None
+    others_stay: bool = False
+    zones: Chart = Chart()
+
+    @classmethod
+    def of(cls, targets: Array) -> Aim:
+        return cls(targets, formation.layout_of(targets))
+
+
+def resolved(scenario: Scenario, order: Order, before: Aim, poses: Array, zones: Chart) -> Aim:
+    """The aim that follows `before`, for boats that could come to rest at `poses`.
+
+    Raises Refusal where no boat could be on station.
+    """
+    targets = poses if before.legs else before.targets
+    aim, present = Aim(targets, before.layout, zones=zones), formation.pose_of(poses)
+    if order.boat and order.goal:
+        if order.boat not in scenario.names:
+            reason = f"{order.boat[:60]!r} is not a boat. {suggestion(order.boat, scenario.names)}"
+            raise Refusal(OrderCode.UNKNOWN_BOAT, reason)
+        targets, moved = targets.copy(), [scenario.index(order.boat)]
+        targets[moved, : len(order.goal)] = order.goal
+        aim = replace(Aim.of(targets), others_stay=True, zones=zones)
+    else:
+        moved = list(range(len(targets)))
+        legs = None if order.goal else before.legs
+        if order.route:
+            legs = Legs.of(order.route, present, scenario, allowance(scenario))
+        pose = present if legs else formation.pose_of(targets)
+        pose[: len(order.goal or ())] = order.goal or ()
+        if order.shape and order.spacing:
+            layout = formation.shape_layout(order.shape, order.spacing, len(targets))
+            chosen = formation.nearest_places(poses, formation.placed(layout, pose))
+            aim = replace(aim, layout=layout[chosen])
+        aim = replace(
+            aim, targets=formation.placed(aim.layout, legs.end if legs else pose), legs=legs
+        )
+    _check_places(scenario, aim, poses, moved)
+    if order.boat or order.shape:
+        _check_room(scenario, aim.targets, moved)
+    return aim
+
+
+def _check_places(scenario: Scenario, aim: Aim, poses: Array, boats: Sequence[int]) -> None:
+    chart, near = scenario.chart + aim.zones, scenario.mission.position_tolerance
+    for number, waypoint in enumerate(aim.legs.waypoints if aim.legs else ()):
+        if chart.leaves_fence((waypoint.real, waypoint.imag)):
+            reason = f"its waypoint at {spoken(waypoint)} is outside the fence. Move it inside."
+            raise Refusal(OrderCode.OUTSIDE_FENCE, reason)
+        last = aim.legs and number == len(aim.legs.waypoints) - 1  # the boats may end around one
+        if not last and chart.meets_obstacle((waypoint.real, waypoint.imag)):
+            reason = f"its waypoint at {spoken(waypoint)} is inside an obstacle. Move it clear."
+            raise Refusal(OrderCode.INSIDE_OBSTACLE, reason)
+    for boat in boats:
+        target = aim.targets[boat]
+        whose = f"{scenario.names[boat]}'s place at {spoken(points_of(target))}"
+        spot = shapely.Point(target[:2]).buffer(near, quad_segs=2)
+        if chart.fenced is not None and not chart.fenced.covers(spot):
+            reason = f"{whose} is outside the fence, or on it. Choose one farther inside."
+            raise Refusal(OrderCode.OUTSIDE_FENCE, reason)
+        if chart.occupied.intersects(spot):
+            reason = f"{whose} is inside an obstacle, or on its edge. Choose one farther from it."
+            raise Refusal(OrderCode.INSIDE_OBSTACLE, reason)
+        first = aim.legs.waypoints[0] if aim.legs else points_of(target)
+        if abs(first - points_of(poses[boat])) > LONGEST_WAY:
+            reason = f"{spoken(first)} is over {LONGEST_WAY / 1000:.0f} km away. Check its units."
+            raise Refusal(OrderCode.UNREACHABLE, reason)
+
+
+def _check_room(scenario: Scenario, targets: Array, boats: Sequence[int]) -> None:
+    if not scenario.safety.min_distance:
+        return
+    least = scenario.safety.min_distance + 2 * scenario.mission.position_tolerance
+    for boat in boats:
+        apart = np.abs(points_of(targets) - points_of(targets[boat]))
+        apart[boat] = math.inf
+        if apart.min() < least - 1e-9:
+            raise Refusal(
+                OrderCode.TOO_CLOSE,
+                f"{scenario.names[boat]} and {scenario.names[apart.argmin()]} would be "
+                f"{apart.min():.3g} m apart. Keep {least:.6g} m or more, for safety.min_distance "
+                "and their tolerances.",
+            )
+
+
+def spoken(point: complex | Array) -> str:
+    return "({:.8g}, {:.8g})".format(*np.round([point.real, point.imag], 1) + 0.0)

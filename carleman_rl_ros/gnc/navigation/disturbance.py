@@ -1,0 +1,62 @@
+"""An estimate of the steady force of current and wind on a boat."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.gnc.navigation.anti_windup import AntiWindup
+from carleman_rl_ros.gnc.navigation.drag_error import DragError
+from carleman_rl_ros.vessel.boat_model import BoatModel, times, velocity_terms
+from carleman_rl_ros.vessel.states import THETA, Measurement, turned
+
+MEMORY, LONGEST_GAP = 6.0, 1.0  # s
+
+
+class DisturbanceObserver:
+    """The momentum that the boat's model and its applied thrust leave unexplained, over `memory` s.
+
+    It is kept in the map frame, where weather is steady. On a boat that matches its model it
+    stays at zero over the longest approach. With `batch`, every state and thrust has those
+    further axes, and a model's arrays have them in front. A boat that is `under_way` on a
+    reference keeps what goes with its speed apart, in `drag`.
+    """
+
+    def __init__(self, batch: tuple[int, ...] = ()) -> None:
+        self.memory = np.array(MEMORY)
+        self.drag, self.under_way = DragError(batch), False
+        self._model: BoatModel | None = None
+        self._last: Measurement | None = None
+        self._force, self._thrust = np.zeros((2, 3, *batch))
+        self._anti_windup = AntiWindup(batch)
+
+    def update(self, model: BoatModel, measurement: Measurement, applied: Array) -> None:
+        last, self._last = self._last, measurement
+        if last is None or not 0 < (step := measurement.time - last.time) < LONGEST_GAP:
+            return
+        self._thrust = felt(model, self._thrust, applied, step)
+        before, after = last.state[3:], measurement.state[3:]
+        drift = times(model.drift, velocity_terms((before + after) / 2))
+        force = times(model.mass, (after - before) / step - drift)
+        heading, share = measurement.state[THETA], step / self.memory
+        if model is not self._model:
+            self._model, self.drag = model, DragError(self._force.shape[1:])
+        if self.under_way:
+            velocity = (before + after) / 2
+            expected = self._thrust + turned(self._force, -heading) + self.drag.force(velocity)
+            self._force += self.drag.update(force - expected, heading, velocity, share)
+        else:
+            self._force += share * (turned(force - self._thrust, heading) - self._force)
+            self.drag.rest(share)
+        self._anti_windup.wait(step)
+
+    def limit_windup(self, error: Array, feedback: Array) -> None:
+        self._force *= self._anti_windup.share(self._force, error, feedback)
+
+    def counter_thrust(self, heading: Array | float) -> Array:
+        return -turned(self._force, -heading)
+
+
+def felt(model: BoatModel, before: Array, applied: Array, step: float) -> Array:
+    """The thrust that reaches the water, a step on."""
+    return before - np.expm1(-step / (model.lag + model.delay + 1e-12)) * (applied - before)

@@ -1,0 +1,59 @@
+"""What a boat's model misses of its drag, told apart from the weather while it is under way."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.vessel.boat_model import times
+
+_SPEEDS = np.array([0.3, 0.3, 0.1])  # m/s and rad/s at which the two are at first equally unsure
+_SQUARES = 2 * _SPEEDS  # the same for drag that goes as the square
+_DRIFT = 0.01  # how fast the drag's error changes, beside the weather, in power
+_FRESH = 4.0  # times as unsure is the weather, until it has been watched for a while
+_RENEWAL = np.diag(np.repeat([1.0, _DRIFT, _DRIFT], 3))
+
+
+class DragError:
+    """A Kalman filter on the force that the model leaves: R(theta)' b + w1 nu + w2 nu |nu|.
+
+    A model comes from slow motion, so it is off at cruising speed. Taken for the bias b, that
+    error would still be thrust against when the boat has stopped.
+    """
+
+    def __init__(self, batch: tuple[int, ...] = ()) -> None:
+        self._weights, self._watched = np.zeros((6, *batch)), np.zeros(batch)
+        self._covariance = np.tile(np.eye(9), (*batch, 1, 1))
+        self._rests = False
+
+    def force(self, velocity: Array) -> Array:
+        return times(_terms(velocity), self._weights)
+
+    def rest(self, share: Array) -> None:
+        """A step with no way on, which is `share` of the observer's memory."""
+        self._watched, self._rests = self._watched + share, True
+
+    def update(self, innovation: Array, heading: Array, velocity: Array, share: Array) -> Array:
+        """Take a force in the body frame that was not expected. Returns the change in b."""
+        covariance, cos, sin = self._covariance, np.cos(heading), np.sin(heading)
+        if self._rests:
+            fresh = 1 + (_FRESH - 1) * np.exp(-self._watched)
+            covariance[..., :3, :] = covariance[..., :3] = 0.0
+            covariance[..., :3, :3] = np.multiply.outer(fresh, np.eye(3))
+        seen = np.zeros((*np.shape(heading), 3, 9))
+        seen[..., 0, 0], seen[..., 0, 1], seen[..., 1, 0], seen[..., 1, 1] = cos, sin, -sin, cos
+        seen[..., 2, 2], seen[..., 3:] = 1.0, _terms(velocity)
+        spread, step = covariance @ seen.swapaxes(-1, -2), np.asarray(share)[..., None, None]
+        gain = step * spread @ np.linalg.inv(np.eye(3) + step * seen @ spread)
+        covariance += step * _RENEWAL - gain @ spread.swapaxes(-1, -2)
+        change = times(gain, innovation)
+        self._watched, self._rests = self._watched + share, False
+        self._weights += change[3:]
+        return change[:3]
+
+
+def _terms(velocity: Array) -> Array:
+    """[*batch, axis, weight]"""
+    speeds = np.moveaxis(velocity, 0, -1)
+    parts = (speeds / _SPEEDS, speeds * np.abs(speeds) / _SQUARES**2)
+    return np.concatenate([part[..., None] * np.eye(3) for part in parts], axis=-1)

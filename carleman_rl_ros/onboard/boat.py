@@ -1,0 +1,230 @@
+"""Everything that one boat does with its vessel and the fleet's messages, with no ROS."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.fleet.codes import ERROR, HALTS, START, WARNING, Cause, Neutral, Phase
+from carleman_rl_ros.fleet.messages import Command, Reference, Status, steady_time
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.gnc.control.offers import Offers
+from carleman_rl_ros.onboard.arming import Allegiance, Arming
+from carleman_rl_ros.onboard.supervisor import Orders, Supervisor
+from carleman_rl_ros.vessel.states import THETA, Measurement, VesselFacts, error_state
+
+_LINK_PATIENCE = 10.0  # s for a new gain's links to open, before the boat is ready without them
+_NOTICE_TIME = 10.0
+
+
+class Vessel(Protocol):
+    """What a boat uses of a driver; `drivers.base.Driver` explains each part."""
+
+    facts: VesselFacts
+    takeovers: int
+
+    def read(self, now: float) -> Measurement | None: ...
+    def apply(self, now: float, thrust: Array) -> Array: ...
+    def blocked(self) -> str: ...
+    def neutral(self) -> Neutral: ...
+    def warning(self) -> str: ...
+    def resume(self) -> None: ...
+
+
+class OnboardBoat:
+    """Each period: `sense`, pass the supervisor's shared error on, `act`, and send `status`.
+
+    `now` is the vessel's time, which may be simulated; `clock` times the messages. `explores` is
+    None to wait for the coordinator's word, and else settles whether the boat does.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        boat: int,
+        vessel: Vessel,
+        explores: bool | None = None,
+        clock: Callable[[], float] = steady_time,
+    ) -> None:
+        self._scenario, self._boat, self._vessel = scenario, boat, vessel
+        self._explores, self._clock = explores, clock
+        self.simulated = scenario.boats[boat].driver == "sim"
+        self.supervisor = Supervisor(scenario, boat, vessel.facts, run=secrets.randbits(63))
+        self.allegiance = Allegiance(scenario.safety.coordinator_timeout, clock)
+        self._arming = Arming(boat, clock, free=not vessel.facts.real)
+        self._offers = Offers(
+            self.supervisor.gains, scenario.fingerprint, self.supervisor.thrust_limit
+        )
+        self._takeovers, self._taken_over, self._thrusting = vessel.takeovers, False, False
+        self.has_thrusted = False
+        self._offered_at, self._lacks_gain = clock(), False
+        self._notice = (-math.inf, "")
+        self._status = Status(thrust_limit=self.supervisor.thrust_limit)
+
+    def hear_command(self, command: Command) -> None:
+        allegiance, arming, previous = self.allegiance, self._arming, self.allegiance.command
+        self._notice_takeover()
+        if not allegiance.accepts(command):
+            if command.stopped and not (previous and previous.run == command.run):
+                arming.stop()  # anyone may stop a boat
+            return
+        if previous and previous.run != command.run:
+            arming.change_coordinator(stays_free=self.simulated)
+            self._offers.withdraw()
+        if arming.obey(command, previous):
+            self._taken_over = False
+            self._vessel.resume()
+            self.supervisor.resume()
+        digest = command.gain_digests[self._boat] if self._boat < len(command.gain_digests) else 0
+        self._lacks_gain = not self._offers.fly(command.active_version, digest)
+        self.supervisor.gains.discard_up_to(command.rejected_version)
+        self.supervisor.guidance.guided = command.guided
+
+    def hear_reference(self, reference: Reference, now: float) -> None:
+        if reference.run and reference.run == self.allegiance.run:
+            self.supervisor.follow(reference, now)
+            if self._status.phase == Phase.ON_STATION:
+                self._status.phase = self.supervisor.phase.value
+
+    def hear_gain(self, version: int, fleet: str, rows: str) -> None:
+        try:
+            self._offers.take(version, fleet, rows)
+        except InputError as error:
+            self._notice = (self._clock(), f"rejected gain {version}, which {error}")
+        else:
+            self._offered_at = self._clock()
+
+    def hear_link(self, sender: int, mask: int, values: Sequence[float] | Array) -> None:
+        if not math.isnan(time := self.supervisor.navigation.time):
+            self.supervisor.inbox.receive(sender, time, mask, values)
+
+    def sense(self, now: float) -> None:
+        measurement = self._vessel.read(now)
+        self._notice_takeover()
+        self.supervisor.orders = self._orders()
+        self.supervisor.sense(now, measurement)
+
+    def act(self, now: float) -> None:
+        supervisor, status = self.supervisor, self._status
+        self._apply(now, supervisor.thrust())
+        warning = self._warning()
+        status.phase, status.cause = supervisor.phase.value, supervisor.cause.value
+        status.level = max(supervisor.level, WARNING * bool(warning))
+        status.health = "; ".join(filter(None, [supervisor.health, warning]))
+        status.data_age, status.stopping_m = supervisor.data_age, supervisor.stopping_distance
+        status.fallback = supervisor.fallback
+        status.mismatch, status.samples = supervisor.sample.mismatch, supervisor.sample.count
+        status.target = supervisor.guidance.target.copy()
+        status.target[THETA] = math.remainder(status.target[THETA], math.tau)
+        if supervisor.measurement:
+            status.state = supervisor.measurement.state
+            error = error_state(status.state, supervisor.guidance.target)
+            status.error_m = math.hypot(error[0], error[1])
+            status.error_rad = 0.0 if self._vessel.facts.propulsion else float(error[THETA])
+            status.slow_error_m = math.dist(supervisor.navigation.motion[:2], status.target[:2])
+            swell = supervisor.sea.translation
+            status.waves = np.array([swell.size, swell.size * swell.frequency])
+
+    def cut_thrust(self, now: float, cause: Cause, reason: str) -> None:
+        """Zero thrust between two periods, or after the last."""
+        self._apply(now, np.zeros(3))
+        self._status = self.idle_status(cause, reason)
+
+    def idle_status(self, cause: Cause, reason: str) -> Status:
+        status = self.status()
+        status.phase, status.cause, status.thrust = Phase.SAFE_STOP.value, cause.value, np.zeros(3)
+        status.level, status.health = ERROR, reason
+        return status
+
+    def status(self) -> Status:
+        """The last period's figures, with what has been heard since."""
+        arming, command = self._arming, self.allegiance.command
+        guidance = self.supervisor.guidance
+        # A simulated vessel stands still between ticks, and gets no thrust at the next.
+        idle = not self._thrusting or (self.simulated and arming.stopped)
+        return replace(
+            self._status,
+            gain_version=self.supervisor.gains.version,
+            ready_version=self._ready_version(),
+            neutral=(self._vessel.neutral() if idle else Neutral.UNCONFIRMED).value,
+            coordinator=self.allegiance.run,
+            ticket=arming.ticket,
+            ticket_age=arming.ticket_age,
+            starts=arming.starts,
+            stops=command.stops if command else 0,
+            ignored=self.allegiance.ignored,
+            plan_ticket=guidance.ticket,
+            reference=guidance.sequence,
+            ordered=guidance.ordered,
+        )
+
+    def _apply(self, now: float, thrust: Array) -> None:
+        self._thrusting = bool(thrust.any())
+        self.has_thrusted |= self._thrusting
+        self._status.thrust = self._vessel.apply(now, thrust)
+        self.supervisor.applied(self._status.thrust)
+
+    def _notice_takeover(self) -> None:
+        if self._vessel.takeovers != self._takeovers:
+            self._takeovers, self._taken_over = self._vessel.takeovers, True
+            self._arming.revoke()
+
+    def _orders(self) -> Orders:
+        command, silent = self.allegiance.command, self.allegiance.silent
+        blocked, name = self._vessel.blocked(), self._scenario.names[self._boat]
+        if self._arming.stopped:
+            reasons = filter(None, [f"the fleet was stopped; call {START} to go on", blocked])
+            return Orders(stop="; ".join(reasons), cause=Cause.STOPPED)
+        if command and silent and not self.simulated:
+            reason = "the coordinator is silent, so thrust is zero"
+            return Orders(stop=reason, cause=Cause.NO_COORDINATOR)
+        if blocked:
+            cause = Cause.TAKEN_OVER if self._taken_over else Cause.VESSEL_NOT_READY
+            return Orders(not_yet=blocked, cause=cause)
+        if not (command or self.simulated):
+            return Orders(not_yet="waiting for the coordinator", cause=Cause.NO_COORDINATOR)
+        if not self._arming.armed:
+            reason = f"waiting for the operator to call {START}"
+            return Orders(not_yet=reason, cause=Cause.NOT_STARTED)
+        explores = (
+            (command.begin if command else silent) if self._explores is None else self._explores
+        )
+        if not command or name not in command.halted:
+            return Orders(explores)
+        reason, code = (
+            dict(zip(command.halted, listed, strict=False)).get(name, "")
+            for listed in (command.halt_reasons, command.halt_causes)
+        )
+        known = next((halt for halt in HALTS if halt == code), Cause.MIN_DISTANCE)
+        return Orders(explores, halt=reason, halt_cause=known)
+
+    def _warning(self) -> str:
+        noticed_at, notice = self._notice
+        if self._clock() - noticed_at < _NOTICE_TIME:
+            return notice
+        if self.allegiance.ignored:
+            return "it hears a second coordinator, and ignores it"
+        if self._lacks_gain:
+            return "it lacks the gain that was checked, or has other thrust limits than were"
+        if self.supervisor.gains.waiting and self.allegiance.silent:
+            return "it has a gain that it will not use until a coordinator has checked it"
+        return self._vessel.warning()
+
+    def _ready_version(self) -> int:
+        """The newest gain for which every link is open."""
+        gains, inbox = self.supervisor.gains, self.supervisor.inbox
+        if not gains.waiting:
+            return gains.version
+        rows = gains.waiting[max(gains.waiting)]
+        since = self.supervisor.navigation.time - self._scenario.safety.link_timeout
+        missing = inbox.silent(rows.needs, since) if rows else []
+        closed = not all(inbox.withholds(sender, since) for sender in missing)
+        patient = self._clock() - self._offered_at < _LINK_PATIENCE
+        return gains.version if closed and patient else max(gains.waiting)

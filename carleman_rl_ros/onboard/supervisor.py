@@ -1,0 +1,258 @@
+"""A boat's phases, which choose among navigation, guidance, control and the guards."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Cause, Phase
+from carleman_rl_ros.fleet.messages import Reference
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.gnc.control.boat_gain import first_final_version
+from carleman_rl_ros.gnc.control.steering import station_radius
+from carleman_rl_ros.gnc.control.turning import as_shared
+from carleman_rl_ros.identification.batches import Batch, Notebook
+from carleman_rl_ros.identification.sailing_sample import SailingSample
+from carleman_rl_ros.onboard.control import Control
+from carleman_rl_ros.onboard.guards import Guards, Halt
+from carleman_rl_ros.onboard.guidance import Arrival, Guidance
+from carleman_rl_ros.onboard.navigation import Navigation
+from carleman_rl_ros.onboard.survey import Survey
+from carleman_rl_ros.vessel.sea import Sea
+from carleman_rl_ros.vessel.states import Measurement, VesselFacts
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What the world outside wants of a boat. Each text is a reason, or empty."""
+
+    explore: bool = True
+    not_yet: str = ""  # no thrust, and no fault
+    stop: str = ""  # no thrust
+    halt: str = ""  # brake, and stay stopped until `resume`
+    cause: Cause | None = None  # of `stop`, or else of `not_yet`
+    halt_cause: Cause = Cause.MIN_DISTANCE
+
+
+class Supervisor:
+    """Each period: `sense`, pass `shared_error` to the links, apply `thrust`, report `applied`.
+
+    The nodes and the in-process simulation both run this class.
+    """
+
+    def __init__(self, scenario: Scenario, boat: int, facts: VesselFacts, run: int = 0) -> None:
+        self._scenario, self._facts, self.thrust_limit = scenario, facts, facts.thrust_limit
+        self.navigation = Navigation()
+        self.guidance = Guidance(scenario, boat)
+        self._control = Control(scenario, boat, facts, self.navigation)
+        self._guards = Guards(scenario, facts.thrust_limit, self.navigation, facts.propulsion)
+        self._arrival = Arrival(scenario.mission)
+        self.gains, self.inbox = self._control.gains, self._control.inbox
+        self._rounds, self._explored = first_final_version(scenario), 0.0
+        self._survey = Survey(
+            scenario, facts.thrust_limit, self._rounds, has_rudder=facts.has_rudder
+        )
+        self.notebook = Notebook(facts, run, self._survey.note)
+        limit = scenario.learner.mismatch_limit * (scenario.learner.method != "model")
+        self.sample = SailingSample(limit, Batch.blank(facts, run))
+        self.orders, self.phase, self.cause = Orders(), Phase.HOLD, Cause.NONE
+        self.level, self.health, self.fallback = WELL, "", False
+        self.last_thrust = np.zeros(3)
+
+    @property
+    def measurement(self) -> Measurement | None:
+        return self.navigation.measurement
+
+    @property
+    def sea(self) -> Sea:
+        return self._control.controller.sea
+
+    @property
+    def data_age(self) -> float:
+        return self.navigation.data_age
+
+    @property
+    def stopping_distance(self) -> float:
+        model = self.gains.rows and self.gains.rows.model
+        lag = model.lag + model.delay if model else 0.0
+        return self._guards.stopping_distance(self._control.explorer.inertia, lag)
+
+    def resume(self) -> None:
+        """The operator's word: forget what the guards have found."""
+        if self._guards.halt:
+            self._guards.clear()
+            self._let_go()
+
+    def sense(self, now: float, measurement: Measurement | None) -> None:
+        """Take the driver's newest measurement, and settle the phase for this period."""
+        self.navigation.update(now, measurement)
+        explorer, was = self._control.explorer, self.phase
+        if self.gains.rows and explorer.known_inertia is None:
+            explorer.known_inertia = self.gains.rows.model.inertia
+        if self.orders.stop or self.orders.not_yet:
+            self._let_go()
+        elif self._may_thrust:
+            self._guard()
+        self.phase, self.cause, self.level, self.health = self._judge()
+        if self.phase is Phase.EXPLORE:
+            self._record(resumed=was is not Phase.EXPLORE)
+        if self.phase is not Phase.SAIL:
+            self._arrival.reset()
+            self.guidance.drop_reference()
+            return
+        self._sail()
+
+    def follow(self, reference: Reference, now: float) -> None:
+        """Take a reference that has come at `now` on the boat's clock."""
+        if self.guidance.follow(reference, self.navigation.time_at(now)):
+            self._arrival.reset()
+            self.phase = Phase.SAIL if self.phase is Phase.ON_STATION else self.phase
+
+    def shared_error(self) -> Array | None:
+        """The error state for this boat's links; None while others should not follow it."""
+        if self.cause is not Cause.NONE or not self.measurement:
+            return None
+        error = self._error()
+        return as_shared(error, self.guidance.turn) if self.guidance.turn else error
+
+    def thrust(self) -> Array:
+        """What to command now: finite, and within the vessel's limits."""
+        self._control.missed = []
+        with np.errstate(all="ignore"):
+            thrust = self._wanted_thrust()
+        self._report_links()
+        if not np.isfinite(thrust).all():
+            reason = "its gain gave a thrust that is not finite"
+            self._guards.trip(Halt(Cause.THRUST_NOT_FINITE, reason))
+            return np.zeros(3)
+        return self._facts.limited(self._guards.permitted(thrust))
+
+    def applied(self, thrust: Array) -> None:
+        """What the driver says that the vessel gets."""
+        self.last_thrust = thrust
+        if self._has_final_gain:
+            self.sample.note_input(self.navigation.time, thrust)
+        elif self.notebook.round < self._rounds:
+            self.notebook.note_input(self.navigation.time, thrust)
+
+    @property
+    def _has_final_gain(self) -> bool:
+        return self.gains.version >= self._rounds
+
+    @property
+    def _may_thrust(self) -> bool:
+        fresh = self.data_age <= self._scenario.state_timeout + 1e-9
+        return fresh and not (self.orders.stop or self.orders.not_yet)
+
+    def _error(self) -> Array:
+        halted = self._guards.halt is not None
+        sailing = self._has_final_gain and not halted
+        return self.guidance.error(self.navigation.motion, sailing=sailing, halted=halted)
+
+    def _let_go(self) -> None:
+        self.guidance.leave_spot()
+        self._control.let_go()
+        self._guards.let_go()
+
+    def _guard(self) -> None:
+        guards, limits = self._guards, self._scenario.safety
+        halted = guards.halt
+        guards.watch_response(self.last_thrust)
+        if not self._has_final_gain and not guards.halt:
+            guards.watch_spot(self.guidance.error(self.navigation.raw, sailing=False))
+        if self.orders.halt:
+            guards.trip(Halt(self.orders.halt_cause, self.orders.halt))
+        if limits.geofence or limits.speed_limit or limits.obstacles:
+            guards.watch_limits(self.stopping_distance)
+        if guards.halt is not halted:
+            self.guidance.leave_spot()
+
+    def _judge(self) -> tuple[Phase, Cause, int, str]:
+        orders, dropping, halt = self.orders, self.navigation.dropping, self._guards.halt
+        if orders.stop:
+            return Phase.SAFE_STOP, orders.cause or Cause.STOPPED, ERROR, orders.stop
+        if orders.not_yet:
+            return Phase.HOLD, orders.cause or Cause.NOT_STARTED, WARNING, orders.not_yet
+        if self.measurement is None:
+            bad = "; those that came were not finite" if dropping else ""
+            return Phase.HOLD, Cause.NO_MEASUREMENT, WARNING, f"no measurement yet{bad}"
+        if not self._may_thrust:
+            text = (
+                f"its measurements are {'not finite' if dropping else 'stale'}, so thrust is zero"
+            )
+            return Phase.SAFE_STOP, Cause.NO_MEASUREMENT, ERROR, text
+        if halt:
+            return Phase.SAFE_STOP, halt.cause, ERROR, f"stopped, as {halt.reason}"
+        if self._has_final_gain:
+            phase = Phase.SAIL
+        elif self.notebook.round > self.gains.version or self.notebook.round == self._rounds:
+            phase = Phase.WAIT_FOR_GAIN
+        else:
+            phase = Phase.EXPLORE if orders.explore else Phase.HOLD
+        if dropping:
+            return phase, Cause.NONE, WARNING, "dropping measurements that are not finite"
+        return phase, Cause.NONE, WELL, ""
+
+    def _sail(self) -> None:
+        navigation, rows, seen = self.navigation, self.gains.rows, self.measurement
+        if rows is None or seen is None:
+            return
+        self._control.estimate(rows.model, self.last_thrust)
+        if navigation.fresh:
+            self.sample.note_state(rows.model, seen.hindsight or seen, self.sea)
+        lead = rows.model.lag + rows.model.delay + self._scenario.mission.period / 2
+        self.guidance.advance(seen.time, navigation.time + lead, navigation.motion[:3])
+        if rows.model.propulsion:
+            self._arrival.free_heading(station_radius(self._scenario, rows.model))
+        if not self.guidance.at_end:
+            self._arrival.reset()
+        elif self._arrival.update(self._error(), navigation.step, self.sea.period):
+            self.phase = Phase.ON_STATION
+        elif not self.health:
+            self.health = self._arrival.warning(navigation.errors, seen.position_error)
+            self.level = WARNING if self.health else WELL
+
+    def _record(self, *, resumed: bool) -> None:
+        navigation, measurement = self.navigation, self.measurement
+        assert measurement is not None
+        self._explored += 0.0 if resumed else navigation.step
+        self._control.explorer.gauge(navigation.step, self.last_thrust, navigation.motion[3:])
+        if navigation.fresh or resumed:
+            self.notebook.note_state(measurement.hindsight or measurement)
+        each, survey = self._scenario.learner.exploration_time / self._rounds, self._survey
+        goes_on = self._rounds == 1 and survey.goes_on(self._explored)
+        if survey.findings:
+            self._control.explorer.adapt(survey.findings)
+            survey.findings = None
+        if not goes_on and self._explored >= (self.notebook.round + 1) * each - 1e-6:
+            self.notebook.cut(ends_round=True)
+            self.phase = Phase.WAIT_FOR_GAIN
+
+    def _wanted_thrust(self) -> Array:
+        control = self._control
+        if not self._may_thrust:
+            return np.zeros(3)
+        if halt := self._guards.halt:
+            if (braking := self._guards.braking(control.explorer.inertia)) is not None:
+                self.guidance.leave_spot()
+                return braking
+            holds = self._scenario.safety.after_stop == "hold" and halt.trusts_thrust
+            return control.hold(self._error()) if holds else np.zeros(3)
+        if self._has_final_gain:
+            return control.sail(self._error(), self.guidance)
+        if self.phase is Phase.EXPLORE:
+            return control.explore(self._error(), self._explored)
+        return control.hold(self._error())
+
+    def _report_links(self) -> None:
+        missed, names = self._control.missed, self._scenario.names
+        self.fallback = bool(missed)
+        if missed:
+            since = self.navigation.time - self._scenario.safety.link_timeout
+            silent = [names[boat] for boat in missed if not self.inbox.withholds(boat, since)]
+            idle = ", ".join(names[boat] for boat in missed)
+            lack = f"the link from {', '.join(silent)} is silent"
+            lack = lack if silent else f"{idle} must not be followed at present"
+            self.level, self.health = WARNING, f"{lack}, so it uses a gain that needs no neighbour"

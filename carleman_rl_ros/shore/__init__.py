@@ -1,0 +1,3 @@
+"""The coordinator's decisions, with no ROS."""
+
+import carleman_rl_ros.moved  # noqa: F401

@@ -1,0 +1,135 @@
+"""What the coordinator knows of the boats, and the distance watch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.charts.zones import Chart
+from carleman_rl_ros.fleet.codes import Cause, Phase
+from carleman_rl_ros.fleet.geometry import stopping_track
+from carleman_rl_ros.fleet.messages import Status
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.onboard.guards import Halt, close_pairs, trespass
+from carleman_rl_ros.shore.events import EventLog
+from carleman_rl_ros.vessel.states import THETA, error_state, turned
+
+SILENT_AFTER = 3.0  # s on the steady clock
+
+
+class FleetWatch:
+    """`latest` has each boat's last status, and `halts` the boats that must stop, with why.
+
+    `zones` came with an order, so the boats' own guards do not know them.
+    """
+
+    def __init__(self, scenario: Scenario, events: EventLog, clock: Callable[[], float]) -> None:
+        self._scenario, self._events, self._clock = scenario, events, clock
+        self.latest: dict[int, Status] = {}
+        self.halts: dict[str, Halt] = {}
+        self.zones = Chart()
+        self._heard_at: dict[int, float] = {}
+        self._silent: set[int] = set()
+
+    def take(self, boat: int, status: Status) -> None:
+        name, old, note = self._scenario.names[boat], self.latest.get(boat), self._events.note
+        self.latest[boat], self._heard_at[boat] = status, self._clock()
+        if boat in self._silent:
+            self._silent.remove(boat)
+            note(f"{name} is heard again")
+        if old and old.fallback and not status.fallback and status.cause == Cause.NONE:
+            note(f"{name} has its links back")
+        if not old or _condition(old) != _condition(status):
+            note(": ".join(filter(None, [name, status.phase.replace("_", " "), status.health])))
+
+    def heard(self) -> dict[int, Status]:
+        """The boats that are not silent."""
+        return {boat: status for boat, status in self.latest.items() if boat not in self._silent}
+
+    def missing(self) -> list[str]:
+        heard = self.heard()
+        return [name for boat, name in enumerate(self._scenario.names) if boat not in heard]
+
+    def all_in(self, *phases: Phase) -> bool:
+        if self._silent or len(self.latest) < len(self._scenario.boats):
+            return False
+        return all(status.phase in phases for status in self.latest.values())
+
+    def errors(self) -> Array | None:
+        """Each boat's error state as its gain sees it. A simulated one need not be heard yet."""
+        rows, measured = [], self._measured()
+        for number, (boat, state) in enumerate(
+            zip(self._scenario.boats, self.states(), strict=True)
+        ):
+            if number not in measured and boat.driver != "sim":
+                return None
+            first = self._scenario.targets[number]
+            target = measured[number].target if number in measured else first
+            rows.append(turned(error_state(state, target), first[THETA] - target[THETA]))
+        return np.array(rows)
+
+    def states(self) -> Array:
+        """Each boat's as last measured. One that never was counts as at its start or target."""
+        rows = [[*start, 0, 0, 0] for start in self._scenario.starts]
+        for boat, status in self._measured().items():
+            rows[boat] = list(status.state)
+        return np.array(rows, dtype=float)
+
+    def track_of(self, boat: int) -> list[complex]:
+        """Where it is and where it could stop, if that is known."""
+        status = self._measured().get(boat)
+        return list(stopping_track(status.state, status.stopping_m)) if status else []
+
+    def thrust_limits(self) -> Array:
+        """Each boat's limits today, once `errors` has an answer."""
+        scenario, latest = self._scenario, self.latest
+        return np.array(
+            [
+                latest[boat].thrust_limit if boat in latest else scenario.simulated_limit(boat)
+                for boat in range(len(scenario.boats))
+            ],
+            dtype=float,
+        )
+
+    def check_silence(self) -> None:
+        for boat in sorted(set(self.latest) - self._silent):
+            if self._clock() - self._heard_at[boat] > SILENT_AFTER:
+                self._silent.add(boat)
+                self._events.note(f"{self._scenario.names[boat]} is silent")
+
+    def check_distances(self) -> bool:
+        """Whether more boats must now stop. A silent boat counts as lying still."""
+        least, names = self._scenario.safety.min_distance, self._scenario.names
+        if not (least or self.zones):
+            return False
+        boats = {
+            boat: (self._reckoned(boat), of.stopping_m) for boat, of in self._measured().items()
+        }
+        before = len(self.halts)
+        for pair in close_pairs(least, boats) if least else ():
+            for halted, other in (pair, pair[::-1]):
+                reason = f"it would come within safety.min_distance of {names[other]}"
+                self.halts.setdefault(names[halted], Halt(Cause.MIN_DISTANCE, reason))
+        for boat, (state, distance) in boats.items():
+            if halt := trespass(self.zones, state, distance):
+                self.halts.setdefault(names[boat], halt)
+        return len(self.halts) > before
+
+    def _reckoned(self, boat: int) -> Array:
+        """One on a reference sails on to its end unheard, and the boat behind it expects that."""
+        status = self.latest[boat]
+        state, unheard = np.array(status.state), self._clock() - self._heard_at[boat]
+        if status.reference:
+            state[:2] += min(unheard, SILENT_AFTER) * turned(state[3:5], state[THETA])
+        state[3:] *= boat not in self._silent
+        return state
+
+    def _measured(self) -> dict[int, Status]:
+        return {boat: of for boat, of in self.latest.items() if math.isfinite(of.error_m)}
+
+
+def _condition(status: Status) -> tuple[str, str, int, bool]:
+    return status.phase, status.cause, status.level, status.fallback

@@ -1,0 +1,113 @@
+"""A fleet's learners in one process, with no ROS graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.gnc.control.boat_gain import first_final_version
+from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, rows_of
+from carleman_rl_ros.identification.boat_fit import BoatData
+from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.synthesis.gain_check import require_settling
+from carleman_rl_ros.synthesis.learner import GroupLearner, Progress
+from carleman_rl_ros.vessel.states import error_state
+
+T = TypeVar("T")
+Report = Callable[[str, Progress], None]  # the learner's name, and its step
+
+
+class FleetLearning:
+    """The central learner, or every boat's own, as the scenario has it."""
+
+    def __init__(self, scenario: Scenario, report: Report = lambda *_: None) -> None:
+        self._scenario, self._report = scenario, report
+        owners: dict[str, int | None] = {name: boat for boat, name in enumerate(scenario.names)}
+        owners = {"learner": None} if scenario.learner.mode == "central" else owners
+        self.learners = {
+            name: GroupLearner(scenario, owner, partial(report, name))
+            for name, owner in owners.items()
+        }
+
+    def explore(self, fleet: SimulatedFleet) -> list[BoatData]:
+        """The exploration, with its changes of gain if it is on-policy."""
+        for version in range(1, first_final_version(self._scenario)):
+            fleet.hand_out(version, self.round_gains(fleet.explore_round()))
+        return fleet.explore_round()
+
+    def retrace(self, data: Sequence[BoatData]) -> Sequence[BoatData]:
+        """In place of `explore`: take the on-policy steps again that a recorded run took."""
+        rounds = min(first_final_version(self._scenario), *(len(boat.rounds) for boat in data))
+        for count in range(1, rounds):
+            self.round_gains([boat.first_rounds(count) for boat in data])
+        return data
+
+    def round_gains(self, data: Sequence[BoatData]) -> list[Gain | None]:
+        """For each boat, its learner's gain for the next on-policy round."""
+        return self._by_boat(GroupLearner.next_round, data)
+
+    def final_gains(self, data: Sequence[BoatData]) -> list[Gain]:
+        """For each boat, its learner's gain. They have not been checked together.
+
+        Learners that have the same neighbourhood would find the same gain, so one of them does.
+        """
+        solved: dict[tuple[int, ...], Gain] = {}
+
+        def learn(learner: GroupLearner, of_members: Sequence[BoatData]) -> Gain:
+            members = tuple(learner.members)
+            if members in solved:
+                return learner.adopt(solved[members])
+            solved[members] = learner.learn(of_members)
+            return solved[members]
+
+        return self._by_boat(learn, data)
+
+    def learn(self, data: Sequence[BoatData]) -> Gain:
+        """The whole fleet's gain, which has passed its check as a whole."""
+        scenario, gains = self._scenario, self.final_gains(data)
+        if all(other is gains[0] for other in gains):
+            return gains[0]
+        gain = assemble(scenario, list(map(rows_of, gains, scenario.names)))
+        pairs = zip(data, scenario.targets, strict=True)
+        present = [error_state(boat.recording.states[-1], target) for boat, target in pairs]
+        require_settling(group_of(scenario, gain), gain, np.concatenate(present))
+        return gain
+
+    def _by_boat(
+        self, work: Callable[[GroupLearner, Sequence[BoatData]], T], data: Sequence[BoatData]
+    ) -> list[T]:
+        learners = self.learners.values()
+        done = [work(learner, [data[boat] for boat in learner.members]) for learner in learners]
+        return done * (len(data) // len(done))
+
+
+def learn_fleet(scenario: Scenario, report: Report = lambda *_: None) -> Gain:
+    """Explore in simulation, and learn the fleet's gain.
+
+    Args:
+        scenario: The fleet. Every boat is simulated by its hull, whatever its driver.
+        report: Gets each learner's name with each of its steps.
+
+    Returns:
+        A gain from the error states, six to a boat (x and y in m in the map frame, heading in rad,
+        then surge, sway and yaw rate in the boat's frame), to each boat's surge force, sway force
+        and yaw moment in N and N m.
+
+    Raises:
+        LearningError: No gain passed the check.
+
+    Example:
+        >>> from carleman_rl_ros.fleet import learn_fleet, read_scenario
+        >>> boat = {"name": "tug", "start": [0, 0, 0], "target": [5, 2, 0]}
+        >>> gain = learn_fleet(read_scenario({"boats": [boat], "learner": {"refine": False}}))
+        >>> surge, sway, yaw = gain([-1, 0, 0, 0, 0, 0])  # a metre short of the target
+        >>> bool(surge > 0)
+        True
+    """
+    learning = FleetLearning(scenario, report)
+    return learning.learn(learning.explore(SimulatedFleet(scenario)))

@@ -1,0 +1,205 @@
+"""The true dynamics of a simulated hull. No data-driven learner reads these."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.files.settings import (
+    NOT_NEGATIVE,
+    Choice,
+    Flag,
+    ListOf,
+    Number,
+    Section,
+    option_word,
+    read_settings,
+    refuse,
+    setting,
+)
+from carleman_rl_ros.vessel.allocation import Allocator, Thruster
+from carleman_rl_ros.vessel.states import turned
+
+Rows = tuple[tuple[float, ...], ...]
+_LIFT = 1500.0  # N per m² and rad at 1 m/s: half of water's density, times a lift slope of 3
+_WASH = 0.4  # of a propeller's thrust, that its rudder deflects
+
+
+class Matrix:
+    """Three by three, or a diagonal; symmetric and positive definite if it is a mass."""
+
+    def __init__(self, *, is_mass: bool) -> None:
+        self._is_mass = is_mass
+
+    def __str__(self) -> str:
+        return "three rows of three numbers, or the three on the diagonal"
+
+    def read(self, value: Any, key: str) -> Rows:
+        nested = isinstance(value, list) and any(isinstance(row, list) for row in value)
+        row = ListOf(Number(), 3)
+        matrix = np.array(ListOf(row, 3).read(value, key) if nested else row.read(value, key))
+        matrix = matrix if nested else np.diag(matrix)
+        least = np.linalg.eigvalsh(matrix + matrix.T)[0]
+        if self._is_mass and (least <= 0 or not np.allclose(matrix, matrix.T)):
+            raise refuse(key, value, "is no mass matrix. Make it symmetric and positive definite.")
+        if least < 0:
+            raise refuse(key, value, "would add energy. Give damping that is not negative.")
+        return tuple(map(tuple, matrix.tolist()))
+
+
+class Layout:
+    """Thrusters with which a boat can sail."""
+
+    settings = Thruster
+
+    def __str__(self) -> str:
+        return "a list of mappings"
+
+    def read(self, value: Any, key: str) -> tuple[Thruster, ...]:
+        thrusters = ListOf(Section(Thruster)).read(value, key)
+        Allocator(thrusters, key)
+        return thrusters
+
+
+@dataclass(frozen=True)
+class Hull:
+    """M v' + C(v) v + D v + quadratic damping = thrust + wind, with v relative to the water."""
+
+    like: str = setting(
+        Choice("tugboat", "wamv", "otter", "blueboat"),
+        "The hull that supplies every figure not given.",
+        "tugboat",
+    )
+    mass: Rows = setting(
+        Matrix(is_mass=True),
+        "M, in kg and kg m².",
+        ((33.8, 1.0948, 0.0), (1.0948, 2.764, 0.0), (0.0, 0.0, 23.8)),
+    )
+    damping: Rows = setting(
+        Matrix(is_mass=False),
+        "D, the linear damping.",
+        ((7.0, 0.1, 0.0), (0.1, 0.5, 0.0), (0.0, 0.0, 2.0)),
+    )
+    quadratic_damping: tuple[float, ...] = setting(
+        ListOf(NOT_NEGATIVE, 3), "Drag per squared speed in surge, sway and yaw.", (0.0, 0.0, 0.0)
+    )
+    coriolis: bool = setting(Flag(), "Whether the Coriolis terms of M act.", False)
+    thruster_lag: float = setting(Number(0, 5), "The thrusters' time constant, in s.", 0.0)
+    delay: float = setting(Number(0, 2), "From a command to the thrusters, in s.", 0.0)
+    thrusters: tuple[Thruster, ...] | None = setting(
+        Layout(), "With none, the hull takes any surge force, sway force and yaw moment.", None
+    )
+    rudder_area: float = setting(
+        Number(0, 500),
+        "In m². If it is given, the one thruster stays straight, and its azimuth is the angle of "
+        "a rudder behind it.",
+        0.0,
+    )
+
+    @cached_property
+    def sways(self) -> bool:
+        return not (self.thrusters and Allocator(self.thrusters).propulsion)
+
+    @cached_property
+    def inverse_mass(self) -> Array:
+        return np.linalg.inv(self.mass)
+
+    @cached_property
+    def _matrices(self) -> tuple[Array, Array, Array]:
+        return np.array(self.mass), np.array(self.damping), np.diag(self.quadratic_damping)
+
+    def loaded(self, factor: float) -> Hull:
+        """With `factor` times the mass matrix."""
+        return replace(
+            self, mass=tuple(tuple(factor * entry for entry in row) for row in self.mass)
+        )
+
+    def rate(
+        self,
+        state: Array,
+        thrust: Array,
+        current: tuple[float, ...] = (0.0, 0.0),
+        wind: tuple[float, ...] = (0.0, 0.0),
+        rudder: float = 0.0,
+    ) -> Array:
+        """The rate of one state or of columns of them. Current and wind are in the map frame."""
+        mass, damping, drag = self._matrices
+        heading, velocity = state[2], state[3:]
+        relative, force, carried = velocity, thrust, None
+        if any(current) or any(wind):
+            flow = turned(np.array(current), -heading)
+            zero = np.zeros_like(heading)
+            relative = velocity - np.array([*flow, zero])
+            force = thrust + np.array([*turned(np.array(wind), -heading), zero])
+            carried = velocity[2] * np.array([flow[1], -flow[0], zero])
+        if rudder and self.thrusters:
+            flow = _LIFT * self.rudder_area * relative[0] * abs(relative[0])
+            side = (flow + _WASH * max(thrust[0], 0.0)) * math.sin(rudder)
+            across = np.array([0.0, 1.0, self.thrusters[0].position[0]]) * math.cos(rudder)
+            force = force + side * (across - [math.sin(rudder), 0.0, 0.0])
+        force = force - damping @ relative - drag @ (relative * np.abs(relative))
+        if self.coriolis:
+            surge, sway, _ = mass @ relative
+            u, v, r = relative
+            force = force - np.array([-sway * r, surge * r, sway * u - surge * v])
+        acceleration = self.inverse_mass @ force
+        if carried is not None:
+            acceleration += carried
+        return np.concatenate([turned(velocity, heading), acceleration])
+
+
+def _twin(arm: float, ahead: float, astern: float) -> tuple[Thruster, ...]:
+    sides = {"left": arm, "right": -arm}
+    return tuple(Thruster(name, (0.0, side), ahead, astern) for name, side in sides.items())
+
+
+HULLS = {
+    "tugboat": Hull(),
+    "wamv": Hull(  # the WAM-V of the VRX simulator, with four engines
+        like="wamv",
+        mass=((240.0, 0.0, 0.0), (0.0, 240.0, 0.0), (0.0, 0.0, 446.0)),
+        damping=((100.0, 0.0, 0.0), (0.0, 100.0, 0.0), (0.0, 0.0, 800.0)),
+        quadratic_damping=(150.0, 100.0, 800.0),
+        coriolis=True,
+    ),
+    "otter": Hull(  # after Fossen's simulator, with 25 kg aboard and no cross-flow drag
+        like="otter",
+        mass=((85.5, 0.0, 0.0), (0.0, 162.5, 12.25), (0.0, 12.25, 42.7)),
+        damping=((77.6, 0.0, 0.0), (0.0, 162.5, 0.0), (0.0, 0.0, 42.7)),
+        quadratic_damping=(0.0, 0.0, 427.0),
+        coriolis=True,
+        thrusters=_twin(0.395, 120.0, 67.0),
+    ),
+    "blueboat": Hull(  # docs/propellers.md has its sources
+        like="blueboat",
+        mass=((50.0, 0.0, 0.0), (0.0, 45.0, 0.0), (0.0, 0.0, 14.5)),
+        damping=((40.0, 0.0, 0.0), (0.0, 65.0, 0.0), (0.0, 0.0, 50.0)),
+        coriolis=True,
+        thrusters=_twin(0.295, 40.0, 25.0),
+    ),
+}
+
+
+class HullKind:
+    """A hull by name, or a mapping that changes one."""
+
+    settings = Hull
+
+    def __str__(self) -> str:
+        return f"{' or '.join(HULLS)}, or a mapping"
+
+    def read(self, value: Any, key: str) -> Hull:
+        if not isinstance(value, dict):
+            return HULLS[Choice(*HULLS).read(value, key)]
+        changed = read_settings(Hull, value, key)
+        given = {option_word(name) for name, entry in value.items() if entry is not None}
+        hull = replace(HULLS[changed.like], **{name: getattr(changed, name) for name in given})
+        if hull.rudder_area and [bool(one.azimuth_range) for one in hull.thrusters or ()] != [True]:
+            reason = "needs `thrusters` with one entry, whose azimuth_range is the rudder's."
+            raise refuse(f"{key}.rudder_area", hull.rudder_area, reason)
+        return hull
