@@ -9,9 +9,8 @@ from contextlib import ExitStack, contextmanager
 import pytest
 from graph.fleet_harness import QUICK, read_summary, write_scenario
 
-from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.nodes.run_options import RunOptions
-from carleman_rl_ros.nodes.startup.dds_settings import PROFILE
+from carleman_rl_ros.nodes.startup.dds_settings import profile_environment
 from carleman_rl_ros.nodes.startup.processes import fleet_processes
 from carleman_rl_ros.nodes.startup.starter import Starter
 
@@ -57,7 +56,7 @@ def wait_for(folder, condition, timeout=150):
 
 def test_four_hosts_reach_formation_with_a_fifth_of_packets_lost_and_after_a_partition(tmp_path):
     path = write_scenario(tmp_path, "tight.yaml", learner=QUICK)
-    network = {PROFILE: str(config_file("lossy_network.xml")), "ROS_DOMAIN_ID": "1"}
+    network = profile_environment("lossy_network.xml") | {"ROS_DOMAIN_ID": "1"}
     starter = Starter(tmp_path / "logs", network | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"})
     with lossy_hosts(), ExitStack() as cleanup:
         cleanup.callback(starter.stop)

@@ -26,6 +26,7 @@ def opened(namespace, domain):
         yield monitor
         assert monitor.connection.fault == ""
     finally:
+        print(monitor.connection.fault, monitor.controls.answer.text())  # shown on a failure
         monitor.shut_down()
         monitor.close()
 

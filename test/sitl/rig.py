@@ -95,7 +95,7 @@ class Sitl:
         self.is_cut = self._closed = False
         self.telemetry = []  # what `station` has heard, as the entries of a .tlog
         self._hull, self.drives = hull, np.zeros(4)
-        self._pose, self._velocity, self._time = np.zeros(3), np.zeros(3), 0.0
+        self._pose, self._velocity, self.time = np.zeros(3), np.zeros(3), 0.0
         self._ports = [Port(number) for number in (_PHYSICS_PORT, _STATION_PORT, _RADIO_PORT, 0)]
         self._physics, self._direct, self._radio, self._shore = self._ports
         self.station = mavlink.MAVLink(self._direct, 255, 190)
@@ -122,7 +122,7 @@ class Sitl:
         return self._pose[[1, 0]]
 
     def await_boot(self):
-        wait(lambda: self.heartbeat and self._time > 6, 60, "the autopilot to boot")
+        wait(lambda: self.heartbeat and self.time > 6, 60, "the autopilot to boot")
 
     def arm_in_manual(self):
         def is_ready():
@@ -176,7 +176,7 @@ class Sitl:
 
     def _note(self, messages):
         for message in messages:
-            self.telemetry.append(tlog_entry(self._time, message.get_msgbuf()))
+            self.telemetry.append(tlog_entry(self.time, message.get_msgbuf()))
             if message.get_type() == "HEARTBEAT" and message.get_srcSystem() == 1:
                 self.heartbeat = message
             elif message.get_type() == "PARAM_VALUE":
@@ -186,7 +186,7 @@ class Sitl:
         """One step of the hull, in ArduPilot's north-east-down frame."""
         offsets = np.array([pulse - _TRIM if pulse else 0 for pulse in pulses])
         drives = offsets / np.where(offsets > 0, 1900 - _TRIM, _TRIM - 1100)
-        self.drives = drives * (self._time > 5)  # outputs settle as it boots
+        self.drives = drives * (self.time > 5)  # outputs settle as it boots
         wrench, rates = self._hull(self.drives, self._velocity)
         self.thrusts.append((time.monotonic(), wrench))
         self._velocity += _STEP * rates
@@ -194,10 +194,10 @@ class Sitl:
         cos, sin = math.cos(self._pose[2]), math.sin(self._pose[2])
         north, east = cos * surge - sin * sway, sin * surge + cos * sway
         self._pose += _STEP * np.array([north, east, turn])
-        self._time += _STEP
+        self.time += _STEP
         felt = [rates[0] - sway * turn, rates[1] + surge * turn, -9.80665]
         state = {
-            "timestamp": self._time,
+            "timestamp": self.time,
             "imu": {"gyro": [0, 0, turn], "accel_body": felt},
             "position": [*self._pose[:2], 0],
             "attitude": [0, 0, self._pose[2]],

@@ -289,7 +289,9 @@ def test_the_mixers_without_sway_give_the_autopilots_outputs(trial, frame, steer
 
 
 def hold_sticks(rover, steering, throttle, seconds):
-    for _ in range(round(seconds / 0.05)):
+    """For seconds of the autopilot's own time."""
+    until = rover.time + seconds
+    while rover.time < until:
         rover.station.rc_channels_override_send(1, 1, steering, 0, throttle, *[0] * 5)
         time.sleep(0.05)
 
@@ -310,17 +312,20 @@ def test_a_transmitter_does_nothing_until_the_printed_remedy_is_applied(trial):
     assert "set RC_OPTIONS" not in trial.run("check", trial.scenario()).stdout
 
 
-def test_full_steering_disarms_a_rover_and_the_drivers_fullest_does_not(trial):
-    given = REMEDIED | rig.SKID_STEER | {"ARMING_RUDDER": 2, "MOT_THST_ASYM": 1}
-    rover = trial.boot(given, hull=at_rest)
+@pytest.mark.parametrize("frame", ["SKID_STEER", "RUDDER"])
+def test_full_steering_disarms_only_with_a_rudder_and_never_the_drivers(trial, frame):
+    rover = trial.boot(REMEDIED | getattr(rig, frame) | {"ARMING_RUDDER": 2}, hull=at_rest)
     rover.arm_in_manual()
-    motors = Motors(DEFAULTS | given, MavlinkOptions(thrusters=HULLS["blueboat"].thrusters), None)
-    throttle, steering = motors.pulses(np.array([0.0, 0.0, 1000.0]))
+    layout = (Thruster("propeller", (-0.7, 0), 60, azimuth_range=0.6),)
+    motors = Motors(DEFAULTS | rig.RUDDER, MavlinkOptions(thrusters=layout), None)
+    throttle, steering = motors.pulses(np.array([0.01, 0.0, 1.0]))
+    assert throttle == 1500
+    assert steering < 1150
     hold_sticks(rover, steering, throttle, 6)
     assert rover.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED
-    assert np.abs(rover.drives).max() > 0.87
     hold_sticks(rover, 1100, throttle, 5)
-    assert not rover.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED
+    armed = rover.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED
+    assert bool(armed) == (frame == "SKID_STEER")
 
 
 def test_motors_that_a_relay_reverses_show_the_same_pulses_ahead_and_astern(trial):

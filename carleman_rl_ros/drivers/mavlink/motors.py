@@ -12,18 +12,19 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.mavlink.mixers import ZERO, mixer_of
 from carleman_rl_ros.drivers.mavlink.options import MavlinkOptions
 from carleman_rl_ros.drivers.mavlink.parameters import (
+    ARMING_STEERING,
     CHANNELS,
     STEERING_UNCHANGED_ASTERN,
     Frame,
     Parameters,
     Servo,
     Stick,
-    steering_range,
     sticks,
 )
 
 LOOP = 0.02  # s; the autopilot's main loop
 FRESH = 0.5  # s for which a report from the vessel counts as its present state
+_IDLE_RUDDER = ARMING_STEERING - 0.01  # a pulse rounds away from the trim
 
 Pulses = tuple[int, ...]  # in µs: throttle, steering, and on an omni frame lateral
 
@@ -35,13 +36,12 @@ class Motors:
         self.sticks = sticks(parameters)
         self.neutral: Pulses = tuple(stick.trim for stick in self.sticks)
         self.mixer = mixer_of(parameters, options, full_thrust)
-        self._crowds = options.frame is not Frame.RUDDER
+        self._has_rudder = options.frame is Frame.RUDDER
         self._flips = parameters["PILOT_STEER_TYPE"] != STEERING_UNCHANGED_ASTERN
         self._slew = (
             parameters["MOT_SLEWRATE"] / 100 if parameters["MOT_SLEWRATE"] > 0 else math.inf
         )
         self._most = min(max(parameters["MOT_THR_MAX"], 5), 100) / 100
-        self._steering_range = steering_range(parameters)
         self._throttle, self._owed = 0.0, np.zeros(len(self.sticks))
 
     @property
@@ -60,7 +60,7 @@ class Motors:
     def drives(self, pulses: Pulses, duration: float) -> Array:
         """What each motor is given, from -1 to 1: a row for each loop in `duration` seconds."""
         throttle, steering, *lateral = self.positions(pulses)
-        crowding = max(abs(throttle) + abs(steering), 1) if self._crowds else 1
+        crowding = 1 if self._has_rudder else max(abs(throttle) + abs(steering), 1)
         throttle, steering = (
             min(max(throttle / crowding, -self._most), self._most),
             steering / crowding,
@@ -81,11 +81,10 @@ class Motors:
         wanted = self.mixer.positions(wrench) + self._owed
         astern = self.sticks[0].position(self.sticks[0].pulse(wanted[0])) < 0
         signs = np.array([1, -1 if self._flips and astern else 1, 1][: len(wanted)])
-        # A pulse rounds away from the trim, by up to one microsecond.
-        steering, positions = self.sticks[1], signs * wanted
-        step = 1 / min(steering.travel(1), steering.travel(-1))
-        least, most = (end - np.sign(end) * step * (abs(end) < 1) for end in self._steering_range)
-        positions[1] = min(max(positions[1], least), most)
+        positions = signs * wanted
+        # With its motor at rest, full rudder disarms it. Steering by propellers never does.
+        if self._has_rudder and self.sticks[0].pulse(wanted[0]) == self.neutral[0]:
+            positions[1] = np.clip(positions[1], -_IDLE_RUDDER, _IDLE_RUDDER)
         pulses = tuple(map(Stick.pulse, self.sticks, positions))
         self._owed = np.clip(wanted - signs * self.positions(pulses), -0.01, 0.01)
         return pulses

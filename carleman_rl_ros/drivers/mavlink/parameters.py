@@ -20,7 +20,7 @@ CHANNELS = range(1, 17)  # of RC input, and of output
 VALID_PULSES = range(801, 2200)  # µs; a channel that has had no input reads 0
 IGNORE_RECEIVER, IGNORE_OVERRIDES, _REVERSE_SWITCHES = 1, 2, 128  # bits of RC_OPTIONS
 _IGNORE_RECEIVER_FAILSAFE = 4
-_ARMING_STEERING = 4000 / 4500  # beyond this for 2 to 3 s, the stick arms or disarms the vessel
+ARMING_STEERING = 4000 / 4500  # beyond this for 2 to 3 s, the stick can arm or disarm a vessel
 _DIRECTION_BY_RELAY = 3  # a value of MOT_PWM_TYPE
 
 _STICK_STEPS = (100, 4500, 100)  # ArduPilot reads each stick as a whole number up to these
@@ -37,7 +37,7 @@ FAILSAFE = ("FS_THR_ENABLE", "FS_ACTION", "RC_OVERRIDE_TIME")  # what a lost lin
 # Not every version has these. SYSID_MYGCS is the old name of MAV_GCS_SYSID.
 OPTIONAL = (
     "SYSID_MYGCS", "MAV_GCS_SYSID", "MAV_GCS_SYSID_HI", "MANUAL_STR_EXPO", "RC_FS_TIMEOUT",
-    "ARMING_RUDDER", "MOT_PWM_TYPE",
+    "MOT_PWM_TYPE",
 )  # fmt: skip
 _OPTIONAL_WITHOUT_SWAY = ("MOT_THST_ASYM", "MOT_STR_THR_MIX", "MOT_REV_DELAY", "MANUAL_OPTIONS")
 SWITCH_OPTIONS = tuple(f"RC{channel}_OPTION" for channel in CHANNELS)
@@ -222,12 +222,6 @@ def falls_back_on_receiver(parameters: Parameters) -> bool:
     return bool(parameters["FS_THR_ENABLE"]) and not int(parameters["RC_OPTIONS"]) & IGNORE_RECEIVER
 
 
-def steering_range(parameters: Parameters) -> tuple[float, float]:
-    """The stick's positions that neither disarm the vessel, to port, nor arm it, to starboard."""
-    by_stick = parameters.get("ARMING_RUDDER", 0)
-    return -_ARMING_STEERING if by_stick == 2 else -1.0, _ARMING_STEERING if by_stick else 1.0
-
-
 def outputs_show_direction(parameters: Parameters) -> bool:
     """Not where a relay reverses each motor: its pulses are then the same ahead and astern."""
     return parameters.get("MOT_PWM_TYPE") != _DIRECTION_BY_RELAY
@@ -279,11 +273,6 @@ def advice(parameters: Parameters) -> Iterator[str]:
                 "change mode or stop the motors"
             )
         yield f"RC_OPTIONS is {options}, so {effect}. To use one, set RC_OPTIONS to {heeded}."
-    if steering_range(parameters) != (-1, 1):
-        yield (
-            "full steering would arm or disarm the vessel, so the driver keeps within "
-            f"{_ARMING_STEERING:.0%} of it. Set ARMING_RUDDER to 0 to have it all."
-        )
     if not outputs_show_direction(parameters):
         yield (
             f"with MOT_PWM_TYPE {_DIRECTION_BY_RELAY} the outputs do not tell ahead from astern, "

@@ -20,6 +20,7 @@ from carleman_rl_ros.drivers.mavlink.options import (
     signing_key,
 )
 from carleman_rl_ros.drivers.mavlink.parameters import (
+    ARMING_STEERING,
     DEFAULTS,
     STEERING,
     THROTTLE,
@@ -28,7 +29,6 @@ from carleman_rl_ros.drivers.mavlink.parameters import (
     Frame,
     Parameters,
     servos,
-    steering_range,
     stop_switches,
 )
 from carleman_rl_ros.drivers.mavlink.session import Timer
@@ -255,11 +255,14 @@ class EmulatedRover:
                 self.mode = getattr(names, f"ROVER_MODE_{mode}")
 
     def _check_stick_disarming(self, now: float) -> None:
+        """As Rover 4.7 has it: at the end of the wait, unless a motor runs."""
         steering = self._motors.sticks[1]
         position = steering.position(self.pulses[steering.channel - 1] or steering.trim)
-        over = position < steering_range(self.parameters)[0]
+        over = position < -ARMING_STEERING and self.parameters["ARMING_RUDDER"] == 2
         self._stick_over_since = min(self._stick_over_since, now) if over else math.inf
-        self.armed &= now - self._stick_over_since < _TO_DISARM
+        if now - self._stick_over_since >= _TO_DISARM:
+            self.armed &= self._options.frame is not Frame.RUDDER or bool(self._drives[0])
+            self._stick_over_since = math.inf
 
     def _thrust(self, now: float, elapsed: float) -> Array:
         motors = self._motors

@@ -18,14 +18,14 @@ _reserved: list[socket.socket] = []
 def loopback_environment() -> dict[str, str]:
     """The variables that keep Fast DDS from sending or listening beyond this machine."""
     reach = "SYSTEM_DEFAULT" if _uses_fast_dds() else "LOCALHOST"
-    return _profile("loopback.xml") | {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach}
+    return profile_environment("loopback.xml") | {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach}
 
 
 def lossy_network_environment() -> dict[str, str]:
     """The shipped profile for several machines, unless the user has chosen one."""
     if PROFILE in os.environ or _OLDER_PROFILE in os.environ:
         return {}
-    return _profile("lossy_network.xml")
+    return profile_environment("lossy_network.xml")
 
 
 def chosen_domain() -> int | None:
@@ -52,7 +52,8 @@ def free_domain() -> int:
     raise OSError("Every ROS domain from 30 to 99 is in use. Set ROS_DOMAIN_ID.")
 
 
-def _profile(name: str) -> dict[str, str]:
+def profile_environment(name: str) -> dict[str, str]:
+    """The variables that give Fast DDS a shipped profile."""
     # From Kilted on, the older variable draws a warning.
     older = not rclpy_is_at_least("9") or _OLDER_PROFILE in os.environ
     return dict.fromkeys([PROFILE, _OLDER_PROFILE][: 1 + older], str(config_file(name)))

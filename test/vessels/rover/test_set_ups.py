@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from vessels.benches import felt
 
 BLUEBOAT = {"hull": "blueboat", "thrust_limit": [80, 0, 20]}
+PROPELLER = {"name": "one", "position": [-0.7, 0], "max_thrust": 60, "azimuth_range": 0.3}
+LAUNCH = {"hull": {"like": "blueboat", "thrusters": [PROPELLER]}, "thrust_limit": 100}
 
 
 def advice(boat):
@@ -24,29 +25,28 @@ def test_an_ignored_receiver_is_named_with_a_remedy_that_works(bench, options, e
     assert "RC_OPTIONS" not in advice(boat)
 
 
-def test_full_steering_to_port_from_a_transmitter_disarms_the_emulator(bench):
-    boat = bench(boat=BLUEBOAT, parameters={"ARMING_RUDDER": 2})
+@pytest.mark.parametrize(("vessel", "stays_armed"), [(LAUNCH, False), (BLUEBOAT, True)])
+def test_full_steering_from_a_transmitter_disarms_only_a_boat_with_a_rudder(
+    bench, vessel, stays_armed
+):
+    boat = bench(boat=vessel, parameters={"ARMING_RUDDER": 2})
     boat.rover.transmitter[0] = 1100
     boat.run(3.2, None)
-    assert not boat.rover.armed
+    assert boat.rover.armed == stays_armed
 
 
-@pytest.mark.parametrize("steer_type", [0, 3])
-@pytest.mark.parametrize("moment", [100, -100])
-def test_the_driver_never_steers_far_enough_to_arm_or_disarm(bench, moment, steer_type):
-    parameters = {"ARMING_RUDDER": 2, "MOT_THST_ASYM": 1, "PILOT_STEER_TYPE": steer_type}
-    propellers = [{"name": f"p{y}", "position": [0, y], "max_thrust": 40} for y in (1, -1)]
-    hull = {"like": "blueboat", "thrusters": propellers}
-    boat = bench(boat={"hull": hull, "thrust_limit": 100}, parameters=parameters)
-    assert "Set ARMING_RUDDER to 0" in advice(boat)
-    boat.run(4, (0, 0, moment))
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_driver_gives_full_rudder_only_with_some_throttle(bench, side):
+    boat = bench(boat=LAUNCH, parameters={"ARMING_RUDDER": 2})
+
+    def steering(surge):
+        boat.heard.clear()
+        boat.run(7, (surge, 0, side * surge))
+        return [abs(sent.chan1_raw - 1500) for sent in boat.heard_of("RC_CHANNELS_OVERRIDE")]
+
+    assert 340 < np.median(steering(0.01)) < 30 + 370 * 4000 / 4500
     assert boat.rover.armed
-    assert abs(felt(boat)[2]) == pytest.approx(80 * 4000 / 4500, rel=0.01)
-    assert abs(felt(boat)[2]) <= 80 * 4000 / 4500
-    assert np.mean(boat.applied[-10:], axis=0) == pytest.approx(felt(boat), abs=0.1)
-    boat.rover.set_parameter("ARMING_RUDDER", 0)
-    boat.run(1, (0, 0, moment))
-    assert abs(felt(boat)[2]) == pytest.approx(80, rel=0.01)
+    assert np.median(steering(20)) > 365
 
 
 def test_motors_that_a_relay_reverses_are_named(bench):
