@@ -15,3 +15,4 @@ float64 predicted_cost    # from the boats' present errors, on the identified mo
 uint32 links              # that the gain uses
 uint32 bandwidth          # states sent per tick over those links
 string message            # a remark, or the cause and remedy of a failure
+float64 convergence       # policy iteration ends once this is within learner.tolerance

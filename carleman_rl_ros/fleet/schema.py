@@ -198,7 +198,9 @@ class Learner:
         _WHOLE, "In place of sparsity: the most one-way links in use.", None
     )
     tolerance: float = setting(
-        Number(most=1, positive=True), "The relative change in P and K that is convergence.", 5e-3
+        Number(most=1, positive=True),
+        "The relative change in the cost, or in P and K, that is convergence.",
+        5e-3,
     )
     max_iterations: int = setting(_WHOLE, "Of policy iteration.", 25)
     refine: bool = setting(Flag(), "Whether to tune the gain on roll-outs of the model.", True)

@@ -44,11 +44,11 @@ def learning_of(history: Sequence[Step]) -> Learning:
     failed = [step for step in last if step["phase"] == "failed"]
     reached = [PHASES.index(step["phase"]) for step in last if step["phase"] in PHASES]
     remarks = [step for step in steps if step["message"] and step["phase"] != "failed"]
-    figures, iterated, costs = {}, latest("p_change"), latest("predicted_cost")
+    figures, iterated, costs = {}, latest("convergence"), latest("predicted_cost")
     if iterated:
         figures["Iteration"] = str(max(step["iteration"] for step in iterated))
     for title, name, worst in (
-        ("Change in P", "p_change", max),
+        ("Convergence", "convergence", max),
         ("Residual", "residual", max),
         ("Excitation", "excitation", min),
     ):
@@ -69,6 +69,6 @@ def learning_of(history: Sequence[Step]) -> Learning:
         sum(step["phase"] == "done" for step in last),
         figures,
         poorest is None or poorest["rank"] == poorest["unknowns"],
-        Curves.of(history, "p_change", "residual"),
+        Curves.of(history, "convergence", "residual"),
         Curves.of(history, "refined_ratio"),
     )

@@ -54,16 +54,19 @@ class FleetLearning:
     def final_gains(self, data: Sequence[BoatData]) -> list[Gain]:
         """For each boat, its learner's gain. They have not been checked together.
 
-        Learners that have the same neighbourhood would find the same gain, so one of them does.
+        Learners whose neighbourhoods are the same or alike would find the same law, so one of
+        them does. The gain of such another may hold its owner's rows alone.
         """
-        solved: dict[tuple[int, ...], Gain] = {}
+        solved: dict[GroupLearner, Gain] = {}
 
         def learn(learner: GroupLearner, of_members: Sequence[BoatData]) -> Gain:
-            members = tuple(learner.members)
-            if members in solved:
-                return learner.adopt(solved[members])
-            solved[members] = learner.learn(of_members)
-            return solved[members]
+            for other, gain in solved.items():
+                if other.members == learner.members:
+                    return learner.adopt(gain)
+                if rows := learner.borrow(of_members, other, gain):
+                    return rows
+            solved[learner] = learner.learn(of_members)
+            return solved[learner]
 
         return self._by_boat(learn, data)
 

@@ -12,11 +12,13 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.fleet.boat_group import BoatGroup, crossing, may_read, pattern_of
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import MOST_BOATS, REPLAY_METHODS
 from carleman_rl_ros.gnc.control.fleet_gain import stamped
 from carleman_rl_ros.gnc.control.steering import without_hearing
+from carleman_rl_ros.gnc.control.transfer import rows_like
 from carleman_rl_ros.identification.boat_fit import BoatData, fit_boat
 from carleman_rl_ros.learning.outcome import IterationFailed
 from carleman_rl_ros.synthesis.automatic_weights import (
@@ -25,6 +27,7 @@ from carleman_rl_ros.synthesis.automatic_weights import (
     with_automatic_settings,
 )
 from carleman_rl_ros.synthesis.body_frame.design import BodyFrameDesign
+from carleman_rl_ros.synthesis.body_frame.kinds import same_problem
 from carleman_rl_ros.synthesis.gain_check import (
     STURDIER,
     NoMargin,
@@ -36,6 +39,7 @@ from carleman_rl_ros.synthesis.gain_check import (
 from carleman_rl_ros.synthesis.map_frame import MapFrameDesign
 from carleman_rl_ros.synthesis.policy import FleetIteration
 from carleman_rl_ros.synthesis.progress import Progress, Reporter
+from carleman_rl_ros.synthesis.sparsification import is_sparsified
 from carleman_rl_ros.synthesis.underactuated.design import Design, UnderactuatedDesign
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.figures import UNSURE_MASS, unsure
@@ -63,6 +67,7 @@ class GroupLearner:
         self.seconds: dict[str, float] = {}
         self.prediction: Prediction | None = None
         self._on_policy: Gain | None = None
+        self._solved: BoatGroup | None = None
         self._reporter = Reporter(report, scenario.learner.method)
 
     def next_round(self, data: Sequence[BoatData]) -> Gain | None:
@@ -103,7 +108,8 @@ class GroupLearner:
             remark = "replay needs sway thrust on every boat; using the identified model instead"
             self._reporter.remark(remark, "identifying")
         with self._stage("identifying"):
-            group, notes = with_automatic_settings(self._group(data), self._present(data))
+            self._solved = self._group(data)
+            group, notes = with_automatic_settings(self._solved, self._present(data))
         for note in (*_notes_on_models(group, data), *notes):
             self._reporter.remark(note, "identifying")
         if settings.method == "on_policy" and self._on_policy is not None and not outdated:
@@ -119,12 +125,30 @@ class GroupLearner:
 
     def adopt(self, gain: Gain) -> Gain:
         """Report a gain as this learner's result. One with the same members may have found it."""
-        sent = crossing(pattern_of(gain))
-        sent = sent if self.owner is None else sent[[self.members.index(self.owner)]]
-        account = gain.settings["boats"][self.scenario.names[self.members[0]]]["learning"]
-        cost, links = account["predicted_cost"], int(sent.any(axis=2).sum())
+        names = self.scenario.names
+        served = self.members if self.owner is None else [self.owner]
+        sent = np.array([_heard_by(gain, names[boat]) for boat in served])
+        cost = gain.settings["boats"][names[served[0]]]["learning"]["predicted_cost"]
+        links = int(sent.any(axis=2).sum())
         self._report(Progress("done", predicted_cost=cost, links=links, bandwidth=int(sent.sum())))
         return gain
+
+    def borrow(self, data: Sequence[BoatData], other: GroupLearner, its_gain: Gain) -> Gain | None:
+        """The owner's rows, if another learner has solved the same problem for boats like these.
+
+        They have not been checked on these boats' models.
+        """
+        if self.owner is None or other.owner is None or other._solved is None:
+            return None
+        group, member = self._group(data), self.members.index(self.owner)
+        if self.scenario.learner.chosen_lifting != "body_frame" or is_sparsified(group):
+            return None
+        if not same_problem(group, self.owner, other._solved, other.owner):
+            return None
+        rows = rows_like(its_gain, self.scenario.names[other.owner], group, member)
+        ((name, entry),) = rows.settings["boats"].items()
+        own = {name: entry | {"model": plain(group.models[member].document())}}
+        return self.adopt(replace(rows, settings=rows.settings | {"boats": own}))
 
     def _gently_enough(self, group: BoatGroup, data: Sequence[BoatData]) -> Gain:
         """Where the cost's own gain lacks a margin, weigh thrust more until the gain has one."""
@@ -207,6 +231,12 @@ class GroupLearner:
 def _fitted(name: str, data: BoatData, mass_is_known: bool) -> BoatModel:
     """Kept, as the learners of one process share their neighbours."""
     return fit_boat(name, data if mass_is_known else replace(data, inverse_mass=None))
+
+
+def _heard_by(gain: Gain, boat: str) -> Array:
+    """[sender, state]: what a boat's rows read over links."""
+    read = gain.reads()[gain.inputs.index(f"{boat}.tau1") :][:3].any(axis=0).reshape(-1, 6)
+    return np.delete(read, gain.states.index(f"{boat}.x") // 6, axis=0)
 
 
 def _notes_on_models(group: BoatGroup, data: Sequence[BoatData]) -> Iterator[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from carleman_rl_ros.learning.iteration.loop import Result, Step
@@ -27,6 +27,7 @@ class Progress:
     links: int = 0
     bandwidth: int = 0
     message: str = ""
+    convergence: float = math.nan
 
     def __str__(self) -> str:
         if self.message:
@@ -35,7 +36,7 @@ class Progress:
             solved = f"rank {self.rank}/{self.unknowns}"
             solved = f"{self.unknowns} unknowns" if math.isnan(self.excitation) else solved
             return (
-                f"iteration {self.iteration}: change in P {self.p_change:.1e}, "
+                f"iteration {self.iteration}: convergence {self.convergence:.1e}, "
                 f"residual {self.residual:.1e}, {solved}"
             )
         if self.phase == "refining":
@@ -68,7 +69,8 @@ class Reporter:
 
     def iterated(self, step: Step) -> None:
         figures = (step.value_change, step.gain_change, step.residual, step.rank, step.unknowns)
-        self._report(Progress("iterating", step.iteration, *figures, step.excitation))
+        progress = Progress("iterating", step.iteration, *figures, step.excitation)
+        self._report(replace(progress, convergence=step.convergence))
 
     def ended(self, result: Result) -> None:
         self.account.outcome = result.outcome.value

@@ -126,6 +126,8 @@ def test_policy_iteration_keeps_its_cheapest_iterate():
 
     result = policy_iteration(evaluate, improve, first)
     assert (len(result.steps), result.gain.coefficients.item()) == (6, 2)
+    falls = [step.convergence for step in result.steps[3:]]
+    assert falls == pytest.approx([0.25, 0.2, 0])  # the change in K, and then the cost's fall
 
 
 @pytest.mark.slow

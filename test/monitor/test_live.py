@@ -135,7 +135,7 @@ def test_goals_are_dragged_on_the_map(application, tmp_path):
             seen = [boat.target for boat in view.seen.boats]
             return np.allclose(seen, poses, atol=0.15)
 
-        until(lambda: "2 on station" in controls.detail.text())
+        until(lambda: "2 of 2 on station" in controls.detail.text())
         assert painted(view, style.LAND) > 200
         drag(view, (8, 9), (0, -5))
         until(lambda: "b's place at" in controls.answer.text())

@@ -9,7 +9,7 @@ from carleman_rl_ros.monitor.condition import condition_of, rejection_of
 from carleman_rl_ros.monitor.state import FleetState
 from carleman_rl_ros.msg import BoatStatus, FleetCommand, FleetStatus, LearningStatus, LinkTraffic
 
-FIGURES = ("p_change", "residual", "excitation", "refined_ratio", "predicted_cost")
+FIGURES = ("convergence", "residual", "excitation", "refined_ratio", "predicted_cost")
 
 
 def fleet(*events, **fields):
@@ -43,7 +43,7 @@ def test_a_long_run_keeps_its_ends_in_bounded_memory(monkeypatch):
     for time in range(3000):
         state.take_status(0, BoatStatus(state=[float(time), 0.0, 0.0, 0.0, 0.0, 0.0]), time)
         if time % 20 == 19:
-            state.take_learning(step("iterating", p_change=0.1))
+            state.take_learning(step("iterating", convergence=0.1))
             state.take_fleet(fleet(*events[max(time - 99, 0) : time + 1]))
     seen = state.snapshot(3000)
     assert len(seen.boats[0].track) <= limits.MOST_TRACK_POINTS
@@ -62,12 +62,14 @@ def test_a_new_run_is_told_from_more_of_the_same():
 
 def test_many_learners_show_as_the_worst_of_them():
     state = FleetState(fleet(), 0.0)
-    state.take_learning(step("iterating", "a", p_change=0.5, excitation=0.2, rank=9, unknowns=9))
-    state.take_learning(step("iterating", "b", p_change=0.1, excitation=0.01, rank=7, unknowns=9))
+    state.take_learning(step("iterating", "a", convergence=0.5, excitation=0.2, rank=9, unknowns=9))
+    state.take_learning(
+        step("iterating", "b", convergence=0.1, excitation=0.01, rank=7, unknowns=9)
+    )
     state.take_learning(step("done", "a", predicted_cost=12.0))
     learning = state.snapshot(0).learning
     assert (learning.phase, learning.finished, learning.full_rank) == ("iterating", 1, False)
-    shown = [learning.figures[name] for name in ("Change in P", "Excitation", "Rank")]
+    shown = [learning.figures[name] for name in ("Convergence", "Excitation", "Rank")]
     assert shown == ["0.5", "0.01", "7/9"]
     state.take_learning(step("failed", "b", message="too little data"))
     assert state.snapshot(0).learning.failure == "b: too little data"
@@ -133,7 +135,7 @@ def test_the_cards_draw_unmeasured_boats_and_show_markup_as_text(application):
     unmeasured = BoatStatus(state=np.full(6, np.nan), error_m=math.nan, data_age=math.inf)
     unmeasured.health = text
     state.take_status(1, unmeasured, 0.0)
-    state.take_learning(step("iterating", p_change=1.0, residual=0.0))
+    state.take_learning(step("iterating", convergence=1.0, residual=0.0))
     state.take_learning(step("failed", message=text))
     boats, learning = lists.BoatsCard(), learning_card.LearningCard()
     for card in (boats, learning, map_card.MapCard(), gain_card.GainCard()):

@@ -14,7 +14,7 @@ from carleman_rl_ros.fleet.codes import RunStatus
 from carleman_rl_ros.gnc.control.fleet_gain import group_of, model_of
 from carleman_rl_ros.identification.boat_fit import fit_boat
 from carleman_rl_ros.simulation.mission import SimulatedMission
-from carleman_rl_ros.synthesis.automatic_weights import suited, time_allowed
+from carleman_rl_ros.synthesis.automatic_weights import time_allowed, with_automatic_settings
 from carleman_rl_ros.synthesis.closed_loop import ClosedLoop
 from carleman_rl_ros.vessel.sea import Sea, Swell
 
@@ -109,7 +109,7 @@ def test_the_default_weights_stay_where_they_suit_and_given_ones_always():
     present = np.array([5.0, 5, 0, 0, 0, 0])
     ship = load_scenario(CASES / "ship.yaml")
     for fleet in (alone(), replace(ship, adapt=())):
-        group, notes = suited(true_group(fleet), present)
+        group, notes = with_automatic_settings(true_group(fleet), present)
         assert (group.scenario.cost, notes) == (fleet.cost, [])
 
 
@@ -118,7 +118,9 @@ def test_auto_weights_follow_the_vessels_size(factor):
     def chosen(size):
         hull = {"mass": [200 * size, 300 * size, 400 * size], "damping": [50 * size] * 3}
         boat = BOAT | {"hull": hull, "thrust_limit": 100 * size}
-        group, notes = suited(true_group(alone(boats=[boat], cost="auto")), np.zeros(6))
+        group, notes = with_automatic_settings(
+            true_group(alone(boats=[boat], cost="auto")), np.zeros(6)
+        )
         assert notes[-1].startswith("using cost: {thrust: ")
         return np.array(group.scenario.thrust_weights(0))
 
@@ -127,7 +129,7 @@ def test_auto_weights_follow_the_vessels_size(factor):
 
 def test_the_region_and_the_time_limit_follow_a_ship_with_far_to_go():
     ship, far = load_scenario(CASES / "ship.yaml"), np.array([900.0, 0, 0, 0, 0, 0])
-    group, _ = suited(true_group(ship), far)
+    group, _ = with_automatic_settings(true_group(ship), far)
     assert 20 < group.scenario.learner.region < 40
     assert time_allowed(group, far) > 900 / (60_000 / 653_290)
     assert time_allowed(true_group(replace(ship, adapt=())), far) == 600

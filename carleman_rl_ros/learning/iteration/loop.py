@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,7 +23,10 @@ _PATIENCE = 3  # iterations in which a measured cost must fall by the tolerance
 
 @dataclass(frozen=True)
 class Step:
-    """One iteration's figures. Changes are relative to the larger of old and new."""
+    """One iteration's figures. Changes are relative to the larger of old and new.
+
+    The iteration ends once `convergence` is within its tolerance.
+    """
 
     iteration: int
     value_change: float
@@ -31,6 +35,7 @@ class Step:
     rank: int
     unknowns: int
     excitation: float
+    convergence: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,21 +91,18 @@ def policy_iteration(
                 raise IterationFailed(Outcome.DIVERGED, "the improved gain is not finite")
         except IterationFailed as failure:
             return ended(failure.outcome, failure.cause)
-        step = Step(
-            iteration,
+        changes = (
             1.0 if value is None else _change(value.weights, new_value.weights),
             _gain_change(gain.expansion, new_gain),
-            new_value.residual,
-            new_value.rank,
-            len(new_value.weights),
-            new_value.excitation,
         )
+        regression = new_value.residual, new_value.rank, len(new_value.weights)
+        fall = _recent_fall([cost for cost, _ in measured])
+        step = Step(iteration, *changes, *regression, new_value.excitation, min(max(changes), fall))
         steps.append(step)
         gain, value = gain.with_expansion(new_gain), new_value
         if on_step:
             on_step(step)
-        stalled = _has_stalled([cost for cost, _ in measured], tolerance)
-        if stalled or max(step.value_change, step.gain_change) <= tolerance:
+        if step.convergence <= tolerance:
             return ended(Outcome.CONVERGED)
     cause = f"P and K had not settled to {tolerance:g} after {max_iterations} iterations"
     return ended(Outcome.OUT_OF_ITERATIONS, cause, _if_circling(steps))
@@ -118,10 +120,13 @@ def _if_circling(steps: list[Step]) -> str | None:
     return f"They no longer draw nearer, so more iterations will not help. {remedy}"
 
 
-def _has_stalled(costs: list[float], tolerance: float) -> bool:
-    """The first value functions are rough, so the first improvement may take twice as long."""
+def _recent_fall(costs: list[float]) -> float:
+    """The share by which the last few iterations lowered the least cost.
+
+    The first value functions are rough, so the first improvement may take twice as long.
+    """
     patience = _PATIENCE * (2 if costs and min(costs) == costs[0] else 1)
-    return min(costs, default=0) > (1 - tolerance) * min(costs[:-patience], default=np.inf)
+    return 1 - min(costs) / min(costs[:-patience]) if len(costs) > patience else math.inf
 
 
 def _require_positive(value: Value, iteration: int) -> None:

@@ -28,7 +28,7 @@ from carleman_rl_ros.results.render.curves import Curves
 
 _FIGURES = {
     "Iteration": "Of policy iteration.",
-    "Change in P": "The relative change in the value function, which falls as it converges.",
+    "Convergence": "The iteration ends once this is within learner.tolerance.",
     "Residual": "The regression's misfit, relative to the cost.",
     "Excitation": "The regression's reciprocal condition number: 1 is best, and 0 singular.",
     "Rank": "Of the regression, out of its unknowns. Less means that the data excite too little.",
@@ -44,7 +44,7 @@ class LearningCard(Card):
         self.figures = {title: label(role="figure") for title in _FIGURES}
         self.message = label(wraps=True)
         self.convergence = Chart(
-            {"p_change": ("change in P", style.ACCENT), "residual": ("residual", "#d55e00")},
+            {"convergence": ("convergence", style.ACCENT), "residual": ("residual", "#d55e00")},
             log=True,
         )
         self.refinement = Chart({"refined_ratio": ("cost while refining", style.GOOD)}, log=False)

@@ -38,7 +38,9 @@ def _thrust_along(axis: int, track: Track) -> Array:
 
 def learning_chart(steps: list[Step]) -> bytes | None:
     """None if no step has a figure."""
-    figures = {"p_change": "Change in P", "residual": "Residual", "excitation": "Excitation"}
+    figures = {"convergence": "Convergence", "residual": "Residual", "excitation": "Excitation"}
+    if not any("convergence" in step for step in steps):  # a run of an earlier release
+        figures = {"p_change": "Change in P"} | figures
     iterating, refining = Curves.of(steps, *figures), Curves.of(steps, "refined_ratio")
     panels = [(iterating, name, title) for name, title in figures.items() if iterating.lines[name]]
     if refining.lines["refined_ratio"]:

@@ -9,6 +9,7 @@ from itertools import pairwise, product
 from typing import Any
 
 Step = Mapping[str, Any]  # the fields of a LearningStatus
+_NO_FALL = 1e-4
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,17 @@ class Curves:
             starts[version] = length
             for history in learners.values():
                 for part, figure in product(_passes(history), figures):
-                    values = (
-                        (length + index + 1, history[index].get(figure) or 0) for index in part
-                    )
+                    values = ((length + at + 1, _shown(history[at], figure)) for at in part)
                     if line := [(index, value) for index, value in values if 0 < value < math.inf]:
                         lines[figure].append(line)
             length += max(map(len, learners.values()))
         return cls(lines, starts, length)
+
+
+def _shown(step: Step, figure: str) -> float:
+    """A cost that has stopped falling is convergence, so a logarithmic axis must show that zero."""
+    value = step.get(figure)
+    return _NO_FALL if figure == "convergence" and value == 0 else value or 0
 
 
 def _passes(steps: list[Step]) -> list[range]:
