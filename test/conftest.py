@@ -8,10 +8,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 LIVE = ("gazebo", "graph", "monitor", "vessels")
 # They start nodes, give orders, plan detours, or use a library that has changed its ways.
 STACK = (
-    "graph/test_authority.py", "graph/test_formation.py", "graph/test_navigation.py",
-    "guidance/test_charts.py", "guidance/test_planning.py", "logs/test_bags.py",
-    "logs/test_formats.py", "monitor/test_live.py", "results/test_bag.py", "results/test_finish.py",
-    "vessels/test_external_clock.py", "vessels/test_mavlink_driver.py",
+    "graph/test_authority.py", "graph/test_navigation.py", "test_four_tugboats_learn",
+    "test_an_abrupt_end", "guidance/test_charts.py", "guidance/test_planning.py",
+    "logs/test_bags.py", "logs/test_formats.py", "monitor/test_opening.py",
+    "results/test_finish.py", "test_boats_sail_on_a_slow_clock", "vessels/test_mavlink_driver.py",
     "vessels/test_ros_driver.py", "test_requirements.py",
 )  # fmt: skip
 LONG_LEARNING = (
@@ -33,7 +33,7 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group("live" if live else item.path.stem))
         if live or "finished_run" in item.fixturenames or any(map(item.path.match, LONG_LEARNING)):
             item.add_marker(pytest.mark.slow)
-        if any(map(item.path.match, STACK)):
+        if any(part in item.nodeid for part in STACK):
             item.add_marker(pytest.mark.stack)
     slow = {item.path for item in items if item.get_closest_marker("slow")}
     items.sort(key=lambda item: (item.path.parent.name not in LIVE, item.path not in slow))

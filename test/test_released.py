@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from carleman_rl_ros.cli.main import main
-from carleman_rl_ros.fleet.scenario import load_scenario
+from carleman_rl_ros.fleet.scenario import load_scenario, read_scenario
 from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
 from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.moved import MOVED
@@ -25,6 +25,8 @@ RELEASED = Path(__file__).parent / "data" / "released"
 SIGNATURES = json.loads((RELEASED / "names.json").read_text())
 MODULES = json.loads((RELEASED / "modules.json").read_text())
 SCENARIO, RUN = RELEASED / "scenario.yaml", RELEASED / "run"
+# A run of each release, by the version of its gain.json.
+RELEASES = pytest.mark.parametrize("release", [RELEASED, RELEASED / "version2"], ids=["1", "2"])
 pytestmark = pytest.mark.filterwarnings("ignore:.* has moved:DeprecationWarning")
 
 
@@ -89,21 +91,29 @@ def test_setting_a_name_by_its_released_path_sets_it_where_it_lives(monkeypatch)
     assert import_module("carleman_rl_ros.fleet.schema").MOST_BOATS == 7
 
 
-def test_a_released_gain_gives_the_released_thrust_and_sails():
-    scenario = load_scenario(SCENARIO)
-    gain, probe = load_fleet_gain(RUN / "gain.json", scenario), RELEASED / "thrust.json"
+@RELEASES
+def test_a_released_gain_gives_the_released_thrust_and_sails(release):
+    scenario = load_scenario(release / "scenario.yaml")
+    gain, probe = load_fleet_gain(release / "run/gain.json", scenario), release / "thrust.json"
     errors, thrust = json.loads(probe.read_text()).values()
     np.testing.assert_allclose(gain(errors), thrust, rtol=1e-12)
     assert SimulatedFleet(scenario).sail(gain)
 
 
-def test_a_released_gain_sails_to_other_target_headings():
-    scenario = load_scenario(SCENARIO)
+def test_a_released_gain_of_version_2_sails_a_fleet_of_another_size():
+    boats = [{"name": f"b{n}", "start": [9 * n, 3, n], "target": [9 * n, 0, 2]} for n in range(3)]
+    three = read_scenario({"boats": boats, "mission": {"period": 0.1}})
+    assert SimulatedFleet(three).sail(load_fleet_gain(RELEASED / "version2/run/gain.json", three))
+
+
+@RELEASES
+def test_a_released_gain_sails_to_other_target_headings(release):
+    scenario = load_scenario(release / "scenario.yaml")
     boats = [
         replace(boat, target=(*boat.target[:2], 2.5 - n)) for n, boat in enumerate(scenario.boats)
     ]
     turned = replace(scenario, boats=tuple(boats))
-    assert SimulatedFleet(turned).sail(load_fleet_gain(RUN / "gain.json", turned))
+    assert SimulatedFleet(turned).sail(load_fleet_gain(release / "run/gain.json", turned))
 
 
 @pytest.mark.parametrize("log", ["bag", "experience.jsonl"])
@@ -115,8 +125,17 @@ def test_a_released_bag_or_record_gives_its_gain_again(tmp_path, log):
     np.testing.assert_allclose(load_gain(tmp_path / "gain.json")(errors), thrust, atol=0.02)
 
 
-def test_a_released_run_opens_whole_and_is_drawn_again(tmp_path):
-    folder = shutil.copytree(RUN, tmp_path / "run")
+def test_a_released_bag_of_version_2_gives_its_gain_again(tmp_path):
+    release = RELEASED / "version2"
+    words = [release / "scenario.yaml", "--log", release / "run/bag", "--out", tmp_path]
+    assert main(["learn", *map(str, words)]) == 0
+    errors, thrust = json.loads((release / "thrust.json").read_text()).values()
+    np.testing.assert_allclose(load_gain(tmp_path / "gain.json")(errors), thrust, atol=0.2)
+
+
+@RELEASES
+def test_a_released_run_opens_whole_and_is_drawn_again(tmp_path, release):
+    folder = shutil.copytree(release / "run", tmp_path / "run")
     record = RunRecord(folder)
     rows = len((folder / "trajectory.csv").read_text().splitlines()) - 1
     assert sum(len(track.times) for track in record.tracks.values()) == rows
@@ -125,8 +144,10 @@ def test_a_released_run_opens_whole_and_is_drawn_again(tmp_path):
     assert "Every boat is on station." in (folder / "report.html").read_text()
 
 
-def test_a_released_learner_state_is_recovered_under_its_own_scenario_alone():
-    scenario, path = load_scenario(SCENARIO), RUN / "learner_state" / "learner.json"
+@RELEASES
+def test_a_released_learner_state_is_recovered_under_its_own_scenario_alone(release):
+    scenario = load_scenario(release / "scenario.yaml")
+    path = release / "run" / "learner_state" / "learner.json"
     state = LearnerState.recover(path, scenario)
     assert set(state.experience) == set(state.in_use.rows) == {"boat1", "boat2"}
     with pytest.raises(ValueError, match="other settings"):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
-from carleman_rl_ros.carleman.terms import Polynomial
+from carleman_rl_ros.carleman.terms import Polynomial, state
 
 _LARGE = 200_000  # coefficients
 
@@ -66,5 +66,9 @@ class Expansion:
         """The matrix of first derivatives at one state, by default zero."""
         size = self.basis.n_states
         point = np.zeros(size) if x is None else np.asarray(x, dtype=float)
-        _, rates = self.basis.columns_and_rates(np.tile(point[:, None], size), np.eye(size))
-        return self.coefficients @ rates
+        # A product of two zeros has no slope, and at the origin that is most terms.
+        zero = {state(index)[0] for index in np.flatnonzero(point == 0).tolist()}
+        kept = [at for at, term in enumerate(self.basis.terms) if sum(f in zero for f in term) < 2]
+        basis = Basis(size, [self.basis.terms[at] for at in kept])
+        _, rates = basis.columns_and_rates(np.tile(point[:, None], size), np.eye(size))
+        return self.coefficients[:, kept] @ rates

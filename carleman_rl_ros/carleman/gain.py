@@ -15,7 +15,7 @@ from carleman_rl_ros.carleman.arrays import Array, checked, wrap
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.signals import OverSignals, Signals
-from carleman_rl_ros.carleman.terms import renumbered
+from carleman_rl_ros.carleman.terms import all_renumbered
 from carleman_rl_ros.errors import InputError
 
 
@@ -162,7 +162,7 @@ class Gain:
             index for factor in {f for term in terms for f in term} for index in factor.states
         )
         if len(signals) < len(self._signals):
-            terms = [renumbered(term, number) for term in terms]
+            terms = all_renumbered(terms, number)
         return replace(
             self,
             basis=Basis(len(number), terms),

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.expansion import Expansion
-from carleman_rl_ros.carleman.terms import Polynomial, renumbered, states_of
+from carleman_rl_ros.carleman.terms import Polynomial, all_renumbered, states_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,4 +117,4 @@ class OverSignals(Expansion):
 
 def moved(formula: Polynomial, new_index: Sequence[int] | dict[int, int]) -> Polynomial:
     """The same formula over variables that are numbered differently."""
-    return {renumbered(term, new_index): value for term, value in formula.items()}
+    return dict(zip(all_renumbered(formula, new_index), formula.values(), strict=True))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain, combinations_with_replacement
 from typing import NamedTuple, TypeAlias
 
 STATE = "state"
@@ -69,8 +69,18 @@ def states_of(term: Term) -> set[int]:
 
 def renumbered(term: Term, new_index: Sequence[int] | dict[int, int]) -> Term:
     """The same term over states that are numbered differently."""
-    moved = (Factor(f.kind, tuple(new_index[index] for index in f.states), f.scale) for f in term)
-    return tuple(sorted(moved))
+    return all_renumbered([term], new_index)[0]
+
+
+def all_renumbered(
+    terms: Collection[Term], new_index: Sequence[int] | dict[int, int]
+) -> list[Term]:
+    """The same for many terms, which share few factors."""
+    moved = {
+        factor: Factor(factor.kind, tuple(new_index[at] for at in factor.states), factor.scale)
+        for factor in set(chain.from_iterable(terms))
+    }
+    return [tuple(sorted(map(moved.__getitem__, term))) for term in terms]
 
 
 def term_name(term: Term, states: Sequence[str]) -> str:

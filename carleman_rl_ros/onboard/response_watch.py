@@ -22,6 +22,7 @@ _PROOF = 10  # in a row with a clearly positive effect, after which an axis is l
 _LIKELY, _DOUBTFUL, _CLEAR = 2.0, 6.0, 12.0  # standard errors of the thrust's effect
 _BEYOND_WAVES, _SAME = 9.0, 0.65  # the same for a smooth misfit; the ratio of two like effects
 _AS_GOOD = 1.5  # times the least misfit
+_TELLING = 0.2  # of the axis's largest recent thrust
 _LEAST_SPEED = 0.1  # m/s and rad/s; slower than this does no harm, and may be noise
 
 
@@ -85,6 +86,8 @@ class ResponseWatch:
         self._followed[axis] = self._followed[axis] + 1 if certainty > _CLEAR else 0
         speed, thrust = self._bins[-1][[4 + axis, 1 + axis]]
         against = speed * thrust < 0 and abs(speed) > _LEAST_SPEED
+        # To pause a thrust that has all but ended would show nothing.
+        against &= abs(thrust) > _TELLING * max(abs(row[1 + axis]) for row in self._bins)
         # One smooth push and its braking can fit a late, reversed thrust as well as the true one.
         rivals = (fit for fit in others if fit.misfit < _AS_GOOD * best.misfit)
         suspect = certainty < -_DOUBTFUL and all(fit.certainty < _DOUBTFUL for fit in rivals)

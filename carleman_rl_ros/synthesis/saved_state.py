@@ -54,8 +54,8 @@ class LearnerState:
     def save(self, path: Path, scenario: Scenario) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         settings = scenario.document()
-        whole = {"scenario": _digest(settings), **asdict(self), "settings": settings}
-        write_text(path, json.dumps(whole))
+        whole = {"scenario": _digest(settings), **vars(self), "settings": settings}
+        write_text(path, json.dumps(whole, default=vars))
 
     @classmethod
     def recover(cls, path: Path, scenario: Scenario) -> LearnerState:

@@ -10,7 +10,7 @@ from scipy.linalg import solve_continuous_are
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import gain_from_json, gain_to_json
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet import learn_fleet, load_scenario, score
+from carleman_rl_ros.fleet import SimulatedFleet, learn_fleet, links_of, load_scenario, score
 from carleman_rl_ros.fleet.boat_group import crossing, pattern_of
 from carleman_rl_ros.gnc.control.fleet_gain import assemble, equations_of, rows_of
 from carleman_rl_ros.learning.iteration.evaluation import Value
@@ -61,15 +61,24 @@ def test_the_gradient_of_its_roll_outs_matches_finite_differences(seed):
     assert np.vdot(gradient, direction) == pytest.approx((above - below) / 2e-8, rel=1e-4)
 
 
-def test_a_push_adds_its_moment_the_way_that_the_gain_leans():
+def test_a_push_widens_the_gains_own_turn_only_while_the_boat_is_far_out_and_not_turning():
     law, _, parameters, x = random_law(0)
     plain, pushed = (
-        replace(law.gain(parameters, pushes), limits=None).columns(x)
-        for pushes in ((), [None, Push(3.0, 0.0, 0.2, 0.5), None])
+        replace(law.gain(parameters, pushes), limits=None).columns
+        for pushes in ((), [None, Push(3.0, 0.0, 0.002, 0.05), None])
     )
-    ahead, moment, r = law.view(x).places[1, 1], plain[5], x[11]
-    plain[5] += 3 * ahead**4 * moment / np.hypot(moment, 0.2) / np.hypot(1, r / 0.5)
-    np.testing.assert_allclose(pushed, plain, atol=1e-8)
+
+    def added(distance, bearing, turning):
+        course = law.group.headings[1] + x[8] + bearing
+        x[6], x[7], x[11] = distance * np.cos(course), distance * np.sin(course), turning
+        change = pushed(x) - plain(x)
+        assert np.abs(np.delete(change, 5, axis=0)).max() < 1e-8
+        return change[5] * np.sign(plain(x)[5])
+
+    for dead_ahead_or_astern in (0, np.pi):
+        assert np.all((added(12, dead_ahead_or_astern, 0) > 2.5) & (added(12, 0, 0) < 3))
+    for little in (added(0.3, 0, 0), added(12, np.pi / 2, 0), added(12, 0, 3)):
+        assert np.abs(little).max() < 0.05
 
 
 @pytest.mark.slow
@@ -132,7 +141,7 @@ def test_policy_iteration_keeps_its_cheapest_iterate():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("hull", "most"), [("cybership2", 1.03), ("milliampere", 1.01), ("titoneri", 1.2)]
+    ("hull", "most"), [("cybership2", 1.005), ("milliampere", 1.003), ("titoneri", 1.015)]
 )
 def test_a_published_hull_is_learned_to_near_its_best_known_cost(hull, most):
     fleet = replace(load_scenario(HULLS / f"{hull}.yaml"), seed=7)
@@ -170,6 +179,22 @@ def test_learners_with_one_neighbourhood_solve_it_once():
     learning.learn(explored(fleet))
     assert {name for name, phase in steps if phase == "iterating"} == {"boat1"}
     assert {name for name, phase in steps if phase == "done"} == {"boat1", "boat2"}
+
+
+def test_like_neighbourhoods_are_solved_once_and_an_unlike_one_by_itself():
+    boats = [
+        {"name": f"b{n}", "start": [9 * n, 3, n], "target": [9 * n, 0, n / 2]} for n in range(6)
+    ]
+    boats[5]["thrust_limit"] = 4
+    learner = PLAIN | {"mode": "distributed", "method": "model", "exploration_time": 1}
+    fleet, steps = (
+        scenario(boats=boats, topology="b0 -> b1, b1 -> b2, b2 -> b3", learner=learner),
+        [],
+    )
+    gain = learn_fleet(fleet, lambda name, progress: steps.append((name, progress.phase)))
+    assert {name for name, phase in steps if phase == "iterating"} == {"b0", "b1", "b2", "b5"}
+    assert links_of(fleet, gain)["b3"] == {"b2": links_of(fleet, gain)["b2"]["b1"]}
+    assert SimulatedFleet(fleet).sail(gain)
 
 
 def test_each_boats_rows_go_through_their_file_and_make_the_whole_again():

@@ -62,8 +62,8 @@ def test_refinement_of_the_trigonometric_lifting_lowers_its_cost_too():
 
 def test_refinement_comes_within_a_few_percent_of_the_best_known():
     found = ratios(default_gain())
-    assert np.median(found) <= 1.03
-    assert found.max() <= 1.3
+    assert np.median(found) <= 1.02
+    assert found.max() <= 1.2
 
 
 @pytest.mark.parametrize(

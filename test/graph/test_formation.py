@@ -9,13 +9,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fleet.fleets import NOISE, STARTS, default_gain
+import yaml
+from fleet.fleets import NOISE, STARTS, default_gain, kind_of_boat
 from graph.fleet_harness import CLI, QUICK, Observer, read_summary, write_scenario
 
 from carleman_rl_ros.cli.main import main
-from carleman_rl_ros.learning import load_gain
+from carleman_rl_ros.fleet import Controller, load_scenario
+from carleman_rl_ros.learning import load_gain, save_gain
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.results.run_reader import RunRecord
+from carleman_rl_ros.simulation.vessel import SimulatedVessel
 
 
 def formation(*words, cwd=None):
@@ -167,3 +170,27 @@ def test_an_abrupt_end_sends_zero_thrust_keeps_the_record_and_leaves_nothing(
     if victim != "parent":
         assert (run.returncode, len(errors.splitlines())) == (1, 1)
         assert victim == "Ctrl-C" or victim.lstrip("/") in errors
+
+
+@pytest.mark.parametrize("kind", ["fully actuated", "two propellers", "rudder"])
+def test_the_nodes_simulate_and_the_controller_give_one_thrust(tmp_path, kind):
+    fleet, gain = kind_of_boat(kind, noise=NOISE, current=[0.1, 0.15])
+    document = fleet.document()
+    document["mission"] |= {"position_tolerance": 10, "heading_tolerance": 9, "dwell": 11}
+    path, saved = tmp_path / "scenario.yaml", tmp_path / "saved.json"
+    path.write_text(yaml.safe_dump(document))
+    save_gain(gain, saved)
+    assert formation(path, "--gain", saved, "--out", tmp_path / "graph").returncode == 0
+    assert main(["simulate", str(path), "--gain", str(saved), "--out", f"{tmp_path}/alone"]) == 0
+    graph, alone = (RunRecord(tmp_path / name).tracks.values() for name in ("graph", "alone"))
+    states, thrusts, simulated = (
+        np.stack([getattr(track, part)[1:110] for track in tracks], axis=1)
+        for tracks, part in ((graph, "states"), (graph, "thrust"), (alone, "thrust"))
+    )
+    assert np.abs(thrusts).max() > 5
+    np.testing.assert_array_equal(thrusts, simulated)
+    controller, vessel = Controller(load_scenario(path), gain), SimulatedVessel(fleet, 0)
+    applied, period = np.zeros_like(thrusts[0]), fleet.mission.period
+    for tick, (measured, recorded) in enumerate(zip(states, thrusts, strict=True), 1):
+        asked, applied = controller.step(tick * period, measured, applied=applied), recorded
+        np.testing.assert_allclose(vessel.apply(tick * period, asked[0]), recorded[0], atol=0.02)

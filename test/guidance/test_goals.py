@@ -72,9 +72,7 @@ def test_clear_tracks_are_the_gains_own():
     )
     assert guided.navigator.plan.own
     # The guided boats first hold their spots for a period, until they have a reference.
-    np.testing.assert_allclose(guided.states[1:51], free.states[:50], atol=1e-9)
-    # After 5 s the watch for reversed axes pauses a faint surge, a period apart in the two.
-    np.testing.assert_allclose(guided.states[1:], free.states[:-1], atol=0.005)
+    np.testing.assert_allclose(guided.states[1:], free.states[:-1], atol=1e-9)
 
 
 def test_a_speed_limit_slows_the_approach_and_stops_no_boat():

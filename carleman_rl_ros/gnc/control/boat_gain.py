@@ -25,7 +25,7 @@ class Rows:
         if gain.inputs != input_names([name]) or not set(gain.states) <= set(number):
             raise InputError(f"does not hold {name}'s three rows over this fleet's states")
         self.model = model_of(gain, name)
-        self._gain, self._name = gain, name
+        self.gain, self._name = gain, name
         self._places = np.array([number[state] for state in gain.states])
         self.needs: dict[int, int] = {}
         self._carried = np.zeros((len(scenario.boats), 6))
@@ -41,7 +41,7 @@ class Rows:
 
     def thrust(self, errors: Array, turn: float = 0.0, flow: Array | None = None) -> Array:
         """For every boat's error state as links carry it, a row each. `turning` explains `turn`."""
-        return self._thrust(self._gain, errors, turn, flow)
+        return self._thrust(self.gain, errors, turn, flow)
 
     def thrust_alone(
         self, errors: Array, turn: float = 0.0, flow: Array | None = None
@@ -74,7 +74,8 @@ class GainStore:
             raise InputError(f"is older than version {self.version}, which is in use")
         if gain is None and version >= first_final_version(self._scenario):
             raise InputError("holds no rows")
-        if version > self.version:
+        held = self.waiting.get(version)
+        if version > self.version and not (held and held.gain is gain):
             self.waiting[version] = Rows(self._scenario, self._boat, gain) if gain else None
             self.waiting = dict(list(self.waiting.items())[-_KEPT:])
 

@@ -12,7 +12,7 @@ from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
 from carleman_rl_ros.carleman.signals import Signals, moved
-from carleman_rl_ros.carleman.terms import FADE, renumbered
+from carleman_rl_ros.carleman.terms import FADE, all_renumbered
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import Number, suggestion
 from carleman_rl_ros.fleet.boat_group import BoatGroup, crossing, neighbour_means, pattern_of
@@ -119,7 +119,7 @@ def rows_like(gain: Gain, like: str, group: BoatGroup, member: int) -> Gain:
     scenario = group.scenario
     about = {"fleet": scenario.fingerprint, "topology": scenario.topology.text}
     return Gain(
-        Basis(size + len(formulas), [renumbered(term, moves) for term in rows.basis.terms]),
+        Basis(size + len(formulas), all_renumbered(rows.basis.terms, moves)),
         rows.coefficients,
         state_names(group.names),
         input_names([name]),

@@ -16,7 +16,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.signals import Signals, moved
-from carleman_rl_ros.carleman.terms import Polynomial, renumbered, state
+from carleman_rl_ros.carleman.terms import Polynomial, all_renumbered, state
 from carleman_rl_ros.vessel.states import V1, V2, X, Y
 
 
@@ -55,7 +55,7 @@ def turned_rows(rows: Gain, boat: int, turns: Sequence[float] | Array) -> Gain:
                     formulas[prefix + rows.states[index]] = formula
     number += range(size + len(formulas), size + len(formulas) + len(old))
     formulas |= {name: moved(formula, number) for name, formula in old.items()}
-    basis = Basis(size + len(formulas), [renumbered(term, number) for term in rows.basis.terms])
+    basis = Basis(size + len(formulas), all_renumbered(rows.basis.terms, number))
     return replace(rows, basis=basis, signals=Signals(size, formulas) or None)
 
 

@@ -42,7 +42,10 @@ class GainBlocks:
         places = [column[name] for name in gain.states]
         sizes = np.zeros((len(gain.inputs), len(column)))
         for row, coefficients in enumerate(np.abs(gain.coefficients)):
-            sizes[row, places] = (coefficients[:, None] * gain.term_reads).max(axis=0, initial=0)
+            used = np.flatnonzero(coefficients)
+            sizes[row, places] = (coefficients[used, None] * gain.term_reads[used]).max(
+                0, initial=0
+            )
         receivers = [boats.index(name.partition(".")[0]) for name in gain.inputs]
         hears = Topology.read(gain.settings.get("topology", "all"), boats).hears
         linked = np.repeat(hears[receivers], 6, axis=1)

@@ -10,7 +10,13 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.signals import Signals
-from carleman_rl_ros.carleman.terms import Polynomial, fade, product, renumbered, state
+from carleman_rl_ros.carleman.terms import (
+    Polynomial,
+    all_renumbered,
+    fade,
+    product,
+    state,
+)
 from carleman_rl_ros.fleet.boat_group import BoatGroup, neighbour_means
 from carleman_rl_ros.gnc.control.body_signals import underactuated_signals
 from carleman_rl_ros.gnc.control.steering import FLOW_SIGNALS
@@ -49,7 +55,7 @@ def written_out(
     number = [signal(f"faded_{key}", formula) for key, formula in zip(NAMES, seen, strict=False)]
     number += [first + V1, first + V2, first + YAW_RATE]
     return Gain(
-        Basis(size + len(formulas), [renumbered(term, number) for term in law.basis.terms]),
+        Basis(size + len(formulas), all_renumbered(law.basis.terms, number)),
         np.insert(parameters, 1, 0.0, axis=0),
         state_names(group.names),
         input_names([name]),
