@@ -143,10 +143,11 @@ def _too_late(group: BoatGroup, gain: Gain, missed: Prediction, weakened: bool) 
     return IterationFailed(Outcome.DIVERGED, cause, remedy)
 
 
-def require_following(group: BoatGroup, gain: Gain) -> None:
+def require_following(group: BoatGroup, gain: Gain) -> str | None:
     """Each boat must keep up with a target that gathers way ahead, as a plan would have it do.
 
-    The Munk moment, drag and the feedforward act only then.
+    The Munk moment, drag and the feedforward act only then. A hull may broach at speed whatever
+    its gain, so one that keeps up more slowly passes, with a warning.
     """
     handling = Handling.of(group.scenario, gain, group.models, group.thrust_limits)
     reachable = [
@@ -154,18 +155,26 @@ def require_following(group: BoatGroup, gain: Gain) -> None:
     ]
     speed = min(*handling.cruise, *handling.fastest, *reachable) * _OF_CRUISE
     seconds = 2 * max(speed / (handling.usual[:, 0] / handling.mass[:, 0, 0]).min(), _GATHERING)
+    cause = None
+    for tried in (speed, speed / 2, speed / 4):
+        if (lost := _left_behind(group, gain, tried, seconds)) is None:
+            return cause and f"{cause}; give its orders a speed of {tried:.2g} or less"
+        cause = (
+            f"on the identified model {lost} does not keep up with a reference that moves at "
+            f"{tried:.2g} m/s"
+        )
+    raise IterationFailed(Outcome.DIVERGED, str(cause), "Raise its thrust limits, and learn again.")
+
+
+def _left_behind(group: BoatGroup, gain: Gain, speed: float, seconds: float) -> str | None:
     starts = np.zeros((len(group), 6, 2))
     starts[:, :3] = np.outer(_NUDGE[:3], [1, -1])
     loop = ClosedLoop(group, gain, starts.reshape(-1, 2), np.ones(2), np.zeros((1, 2)))
     course = np.array([np.cos(group.headings), np.sin(group.headings)])
     left = loop.follows(speed * course[:, :1], seconds).max(axis=1)
     radii = [station_radius(group.scenario, model) for model in group.models]
-    if (lost := left > np.maximum(radii, _LOST * group.scenario.learner.region)).any():
-        cause = (
-            f"on the identified model {group.names[lost.argmax()]} does not keep up with a "
-            f"reference that moves at {speed:.2g} m/s"
-        )
-        raise IterationFailed(Outcome.DIVERGED, cause, "Set a safety.speed_limit below that.")
+    lost = left > np.maximum(radii, _LOST * group.scenario.learner.region)
+    return group.names[lost.argmax()] if lost.any() else None
 
 
 def _require_margins(group: BoatGroup, gain: Gain, starts: Array, within: float) -> None:

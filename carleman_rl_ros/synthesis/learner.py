@@ -177,7 +177,8 @@ class GroupLearner:
         with self._stage("checking"):
             present = self._present(data)
             self.prediction = require_settling(group, gain, present)
-            require_following(group, gain)
+            if warning := require_following(group, gain):
+                self._reporter.remark(warning, "checking")
             account.predicted_cost = float(self.prediction.costs[0])
             alone = _stands_alone(group, gain, present)
         lines = design.equations()

@@ -109,14 +109,15 @@ def test_a_bad_argument_is_named_and_changes_nothing(arguments, cause):
 
 
 @pytest.mark.slow
-def test_the_check_refuses_a_gain_that_holds_station_and_cannot_follow():
+def test_the_check_tells_of_a_gain_that_holds_station_and_cannot_follow():
     fleet, gain = kind_of_boat("two propellers")
     group = group_of(fleet, gain)
     names = gain.basis.names(gain.variables)
     against_the_flow = replace(
         gain, coefficients=gain.coefficients * [1 - 2 * ("flow" in name) for name in names]
     )
-    require_following(group, gain)
+    assert require_following(group, gain) is None
     require_settling(group, against_the_flow, np.tile([3.0, 1, 0, 0, 0, 0], 2))
+    assert "give its orders a speed of" in require_following(group, against_the_flow)
     with pytest.raises(IterationFailed, match="does not keep up with a reference that moves"):
-        require_following(group, against_the_flow)
+        require_following(group, replace(gain, coefficients=-gain.coefficients))
