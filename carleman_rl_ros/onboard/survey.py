@@ -23,14 +23,14 @@ _INTERVAL, _GROWTH = 19.0, 1.2  # s between two looks, or that many times the da
 _FEWEST_WINDOWS = 24
 _BRISK, _MOST_STRETCH = 0.25, 4.0  # m/s^2 at full thrust; times as long as a brisk boat
 _SLUGGISH = 1.5  # times as long
-# Noisy sensors in calm water need no other exploration, if the mass_error will fall to this.
+# Noisy sensors in calm water need no other exploration, if the mass's error will fall to this.
 _TAME_MASS_ERROR = 0.06
 _FEWEST_ROUGH = 2.0  # times the usual length: a short record hardly shows how unsure it is
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Each axis's mass, its damping, and the `mass_error` of the mass as a share of it.
+    """Each axis's mass, its damping, and `mass_error`, the mass's standard error as a share of it.
 
     `stretch` is how many times slower than a brisk boat the vessel is.
     """

@@ -48,7 +48,7 @@ def mass_errors(figures: Array, errors: Array, sways: bool = True) -> Array:
 
 
 def unsure(figures: Array, errors: Array) -> dict[str, float]:
-    """Each axis's own figures that are in mass_error, with their standard errors as shares.
+    """Each axis's own figures that are uncertain, with their standard errors as shares.
 
     Either kind of drag is judged by the two together, at a usual speed.
     """
