@@ -22,7 +22,7 @@ import yaml
 from carleman_rl_ros.files.output import unused_folder
 from carleman_rl_ros.studies.scenarios import changed_document
 
-MODEL_MASS = {"surge": 66.0, "sway": 100.0, "yaw": 36.4}  # of model.sdf, with the added mass
+MODEL_MASS = {"surge": 75.0, "sway": 75.0, "yaw": 36.4}  # of model.sdf, with the added mass
 
 
 def sail(folder: Path, document: dict[str, Any], *options: str) -> dict[str, Any]:

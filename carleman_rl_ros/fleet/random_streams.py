@@ -22,4 +22,5 @@ class RandomStream(IntEnum):
     WAVES = 11
     GUSTS = 12
     CURRENT = 13
-    UNDERACTUATED_STATES = 14
+    HARD_STARTS = 14
+    PUSH_STARTS = 15

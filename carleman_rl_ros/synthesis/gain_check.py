@@ -14,6 +14,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.boat_group import BoatGroup
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.steering import station_radius
 from carleman_rl_ros.gnc.guidance.handling import Handling
@@ -22,9 +23,10 @@ from carleman_rl_ros.learning.plants.model import linearise
 from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.synthesis.automatic_weights import time_allowed
 from carleman_rl_ros.synthesis.closed_loop import ClosedLoop
+from carleman_rl_ros.synthesis.sampling import roll_out_starts
 from carleman_rl_ros.vessel.states import THETA
 
-_MOST_STEPS = 6000
+_MOST_STEPS, _HELD_OUT = 6000, 32
 _PATIENT = 30.0  # times the time allowed
 _LIGHTER, _HEAVIER = 0.8, 1.25  # times the identified mass
 _LATER_SHARE, _LATER = 0.25, 0.05  # of the identified lag and delay, and seconds on top
@@ -68,6 +70,16 @@ def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
         return prediction
     # Drag makes a hull quicker at speed than at rest, which can upset the integration.
     return _sailed(group, gain, starts, max(step / 4, shortest), allowed)
+
+
+def held_out_costs(group: BoatGroup, gain: Gain) -> Array:
+    """From starts that no training has; infinite where it does not settle."""
+    rng, region = group.scenario.rng(RandomStream.HELD_OUT_STARTS), group.scenario.learner.region
+    try:
+        require_stable(group, gain)
+    except IterationFailed:
+        return np.full(_HELD_OUT, np.inf)
+    return predict(group, gain, roll_out_starts(rng, len(group), _HELD_OUT, region)).costs
 
 
 def _sailed(group: BoatGroup, gain: Gain, starts: Array, step: float, allowed: float) -> Prediction:

@@ -1,9 +1,10 @@
-"""Refinement set up for a group of boats."""
+"""Refinement of a gain in the map frame."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -12,18 +13,16 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.boat_group import BoatGroup
 from carleman_rl_ros.fleet.random_streams import RandomStream
-from carleman_rl_ros.learning.outcome import IterationFailed
 from carleman_rl_ros.learning.refinement.descent import descend
 from carleman_rl_ros.learning.refinement.families import Family, SameTerms
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
-from carleman_rl_ros.learning.refinement.selection import Refined, refine, without_failing_starts
-from carleman_rl_ros.synthesis.gain_check import predict, require_stable
+from carleman_rl_ros.learning.refinement.selection import Refined, refine
+from carleman_rl_ros.synthesis.gain_check import held_out_costs
 from carleman_rl_ros.synthesis.sampling import roll_out_starts
 from carleman_rl_ros.synthesis.trigonometric_family import BodyFrameGains
 
 _TRAINING_BOATS = 2048  # starts times boats; with fewer, the coefficients fit the starts
 _FEWEST_STARTS = 400
-_HELD_OUT_STARTS = 32
 _ROUGH_STEPS = 20
 _TIME_CONSTANTS = 4.0  # of the slowest pole, after which the linear cost stands for the rest
 _STEPS, _MOST_STEPS = 40, 60
@@ -32,38 +31,14 @@ _STEPS, _MOST_STEPS = 40, 60
 def refine_fleet(
     group: BoatGroup, given: Gain, pattern: Array, on_step: Callable[[int, float], None]
 ) -> Refined:
-    return refine_on(group, given, *training_problem(group, given, pattern), on_step)
-
-
-def refine_on(
-    group: BoatGroup,
-    given: Gain,
-    objective: Objective,
-    parameters: Array,
-    on_step: Callable[[int, float], None],
-    renew: Callable[[Array], Objective] | None = None,
-) -> Refined:
-    """Descend from `parameters`, and keep what does better than `given` on other starts."""
     settings = group.scenario.learner
-    rng = group.scenario.rng(RandomStream.HELD_OUT_STARTS)
-    held_out_starts = roll_out_starts(rng, len(group), _HELD_OUT_STARTS, settings.region)
-
-    def held_out(gain: Gain) -> Array:
-        try:
-            require_stable(group, gain)
-        except IterationFailed:
-            return np.full(_HELD_OUT_STARTS, np.inf)
-        return predict(group, gain, held_out_starts).costs
-
     return refine(
         given,
-        objective,
-        parameters,
-        held_out,
+        *training_problem(group, given, pattern),
+        partial(held_out_costs, group),
         iterations=settings.refine_iterations,
         time_budget=settings.refine_time,
         on_step=on_step,
-        renew=renew,
     )
 
 
@@ -71,7 +46,7 @@ def roughly_refined(group: BoatGroup, given: Gain) -> Gain:
     """A quick likeness of the refined gain, to judge links by. It is not checked, or released."""
     objective, parameters = training_problem(group, given, group.allowed())
     few = replace(objective, starts=objective.starts[:, : objective.starts.shape[1] // 4])
-    steps = list(islice(descend(without_failing_starts(few, parameters), parameters), _ROUGH_STEPS))
+    steps = list(islice(descend(few, parameters), _ROUGH_STEPS))
     return objective.family.gain(steps[-1][0]) if steps else given
 
 

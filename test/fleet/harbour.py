@@ -129,7 +129,7 @@ class Harbour:
 
     def flown(self, boat):
         rows = self.boats[boat].supervisor.gains.rows
-        return rows and rows._gain.settings["kind"]
+        return rows and rows.gain.settings["kind"]
 
     def step(self, seconds):
         self.time += seconds

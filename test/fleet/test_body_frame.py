@@ -94,7 +94,7 @@ def test_the_rates_of_the_value_functions_variables_match_finite_differences():
     law, _, _, x = random_law(0)
     x, motion = x / 2, np.random.default_rng(1).normal(size=x.shape)
     ahead, behind = (Sample(law.view(x + h * motion), law.length) for h in (1e-5, -1e-5))
-    rates = Sample(law.view(x), law.length).rates(motion.reshape(3, 6, -1).swapaxes(0, 1))
+    rates = Sample(law.view(x), law.length).rates(motion)
     np.testing.assert_allclose(rates, (ahead.variables - behind.variables) / 2e-5, atol=1e-6)
 
 

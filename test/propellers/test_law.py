@@ -9,8 +9,10 @@ from carleman_rl_ros.fleet import Measurement, read_scenario
 from carleman_rl_ros.fleet.boat_group import BoatGroup
 from carleman_rl_ros.gnc.navigation.flow import FlowObserver
 from carleman_rl_ros.learning.plants.simulator import advance
-from carleman_rl_ros.synthesis.underactuated.rollouts import Rollouts
-from carleman_rl_ros.synthesis.underactuated.writing import written_out
+from carleman_rl_ros.synthesis.progress import Reporter
+from carleman_rl_ros.synthesis.solver import Solver
+from carleman_rl_ros.synthesis.underactuated.problem import underactuated_problem
+from carleman_rl_ros.synthesis.writing import GainWriter
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.states import turned
 
@@ -20,11 +22,11 @@ HULL, FACTS = SCENARIO.hull(0), SCENARIO.simulated_facts(0)
 MODEL = replace(BoatModel.of_hull(HULL), propulsion=FACTS.propulsion)
 
 
-def rollouts_of(model):
+def problem_of(model):
     group = BoatGroup(SCENARIO, [0], [model], FACTS.thrust_limit[None])
-    rollouts = Rollouts(group, 0)
-    change = np.random.default_rng(0).normal(0, 2, rollouts.law.free.shape) * rollouts.law.free
-    return group, rollouts, rollouts.first_parameters + change
+    problem = underactuated_problem(group, 0)
+    change = np.random.default_rng(0).normal(0, 2, problem.law.free.shape) * problem.law.free
+    return group, problem, problem.first + change
 
 
 @pytest.fixture(scope="module")
@@ -34,23 +36,25 @@ def case():
     current, heading = np.array([0.3, -0.4]), x[2] + 0.7
     flow = turned(-current, -heading)
     deck = np.vstack([turned(x[:2], -heading), x[3:5] + flow, x[5], flow, np.full(50, 0.5)])
-    return x, current, deck, *rollouts_of(MODEL)
+    return x, current, deck, *problem_of(MODEL)
 
 
 def test_the_motion_seen_from_the_deck_is_the_hulls(case):
-    x, current, deck, _, rollouts, _ = case
+    x, current, deck, _, problem, _ = case
     u, state = np.array([[30.0], [-8.0]]).repeat(50, axis=1), x + np.c_[[0, 0, 0.7, 0, 0, 0]]
     thrust = np.array([u[0] + MODEL.trim(0.5), 0 * u[0], u[1]])
     later = advance(lambda at, by: HULL.rate(at, by, tuple(current)), state, thrust, 0.01)
-    seen = advance(rollouts.law.tracking.rate, deck, u, 0.01)
+    seen = advance(problem.model.rate, deck, u, 0.01)
     assert seen[:2] == pytest.approx(turned(later[:2], -later[2]), abs=1e-5)
     assert seen[2:4] - seen[5:7] == pytest.approx(later[3:5], abs=1e-5)
     assert seen[4] == pytest.approx(later[5], abs=1e-5)
 
 
 def test_the_written_rows_are_the_law_that_was_learned(case):
-    x, _, deck, group, rollouts, parameters = case
-    rows = written_out(group, 0, rollouts.law, parameters, group.allowed())
+    x, _, deck, group, problem, parameters = case
+    writer = GainWriter(group)
+    problem.law.write(writer, 0, parameters, np.zeros((6, 1)))
+    rows = writer.gain()
     along, left = deck[5:7]
     given = {
         "a.flow_ahead": along,
@@ -58,15 +62,15 @@ def test_the_written_rows_are_the_law_that_was_learned(case):
         "a.flow_angle": 0.5 * np.arctan2(left, along),
     }
     thrust = FACTS.propulsion.limited(rows.columns(x, given) + MODEL.trim(along) * np.c_[[1, 0, 0]])
-    rollouts.law.use(parameters)
+    problem.law.use(parameters)
     assert thrust[::2] - np.c_[[MODEL.trim(0.5), 0]] == pytest.approx(
-        rollouts.law.thrust(deck), abs=0.01
+        problem.law.thrust(deck), abs=0.01
     )
 
 
 def test_it_turns_to_port_as_to_starboard_and_asks_only_the_trim_on_target(case):
-    _, _, deck, _, rollouts, parameters = case
-    law = rollouts.law
+    _, _, deck, _, problem, parameters = case
+    law = problem.law
     law.use(parameters)
     mirrored = law.thrust(deck * np.c_[[1, -1, 1, -1, -1, 1, -1, 1]])
     assert mirrored == pytest.approx(law.thrust(deck) * np.c_[[1, -1]], abs=1e-3)
@@ -75,12 +79,12 @@ def test_it_turns_to_port_as_to_starboard_and_asks_only_the_trim_on_target(case)
 
 @pytest.mark.parametrize("lag", [0.0, 0.4])
 def test_the_gradient_of_the_cost_is_that_of_differences(lag):
-    _, rollouts, parameters = rollouts_of(replace(MODEL, lag=lag))
-    objective = rollouts.objective(parameters)
+    _, problem, parameters = problem_of(replace(MODEL, lag=lag))
+    objective = Solver(problem, SCENARIO, Reporter(print, "model")).objective(parameters)
     horizon = replace(objective.horizon, steps=6)
     objective = replace(objective, starts=objective.starts[:, :40].astype(float), horizon=horizon)
     gradient = objective.gradient(objective.run(parameters)[1], np.ones(40))
-    move = 0.02 * np.random.default_rng(2).normal(size=parameters.shape) * rollouts.law.free
+    move = 0.02 * np.random.default_rng(2).normal(size=parameters.shape) * problem.law.free
     up, down = (objective.run(parameters + sense * move)[0].sum() for sense in (1, -1))
     assert np.vdot(gradient, move) == pytest.approx((up - down) / 2, rel=0.02)
 

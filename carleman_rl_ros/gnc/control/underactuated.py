@@ -14,6 +14,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.gnc.control.leading_end import LeadingEnd
 from carleman_rl_ros.gnc.control.steering import (
     RUDDER_THRUST,
     STEERAGE,
@@ -34,6 +35,7 @@ _CAUGHT_UP = 5.0  # times that
 _PATIENCE = (5.0, 8.0)  # s, between which the helm is taken from a gain that does not finish
 _SMOOTHING = 0.7  # s
 _QUICKEST, _PER_SLOWNESS = 0.8, 0.25  # rad/s of a turn on the spot; over the delay
+_GENTLY = 0.25  # rad; a slow turn on the spot takes the least thrust
 _MOST_SLIP = 0.6  # rad
 
 
@@ -56,6 +58,7 @@ class UnderactuatedController:
         )
         self._astern_for, self._near_for = np.zeros((2, *batch))
         self._place, self._time = np.zeros((2, *batch)), -math.inf
+        self._leading_end = LeadingEnd(model, scenario.learner.region, batch)
         self.rests = np.zeros(batch, dtype=bool)
 
     def observe(self, slow: Measurement, applied: Array, memory: float) -> None:
@@ -73,11 +76,16 @@ class UnderactuatedController:
         flow = rate[:2] - current * np.interp(np.hypot(*current), _FAINT, (0.0, 1.0))
         speed, pivots = np.hypot(*flow), self._propulsion.pivots
         slack = (speed < _FAINT[1]) & (ahead is None) if pivots else speed < self._steerage / 2
-        self.rests = slack & (distance < self._radius * np.where(self.rests, _STIRS_AT, _RESTS_AT))
+        stays = self.rests & (self._near_for >= _PATIENCE[0] * pivots)
+        self.rests = slack & (distance < self._radius * np.where(stays, _STIRS_AT, _RESTS_AT))
         if not pivots:  # it needs way to steer, so it heads for the target, and there it coasts
             lure = -self._place / distance * self._steerage * slack
             flow, error[:2] = flow + lure, error[:2] * ~slack
             error[3:5] -= turned(lure, -heading)
+        chased = flow * ((speed > _SLACK) & (ahead is not None))
+        astern = self._leading_end.choose(self._place, chased, heading, step)
+        heading, sense = heading + math.pi * astern, 1 - 2 * astern
+        error[THETA], error[3:5] = error[THETA] + math.pi * astern, sense * error[3:5]
         turning, forward, given = self._following(flow, rate[2], change, heading)
         error[YAW_RATE] += rate[2] - turning
         wanted = policy(error, given)
@@ -94,6 +102,7 @@ class UnderactuatedController:
             chases_astern = (error[V1] + on_deck[0] < -_SLACK) & (ahead is not None)
             stuck = (speed > _SLACK) & (chases_astern | (distance < _CAUGHT_UP * self._stretch))
             wanted[2] += self._coming_about(on_deck, stuck, step, error, wanted[2])
+        wanted[0], forward[0] = sense * wanted[0], sense * forward[0]
         self.observer.limit_windup(error, wanted)
         if pivots:
             return wanted + forward
@@ -117,7 +126,7 @@ class UnderactuatedController:
         surge = (
             -spring * turned(error[:2], -heading)[0] * np.cos(off_line) ** 2 - damper * error[V1]
         )
-        return np.array([surge, wanted[1], self._turn(off_line, error)])
+        return np.array([surge, wanted[1], self._turn(np.clip(off_line, -_GENTLY, _GENTLY), error)])
 
     def _coming_about(
         self, flow: Array, stuck: Array, step: float, error: Array, moment: Array

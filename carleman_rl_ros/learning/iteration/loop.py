@@ -91,13 +91,11 @@ def policy_iteration(
                 raise IterationFailed(Outcome.DIVERGED, "the improved gain is not finite")
         except IterationFailed as failure:
             return ended(failure.outcome, failure.cause)
-        changes = (
-            1.0 if value is None else _change(value.weights, new_value.weights),
-            _gain_change(gain.expansion, new_gain),
-        )
+        of_value = 1.0 if value is None else _change(value.weights, new_value.weights)
+        of_gain = _gain_change(gain.expansion, new_gain)
         regression = new_value.residual, new_value.rank, len(new_value.weights)
-        fall = _recent_fall([cost for cost, _ in measured])
-        step = Step(iteration, *changes, *regression, new_value.excitation, min(max(changes), fall))
+        convergence = min(max(of_value, of_gain), _recent_fall([cost for cost, _ in measured]))
+        step = Step(iteration, of_value, of_gain, *regression, new_value.excitation, convergence)
         steps.append(step)
         gain, value = gain.with_expansion(new_gain), new_value
         if on_step:

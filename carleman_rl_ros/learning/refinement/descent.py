@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +38,9 @@ def descend(objective: Objective, parameters: Array) -> Iterator[tuple[Array, fl
     """
     with np.errstate(all="ignore"):
         costs, tape = objective.run(parameters)
-    if not (np.isfinite(costs).all() and (costs > 0).all()):
+    if not (usable := np.isfinite(costs) & (costs > 0)).all():
+        if usable.any():  # the others would bar every step
+            yield from descend(replace(objective, starts=objective.starts[:, usable]), parameters)
         return
     first = level = float(np.log(costs).mean())
     gradient = objective.gradient(tape, 1 / (len(costs) * costs))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -16,7 +17,7 @@ from carleman_rl_ros.learning.refinement.descent import descend
 from carleman_rl_ros.learning.refinement.objective import Objective
 
 _CANDIDATE_EVERY = 20
-_RENEW_EVERY = 10
+_RENEW_EVERY, _AVERAGED = 10, 15
 _MOST_FRUITLESS = 3  # sets of starts; one start on a crease of the cost can bar every step
 
 
@@ -59,21 +60,26 @@ def refine(
     it fails. The latest iterate that fails from no further start, and has a lower geometric
     and arithmetic mean cost, is returned. `on_step` gets the iteration and the training cost
     relative to the first. `renew` gives an objective with fresh starts for some parameters; it is
-    called every few iterations, so that the gain cannot fit itself to one set of starts.
+    called every few iterations, so that the gain cannot fit itself to one set of starts. The mean
+    of the last iterates is then tried first.
     """
     steps = _steps(objective, parameters, renew)
     deadline = time.monotonic() + time_budget
     baseline = held_out(given)
     candidates, done, out_of_time = [], 0, False
+    recent: deque[Array] = deque(maxlen=_AVERAGED)
     for done, (reached, level) in enumerate(islice(steps, iterations), 1):
         if done % _CANDIDATE_EVERY == 1:
             candidates.append(reached)
         candidates[-1] = reached
+        recent.append(reached)
         if on_step:
             on_step(done, level)
         out_of_time = done < iterations and time.monotonic() > deadline
         if out_of_time:
             break
+    if renew and done >= 2 * _AVERAGED:  # each set of starts draws the iterate its own way
+        candidates.append(np.mean(recent, axis=0))
     settled = np.isfinite(baseline)
     for candidate in reversed(candidates):
         gain = objective.family.gain(candidate)
@@ -92,11 +98,11 @@ def _steps(
     objective: Objective, parameters: Array, renew: Callable[[Array], Objective] | None
 ) -> Iterator[tuple[Array, float]]:
     if renew is None:
-        yield from descend(without_failing_starts(objective, parameters), parameters)
+        yield from descend(objective, parameters)
         return
     level, fruitless = 1.0, 0
     while True:
-        descent = descend(without_failing_starts(objective, parameters), parameters)
+        descent = descend(objective, parameters)
         reached, share = parameters, 1.0
         for reached, share in islice(descent, _RENEW_EVERY):
             yield reached, level * share
@@ -105,11 +111,3 @@ def _steps(
             return
         del descent  # with its tape, before the next is made
         objective, parameters, level = renew(reached), reached, level * share
-
-
-def without_failing_starts(objective: Objective, parameters: Array) -> Objective:
-    """The objective on the starts that `parameters` keep finite, from which descent can begin."""
-    with np.errstate(all="ignore"):
-        costs, _ = objective.run(parameters)
-    usable = np.isfinite(costs) & (costs > 0)
-    return replace(objective, starts=objective.starts[:, usable]) if usable.any() else objective

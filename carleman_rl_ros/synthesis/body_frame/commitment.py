@@ -14,10 +14,13 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import clipped
+from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.learning.plants.rollout import roll_out
+from carleman_rl_ros.learning.refinement.objective import Horizon
 from carleman_rl_ros.synthesis.body_frame.law import BodyFrameLaw
-from carleman_rl_ros.synthesis.body_frame.rollouts import Rollouts
+from carleman_rl_ros.synthesis.body_frame.problem import draw_starts, hardened
 from carleman_rl_ros.synthesis.body_frame.terms import PUSH_POWER, Push
+from carleman_rl_ros.synthesis.solver import Solver
 from carleman_rl_ros.vessel.states import YAW_RATE
 
 # With the target ahead or astern, and with it abeam, in RMS moments. The first is no push.
@@ -37,23 +40,23 @@ class _Pushes:
     turning: Array
 
     def thrust(self, law: BodyFrameLaw, x: Array) -> Array:
-        u, (view, _) = law.forward(x)
+        u, (view, *_) = law.forward(x)
         moment, r = u[2::3], view.states[YAW_RATE]
         size = (self.sizes * (view.places[1:3] ** 2) ** (PUSH_POWER // 2)).sum(axis=0)
         moment += size * moment / np.hypot(moment, self.leaning) / np.hypot(1, r / self.turning)
         return clipped(u, law.group.thrust_limits.ravel().astype(x.dtype))
 
 
-def best_pushes(rollouts: Rollouts, parameters: Array) -> list[Push | None]:
+def best_pushes(law: BodyFrameLaw, solver: Solver) -> list[Push | None]:
     """For each boat, the trial that lowers its kind's cost most, if that is worth having."""
-    law, count = rollouts.law, len(rollouts.law.group)
-    tracks = rollouts.simulate(parameters)[1]
-    starts = rollouts.hard_starts(parameters, _STARTS, share=1.0)
+    count, rng = len(law.group), law.group.scenario.rng(RandomStream.PUSH_STARTS)
+    tracks = solver.simulate(solver.parameters)[1]
+    starts = hardened(law, solver.parameters, draw_starts(law, _STARTS, rng), rng, share=1.0)
     moments = _rms_by_kind(law, law.thrust(tracks[0])[2::3])
     turning = _TURNING * _rms_by_kind(law, np.abs(tracks[:, YAW_RATE::6]).max(axis=0))
     trials = np.repeat(_TRIALS.T, starts.shape[1], axis=1)[:, None]
     pushes = _Pushes(trials * moments, _LEANING * moments, turning)
-    costs = _boats_costs(rollouts, pushes, np.tile(starts, len(_TRIALS)))
+    costs = _boats_costs(law, solver.problem.horizon, pushes, np.tile(starts, len(_TRIALS)))
     costs = np.nan_to_num(costs.reshape(count, len(_TRIALS), -1), nan=np.inf)
     costs = costs[:, :, np.isfinite(costs[:, 0]).all(axis=0)]
     chosen: list[Push | None] = []
@@ -70,14 +73,13 @@ def _rms_by_kind(law: BodyFrameLaw, values: Array) -> Array:
     return np.array(sizes, np.float32)[law.kinds, None]
 
 
-def _boats_costs(rollouts: Rollouts, pushes: _Pushes, starts: Array) -> Array:
+def _boats_costs(law: BodyFrameLaw, horizon: Horizon, pushes: _Pushes, starts: Array) -> Array:
     """[boat, start]: each boat's share of the cost, with thrusters that lag."""
-    group, size = rollouts.law.group, len(starts)
-    horizon = rollouts.horizon
+    group, size = law.group, len(starts)
     horizon = replace(horizon, step=horizon.step / _FINER, steps=horizon.steps * _FINER)
     model, cost = group.lagging(horizon.step, np.float32)
     Q, weights = group.cost.Q.astype(np.float32), np.diag(group.cost.R)[:, None]
-    shares, thrust = np.zeros((len(group), starts.shape[1])), partial(pushes.thrust, rollouts.law)
+    shares, thrust = np.zeros((len(group), starts.shape[1])), partial(pushes.thrust, law)
 
     def by_boat(rows: Array) -> Array:
         return np.asarray(rows.reshape(len(group), -1, rows.shape[1]).sum(axis=1))

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.fleet.boat_group import BoatGroup
-from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.refinement.selection import Refined
 from carleman_rl_ros.synthesis.body_frame.commitment import best_pushes
 from carleman_rl_ros.synthesis.body_frame.equations import short_equations
-from carleman_rl_ros.synthesis.body_frame.iteration import BodyFrameIteration
 from carleman_rl_ros.synthesis.body_frame.kinds import pooled
 from carleman_rl_ros.synthesis.body_frame.law import BodyFrameLaw
-from carleman_rl_ros.synthesis.body_frame.rollouts import Rollouts
+from carleman_rl_ros.synthesis.body_frame.problem import fully_actuated_problem
+from carleman_rl_ros.synthesis.gain_check import held_out_costs
 from carleman_rl_ros.synthesis.progress import Reporter
-from carleman_rl_ros.synthesis.refining import refine_on
+from carleman_rl_ros.synthesis.solver import Solver
 from carleman_rl_ros.synthesis.sparsification import ForceTerms, is_sparsified, sparsified
 from carleman_rl_ros.vessel.states import THETA, TRANSLATION, V1, V2, YAW_RATE, Y
 
@@ -30,56 +30,45 @@ class BodyFrameDesign:
 
     def __init__(self, group: BoatGroup, reporter: Reporter) -> None:
         self._group, self._pooled, self._reporter = group, pooled(group), reporter
-        self._parameters = np.empty(0)
 
     def iterate(self) -> Gain:
         self._set_up(self._group.allowed())
-        self._converge(self._rollouts.first_parameters)
+        self._solver.iterate()
         if is_sparsified(self._group):
             pattern = self._group.allowed()
             pattern[:, :, YAW_RATE] = np.eye(len(pattern))  # no term reads a neighbour's
-            dense = self._law.by_boat(self._parameters)
+            dense = self._law.by_boat(self._solver.parameters)
             self._set_up(sparsified(self._group, pattern, self._force_terms()))
-            starts = (self._rollouts.first_parameters, self._law.by_kind(dense))
-            self._converge(min(starts, key=lambda start: self._rollouts.simulate(start)[0]))
-        return self._law.gain(self._parameters)
+            starts = (self._solver.parameters, self._law.by_kind(dense))
+            self._solver.parameters = min(starts, key=self._solver.mean_cost)
+            self._solver.iterate()
+        return self._law.gain(self._solver.parameters)
 
     def refine(self, gain: Gain) -> Refined:
-        first, renew = self._parameters, self._rollouts.objective
-        refined = refine_on(self._group, gain, renew(first), first, self._reporter.refined, renew)
-        if refined.parameters is not None:
-            self._parameters = refined.parameters
-        if any(pushes := best_pushes(self._rollouts, self._parameters)):
-            return replace(refined, gain=self._law.gain(self._parameters, pushes))
+        settings, solver = self._group.scenario.learner, self._solver
+        held_out = partial(held_out_costs, self._group)
+        refined = solver.refine(gain, held_out, settings.refine_iterations, settings.refine_time)
+        if any(pushes := best_pushes(self._law, solver)):
+            return replace(refined, gain=self._law.gain(solver.parameters, pushes))
         return refined
 
     def equations(self) -> list[list[str]]:
-        return short_equations(self._law, self._parameters, self._tracks())
+        return short_equations(self._law, self._solver.parameters, self._tracks())
 
     def _set_up(self, pattern: Array) -> None:
         self._law = BodyFrameLaw(self._pooled, pattern)
-        self._rollouts = Rollouts(self._law)
-
-    def _converge(self, first: Array) -> None:
-        result = BodyFrameIteration(self._rollouts).run(first, self._reporter.iterated)
-        self._reporter.ended(result)
-        if result.outcome is not Outcome.CONVERGED:
-            if len(result.steps) < 2:  # no improved gain has been tried
-                remedy = "Use milder cost weights, or a smaller learner.region."
-                diverged = result.outcome is Outcome.DIVERGED
-                raise IterationFailed(result.outcome, result.cause, remedy if diverged else None)
-            self._reporter.remark(f"{result.cause}; keeping the best iterate")
-        self._parameters = result.gain.coefficients
+        problem = fully_actuated_problem(self._law)
+        self._solver = Solver(problem, self._group.scenario, self._reporter)
 
     def _tracks(self) -> Array:
-        return self._rollouts.simulate(self._parameters)[1]
+        return self._solver.simulate(self._solver.parameters)[1]
 
     def _force_terms(self) -> list[ForceTerms]:
         """Each boat's forces along the tracks, as the sum of what each state heard adds."""
         law, count = self._law, len(self._group)
         x = np.hstack(list(self._tracks()))
         x = x[:, :: 1 + x.shape[1] // _SPARSIFICATION_SAMPLES].astype(float)
-        law.use(self._parameters)
+        law.use(self._solver.parameters)
         view = law.view(x)
         slopes = law.link_slopes(view)
         spread = np.mean(view.states[:2] ** 2)

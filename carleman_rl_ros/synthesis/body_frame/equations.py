@@ -28,7 +28,7 @@ def short_equations(law: BodyFrameLaw, parameters: Array, tracks: Array) -> list
     law.use(parameters)
     x = np.hstack(list(tracks)).astype(float)
     x = x[:, :: 1 + x.shape[1] * min(map(len, law.members)) // _SAMPLES]
-    wanted, (view, _) = law.forward(x)
+    wanted, tape = law.forward(x)
     by_kind = []
     for kind, boats in enumerate(law.members):
         lines = []
@@ -36,7 +36,7 @@ def short_equations(law: BodyFrameLaw, parameters: Array, tracks: Array) -> list
             places, motions = np.divmod(np.flatnonzero(law.free[3 * kind + axis]), MOTIONS)
             pairs = zip(places.tolist(), motions.tolist(), strict=True)
             terms = [term_of(*pair, _NUMBER, state(_NUMBER["fade"])) for pair in pairs]
-            values = view.places[:, boats][places] * view.motions[:, boats][motions]
+            values = law.terms(tape, boats, law.free[3 * kind + axis])
             values = values.reshape(len(terms), -1) * law.length ** DEGREES[places, None]
             merits = _PER_FACTOR ** np.array([len(term) for term in terms])
             chosen, fitted, misfit = _few_terms(values, wanted[3 * boats + axis].ravel(), merits)

@@ -9,10 +9,13 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.carleman.gain import Gain, clipped
+from carleman_rl_ros.carleman.terms import fade, scaled
 from carleman_rl_ros.fleet.boat_group import BoatGroup, neighbour_means
+from carleman_rl_ros.gnc.control.body_signals import fully_actuated_signals
 from carleman_rl_ros.synthesis.body_frame import terms
 from carleman_rl_ros.synthesis.body_frame.kinds import kinds_of
 from carleman_rl_ros.synthesis.body_frame.terms import (
+    DEGREES,
     FADED,
     HEADINGS,
     MOTIONS,
@@ -21,7 +24,7 @@ from carleman_rl_ros.synthesis.body_frame.terms import (
     POWERS,
     Push,
 )
-from carleman_rl_ros.synthesis.body_frame.writing import written_out
+from carleman_rl_ros.synthesis.writing import GainWriter
 from carleman_rl_ros.vessel.states import THETA, V1, V2, X, Y
 
 _REACH = 1.25  # times the region: positions are read up to here
@@ -53,7 +56,7 @@ class View(NamedTuple):
 
 
 class BodyFrameLaw:
-    """A Family. Its parameters are [kind and input, place and motion], and u is minus their sum.
+    """A Law. Its parameters are [kind and input, place and motion], and u is minus their sum.
 
     Multiplying by the motions first and the places after never forms the hundreds of terms.
     """
@@ -61,6 +64,7 @@ class BodyFrameLaw:
     def __init__(self, group: BoatGroup, pattern: Array) -> None:
         self.group, region = group, group.scenario.learner.region
         self.length, self.reach = terms.LENGTH_PER_REGION * region, _REACH * region
+        self.region = np.tile([self.reach] * 2 + [np.inf] * 4, len(group))
         self.means, senders = neighbour_means(group, pattern)
         self.kinds = kinds_of(group, senders)
         self.members = [np.flatnonzero(self.kinds == kind) for kind in np.unique(self.kinds)]
@@ -80,8 +84,19 @@ class BodyFrameLaw:
         self._targets = self.group.headings.astype(parameters.dtype)[:, None]
 
     def gain(self, parameters: Array, pushes: Sequence[Push | None] = ()) -> Gain:
-        by_boat = self.by_boat(parameters)
-        return written_out(self.group, by_boat, self.means, self.length, self.reach, pushes)
+        writer, headings = GainWriter(self.group), self.group.headings
+        for boat, block in enumerate(self.by_boat(parameters) / self.length ** DEGREES[:, None]):
+            writer.begin(boat)
+            means, first = self.means[:, boat], writer.next_variable
+            writer.add_signals(fully_actuated_signals(boat, headings, means, first))
+            faded = fade((writer.number["x"], writer.number["y"]), self.length)
+            used = np.argwhere(block.any(axis=0))
+            named = [terms.term_of(*pair, writer.number, faded) for pair in used.tolist()]
+            writer.add_rows(named, block[:, used[:, 0], used[:, 1]])
+            if pushes and (push := pushes[boat]):
+                writer.add_signals({"leaning": scaled(writer.rows[-1], -1.0)})
+                writer.rows[-1] |= push.terms(writer.number, faded, self.length)
+        return writer.gain(self.region)
 
     def by_boat(self, parameters: Array) -> Array:
         """As [boat, input, place, motion]."""
@@ -140,11 +155,18 @@ class BodyFrameLaw:
 
     def forward(self, x: Array) -> tuple[Array, Any]:
         view = self.view(x)
-        inputs = np.einsum("bipn,pbn->bin", self._by_place(view), view.places)
-        return inputs.reshape(-1, x.shape[1]), (view, len(x))
+        u = np.einsum("bipn,pbn->bin", self._by_place(view), view.places).reshape(-1, x.shape[1])
+        return u, (view, len(x), u)
+
+    def terms(self, tape: Any, boats: Array, chosen: Array) -> Array:
+        places, motions = np.divmod(np.flatnonzero(chosen), MOTIONS)
+        return np.asarray(tape[0].places[:, boats][places] * tape[0].motions[:, boats][motions])
+
+    def shortfall(self, tape: Any, wanted: Array) -> Array:
+        return np.asarray(wanted - tape[2])
 
     def backward(self, tape: Any, weights: Array) -> tuple[Array, Array]:
-        view, size = tape
+        view, size, _ = tape
         states, inside, cos, sin, headings, places, motions = view
         count, batch = cos.shape
         weights = weights.reshape(count, 3, batch)
@@ -164,9 +186,9 @@ class BodyFrameLaw:
 
         slopes = (_SLOPES @ places.reshape(PLACES, -1)).reshape(2, PLACES, count, batch)
         on_bearing = np.einsum("apbn,pbn->abn", slopes, on_places)
-        bearing, fade = places[1:3], places[FADED]
-        outward = (on_bearing * bearing).sum(axis=0) + fade * on_places[FADED]
-        ahead, left = (fade * on_bearing + (on_sizes[0] - fade * outward) * bearing) / self.length
+        bearing, share = places[1:3], places[FADED]
+        outward = (on_bearing * bearing).sum(axis=0) + share * on_places[FADED]
+        ahead, left = (share * on_bearing + (on_sizes[0] - share * outward) * bearing) / self.length
         on[THETA] += on_bearing[0] * bearing[1] - on_bearing[1] * bearing[0]
         on[X], on[Y] = cos * ahead - sin * left, sin * ahead + cos * left
         if self._linked:
@@ -182,8 +204,8 @@ class BodyFrameLaw:
         for kind, boats in enumerate(self.members):
             stride = 1 + len(boats) * len(weights) // _MOMENT_SAMPLES
             few = (slice(None), boats, slice(None, None, stride))
-            scaled = view.places[few] * np.sqrt(stride * weights[::stride])
-            values = (scaled[:, None] * view.motions[few]).reshape(PLACES * MOTIONS, -1)
+            weighted = view.places[few] * np.sqrt(stride * weights[::stride])
+            values = (weighted[:, None] * view.motions[few]).reshape(PLACES * MOTIONS, -1)
             moments[3 * kind : 3 * kind + 3] = values @ values.T
         return moments
 

@@ -14,7 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.carleman.terms import Term, cosine_minus_one, product, sine, state
+from carleman_rl_ros.carleman.terms import (
+    Polynomial,
+    Term,
+    cosine_minus_one,
+    fade,
+    product,
+    sine,
+    state,
+)
 from carleman_rl_ros.gnc.control.body_signals import THEIRS
 
 LENGTH_PER_REGION = 0.3
@@ -46,6 +54,16 @@ class Push(NamedTuple):
     leaning: float
     turning: float
 
+    def terms(self, number: Mapping[str, int], faded: Term, length: float) -> Polynomial:
+        """Its part of the moment's row of K, over the variables that `number` names."""
+        own, r = number["leaning"], number["r"]
+        sign = product(state(own), fade((own,), self.leaning), fade((r,), self.turning))
+        scale = -self.leaning * length**PUSH_POWER
+        return {
+            product(sign, (state(number[axis]) + faded) * PUSH_POWER): size / scale
+            for axis, size in (("ahead", self.ahead), ("left", self.left))
+        }
+
 
 def heading_terms(theta: int) -> list[Term]:
     """The functions of the heading error, which is variable `theta`."""
@@ -53,7 +71,7 @@ def heading_terms(theta: int) -> list[Term]:
     return [(), angle, product(angle, angle), sine(theta), cosine, product(angle, cosine)]
 
 
-def term_of(place: int, motion: int, number: Mapping[str, int], fade: Term) -> Term:
+def term_of(place: int, motion: int, number: Mapping[str, int], faded: Term) -> Term:
     """A place times a motion, less its power of L, over the variables that `number` names."""
     ahead, left = (0, 0) if place == FADED else POWERS[place]
     size, heading = divmod(motion, HEADINGS)
@@ -64,7 +82,7 @@ def term_of(place: int, motion: int, number: Mapping[str, int], fade: Term) -> T
         moving = speeds[size] + heading_terms(number["theta"])[heading]
     fades = ahead + left + (place == FADED) - (size == STRETCH)
     return product(
-        state(number["ahead"]) * ahead, state(number["left"]) * left, fade * fades, moving
+        state(number["ahead"]) * ahead, state(number["left"]) * left, faded * fades, moving
     )
 
 

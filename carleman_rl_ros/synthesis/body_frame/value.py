@@ -74,7 +74,7 @@ class Sample:
         self.variables = self._listed(view.places[1:3], states[2:], view.motions[0], self._means)
 
     def rates(self, motion: Array) -> Array:
-        """Of the variables, given the states' as [state, boat, sample]."""
+        motion = motion.reshape(-1, 6, motion.shape[1]).swapaxes(0, 1)
         view, turn = self._view, motion[THETA]
         bearing, fade = view.places[1:3], view.places[FADED]
         moving = (motion[0] + 1j * motion[1]) * self._facing.conj() / self._length
@@ -88,7 +88,6 @@ class Sample:
         return self._listed(bearing_rate, motion[2:], stretching, means)
 
     def on_velocities(self, slopes: Array) -> Array:
-        """The gradient of the shares' sum in each boat's velocities, from each share's `slopes`."""
         felt = self._seen(slopes[_MEANS::2] + 1j * slopes[_MEANS + 1 :: 2])
         on_sizes = (felt * _AXES.conj()).real
         gradient = slopes[3:6].copy()

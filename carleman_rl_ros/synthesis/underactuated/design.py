@@ -2,43 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import Protocol, cast
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.fleet.boat_group import BoatGroup, pattern_of
-from carleman_rl_ros.fleet.random_streams import RandomStream
+from carleman_rl_ros.fleet.boat_group import BoatGroup, neighbour_means, pattern_of
 from carleman_rl_ros.gnc.control.fleet_gain import stacked
-from carleman_rl_ros.learning.iteration.loop import policy_iteration
-from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
-from carleman_rl_ros.learning.refinement.selection import Refined, refine
+from carleman_rl_ros.learning.refinement.selection import Refined
 from carleman_rl_ros.synthesis.body_frame.kinds import kinds_of, pooled
 from carleman_rl_ros.synthesis.progress import Reporter
+from carleman_rl_ros.synthesis.solver import Solver
 from carleman_rl_ros.synthesis.sparsification import is_sparsified
-from carleman_rl_ros.synthesis.underactuated.iteration import TrackingIteration
-from carleman_rl_ros.synthesis.underactuated.rollouts import Rollouts
-from carleman_rl_ros.synthesis.underactuated.writing import written_out
+from carleman_rl_ros.synthesis.underactuated.law import TrackingLaw
+from carleman_rl_ros.synthesis.underactuated.problem import underactuated_problem
+from carleman_rl_ros.synthesis.writing import GainWriter
 
-_LONGER = 3  # times learner.refine_iterations; manoeuvres are slower to find than springs
+_LONGER = 2  # times learner.refine_iterations; manoeuvres are slower to find than springs
+_MOST_SHARED = 0.5
 
 
 class Design(Protocol):
     def iterate(self) -> Gain: ...
     def refine(self, gain: Gain) -> Refined: ...
     def equations(self) -> list[list[str]]: ...
-
-
-@dataclass
-class _Kind:
-    """Like boats, which share their coefficients."""
-
-    members: list[int]
-    rollouts: Rollouts
-    parameters: Array
 
 
 class UnderactuatedDesign:
@@ -57,7 +48,7 @@ class UnderactuatedDesign:
             for_swaying(group.stand_ins()) if self._mixed or is_sparsified(group) else None
         )
         self._theirs: Gain | None = None
-        self._kinds: list[_Kind] = []
+        self._kinds: dict[Solver, list[int]] = {}  # like boats share their coefficients
 
     def iterate(self) -> Gain:
         if self._others:
@@ -66,8 +57,15 @@ class UnderactuatedDesign:
         group, kinds = pooled(self._group), kinds_of(self._group)
         for kind in np.unique(kinds[group.underactuated]):
             members = np.flatnonzero(kinds == kind).tolist()
-            rollouts = Rollouts(group, members[0])
-            self._kinds.append(_Kind(members, rollouts, self._converge(rollouts)))
+            solver = Solver(
+                underactuated_problem(group, members[0]), group.scenario, self._reporter
+            )
+            solver.iterate()
+            share = solver.mean_cost(solver.parameters) / solver.mean_cost(solver.problem.first)
+            self._reporter.remark(
+                f"policy iteration reached {share:.2f} x the cost of line of sight"
+            )
+            self._kinds[solver] = members
         return self._gain()
 
     def refine(self, gain: Gain) -> Refined:
@@ -75,20 +73,15 @@ class UnderactuatedDesign:
         if self._mixed and self._others and self._theirs:
             parts.append(self._others.refine(self._theirs))
             self._theirs = parts[0].gain
-        for kind in self._kinds:
-            rollouts, first = kind.rollouts, kind.parameters
-            refined = refine(
-                rollouts.law.gain(first),
-                rollouts.objective(first),
-                first,
-                rollouts.costs,
-                iterations=_LONGER * settings.refine_iterations,
-                time_budget=settings.refine_time / len(self._kinds),
-                on_step=self._reporter.refined,
-                renew=rollouts.objective,
+        for solver in self._kinds:
+            parts.append(
+                solver.refine(
+                    solver.problem.law.gain(solver.parameters),
+                    partial(_costs, solver),
+                    _LONGER * settings.refine_iterations,
+                    settings.refine_time / len(self._kinds),
+                )
             )
-            kind.parameters = refined.gain.coefficients
-            parts.append(refined)
         ratio = float(np.exp(np.mean(np.log([part.ratio + 1e-30 for part in parts]))))
         iterations, late = sum(of.iterations for of in parts), any(of.out_of_time for of in parts)
         return Refined(self._gain() if ratio < 1 else gain, ratio, iterations, late)
@@ -102,36 +95,25 @@ class UnderactuatedDesign:
             [] if of.propulsion else own for of, own in zip(self._group.models, lines, strict=True)
         ]
 
-    def _converge(self, rollouts: Rollouts) -> Array:
-        scenario, first = self._group.scenario, rollouts.law.gain(rollouts.first_parameters)
-        iteration = TrackingIteration(rollouts, scenario.rng(RandomStream.UNDERACTUATED_STATES))
-        result = policy_iteration(
-            iteration.evaluate,
-            iteration.improve,
-            first,
-            tolerance=scenario.learner.tolerance,
-            max_iterations=scenario.learner.max_iterations,
-            on_step=self._reporter.iterated,
-        )
-        self._reporter.ended(result)
-        if result.outcome is Outcome.DIVERGED and not result.steps:
-            remedy = "Use cost: auto, or a smaller learner.region."
-            raise IterationFailed(result.outcome, result.cause, remedy)
-        share = (
-            rollouts.simulate(result.gain.coefficients)[0]
-            / rollouts.simulate(first.coefficients)[0]
-        )
-        self._reporter.remark(f"policy iteration reached {share:.2f} x the cost of line of sight")
-        return result.gain.coefficients
-
     def _gain(self) -> Gain:
-        group, theirs = self._group, self._theirs
-        rows = {
-            member: written_out(group, member, kind.rollouts.law, kind.parameters, self._pattern)
-            for kind in self._kinds
-            for member in kind.members
-        }
-        for member in set(range(len(group))) - set(rows):
-            assert theirs is not None
-            rows[member] = theirs.rows(range(3 * member, 3 * member + 3))
-        return stacked(group.names, [rows[member] for member in range(len(group))]).pruned()
+        """Each law was learned for the weight on one boat's error alone.
+
+        Its boat aims at a point that goes a share of the way with its neighbours' mean error, so
+        that an error which all boats have is answered as its own, smaller weight asks.
+        """
+        group, rows = self._group, {}
+        shared = min(1 - math.sqrt(group.scenario.cost.position / group.cost.Q[0, 0]), _MOST_SHARED)
+        means = shared * neighbour_means(group, self._pattern)[0]
+        for solver, members in self._kinds.items():
+            for boat in members:
+                law, writer = cast(TrackingLaw, solver.problem.law), GainWriter(group)
+                law.write(writer, boat, solver.parameters, means[:, boat])
+                rows[boat] = writer.gain()
+        for boat in set(range(len(group))) - set(rows):
+            assert self._theirs is not None
+            rows[boat] = self._theirs.rows(range(3 * boat, 3 * boat + 3))
+        return stacked(group.names, [rows[boat] for boat in range(len(group))]).pruned()
+
+
+def _costs(solver: Solver, gain: Gain) -> Array:
+    return solver.simulate(gain.coefficients)[0]

@@ -58,7 +58,7 @@ def value_basis() -> Basis:
     for pair in combinations_with_replacement((None, STRETCH, *MOVING), 2):
         sizes = [state(index) for index in pair if index is not None]
         speeds = sum(index in MOVING for index in pair)
-        for place in _places(4 - speeds):
+        for place in _places(3 if speeds else 4):
             term = product(place, *sizes)
             errors = [f for f in term if f.states[0] not in (FLOWING[0], STRETCH)]
             if len(errors) >= 2 and not _is_odd(term):  # it is least on target

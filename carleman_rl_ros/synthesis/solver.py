@@ -1,0 +1,102 @@
+"""Solves a control problem: policy iteration, and then refinement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.fleet.random_streams import RandomStream
+from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.learning.cost import Cost
+from carleman_rl_ros.learning.iteration.loop import policy_iteration
+from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+from carleman_rl_ros.learning.refinement.objective import Objective
+from carleman_rl_ros.learning.refinement.selection import Refined, refine
+from carleman_rl_ros.synthesis.iteration import FittedIteration
+from carleman_rl_ros.synthesis.problem import ControlProblem
+from carleman_rl_ros.synthesis.progress import Reporter
+
+_RIDGE = 3e-4
+_LOST = 300.0  # times a start's terminal cost
+
+
+class Solver:
+    """`parameters` are the best K so far. The iteration's starts are held out of refinement."""
+
+    def __init__(self, problem: ControlProblem, scenario: Scenario, reporter: Reporter) -> None:
+        self.problem, self.parameters = problem, problem.first
+        self._scenario, self._reporter = scenario, reporter
+        self._starts = problem.starts(scenario.rng(RandomStream.ITERATION_STARTS))
+        self._most = _LOST * problem.terminal_cost(self._starts)
+        self._rng = scenario.rng(RandomStream.REFINEMENT_STARTS)
+
+    def simulate(self, parameters: Array) -> tuple[Array, Array]:
+        """Each start's cost, bounded, and tracks[time, state, start] of the starts not lost."""
+        problem = self.problem
+        problem.law.use(parameters.astype(np.float32))
+        costs, tracks = problem.run(self._starts, problem.horizon.step, problem.horizon.steps)
+        return np.minimum(costs, self._most), tracks[:, :, costs < self._most]
+
+    def mean_cost(self, parameters: Array) -> float:
+        return float(np.exp(np.log(self.simulate(parameters)[0]).mean()))
+
+    def iterate(self) -> None:
+        settings, rng = self._scenario.learner, self._scenario.rng(RandomStream.SAMPLED_STATES)
+        iteration = FittedIteration(self.problem, self.simulate, rng)
+        names = [tuple(map(str, range(count))) for count in self.parameters.shape[::-1]]
+        result = policy_iteration(
+            iteration.evaluate,
+            iteration.improve,
+            Gain.linear(self.parameters, *names),
+            tolerance=settings.tolerance,
+            max_iterations=settings.max_iterations,
+            on_step=self._reporter.iterated,
+        )
+        self._reporter.ended(result)
+        if result.outcome is not Outcome.CONVERGED:
+            if len(result.steps) < 2 and result.outcome is Outcome.DIVERGED:
+                remedy = "Use cost: auto, milder cost weights, or a smaller learner.region."
+                raise IterationFailed(result.outcome, result.cause, remedy)
+            if len(result.steps) < 2:  # no improved gain has been tried
+                raise IterationFailed(result.outcome, result.cause)
+            self._reporter.remark(f"{result.cause}; keeping the best iterate")
+        self.parameters = result.gain.coefficients
+
+    def refine(
+        self, given: Gain, held_out: Callable[[Gain], Array], iterations: int, seconds: float
+    ) -> Refined:
+        refined = refine(
+            given,
+            self.objective(self.parameters),
+            self.parameters,
+            held_out,
+            iterations=iterations,
+            time_budget=seconds,
+            on_step=self._reporter.refined,
+            renew=self.objective,
+        )
+        if refined.parameters is not None:
+            self.parameters = refined.parameters
+        return refined
+
+    def objective(self, parameters: Array) -> Objective:
+        """What refinement minimises: fresh starts, and thrusters that lag."""
+        problem, horizon = self.problem, self.problem.horizon
+        model = problem.lagging(horizon.step)
+        extra = (0, model.size - problem.model.size)
+        objective = Objective(
+            model,
+            problem.law,
+            Cost(np.pad(problem.cost.Q, extra), problem.cost.R),
+            replace(horizon, terminal=np.pad(horizon.terminal, extra)),
+            np.pad(problem.starts(self._rng), (extra, (0, 0))),
+            problem.limits,
+            problem.angles,
+            wraps=True,
+            ridge=_RIDGE,
+        )
+        return replace(objective, starts=problem.training_starts(objective, parameters))
