@@ -8,7 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from carleman_rl_ros.drivers.base import Driver, DriverContext
-from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.errors import naming
 from carleman_rl_ros.files.settings import option_word, read_settings, refuse, suggestion
 from carleman_rl_ros.fleet.scenario import Scenario
 
@@ -22,12 +22,10 @@ BUILT_IN = {
 
 def check_drivers(scenario: Scenario) -> None:
     """Refuse a scenario with an unknown driver, or with options that its driver cannot use."""
-    try:
+    with naming(scenario.path):
         for boat in range(len(scenario.boats)):
             driver, options = driver_and_options(scenario, boat)
             driver.check(scenario, boat, options)
-    except InputError as error:
-        raise InputError(f"{scenario.path}: {error}") from None
 
 
 def make_driver(scenario: Scenario, boat: int, node: Any, now: Callable[[], float]) -> Driver:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.errors import InputError, naming
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -44,13 +45,21 @@ def filled_lines(lines: Iterable[str]) -> Iterator[str]:
             yield line
 
 
+@contextmanager
+def reading(path: str | Path) -> Iterator[None]:
+    """`naming`, for a block in which an OSError means that the file cannot be read."""
+    with naming(path):
+        try:
+            yield
+        except OSError as error:
+            reason = error.strerror or "it does not exist"
+            raise InputError(f"cannot be read ({reason}). Check the path.") from None
+
+
 def read_text(path: str | Path, *, most_bytes: int) -> str:
     """A file's text with plain line ends. What is not Unicode is read as Windows-1252."""
-    try:
-        with open(path, "rb") as file:
-            data = file.read(most_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    with reading(path), open(path, "rb") as file:
+        data = file.read(most_bytes + 1)
     if len(data) > most_bytes:
         raise InputError(f"{path}: is over the limit of {most_bytes:,} bytes. Check the path.")
     encoding = marked_encoding(data)

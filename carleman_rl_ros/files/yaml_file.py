@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.errors import InputError, naming
 from carleman_rl_ros.files.text import read_text
 
 MOST_BYTES = 2_000_000
@@ -23,10 +23,8 @@ _TYPOGRAPHY = str.maketrans(
 def read_yaml(path: str | Path) -> dict[str, Any]:
     """The mapping in a file. Every scalar in it is a string, or None where it is empty."""
     text = read_text(path, most_bytes=MOST_BYTES)
-    try:
+    with naming(path):
         document = parse_yaml(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     if not isinstance(document, dict):
         raise InputError(f"{path}: holds no `key: value` lines. Start from a file in config/.")
     if _has_ros_parameters(document):

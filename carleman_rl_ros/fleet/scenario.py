@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
-from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.errors import InputError, naming
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.settings import (
     Choice,
@@ -231,10 +231,8 @@ def load_scenario(path: str | Path, topology: Any = None) -> Scenario:
     if topology is not None:
         document = {key: value for key, value in document.items() if option_word(key) != "topology"}
         document["topology"] = topology
-    try:
+    with naming(path):
         return replace(read_scenario(document, Path(path).parent), path=Path(path).resolve())
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:

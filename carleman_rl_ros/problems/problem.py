@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.carleman.taylor.formula import Formula, Symbol
-from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.errors import InputError, naming
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.settings import read_settings, refuse
 from carleman_rl_ros.files.shipped import own_or_shipped
@@ -86,7 +85,7 @@ class Problem:
         **options: Any,
     ) -> Callable[[], Learned]:
         """Check the request and read the log now, and leave the learning to the call returned."""
-        with _naming(self.path):
+        with naming(self.path):
             chosen = read_settings(Options, plain(asdict(self.options) | options), "learner")
             seed = self.seed if seed is None else SEED.read(seed, "seed")
             task = DesignTask(self.plant, self.cost, chosen, seed, log is not None, progress)
@@ -95,7 +94,7 @@ class Problem:
         runs = None if log is None else self.layout.read(log, task.note, task.say)
 
         def run() -> Learned:
-            with _naming(self.path):
+            with naming(self.path):
                 return solve(task, runs)
 
         return run
@@ -117,7 +116,7 @@ def read_problem(path: str | Path) -> Problem:
     """
     path = own_or_shipped(path)
     document = read_yaml(path)
-    with _naming(path):
+    with naming(path):
         settings = read_settings(ProblemSettings, document)
         plant = _plant(settings.plant)
         Q = weight_matrix(settings.cost.Q, plant.states, "cost.Q")
@@ -127,14 +126,6 @@ def read_problem(path: str | Path) -> Problem:
         )
         layout = Layout(replace(settings.log, messages=messages), plant)
         return Problem(path, plant, Cost(Q, R), settings.learner, layout, settings.seed)
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _plant(given: PlantSettings) -> Plant:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.text import reading
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.boat_gain import first_final_version
 from carleman_rl_ros.identification.batches import Batch, Collector
@@ -61,7 +62,7 @@ def _lack_of_library() -> str:
 def read_experience(path: Path, scenario: Scenario) -> list[BoatData]:
     """Each boat's exploration, from a bag's folder, its file, or the folder of a run."""
     path = Path(path).expanduser()
-    try:
+    with reading(path):
         by_boat: dict[str, list[Batch]] = {}
         for name, batch in _batches(path):
             by_boat.setdefault(name, []).append(batch)
@@ -77,10 +78,6 @@ def read_experience(path: Path, scenario: Scenario) -> list[BoatData]:
             )
         rounds = first_final_version(scenario)
         return [_exploration(name, by_boat[name], rounds) for name in scenario.names]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
 def is_of_a_run(path: Path) -> bool:

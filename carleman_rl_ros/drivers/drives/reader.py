@@ -21,11 +21,12 @@ from carleman_rl_ros.drivers.limits import vessel_facts
 from carleman_rl_ros.drivers.mavlink.options import facts_of, full_thrust
 from carleman_rl_ros.drivers.registry import driver_and_options
 from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.text import reading
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.problems.logs.channels import HoldsNone
-from carleman_rl_ros.problems.logs.collection import is_hidden, naming, skipped_note
+from carleman_rl_ros.problems.logs.collection import is_hidden, skipped_note
 from carleman_rl_ros.problems.logs.kinds import Kind, is_bag, kind_of
 from carleman_rl_ros.problems.logs.messages.bag_log import open_bag
 from carleman_rl_ros.problems.logs.progress import Say
@@ -70,7 +71,7 @@ class _Drives:
         strays: dict[Path, HoldsNone] = {}
         for log in logs:
             try:
-                with naming(log):
+                with reading(log):
                     self._read_one(log)
             except HoldsNone as error:
                 strays[log] = error
@@ -186,7 +187,7 @@ class _Drives:
 def _files(path: Path) -> list[Path]:
     """A bag's folder counts as a file."""
     path = path.parent if path.name == "metadata.yaml" else path
-    with naming(path):
+    with reading(path):
         entries = sorted(path.iterdir()) if path.is_dir() and not is_bag(path) else None
     if entries is None:
         return [path]

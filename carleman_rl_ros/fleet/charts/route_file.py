@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.errors import InputError, naming
 from carleman_rl_ros.files.settings import option_word
 from carleman_rl_ros.files.text import read_text
 from carleman_rl_ros.files.yaml_file import read_yaml
@@ -35,7 +35,7 @@ def read_route(
 def _yaml_route(path: Path, datum: Sequence[float] | None) -> Route:
     """A whole scenario will do."""
     document = {option_word(key): value for key, value in read_yaml(path).items()}
-    try:
+    with naming(path):
         if (own := datum_in(document)) and own != tuple(datum or ()):
             raise InputError(f"datum: {list(own)} is not the fleet's. Use the same, or none.")
         document.pop("datum", None)
@@ -45,6 +45,4 @@ def _yaml_route(path: Path, datum: Sequence[float] | None) -> Route:
         )
         if not (route.waypoints or route.plan):
             raise InputError("has no route. Give `waypoints: [[x, y], ...]`, or a .plan.")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return route

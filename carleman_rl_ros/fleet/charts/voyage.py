@@ -8,7 +8,7 @@ from pathlib import Path
 
 import shapely
 
-from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.errors import InputError, naming
 from carleman_rl_ros.files.settings import ListOf
 from carleman_rl_ros.fleet.charts.orders import Route, RouteKind
 from carleman_rl_ros.fleet.charts.plan_file import read_plan
@@ -25,13 +25,11 @@ def with_plan(route: Route, folder: Path, usual_speed: float) -> tuple[Route, Ch
     plan = read_plan(path)
     if plan.skipped:
         _LOG.warning("%s: passing over %s.", path, ", ".join(sorted(plan.skipped)))
-    try:
+    with naming(path):
         given = {"waypoints": plan.waypoints, "speed": route.speed or plan.speed(usual_speed)}
         read = replace(RouteKind().read(given, ""), turn_radius=route.turn_radius)
         zones = ListOf(ZoneKind())
         return read, Chart(zones.read(plan.fences, "fences"), zones.read(plan.obstacles, "zones"))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def one_fence(chart: Chart) -> tuple[tuple[float, ...], ...] | None:

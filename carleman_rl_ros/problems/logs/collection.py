@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.files.text import reading
 from carleman_rl_ros.problems.logs.channels import HoldsNone, Logged
 from carleman_rl_ros.problems.logs.kinds import BAG_SUFFIXES, Kind, is_bag, kind_of
 from carleman_rl_ros.problems.logs.messages.bag_log import read_bag
@@ -42,18 +42,6 @@ class Stretch(NamedTuple):
     path: Path
     kind: Kind
     channels: list[Logged]
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Puts the file's name before what goes wrong with it."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-    except OSError as error:
-        reason = error.strerror or "it does not exist"
-        raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
 
 
 def is_hidden(path: Path) -> bool:
@@ -129,7 +117,7 @@ class Collection:
         """Which sources each CSV file has, for those that have any."""
         held = {}
         for path in paths:
-            with naming(path), suppress(HoldsNone):
+            with reading(path), suppress(HoldsNone):
                 if not path.is_dir() and kind_of(path) is Kind.TEXT:
                     held[path] = columns_in(path, self._sources, self._settings.time)
         return {path: columns for path, columns in held.items() if columns}
@@ -138,7 +126,7 @@ class Collection:
         if path.is_dir() and not is_bag(path):
             return self._folder(path)
         arguments = (path, self._sources, self._settings, self._note, self._say)
-        with naming(path):
+        with reading(path):
             kind = kind_of(path)
             if kind is not Kind.TEXT:
                 read = _OF_MESSAGES.get(kind)
@@ -148,12 +136,12 @@ class Collection:
         return [Stretch(path, kind, run) for run in self._table(path, named)]
 
     def _table(self, path: Path, columns: Columns) -> list[list[Logged]]:
-        with naming(path):
+        with reading(path):
             return read_csv(path, list(columns.values()), self._settings, self._note, self._say)
 
     def _folder(self, folder: Path) -> list[Stretch]:
         failures = []
-        with naming(folder):
+        with reading(folder):
             kinds, entries = alike(folder), sorted(folder.iterdir())
         for paths in kinds:
             try:

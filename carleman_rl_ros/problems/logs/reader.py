@@ -11,12 +11,13 @@ import numpy as np
 
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import read_settings, refuse
+from carleman_rl_ros.files.text import reading
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.learning.identification.forecast import sample_step
 from carleman_rl_ros.learning.named import index_of
 from carleman_rl_ros.learning.plants.plant import Plant
 from carleman_rl_ros.problems.logs.channels import Channel, joined
-from carleman_rl_ros.problems.logs.collection import Collection, Stretch, naming
+from carleman_rl_ros.problems.logs.collection import Collection, Stretch
 from carleman_rl_ros.problems.logs.conversion import Conversion, Signal
 from carleman_rl_ros.problems.logs.kinds import Kind
 from carleman_rl_ros.problems.logs.progress import Say
@@ -73,7 +74,7 @@ class Layout:
         )
         while stretches:
             stretch = stretches.pop(0)
-            with naming(stretch.path):
+            with reading(stretch.path):
                 conversions = self._conversions(stretch, keep_degrees, units, note)
                 found = self._runs(stretch, conversions, glitches, note)
             times = min((channel.times for channel in stretch.channels), key=len)
