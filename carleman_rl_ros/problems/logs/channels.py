@@ -85,10 +85,8 @@ def joined(
         longest = max_gap or _USUAL_STEPS * np.quantile(steps, 0.75) * (1 + 1e-6)
         end = channel.times[-1] + (longest if held and signal >= len(states) else 0.0)
         gaps = np.flatnonzero(steps > longest)
-        opens, closes = (
-            np.r_[-np.inf, channel.times[gaps], end],
-            np.r_[channel.times[0], channel.times[gaps + 1], np.inf],
-        )
+        opens = np.r_[-np.inf, channel.times[gaps], end]
+        closes = np.r_[channel.times[0], channel.times[gaps + 1], np.inf]
         broken |= np.searchsorted(opens, times[1:]) > np.searchsorted(closes, times[:-1], "right")
     z = np.column_stack([np.interp(times, *channel) for channel in states])
     w = np.column_stack([_means(channel, times, held) for channel in inputs])

@@ -67,12 +67,9 @@ def alike(folder: Path) -> list[list[Path]]:
         for suffixes in (_TABLES, *_OTHERS)
     )
     bags = list(filter(is_bag, entries))
-    first = (
-        [bags, tables] if any(f.suffix.lower() in BAG_SUFFIXES for f in files) else [tables, bags]
-    )
-    inner = [
-        entry for entry in entries if entry.is_dir() and not (is_bag(entry) or entry.is_symlink())
-    ]
+    has_bag_files = any(file.suffix.lower() in BAG_SUFFIXES for file in files)
+    first = [bags, tables] if has_bag_files else [tables, bags]
+    inner = [one for one in entries if one.is_dir() and not (is_bag(one) or one.is_symlink())]
     return list(filter(None, [*first, *others, inner]))
 
 
@@ -151,7 +148,5 @@ class Collection:
             else:
                 self._skipped += sorted(set(entries) - set(paths))
                 return stretches
-        raise (
-            *failures,
-            HoldsNone(f"{folder}: holds no bag, CSV file or other log. Check the path."),
-        )[0]
+        nothing = HoldsNone(f"{folder}: holds no bag, CSV file or other log. Check the path.")
+        raise failures[0] if failures else nothing

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from os import PathLike
 from pathlib import Path
 
@@ -61,7 +62,7 @@ class Layout:
     def read(self, path: Paths, note: Say = print, say: Say | None = None) -> list[Recording]:
         """The unbroken runs in files and folders. `say` is told what was read."""
         paths, sources = paths_of(path), [signal.source for signal in self._signals]
-        note = _once(note)
+        note = cache(note)  # many files give the same remark
         runs: list[Recording] = []
         glitches: Counter[str] = Counter()
         units: list[dict[str, str]] = [{} for _ in sources]
@@ -132,12 +133,8 @@ class Layout:
 
     def _summary(self, runs: list[Recording], units: list[dict[str, str]]) -> list[str]:
         lines = [extent(runs)]
-        lows, highs = (
-            ends(
-                [np.r_[ends(run.states, axis=0), ends(run.inputs, axis=0)] for run in runs], axis=0
-            )
-            for ends in (np.min, np.max)
-        )
+        lows = np.min([np.r_[run.states.min(0), run.inputs.min(0)] for run in runs], axis=0)
+        highs = np.max([np.r_[run.states.max(0), run.inputs.max(0)] for run in runs], axis=0)
         for signal, low, high, seen in zip(self._signals, lows, highs, units, strict=True):
             source = f" ({signal.source})" * (signal.source != signal.name)
             lines.append(
@@ -153,15 +150,3 @@ def extent(runs: Sequence[Recording]) -> str:
         f"Read {len(runs)} run{'s' * (len(runs) > 1)}: {samples:,} samples over {seconds:,.1f} s, "
         f"with a step of {sample_step(runs):.4g} s."
     )
-
-
-def _once(note: Say) -> Say:
-    """Many files give the same remark."""
-    told: set[str] = set()
-
-    def once(line: str) -> None:
-        if line not in told:
-            told.add(line)
-            note(line)
-
-    return once

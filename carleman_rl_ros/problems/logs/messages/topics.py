@@ -86,10 +86,8 @@ def sources_among(texts: Sequence[str], messages: Collection[str], example: str)
             remedy = f"Map each state and input to a message and field, as in {example}."
             if words_of(source.text)[1:] and messages:
                 remedy = suggestion(words_of(source.text)[0], sorted(messages)[:100])
-            kind = InputError if any(other.message for other in sources) else HoldsNone
-            raise kind(
-                *refuse("log.columns", source.text, f"is in no message of this log. {remedy}").args
-            )
+            error = refuse("log.columns", source.text, f"is in no message of this log. {remedy}")
+            raise error if any(other.message for other in sources) else HoldsNone(*error.args)
     return sources
 
 

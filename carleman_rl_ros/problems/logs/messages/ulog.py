@@ -63,10 +63,8 @@ def _loaded(path: Path, names: list[str], say: Say | None, header_only: bool = F
 
 def _column(source: Source, table: dict[str, Array]) -> Array:
     columns = {tuple(words_of(name)): values for name, values in table.items()}
-    steps = (
-        source.field_among(list(dict.fromkeys(steps[0] for steps in columns))),
-        *source.steps[1:],
-    )
+    fields = list(dict.fromkeys(steps[0] for steps in columns))
+    steps = (source.field_among(fields), *source.steps[1:])
     if steps in columns:
         return columns[steps]
     quaternion = [(*steps[:-1], str(part)) for part in range(4)]

@@ -92,9 +92,8 @@ class Clock:
         if date != self._date:
             self._date, self._days = date, self._days + 1
         hour = int(hours or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
-        return ((self._days * 24 + hour) * 60 + int(minutes)) * 60 + float(
-            seconds.replace(",", ".")
-        )
+        minute = (self._days * 24 + hour) * 60 + int(minutes)
+        return minute * 60 + float(seconds.replace(",", "."))
 
 
 def label(cell: str) -> str:

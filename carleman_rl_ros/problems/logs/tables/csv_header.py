@@ -118,24 +118,16 @@ def _candidates(
                 cells[0] = "time [ns]"
             if len(cells) > 1:
                 matches = [next(filter(None, (_matches(c, cells, taken) for c in clocks)), [])]
-                yield (
-                    number,
-                    delimiter,
-                    cells,
-                    matches + [_matches(w, cells, taken) for w in wanted],
-                )
+                matches += [_matches(name, cells, taken) for name in wanted]
+                yield number, delimiter, cells, matches
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
     text = re.sub(r"^[#%]+ *", "", line.rstrip("\n")).strip(" ")
     cells: list[str] = []
     for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), []):
-        if (
-            delimiter == " "
-            and cells
-            and BRACKETED.fullmatch(cell)
-            and not BRACKETED.search(cells[-1])
-        ):
+        lone_unit = delimiter == " " and BRACKETED.fullmatch(cell)
+        if lone_unit and cells and not BRACKETED.search(cells[-1]):
             cells[-1] += f" {cell}"
         else:
             cells.append(cell.strip())
