@@ -141,11 +141,9 @@ class Scenario(ScenarioKeys):
     def simulated_facts(self, boat: int) -> VesselFacts:
         """What a driver would know of a simulated boat."""
         hull, given = self.hull(boat), self.boats[boat].thrust_limit or self.simulation.thrust_limit
-        layout, limit = (
-            hull.thrusters and Allocator(hull.thrusters),
-            np.array(given or [np.inf] * 3),
-        )
-        self.check_sway(boat, layout or None)
+        layout = Allocator(hull.thrusters) if hull.thrusters else None
+        limit = np.array(given or [np.inf] * 3)
+        self.check_sway(boat, layout)
         facts = layout.facts(limit) if layout else VesselFacts(limit)
         return replace(facts, inverse_mass=hull.inverse_mass, real=False)
 
@@ -371,16 +369,14 @@ def _check_size(scenario: Scenario) -> None:
     central = learner.mode == "central"
     count = len(scenario.boats) if central else int(scenario.topology.hears.sum(axis=1).max()) + 1
     if learner.chosen_lifting == "body_frame":
-        if count <= MOST_IN_BODY_FRAME:
-            return
-        size = f"{count} boats in one problem are over the limit of {MOST_IN_BODY_FRAME}."
+        fits, excess = count <= MOST_IN_BODY_FRAME, f"are over the limit of {MOST_IN_BODY_FRAME}"
     else:
         terms = count_value_terms(learner.chosen_lifting, learner.order, count)
-        if terms <= MOST_TERMS:
-            return
-        size = (
-            f"{count} boats in one problem need {terms:,} terms, over the limit of {MOST_TERMS:,}."
-        )
+        fits = terms <= MOST_TERMS
+        excess = f"need {terms:,} terms, over the limit of {MOST_TERMS:,}"
+    if fits:
+        return
+    size = f"{count} boats in one problem {excess}."
     if central:
         remedy = "Use learner.mode: distributed, with a topology such as ring."
         raise refuse("learner.mode", learner.mode, f"is too large: {size} {remedy}")

@@ -39,14 +39,8 @@ class Paths:
         return ListOf(Text()).read([value] if isinstance(value, str) else value, key)
 
 
-@dataclass(frozen=True)
-class ByName:
+class ByName(Unchecked):
     """A mapping from the plant's own names, whose values are checked later."""
-
-    description: str
-
-    def __str__(self) -> str:
-        return self.description
 
     def read(self, value: Any, key: str) -> dict[str, Any]:
         if not isinstance(value, dict):

@@ -12,6 +12,7 @@ from carleman_rl_ros.files.settings import (
     Choice,
     ListOf,
     Number,
+    Section,
     Text,
     read_settings,
     refuse,
@@ -67,11 +68,9 @@ class Route:
     )
 
 
-class RouteKind:
-    settings = Route
-
-    def __str__(self) -> str:
-        return "a mapping"
+@dataclass(frozen=True)
+class RouteKind(Section):
+    settings: type = Route
 
     def read(self, value: Any, key: str) -> Route:
         route = read_settings(Route, value, key)
@@ -125,25 +124,21 @@ class Order:
         return " ".join(words) or "the scenario's targets"
 
 
-class OrderKind:
-    settings = Order
-
-    def __str__(self) -> str:
-        return "a mapping"
+@dataclass(frozen=True)
+class OrderKind(Section):
+    settings: type = Order
 
     def read(self, value: Any, key: str) -> Order:
         order = read_settings(Order, value, key)
         route = order.route
-        faults = {
-            "has nothing to do. Give a goal, a shape, or a route with waypoints.": not (
-                (route.waypoints or route.plan) if route else (order.goal or order.shape)
-            ),
-            "has both a goal and a route. Give one.": order.goal and route,
-            "is for one boat, which takes only a goal. Leave the boat out.": order.boat
-            and (order.shape or route),
-            "needs a shape and its spacing together. Give both.": bool(order.shape)
-            != bool(order.spacing),
-        }
-        if fault := next((text for text, found in faults.items() if found), ""):
-            raise InputError(f"{key or 'The order'} {fault}")
-        return order
+        if not ((route.waypoints or route.plan) if route else (order.goal or order.shape)):
+            fault = "has nothing to do. Give a goal, a shape, or a route with waypoints."
+        elif order.goal and route:
+            fault = "has both a goal and a route. Give one."
+        elif order.boat and (order.shape or route):
+            fault = "is for one boat, which takes only a goal. Leave the boat out."
+        elif bool(order.shape) != bool(order.spacing):
+            fault = "needs a shape and its spacing together. Give both."
+        else:
+            return order
+        raise InputError(f"{key or 'The order'} {fault}")

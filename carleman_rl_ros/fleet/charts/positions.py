@@ -132,16 +132,11 @@ def _placed(latitude: Any, longitude: Any, key: str) -> tuple[float, ...]:
         Number(-180, 360).read(_bare(longitude), f"{key}.longitude"),
     ]
     if (datum := _datum.get()) is None:
+        reason = "is a latitude and longitude, and the map has no origin."
         remedy = f"Give the scenario a `datum` near the boats, such as {given}."
-        raise refuse(
-            key, given, f"is a latitude and longitude, and the map has no origin. {remedy}"
-        )
+        raise refuse(key, given, f"{reason} {remedy}")
     place = east_and_north(given[0], given[1], datum)
     if math.isinf(place[0]):
-        raise refuse(
-            key,
-            given,
-            f"is over {FARTHEST / 1000:.0f} km from the datum, {list(datum)}. "
-            "Check both, and which is the latitude.",
-        )
+        reason = f"is over {FARTHEST / 1000:.0f} km from the datum, {list(datum)}."
+        raise refuse(key, given, f"{reason} Check both, and which is the latitude.")
     return place
