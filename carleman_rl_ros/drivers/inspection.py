@@ -14,8 +14,10 @@ from carleman_rl_ros.drivers.streams import LEAST_RATE
 from carleman_rl_ros.fleet.geometry import inside
 from carleman_rl_ros.vessel.states import Measurement, turned
 
-_ENOUGH_TRAVEL = 0.5  # m
-_ENOUGH_TURN = 0.3  # rad
+_POSE_OF = {  # what each rate adds up to, the least change that tells, and how to ask for that
+    "velocity": ("position", 0.5, "move it {:.1f} m"),
+    "yaw rate": ("heading", 0.3, "turn it {:.1f} rad"),
+}
 _MISMATCH = 0.4  # of the motion
 _PARTS = 4
 _CLEAR = 3.0  # times the noise
@@ -77,29 +79,9 @@ def _consistency(samples: Sequence[Measurement], stated: float) -> list[Finding]
     states = np.array([sample.state for sample in samples]).T
     headings = np.unwrap(states[2])
     wander = 2 * stated * math.sqrt(-math.expm1(-np.ptp(times) / _WANDER_TIME))
-    velocities = turned(states[3:5], headings)
-    comparisons = (
-        (
-            "velocity",
-            "position",
-            states[:2],
-            velocities,
-            wander,
-            _ENOUGH_TRAVEL,
-            "move it {:.1f} m",
-        ),
-        (
-            "yaw rate",
-            "heading",
-            headings[None],
-            states[5:],
-            0.0,
-            _ENOUGH_TURN,
-            "turn it {:.1f} rad",
-        ),
-    )
-    found = []
-    for rate, pose, seen, rates, known_noise, enough, errand in comparisons:
+
+    def compared(rate: str, seen: Array, rates: Array, known_noise: float) -> Finding:
+        pose, enough, errand = _POSE_OF[rate]
         summed = cumulative_trapezoid(rates, times, initial=0)
         noise = _CLEAR * max(_drift(np.diff(seen - summed), states[3:], headings), known_noise)
         moved, sailed = seen[:, -1] - seen[:, 0], summed[:, -1]
@@ -109,13 +91,16 @@ def _consistency(samples: Sequence[Measurement], stated: float) -> list[Finding]
                 f"disagrees with the change of {pose}. Correct its frame or sign: options.twist "
                 "and options.axes for odometry, and east and north for options.velocity_topic."
             )
-            found.append(Finding(rate, text, ok=False))
-        elif size >= max(enough, noise) and gap < _MISMATCH * size:
-            found.append(Finding(rate, f"agrees with the change of {pose}"))
-        else:
-            errand = errand.format(max(enough, 1.5 * noise))
-            found.append(Finding(rate, f"not compared with the {pose}: {errand} for that"))
-    return found
+            return Finding(rate, text, ok=False)
+        if size >= max(enough, noise) and gap < _MISMATCH * size:
+            return Finding(rate, f"agrees with the change of {pose}")
+        errand = errand.format(max(enough, 1.5 * noise))
+        return Finding(rate, f"not compared with the {pose}: {errand} for that")
+
+    return [
+        compared("velocity", states[:2], turned(states[3:5], headings), wander),
+        compared("yaw rate", headings[None], states[5:], 0.0),
+    ]
 
 
 def _drift(slips: Array, velocities: Array, headings: Array) -> float:

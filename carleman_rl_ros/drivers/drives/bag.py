@@ -41,11 +41,8 @@ def topics_in(bag: Bag, boat: str, options: RosOptions) -> list[str]:
             name for name in alike if f"/{name}".endswith(ends)
         ]
         if len(named) != 1:
-            others = (
-                f"It has that type on {', '.join(alike[:5])}"
-                if alike
-                else "It has none of that type"
-            )
+            listed = ", ".join(alike[:5])
+            others = f"It has that type on {listed}" if alike else "It has none of that type"
             raise (InputError if found else HoldsNone)(
                 f"has no {wanted[0]} on {ends[0]}, which is {boat}'s. {others}. Record the "
                 "vessel's state and thrust topics, and name them in the boat's options."
@@ -123,13 +120,9 @@ def _thrust(
         forces = forces * np.where(forces < 0, layout.astern, layout.ahead)
     forces = np.clip(forces, -layout.astern, layout.ahead)
     aims[:, turning] = values[:, count:]
+    aims, steps = np.clip(aims, -layout.ranges, layout.ranges), np.diff(times, append=times[-1])
     azimuths, wrenches = np.zeros(count), []
-    for force, aim, step in zip(
-        forces,
-        np.clip(aims, -layout.ranges, layout.ranges),
-        np.diff(times, append=times[-1]),
-        strict=True,
-    ):
+    for force, aim, step in zip(forces, aims, steps, strict=True):
         turn = np.clip(aim - azimuths, -layout.rates * step, layout.rates * step)
         wrenches.append(layout.wrench(force, azimuths + turn / 2))
         azimuths = azimuths + turn

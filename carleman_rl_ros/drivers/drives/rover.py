@@ -106,15 +106,12 @@ def _motion(log: RoverLog) -> tuple[Array, Array]:
     usual = median_filter(np.diff(headings) / steps, 5) * steps
     resets = turning[1:][np.abs(np.diff(headings) - usual) > _RESET]
     velocity = log.velocity or Series(times, np.gradient(places, times, axis=0))
-    heading, rate = (
-        np.interp(times, turning, of) for of in (headings, np.gradient(headings, turning))
-    )
+    heading = np.interp(times, turning, headings)
+    rate = np.interp(times, turning, np.gradient(headings, turning))
     over_ground = np.array([np.interp(times, velocity.times, of) for of in velocity.values.T])
     states = np.column_stack([places, heading, *turned(over_ground, -heading), rate])
-    steady = np.searchsorted(resets, times + LONGEST_GAP) == np.searchsorted(
-        resets, times - LONGEST_GAP
-    )
-    kept = steady & _covers(turning, times) & _covers(velocity.times, times)
+    before, after = np.searchsorted(resets, [times - LONGEST_GAP, times + LONGEST_GAP])
+    kept = (before == after) & _covers(turning, times) & _covers(velocity.times, times)
     return times[kept], states[kept]
 
 

@@ -120,9 +120,7 @@ class MavlinkDriver(Driver):
             self._link.mav.heartbeat_send(
                 names.MAV_TYPE_GCS, names.MAV_AUTOPILOT_INVALID, 0, 0, names.MAV_STATE_ACTIVE
             )
-        return np.asarray(
-            applied * (self.facts.thrust_limit > 0)
-        )  # a rudder's is the hull's affair
+        return applied * (self.facts.thrust_limit > 0)  # a rudder's side force is the hull's affair
 
     def blocked(self) -> str:
         return self._unusable() or self._helm.takeover
@@ -251,13 +249,11 @@ class MavlinkDriver(Driver):
         frame = self._options.frame
         self._problems = list(parameters.problems(known, self._options.ground_station_id, frame))
         self._helm.latch.show(Sign.SET_UP, next(iter(self._problems), ""), self._now)
-        # A vessel that is refused may still need neutral.
-        motors = parameters.can_be_modelled(known, frame) and Motors(
-            known, self._options, self._full
-        )
-        if motors:
+        motors = None
+        if parameters.can_be_modelled(known, frame):  # one that is refused may still need neutral
+            motors = Motors(known, self._options, self._full)
             self._helm.fit(motors, known)
-        self._helm.outputs.fit(parameters.servos(known), motors or None)
+        self._helm.outputs.fit(parameters.servos(known), motors)
 
     def _look_anew(self, now: float) -> None:
         """After a silence it may be another vessel, or the same with other parameters."""

@@ -65,10 +65,8 @@ class Omni:
     """Takes the motors to be placed as the frame's mixer assumes."""
 
     def __init__(self, parameters: Parameters, options: MavlinkOptions, full_thrust: Array) -> None:
-        self._curve, self._astern = (
-            Curve(parameters, options, options.reverse_share),
-            options.reverse_share,
-        )
+        self._astern = options.reverse_share
+        self._curve = Curve(parameters, options, self._astern)
         self._matrix = np.array(MIXERS[int(parameters["FRAME_TYPE"])], dtype=float)
         unmixed = np.linalg.pinv(self._matrix)
         at_full_stick = np.diag(unmixed @ self._curve.shares(self._curve.drives(self._matrix)))
@@ -78,9 +76,8 @@ class Omni:
 
     def drives(self, positions: Array) -> Array:
         outputs = positions @ self._matrix.T
-        return self._curve.drives(
-            outputs / np.maximum(np.abs(outputs).max(axis=1, keepdims=True), 1)
-        )
+        excess = np.maximum(np.abs(outputs).max(axis=1, keepdims=True), 1)
+        return self._curve.drives(outputs / excess)
 
     def wrench(self, drives: Array) -> Array:
         return np.asarray(self._effect @ self._curve.shares(drives).mean(axis=0))

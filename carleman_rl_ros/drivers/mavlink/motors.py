@@ -61,10 +61,8 @@ class Motors:
         """What each motor is given, from -1 to 1: a row for each loop in `duration` seconds."""
         throttle, steering, *lateral = self.positions(pulses)
         crowding = 1 if self._has_rudder else max(abs(throttle) + abs(steering), 1)
-        throttle, steering = (
-            min(max(throttle / crowding, -self._most), self._most),
-            steering / crowding,
-        )
+        throttle = min(max(throttle / crowding, -self._most), self._most)
+        steering /= crowding
         count = min(max(round(duration / LOOP), 1), 50)
         reach, positions = self._slew * max(duration, ZERO) / count, []
         for _ in range(count):

@@ -156,14 +156,10 @@ def optional(frame: Frame) -> tuple[str, ...]:
 def needed(parameters: Parameters) -> list[str]:
     """The names that must be known, which depend on the channels of sticks, motors and switches."""
     inputs = [int(parameters[name]) for name in STICK_MAPS if name in parameters]
+    inputs = [channel for channel in inputs if 0 < channel < 9]
     return [
         *_NEEDED,
-        *(
-            f"RC{channel}_{field}"
-            for channel in inputs
-            if 0 < channel < 9
-            for field in _STICK_FIELDS
-        ),
+        *(f"RC{channel}_{field}" for channel in inputs for field in _STICK_FIELDS),
         *_of_motors(parameters),
         *(f"RC{switch.channel}_REVERSED" for switch in stop_switches(parameters)),
     ]
@@ -171,13 +167,10 @@ def needed(parameters: Parameters) -> list[str]:
 
 def of_outputs(parameters: Parameters) -> list[str]:
     """The fewest names by which pulses at the outputs can be read."""
-    found = frame_of(parameters) and None not in _motor_channels(parameters)
     names = _of_motors(parameters)
-    return (
-        [name for name in names if not name.endswith("FUNCTION")]
-        if found
-        else ["FRAME_TYPE", *names]
-    )
+    if frame_of(parameters) and None not in _motor_channels(parameters):
+        return [name for name in names if not name.endswith("FUNCTION")]
+    return ["FRAME_TYPE", *names]
 
 
 def _of_motors(parameters: Parameters) -> list[str]:

@@ -48,16 +48,11 @@ class RosDriver(Driver):
         from carleman_rl_ros.drivers.ros.actuators import Actuators
 
         super().__init__(context)
-        scenario, boat, options, node = (
-            context.scenario,
-            context.boat,
-            context.options,
-            context.node,
-        )
+        scenario, boat, options = context.scenario, context.boat, context.options
         self._emulated = scenario.boats[boat].emulated
         topics = vessel_topics(options, self._emulated)
         self._streams = [
-            Stream(node.resolve_topic_name(topic), self._lags(), scenario.state_timeout)
+            Stream(context.node.resolve_topic_name(topic), self._lags(), scenario.state_timeout)
             for topic in topics.state
         ]
         self._sensor = sensor_of(options, self._streams, MapFrame.of(scenario, boat))
@@ -66,13 +61,10 @@ class RosDriver(Driver):
         self._unheard = list(zip(self._streams, self._kinds, self._sensor.handlers, strict=True))
         self._subscribe()
         allocator = Allocator(options.thrusters) if options.thrusters else None
-        self._actuators = Actuators(node, options, topics, allocator)
+        self._actuators = Actuators(context.node, options, topics, allocator)
         self.facts = vessel_facts(scenario, boat, allocator)
-        self._blocked, self._remark, self._looked = (
-            "the vessel has not been looked for",
-            "",
-            -math.inf,
-        )
+        self._blocked = "the vessel has not been looked for"
+        self._remark, self._looked = "", -math.inf
 
     @classmethod
     def check(cls, scenario: Scenario, boat: int, options: Any) -> None:

@@ -31,11 +31,8 @@ class OdometrySensor:
 
     def __init__(self, options: RosOptions, stream: Stream) -> None:
         self._options, self._stream = options, stream
-        self.fusion = (
-            Fusion(options.velocity_bandwidth, has_gyro=False)
-            if options.twist == "none"
-            else Fusion()
-        )
+        bandwidth = options.velocity_bandwidth if options.twist == "none" else None
+        self.fusion = Fusion(bandwidth, has_gyro=options.twist != "none")
         self.handlers = (self.on_odometry,)
         ned = options.axes == "ned"
         self._world = turned(NED_TO_ENU if ned else np.eye(3), options.origin[2])
