@@ -49,6 +49,10 @@ class FleetWatch:
         """The boats that are not silent."""
         return {boat: status for boat, status in self.latest.items() if boat not in self._silent}
 
+    def measured(self) -> dict[int, Status]:
+        """The boats whose last status has a state."""
+        return {boat: of for boat, of in self.latest.items() if math.isfinite(of.error_m)}
+
     def missing(self) -> list[str]:
         heard = self.heard()
         return [name for boat, name in enumerate(self._scenario.names) if boat not in heard]
@@ -60,39 +64,35 @@ class FleetWatch:
 
     def errors(self) -> Array | None:
         """Each boat's error state as its gain sees it. A simulated one need not be heard yet."""
-        rows, measured = [], self._measured()
-        for number, (boat, state) in enumerate(
-            zip(self._scenario.boats, self.states(), strict=True)
-        ):
-            if number not in measured and boat.driver != "sim":
+        rows, measured = [], self.measured()
+        for boat, state in enumerate(self.states()):
+            if boat not in measured and self._scenario.boats[boat].driver != "sim":
                 return None
-            first = self._scenario.targets[number]
-            target = measured[number].target if number in measured else first
+            first = self._scenario.targets[boat]
+            target = measured[boat].target if boat in measured else first
             rows.append(turned(error_state(state, target), first[THETA] - target[THETA]))
         return np.array(rows)
 
     def states(self) -> Array:
         """Each boat's as last measured. One that never was counts as at its start or target."""
         rows = [[*start, 0, 0, 0] for start in self._scenario.starts]
-        for boat, status in self._measured().items():
+        for boat, status in self.measured().items():
             rows[boat] = list(status.state)
         return np.array(rows, dtype=float)
 
     def track_of(self, boat: int) -> list[complex]:
         """Where it is and where it could stop, if that is known."""
-        status = self._measured().get(boat)
+        status = self.measured().get(boat)
         return list(stopping_track(status.state, status.stopping_m)) if status else []
 
     def thrust_limits(self) -> Array:
         """Each boat's limits today, once `errors` has an answer."""
         scenario, latest = self._scenario, self.latest
-        return np.array(
-            [
-                latest[boat].thrust_limit if boat in latest else scenario.simulated_limit(boat)
-                for boat in range(len(scenario.boats))
-            ],
-            dtype=float,
-        )
+        limits = [
+            latest[boat].thrust_limit if boat in latest else scenario.simulated_limit(boat)
+            for boat in range(len(scenario.boats))
+        ]
+        return np.array(limits, dtype=float)
 
     def check_silence(self) -> None:
         for boat in sorted(set(self.latest) - self._silent):
@@ -106,7 +106,7 @@ class FleetWatch:
         if not (least or self.zones):
             return False
         boats = {
-            boat: (self._reckoned(boat), of.stopping_m) for boat, of in self._measured().items()
+            boat: (self._reckoned(boat), of.stopping_m) for boat, of in self.measured().items()
         }
         before = len(self.halts)
         for pair in close_pairs(least, boats) if least else ():
@@ -126,9 +126,6 @@ class FleetWatch:
             state[:2] += min(unheard, SILENT_AFTER) * turned(state[3:5], state[THETA])
         state[3:] *= boat not in self._silent
         return state
-
-    def _measured(self) -> dict[int, Status]:
-        return {boat: of for boat, of in self.latest.items() if math.isfinite(of.error_m)}
 
 
 def _condition(status: Status) -> tuple[str, str, int, bool]:

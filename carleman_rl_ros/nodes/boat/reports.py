@@ -9,13 +9,13 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
-from transforms3d.euler import euler2quat
 
 from carleman_rl_ros.fleet.codes import MAP_FRAME, WELL, Cause
 from carleman_rl_ros.fleet.messages import Status
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.msg import BoatStatus
 from carleman_rl_ros.nodes import topics
+from carleman_rl_ros.nodes.conversions import fill_odometry
 from carleman_rl_ros.nodes.topics import FleetGraph
 
 
@@ -51,11 +51,8 @@ class BoatReports:
     def publish_period(self, tick: int, status: Status) -> None:
         """Odometry, thrust and last the status, which in lock-step ends the tick."""
         self._fill(tick, status)
-        measured = math.isfinite(status.error_m) and status.cause not in (
-            Cause.NO_CLOCK,
-            Cause.ENDED,
-        )
-        if measured and self._to_odom.get_subscription_count():
+        ticking = status.cause not in (Cause.NO_CLOCK, Cause.ENDED)
+        if ticking and math.isfinite(status.error_m) and self._to_odom.get_subscription_count():
             self._publish_odometry(max(tick - round(status.data_age * 1e9), 0))
         if self._to_wrench.get_subscription_count():
             self._publish_wrench()
@@ -106,11 +103,8 @@ class BoatReports:
         self._to_diagnostics.publish(report)
 
     def _publish_odometry(self, measured_at: int) -> None:
-        pose, twist = self._odom.pose.pose, self._odom.twist.twist
         self._odom.header.stamp = topics.stamp(measured_at)
-        x, y, heading, twist.linear.x, twist.linear.y, twist.angular.z = self.status.state.tolist()
-        pose.position.x, pose.position.y = x, y
-        pose.orientation.w, _, _, pose.orientation.z = euler2quat(0, 0, heading).tolist()
+        fill_odometry(self._odom, self.status.state.tolist())
         self._to_odom.publish(self._odom)
 
     def _publish_wrench(self) -> None:

@@ -14,8 +14,9 @@ from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.msg import FleetStatus
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.reports import MAP_FRAME, body_frame, diagnostic
+from carleman_rl_ros.nodes.conversions import fill_pose
 from carleman_rl_ros.nodes.coordinator.graph_summary import GraphSummary
-from carleman_rl_ros.nodes.coordinator.markers import Markers, place
+from carleman_rl_ros.nodes.coordinator.markers import Markers
 from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
 from carleman_rl_ros.nodes.order_messages import zone_messages
 from carleman_rl_ros.nodes.topics import FleetGraph
@@ -126,8 +127,7 @@ class Displays:
         return diagnostic("fleet", level, text, values)
 
     def _poses(self) -> dict[int, list[float]]:
-        measured = (item for item in self._watch.latest.items() if math.isfinite(item[1].error_m))
-        return {boat: status.state[:3].tolist() for boat, status in measured}
+        return {boat: status.state[:3].tolist() for boat, status in self._watch.measured().items()}
 
     def _transforms(self) -> list[TransformStamped]:
         transforms = []
@@ -135,7 +135,7 @@ class Displays:
             moved = TransformStamped(child_frame_id=body_frame(self._scenario.names[boat]))
             moved.header.stamp = topics.stamp(stamp_of(self._watch.latest[boat]))
             moved.header.frame_id = MAP_FRAME
-            place(moved.transform.translation, moved.transform.rotation, pose)
+            fill_pose(moved.transform.translation, moved.transform.rotation, pose)
             transforms.append(moved)
         return transforms
 

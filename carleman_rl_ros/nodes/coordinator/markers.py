@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -12,6 +11,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from carleman_rl_ros.fleet.codes import ERROR, MAP_FRAME
+from carleman_rl_ros.nodes.conversions import fill_pose
 from carleman_rl_ros.shore.coordinator import Coordinator
 
 _BY_LEVEL = ((0.2, 0.6, 0.9, 1.0), (1.0, 0.7, 0.1, 1.0), (0.9, 0.2, 0.2, 1.0))
@@ -64,11 +64,6 @@ class Markers:
         ]
 
 
-def place(position: Any, rotation: Any, pose: Sequence[float]) -> None:
-    position.x, position.y, heading = pose
-    rotation.w, rotation.z = math.cos(heading / 2), math.sin(heading / 2)
-
-
 def _lines(group: str, lines: Iterable[Line], colour: tuple[float, ...]) -> Marker:
     marker = _marker(group, 0, Marker.LINE_LIST, [0.0] * 3, (0.08,) * 3, colour)
     ends = (end for line in lines for pair in pairwise(line) for end in pair)
@@ -90,5 +85,5 @@ def _marker(
     )
     marker.header.frame_id = MAP_FRAME
     marker.scale.x, marker.scale.y, marker.scale.z = size
-    place(marker.pose.position, marker.pose.orientation, pose)
+    fill_pose(marker.pose.position, marker.pose.orientation, pose)
     return marker

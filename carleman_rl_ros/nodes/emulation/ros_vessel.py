@@ -23,6 +23,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.frames import FRD_TO_FLU, NED_TO_ENU
 from carleman_rl_ros.drivers.ros.options import RosOptions, vessel_topics
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.nodes.conversions import fill_odometry
 from carleman_rl_ros.nodes.emulation.vessel import EmulatedVessel
 from carleman_rl_ros.vessel.allocation import Allocator
 from carleman_rl_ros.vessel.states import Measurement, turned
@@ -50,12 +51,10 @@ class EmulatedRos:
         if self._layout is None:
             node.create_subscription(WrenchStamped, topics.thrust[0], self._on_wrench, 1)
             return
-        for values, named in (
-            (self._forces, enumerate(topics.thrust)),
-            (self._aims, topics.azimuth),
-        ):
-            for thruster, topic in named:
-                node.create_subscription(Float64, topic, partial(_store, values, thruster), 1)
+        for thruster, topic in enumerate(topics.thrust):
+            node.create_subscription(Float64, topic, partial(_store, self._forces, thruster), 1)
+        for thruster, topic in topics.azimuth:
+            node.create_subscription(Float64, topic, partial(_store, self._aims, thruster), 1)
 
     def step(self, now: float) -> None:
         elapsed, self._time = max(now - (self._time or now), 0), now
@@ -135,10 +134,7 @@ class EmulatedRos:
 def true_odometry(state: Array) -> Odometry:
     message = Odometry(child_frame_id="base_link")
     message.header.frame_id = "map"
-    _fill(message.pose.pose.position, np.array([*state[:2], 0]))
-    _orient(message.pose.pose.orientation, state[2], 1.0)
-    _fill(message.twist.twist.linear, np.array([*state[3:5], 0]))
-    message.twist.twist.angular.z = float(state[5])
+    fill_odometry(message, state.tolist())
     return message
 
 
