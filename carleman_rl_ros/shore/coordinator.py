@@ -160,12 +160,11 @@ class Coordinator:
         """Watch the distances and the mission. Returns whether more boats must stop at once."""
         authority, release, book = self.authority, self.release, self.navigator.book
         waits = self.scenario.needs_operator and not authority.started
+        unfinished = self.is_learning or book.busy or book.fell_short
         self.mission.judge(
             under_way=release.sailing and not (authority.stopped or waits),
             stopped=authority.stopped,
-            final_version=None
-            if self.is_learning or book.busy or book.fell_short
-            else release.active,
+            final_version=None if unfinished else release.active,
         )
         if self.mission.overdue:
             self.navigator.give_up(self.mission.message)

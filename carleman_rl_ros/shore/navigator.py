@@ -66,12 +66,13 @@ class Navigator:
         self.book.add(task := Task(order, zones, on_end or (lambda *_: None)))
         return task
 
-    def cancel(self, task: Task | None = None, code: OrderCode = OrderCode.CANCELLED) -> None:
+    def cancel(self, task: Task | None = None) -> None:
         """One order, or all. If it is in force, the boats brake, and hold where they stop."""
         for waiting in [one for one in self.book.waiting if task in (None, one)]:
-            self.book.withdraw(waiting, code, "It was cancelled before it began.")
+            self.book.withdraw(waiting, OrderCode.CANCELLED, "It was cancelled before it began.")
         if self.book.current and task in (None, self.book.current):
-            self._hold(code, "It was cancelled. The boats hold where they come to rest.")
+            text = "It was cancelled. The boats hold where they come to rest."
+            self._hold(OrderCode.CANCELLED, text)
 
     def give_up(self, reason: str) -> None:
         """At the time limit. The scenario's own orders go on, as nobody waits for their end."""
@@ -282,13 +283,8 @@ class Navigator:
 
     def _sail(self, pilotage: Pilotage) -> None:
         plan, dispatch = self.plan, self.dispatch
-        if (
-            plan
-            and plan.passage
-            and self._sets_out
-            and dispatch.at_rest
-            and not dispatch.unconfirmed
-        ):
+        ready = self._sets_out and dispatch.at_rest and not dispatch.unconfirmed
+        if ready and plan and plan.passage:
             handling, self._sets_out = pilotage.handling[plan.boats], False
             governor = Governor(plan.passage, handling, allowance(self._scenario), self._now)
             dispatch.set_out(governor, plan.boats)

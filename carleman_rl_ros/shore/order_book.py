@@ -72,8 +72,7 @@ class OrderBook:
     def refuse(self, task: Task, refusal: Refusal) -> None:
         if task in self.waiting:
             self.waiting.remove(task)
-        text = f"order refused: {refusal}"
-        self._events.note(text, EventCode.ORDER_REFUSED)
+        self._events.note(f"order refused: {refusal}", EventCode.ORDER_REFUSED)
         self._tell(task, refusal.code, f"Refused: {refusal}")
 
     def withdraw(self, task: Task, code: OrderCode, text: str) -> None:

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import json
 import shlex
 import signal
 import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from carleman_rl_ros.cli.options import add_run_options, report_run
 from carleman_rl_ros.files.settings import read_settings
@@ -26,7 +24,8 @@ from carleman_rl_ros.nodes.startup.dds_settings import (
 from carleman_rl_ros.nodes.startup.processes import Process, fleet_processes
 from carleman_rl_ros.nodes.startup.starter import Starter
 from carleman_rl_ros.results.finish import finish_run
-from carleman_rl_ros.results.layout import GROWING_TRAJECTORY, LOGS, RESULTS, SUMMARY
+from carleman_rl_ros.results.layout import GROWING_TRAJECTORY, LOGS, RESULTS
+from carleman_rl_ros.results.run_reader import read_summary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,13 +77,13 @@ def run_fleet(
     finally:
         starter.stop()
     if unconfirmed := _unconfirmed(scenario, starter.exit_statuses):
-        before = failure or _summary(folder).get("message", "")
+        before = failure or read_summary(folder).get("message", "")
         failure = f"{before} Zero thrust is NOT CONFIRMED for {unconfirmed}: use other means."
     elif failure:
         failure += " Every boat was stopped."
-    if failure or not _summary(folder):
+    if failure or not read_summary(folder):
         finish_run(folder, failure.strip() if failure else "The run was ended before it began.")
-    return report_run(_summary(folder), folder)
+    return report_run(read_summary(folder), folder)
 
 
 def _unconfirmed(scenario: Scenario, exit_statuses: dict[str, int]) -> str:
@@ -121,7 +120,7 @@ def _fatal(label: str, status: int, log: Path, scenario: Scenario, folder: Path)
     if label == "coordinator" and status in (0, 1) and _finished(folder):
         return None
     how = f"was ended by {signal.Signals(-status).name}" if status < 0 else "ended"
-    sailing = _summary(folder).get("gain_version", 0) >= first_final_version(scenario)
+    sailing = read_summary(folder).get("gain_version", 0) >= first_final_version(scenario)
     if label.endswith("learner") and sailing:
         print(f"The node {label} {how}. The boats keep their gain.", flush=True)
         return None
@@ -131,9 +130,4 @@ def _fatal(label: str, status: int, log: Path, scenario: Scenario, folder: Path)
 
 
 def _finished(folder: Path) -> bool:
-    return bool(_summary(folder)) and not (folder / GROWING_TRAJECTORY).exists()
-
-
-def _summary(folder: Path) -> dict[str, Any]:
-    path = folder / SUMMARY
-    return dict(json.loads(path.read_text(encoding="utf-8"))) if path.exists() else {}
+    return bool(read_summary(folder)) and not (folder / GROWING_TRAJECTORY).exists()

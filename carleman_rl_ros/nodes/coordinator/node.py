@@ -32,6 +32,7 @@ from carleman_rl_ros.nodes.coordinator import pacing
 from carleman_rl_ros.nodes.coordinator.displays import Displays
 from carleman_rl_ros.nodes.coordinator.graph_summary import GraphSummary
 from carleman_rl_ros.nodes.coordinator.order_desk import OrderDesk
+from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
 from carleman_rl_ros.nodes.coordinator.services import serve
 from carleman_rl_ros.nodes.coordinator.sim_clock import SimClock
 from carleman_rl_ros.nodes.parameters import declare_run_options
@@ -138,10 +139,7 @@ class CoordinatorNode(Node):
             return
         self._publish_requests()
         if self._timing is not Timing.LOCK_STEP:
-            if not old or (pacing.stamp_of(old), old.phase) != (
-                pacing.stamp_of(status),
-                status.phase,
-            ):
+            if not old or old.phase != status.phase or stamp_of(old) != stamp_of(status):
                 self._record(boat, status)
         elif self._sim and not watch.all_in(Phase.ON_STATION, Phase.SAFE_STOP):
             self._sim.offer()  # an idle fleet is left to the timer, in real time
@@ -232,7 +230,7 @@ class CoordinatorNode(Node):
 
     def _record(self, boat: int, status: Any) -> None:
         # Other machines' clocks may differ from ours.
-        time = pacing.stamp_of(status) / 1e9 if self._sim else self._now()
+        time = stamp_of(status) / 1e9 if self._sim else self._now()
         self._writer.add_row(time, self._scenario.names[boat], status)
 
     def _record_tick(self) -> None:

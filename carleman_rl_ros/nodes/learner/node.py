@@ -98,13 +98,10 @@ class LearnerNode(Node):
             for subscription in self._collectors.pop(name)[1]:
                 self.destroy_subscription(subscription)
         for name in set(self._members) - set(self._collectors):
-            takers = {
-                topics.EXPERIENCE: self._on_experience,
-                topics.SAILING_SAMPLE: self._on_sample,
-            }
+            subscribe = partial(self._graph.subscribe, boat=name)
             subscriptions = [
-                self._graph.subscribe(topic, partial(take, name), boat=name)
-                for topic, take in takers.items()
+                subscribe(topics.EXPERIENCE, partial(self._on_experience, name)),
+                subscribe(topics.SAILING_SAMPLE, partial(self._on_sample, name)),
             ]
             self._collectors[name] = (Collector(), subscriptions)
 
@@ -153,10 +150,9 @@ class LearnerNode(Node):
 
     def _on_sample(self, name: str, message: Experience) -> None:
         """A boat's model no longer holds. The coordinator will ask for a new gain."""
+        samples = self._state.sailing.setdefault(name, [])
         try:
-            if not add_sample(
-                self._state.sailing.setdefault(name, []), from_message(Batch, message)
-            ):
+            if not add_sample(samples, from_message(Batch, message)):
                 return
         except ValueError as error:
             self.get_logger().warning(f"Ignoring a sample from {name}: {error}.")

@@ -89,13 +89,9 @@ class Starter:
                 except subprocess.TimeoutExpired:
                     process.kill()
                 self.exit_statuses[label] = status = process.wait()
-                if executable == "boat":
-                    self._start_successor(label, status)
-
-    def _start_successor(self, label: str, status: int) -> None:
-        process, fleet_namespace, under = self._started[label]
-        if successor := process.successor(status):
-            self.start(successor, fleet_namespace, under)
+                started, fleet_namespace, under = self._started[label]
+                if successor := started.successor(status):
+                    self.start(successor, fleet_namespace, under)
 
 
 class _Quoting(yaml.SafeDumper):
