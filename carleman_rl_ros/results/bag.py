@@ -120,10 +120,10 @@ def _batches(path: Path) -> Iterator[tuple[str, Batch]]:
         return _bag_batches(path / BAG)
     if (path / EXPERIENCE).is_file():  # a run that has no bag yet
         return RunRecord(path).batches()
-    if path.name in ("metadata.yaml", EXPERIENCE):
-        return (
-            RunRecord(path.parent).batches() if path.name == EXPERIENCE else _batches(path.parent)
-        )
+    if path.name == EXPERIENCE:
+        return RunRecord(path.parent).batches()
+    if path.name == "metadata.yaml":
+        return _batches(path.parent)
     if not ((path / "metadata.yaml").is_file() or path.suffix in (".mcap", ".db3")):
         raise InputError(
             "is neither a ROS 2 bag nor a run's folder. A fleet learns from the folder that "
@@ -142,12 +142,8 @@ def _bag_batches(path: Path) -> Iterator[tuple[str, Batch]]:
 
     try:
         with AnyReader([path], default_typestore=bag_messages.type_store()) as reader:
-            wanted = [
-                offered
-                for offered in reader.connections
-                if offered.msgtype == bag_messages.EXPERIENCE
-            ]
-            fleets = sorted({"/".join(offered.topic.split("/")[:-2]) or "/" for offered in wanted})
+            wanted = [one for one in reader.connections if one.msgtype == bag_messages.EXPERIENCE]
+            fleets = sorted({"/".join(one.topic.split("/")[:-2]) or "/" for one in wanted})
             if len(fleets) > 1:
                 raise InputError(f"holds the fleets {', '.join(fleets)}. Give a bag of one.")
             for connection, _, data in reader.messages(wanted) if wanted else ():

@@ -1,5 +1,7 @@
 """The names in a run's folder."""
 
+from carleman_rl_ros.vessel.states import INPUTS, STATES
+
 GAIN = "gain.json"
 SUMMARY = "summary.json"
 TRAJECTORY = "trajectory.csv"
@@ -26,4 +28,5 @@ RECORDS = (
 )
 RESULTS = (*RECORDS, LEARNER_STATE)
 
-TARGETS = ("target_x", "target_y", "target_theta")  # the last columns of the trajectory
+FIGURES = (*STATES, *INPUTS, "error_m", "error_rad", "gain_version")  # columns of the trajectory
+TARGETS = ("target_x", "target_y", "target_theta")  # its last columns

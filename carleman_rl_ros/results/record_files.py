@@ -9,23 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.results.layout import EXPERIENCE, GROWING_TRAJECTORY, TARGETS
+from carleman_rl_ros.results.layout import EXPERIENCE, FIGURES, GROWING_TRAJECTORY, TARGETS
 from carleman_rl_ros.results.line_file import LineFile
 from carleman_rl_ros.results.run_reader import RunRecord
 from carleman_rl_ros.results.thinning import RowKey, choose_rows, grade_rows
-from carleman_rl_ros.vessel.states import INPUTS, STATES
 
-COLUMNS = (
-    "time",
-    "boat",
-    "phase",
-    *STATES,
-    *INPUTS,
-    "error_m",
-    "error_rad",
-    "gain_version",
-    *TARGETS,
-)
+COLUMNS = ("time", "boat", "phase", *FIGURES, *TARGETS)
 # The other half is for the trajectory's copy while it is thinned, and at the end for the bag,
 # which is smaller than the two files that it is made from.
 _TRAJECTORY_SHARE, _EXPERIENCE_SHARE = 0.3, 0.2

@@ -19,11 +19,9 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import filled_lines, open_text
 from carleman_rl_ros.fleet.codes import Phase
-from carleman_rl_ros.results.layout import TARGETS
+from carleman_rl_ros.results.layout import FIGURES, TARGETS
 from carleman_rl_ros.results.thinning import RowKey, choose_rows, grade_rows
-from carleman_rl_ros.vessel.states import INPUTS, STATES
 
-_NUMBERS = ("time", *STATES, *INPUTS, "error_m", "error_rad", "gain_version")
 _MOST_ROWS = 500_000  # a longer file is thinned to half of this as it is read
 _SHORTEST_ROW = 30  # bytes
 _FIRST_ROWS = 1000  # that a check reads
@@ -105,7 +103,7 @@ class _Table:
         heading = "".join(top[self._above - 1 : self._above])
         self._separator = max(",;\t", key=heading.count)
         columns = [name.strip(' "').lower() for name in heading.split(self._separator)]
-        wanted = ["boat", "phase", *_NUMBERS]
+        wanted = ["boat", "phase", "time", *FIGURES]
         if missing := [name for name in wanted if name not in columns]:
             if top[self._above :]:
                 raise InputError(
@@ -172,12 +170,5 @@ def _track(phases: list[str], figures: array[float]) -> Track:
     numbers = np.frombuffer(figures).reshape(len(phases), -1)
     order = np.argsort(numbers[:, 0], kind="stable")
     table, in_order = numbers[order], np.array(phases)[order]
-    return Track(
-        table[:, 0],
-        in_order,
-        table[:, 1:7],
-        table[:, 7:10],
-        table[:, 10],
-        table[:, 11],
-        table[:, -3:],
-    )
+    times, states, thrust, targets = table[:, 0], table[:, 1:7], table[:, 7:10], table[:, -3:]
+    return Track(times, in_order, states, thrust, table[:, 10], table[:, 11], targets)

@@ -89,9 +89,8 @@ class _Scene:
         chart.add_collection(self._links, autolim=False)
         self._wake = chart.plot([], [], solid_capstyle="round")[0]
         self._hull = chart.add_patch(Polygon(np.zeros((3, 2)), edgecolor=style.PAPER, lw=0.8))
-        self._reference = chart.plot([], [], "o", ms=3.5, mfc=style.PAPER, mec=style.INK, mew=0.7)[
-            0
-        ]
+        ring: dict[str, Any] = {"ms": 3.5, "mfc": style.PAPER, "mec": style.INK, "mew": 0.7}
+        self._reference = chart.plot([], [], "o", **ring)[0]
 
     def at(self, time: float, speed: float) -> Image.Image:
         canvas: Any = self._canvas

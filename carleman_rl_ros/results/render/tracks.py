@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import textwrap
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -133,17 +134,12 @@ def draw_map(axes: Any, record: RunRecord) -> None:
             continue
         before = track.states[: track.sets_sail + 1][track.measured[: track.sets_sail + 1]]
         after = track.states[track.sets_sail :][track.measured[track.sets_sail :]]
-        axes.plot(
-            *spaced(before)[:, :2].T, color=colour, linewidth=1.1, linestyle=(0, (1, 1)), zorder=3
-        )
-        axes.plot(
-            *spaced(after)[:, :2].T, color=colour, linewidth=2, solid_capstyle="round", zorder=3
-        )
-        axes.plot(*spaced(_references(track)).T, **_REFERENCE, zorder=3.5)
         first, last = track.states[track.measured][[0, -1]]
-        axes.plot(
-            *first[:2], "o", color=colour, markerfacecolor=style.PAPER, markersize=5, zorder=4
-        )
+        plot = partial(axes.plot, color=colour)
+        plot(*spaced(before)[:, :2].T, linewidth=1.1, linestyle=(0, (1, 1)), zorder=3)
+        plot(*spaced(after)[:, :2].T, linewidth=2, solid_capstyle="round", zorder=3)
+        axes.plot(*spaced(_references(track)).T, **_REFERENCE, zorder=3.5)
+        plot(*first[:2], "o", markerfacecolor=style.PAPER, markersize=5, zorder=4)
         for pose in _evenly_along(after, length):
             axes.add_patch(Polygon(style.hull_outline(pose, length), color=colour, alpha=0.2, lw=0))
         hull = style.hull_outline(last, length)
