@@ -32,24 +32,15 @@ def rejection_of(seen: Snapshot) -> str:
 def _trouble(seen: Snapshot) -> Condition | None:
     command = seen.command
     if seen.command_silence > SILENT_AFTER:
-        return Condition(
-            "No contact",
-            BAD,
-            f"The coordinator has been silent for {seen.command_silence:.0f} s. "
-            "Start and Stop cannot reach the boats.",
-        )
+        silence = f"The coordinator has been silent for {seen.command_silence:.0f} s."
+        return Condition("No contact", BAD, f"{silence} Start and Stop cannot reach the boats.")
     if command is None:
         return Condition("Connecting", MUTED, "")
     if command.stopped:
         return _stopped(seen)
     statuses = [boat.status for boat in seen.boats if boat.status]
-    if (
-        statuses
-        and all(
-            not status.gain_version or status.phase == Phase.WAIT_FOR_GAIN for status in statuses
-        )
-        and (reason := rejection_of(seen))
-    ):
+    gainless = all(not one.gain_version or one.phase == Phase.WAIT_FOR_GAIN for one in statuses)
+    if statuses and gainless and (reason := rejection_of(seen)):
         return Condition("Failed", BAD, f"There is no gain to sail by: {reason}")
     if silent := [boat for boat in seen.boats if boat.silent]:
         return Condition("Boat silent", BAD, f"Nothing is heard of {_listed(silent)}.")
@@ -72,11 +63,8 @@ def _stopped(seen: Snapshot) -> Condition:
 
 def _course(seen: Snapshot) -> Condition:
     statuses = [boat.status for boat in seen.boats if boat.status]
-    phases, learning, active = (
-        [status.phase for status in statuses],
-        seen.learning,
-        seen.command.active_version,
-    )
+    phases = [status.phase for status in statuses]
+    learning, active = seen.learning, seen.command.active_version
     if not phases:
         return Condition("Connecting", MUTED, "")
     if Phase.EXPLORE in phases:

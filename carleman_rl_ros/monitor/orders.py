@@ -36,7 +36,6 @@ class _Call:
     service: str
     request: Any
     deadline: float
-    client: Any = None
     future: Any = None
 
 
@@ -120,7 +119,7 @@ class Orders:
     def _ended(self, call: _Call) -> bool:
         client = self._clients.get(call.service)
         if call.future is None and client and client.service_is_ready():
-            call.client, call.future = client, client.call_async(call.request)
+            call.future = client.call_async(call.request)
             call.deadline = time.monotonic() + _TO_ANSWER
         if call.future and call.future.done():
             self._on_answer(_answer(call.future.result()))
@@ -129,7 +128,7 @@ class Orders:
             return False
         whom = "learner" if call.service == _SETTER else "coordinator"
         if call.future:
-            call.client.remove_pending_request(call.future)
+            self._clients[call.service].remove_pending_request(call.future)
             text = f"{call.what} was sent, but the {whom} has not answered. Try again."
         else:
             text = f"{call.what} was not sent: no {whom} is running in {self._graph.root}."

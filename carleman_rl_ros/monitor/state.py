@@ -75,11 +75,9 @@ class Plans:
 
 def _outline(zone: Any) -> Array:
     points = np.reshape(zone.points, (-1, 2))
-    return (
-        Zone(tuple(points[0]), zone.radius).outline()
-        if zone.radius
-        else np.vstack([points, points[0]])
-    )
+    if zone.radius:
+        return Zone(tuple(points[0]), zone.radius).outline()
+    return np.vstack([points, points[0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,9 +140,8 @@ class FleetState:
     def take_status(self, boat: int, status: Any, now: float) -> None:
         self._status[boat] = (status, now)
         track, place = self._tracks[boat], status.state[:2]
-        if not np.isfinite(place).all() or (
-            len(track) and math.dist(track[-1], place) < _LEAST_MOVE
-        ):
+        still = len(track) and math.dist(track[-1], place) < _LEAST_MOVE
+        if still or not np.isfinite(place).all():
             return
         if len(track) >= MOST_TRACK_POINTS:  # the older half keeps every other point
             track = np.vstack([track[: len(track) // 2 : 2], track[len(track) // 2 :]])

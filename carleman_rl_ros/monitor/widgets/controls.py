@@ -69,12 +69,8 @@ class Controls(QFrame):
             "font-size: 18px; font-weight: bold; padding: 7px",
         )
         self.detail.setText(shortened(verdict.detail, 300))
-        for control in (
-            self.start,
-            self.hold,
-            self.relearn,
-            self.apply,
-        ):  # Stop can always be tried
+        # Stop can always be tried.
+        for control in (self.start, self.hold, self.relearn, self.apply):
             control.setEnabled(seen.fleet is not None)
         while connection.answers:
             self._say(connection.answers.popleft())
@@ -141,11 +137,9 @@ class Controls(QFrame):
             self.answer.clear()
 
     def _say(self, answer: Answer) -> None:
-        # "Stopped, but boat2 cannot be heard" is accepted, and must not pass unseen.
-        plain = answer.accepted
-        restyle(self.answer, f"color: {style.GOOD if plain else style.BAD}")
+        restyle(self.answer, f"color: {style.GOOD if answer.accepted else style.BAD}")
         self.answer.setText(shortened(" ".join(answer.text.splitlines()), 400))
-        self._answer_ends = time.monotonic() + _ACCEPTANCE_SHOWN if plain else math.inf
+        self._answer_ends = time.monotonic() + _ACCEPTANCE_SHOWN if answer.accepted else math.inf
 
     def _arrange(self) -> None:
         rows, top, bottom = QVBoxLayout(self), QHBoxLayout(), QHBoxLayout()

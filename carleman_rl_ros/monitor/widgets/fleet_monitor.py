@@ -89,12 +89,10 @@ class FleetMonitor(QWidget):
                 splitter.setSizes(map(int, words))
         for name, box in self.map.layers.items():
             box.setChecked(str(value(name)) != "0")
-        if not self._namespace_given and value("namespace") not in (
-            None,
-            self.connection.namespace,
-        ):
+        namespace = value("namespace")
+        if not self._namespace_given and namespace not in (None, self.connection.namespace):
             with suppress(InputError):
-                self.connection.watch(str(value("namespace")))
+                self.connection.watch(str(namespace))
 
     def shut_down(self) -> None:
         self._timer.stop()

@@ -57,9 +57,8 @@ class _GainView(Canvas):
             return
         self._source, self.blocks = source, seen.gain
         if seen.fleet and not seen.gain:
-            allowed = np.reshape(seen.fleet.allowed, (len(names), -1)) | np.eye(
-                len(names), dtype=bool
-            )
+            count = len(names)
+            allowed = np.reshape(seen.fleet.allowed, (count, -1)) | np.eye(count, dtype=bool)
             forbidden = np.kron(~allowed, np.ones((3, 6), dtype=bool))
             self.blocks = GainBlocks(np.zeros(forbidden.shape), forbidden, np.zeros_like(forbidden))
         self.update()

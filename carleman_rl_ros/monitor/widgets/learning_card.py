@@ -167,12 +167,8 @@ class Chart(Canvas):
             if start:
                 painter.setPen(pen(style.LINK, dashed=True))
                 painter.drawLine(QLineF(left, plot.top(), left, plot.bottom()))
-            texts = (
-                f"gain {version}: {style.counted(end - start, 'iteration')}",
-                f"gain {version}",
-                str(version),
-            )
-            fitting = (
-                t for t in texts if painter.fontMetrics().horizontalAdvance(t) < right - left - 4
-            )
+            iterations = style.counted(end - start, "iteration")
+            texts = (f"gain {version}: {iterations}", f"gain {version}", str(version))
+            width = painter.fontMetrics().horizontalAdvance
+            fitting = (text for text in texts if width(text) < right - left - 4)
             write(painter, (left + right) / 2, plot.bottom() + 10, next(fitting, ""))
