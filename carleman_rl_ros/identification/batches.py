@@ -52,7 +52,7 @@ class Notebook:
     def __init__(
         self, facts: VesselFacts, run: int, on_cut: Callable[[Batch], None] = lambda _: None
     ) -> None:
-        self._on_cut = on_cut
+        self._facts, self._on_cut = facts, on_cut
         self._open = Batch.blank(facts, run)
         self._latest = -math.inf
         self.full: list[Batch] = []
@@ -79,14 +79,8 @@ class Notebook:
         done, done.last = self._open, ends_round
         self.full.append(done)
         self._on_cut(done)
-        self._open = Batch(
-            done.run,
-            done.round + ends_round,
-            done.sequence + 1,
-            done.inverse_mass,
-            done.thrust_limit,
-            propulsion=done.propulsion,
-        )
+        blank = Batch.blank(self._facts, done.run)
+        self._open = replace(blank, round=done.round + ends_round, sequence=done.sequence + 1)
 
 
 class Collector:

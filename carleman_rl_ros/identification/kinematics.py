@@ -32,11 +32,8 @@ def fit_kinematics(name: str, balance: Balance) -> Array:
     noise = np.concatenate([_noise(run.states[:, 3:], len(w)) for run, w in balance.runs])
     found, errors = _regression(motion, speeds, noise.mean(axis=0))
     wrong = np.sum((motion - speeds)[:, :2] ** 2)
-    if (
-        np.sum((motion - as_world)[:, :2] ** 2)
-        < _CLEARLY_BETTER * wrong
-        > 0.01 * np.sum(speeds[:, :2] ** 2)
-    ):
+    wrong_as_world = np.sum((motion - as_world)[:, :2] ** 2)
+    if _CLEARLY_BETTER * wrong > max(wrong_as_world, 0.01 * np.sum(speeds[:, :2] ** 2)):
         cause = f"{name}'s pose did not move as its v1 and v2 say, which are in the map's frame"
         raise IterationFailed(Outcome.DIVERGED, cause, "Set its options.twist to world.")
     for axis, (own, error) in enumerate(zip(np.diag(found), np.diag(errors), strict=True)):

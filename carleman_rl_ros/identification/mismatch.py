@@ -64,9 +64,8 @@ def compare(model: BoatModel, sample: Recording, sea: Sea = CALM) -> Comparison 
     slopes = as_predicted(columns, prior, left) @ changes
     first = _parting(slopes / noise[:, None, None], left / noise[:, None], weather.shape[1], fewest)
     columns, thrust = columns[:, first:], thrust[:, first:]
-    steady, changed = (
-        most_likely(columns, thrust, prior, way, floor) for way in (weather, changes)
-    )
+    steady = most_likely(columns, thrust, prior, weather, floor)
+    changed = most_likely(columns, thrust, prior, changes, floor)
     # In the old mass's terms, or a lighter boat would seem to have less noise.
     scaled = of.mass_matrix(prior) @ np.linalg.solve(of.mass_matrix(changed.figures), changed.left)
     before, after = np.mean(steady.left**2, axis=1), np.mean(scaled**2, axis=1)
@@ -97,10 +96,8 @@ def _parting(slopes: Array, left: Array, steady: int, fewest: int) -> int:
     """
     moments = np.cumsum(np.einsum("awi,awj->wij", slopes, slopes)[::-1], axis=0)[::-1] / 2
     shown = np.cumsum(np.einsum("awi,aw->wi", slopes, left)[::-1], axis=0)[::-1] / 2
-    moments[:, :steady, :steady], shown[:, :steady] = (
-        moments[0, :steady, :steady],
-        shown[0, :steady],
-    )
+    moments[:, :steady, :steady] = moments[0, :steady, :steady]
+    shown[:, :steady] = shown[0, :steady]
     latest = max(len(shown) - fewest - _STRADDLING, 0) + 1
     moments, shown = moments[:latest] + np.eye(shown.shape[1]), shown[:latest, :, None]
     evidence = (shown * np.linalg.solve(moments, shown)).sum(axis=(1, 2))

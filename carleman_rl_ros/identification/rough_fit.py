@@ -54,9 +54,8 @@ class RoughFit:
         if not self._sways:  # only Coriolis terms tie the sway's masses to a known force
             self._free[_LOPSIDED] = False
             self._free[_OF_SWAY] = coriolis
-            self._free[_SURGE_BIAS] = (
-                False  # it goes mostly ahead, so this would take from its drag
-            )
+            # It goes mostly ahead, so a bias would take from its drag.
+            self._free[_SURGE_BIAS] = False
         if known_mass is not None:
             self.values[of.MASS], self._free[of.MASS] = known_mass[of.UPPER], False
         self.misfit, self.is_reversed = np.inf, np.zeros(3, dtype=bool)

@@ -117,11 +117,10 @@ def from_log(task: DesignTask, log: Sequence[Recording]) -> EvaluationSource:
         model = settle(*fields, plant.target, fitted.typical, fitted.rate_tolerance)
         left = np.abs(np.ravel(model.left_over)) / fitted.rate_tolerance
         if left.max() > 0.2:
-            remedy = f" `free` values in {KEY} can remove it." * (
-                not plant.target.free[left.argmax()]
-            )
+            worst = left.argmax()
+            remedy = "" if plant.target.free[worst] else f" `free` values in {KEY} can remove it."
             task.note(
-                f"On the model, {plant.states[left.argmax()]} still drifts a little at the "
+                f"On the model, {plant.states[worst]} still drifts a little at the "
                 f"equilibrium, so expect a steady error.{remedy}"
             )
     else:

@@ -47,15 +47,16 @@ class Recording:
         latest = np.searchsorted(self.input_times, times + 1e-9, side="right") - 1
         return self.inputs[np.maximum(latest, 0)]
 
-    def mean_inputs(self) -> Array:
-        """The exact mean of the held input between each state sample and the next."""
+    def impulses(self, times: Array) -> Array:
+        """The integral of the held input up to each time, as [time, input, ...]."""
         ends = [min(self.times[0], self.input_times[0]), max(self.times[-1], self.input_times[-1])]
         knots = np.concatenate([ends[:1], self.input_times[1:], ends[1:]])
         areas = np.cumsum(np.diff(knots)[:, None] * self.inputs, axis=0)
-        impulse = np.column_stack(
-            [np.interp(self.times, knots, np.append(0, area)) for area in areas.T]
-        )
-        return np.diff(impulse, axis=0) / np.diff(self.times)[:, None]
+        return np.stack([np.interp(times, knots, np.append(0, area)) for area in areas.T], axis=1)
+
+    def mean_inputs(self) -> Array:
+        """The exact mean of the held input between each state sample and the next."""
+        return np.diff(self.impulses(self.times), axis=0) / np.diff(self.times)[:, None]
 
 
 def unbroken_runs(whole: Recording, longest_gap: float, angles: list[int]) -> list[Recording]:

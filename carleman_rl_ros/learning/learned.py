@@ -132,16 +132,16 @@ class Learned:
         if self.model is None:
             return None
         model, states = self.model, self.gain.states
+
+        def by_state(errors: Array | None) -> dict[str, float] | None:
+            return None if errors is None else dict(zip(states, errors, strict=True))
+
         return {
             **{key: getattr(model, key) for key in ("order", "terms", "ridge", "smoothing")},
             "horizon": model.horizon,
-            "held_out_rms_error": dict(zip(states, model.error, strict=True)),
-            "rms_error_of_assuming_no_change": dict(
-                zip(states, model.unchanged_error, strict=True)
-            ),
-            "rms_error_of_linear_least_squares": None
-            if model.linear_error is None
-            else dict(zip(states, model.linear_error, strict=True)),
+            "held_out_rms_error": by_state(model.error),
+            "rms_error_of_assuming_no_change": by_state(model.unchanged_error),
+            "rms_error_of_linear_least_squares": by_state(model.linear_error),
             "input_delay": model.input_delay,
             "terms_of_each_rate": dict(zip(states, model.term_names, strict=False)),
         }

@@ -85,10 +85,8 @@ class Forecasts:
             run, first = runs[owner], chosen[owners == owner] - offsets[owner]
             last = np.searchsorted(run.times[:-1], run.times[first] + ahead)
             knots = np.linspace(run.times[first], run.times[last], steps + 1)
-            areas = np.cumsum(np.diff(run.times)[:, None] * run.inputs, axis=0)
-            impulses = np.stack([np.interp(knots, run.times, np.r_[0, a]) for a in areas.T], 1)
             step = (run.times[last] - run.times[first]) / steps
-            inputs = np.diff(impulses, axis=0) / step
+            inputs = np.diff(run.impulses(knots), axis=0) / step
             parts.append((run.states[first].T, run.states[last].T, step, inputs))
         return cls(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
 

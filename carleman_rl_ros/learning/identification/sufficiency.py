@@ -27,13 +27,10 @@ def require_excitation(task: DesignTask, terms: Terms, moments: Array) -> None:
         if term >= terms.drift_terms:  # feedback may be nonlinear
             others = sorted({*others, *range(terms.drift_terms)})
         shared = moments[others, term]
-        explained = (
-            shared @ np.linalg.lstsq(moments[np.ix_(others, others)], shared, rcond=1e-12)[0]
-        )
+        slopes = np.linalg.lstsq(moments[np.ix_(others, others)], shared, rcond=1e-12)[0]
+        power = moments[term, term]
         least = _OWN_SHARE if term >= terms.drift_terms else _OWN_SHARE**2
-        if moments[term, term] - explained <= least * max(
-            moments[term, term], 1e-6 * moments[0, 0]
-        ):
+        if power - shared @ slopes <= least * max(power, 1e-6 * moments[0, 0]):
             raise IterationFailed(
                 Outcome.NOT_ENOUGH_EXCITATION,
                 f"{name} is constant or only follows the other signals, so its effect is unknown",
