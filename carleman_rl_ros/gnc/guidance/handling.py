@@ -84,10 +84,8 @@ def _figures(
         # Its gain has no springs to go by, and the hull meets every side force.
         force = np.array([_AHEAD * propulsion.ahead, np.inf, _TURNING * limit[2]])
         cruise, _, turning = model.top_speeds(force)
-        cruise, turning = (
-            min(cruise, _REGIONS * scenario.learner.region),
-            min(turning, _FASTEST_TURN),
-        )
+        cruise = min(cruise, _REGIONS * scenario.learner.region)
+        turning = min(turning, _FASTEST_TURN)
         most[1], linear = np.inf, np.maximum(model.own_drag[0], model.inertia)
         if not propulsion.pivots:  # slowing would not tighten a turn
             force[2] = most[2] = turning = np.inf

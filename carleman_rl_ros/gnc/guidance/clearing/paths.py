@@ -13,7 +13,7 @@ from scipy.ndimage import find_objects, label, maximum_filter1d
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.geometry import lengths_along
 from carleman_rl_ros.gnc.guidance.clearing.separation import Separation
-from carleman_rl_ros.gnc.guidance.clearing.untangling import is_clear, untangled
+from carleman_rl_ros.gnc.guidance.clearing.untangling import Untangling, is_clear
 from carleman_rl_ros.gnc.guidance.clearing.water import Water
 
 _LEAD = 40  # steps before and after a conflict, in which boats may give way
@@ -89,10 +89,10 @@ class Pathfinder:
             steps = _in_turn(rivals, attempt, len(plain))
             if attempt and (steps.size > _MOST_IN_TURN or len(steps) > _MOST_TURNS * len(plain)):
                 break
-            paths = untangled(
+            paths = Untangling(
                 _at(plain, steps), _at(guess, steps), separation, water, self.stopping,
-                keeps_places=self.keeps_places,
-            )  # fmt: skip
+                rejoins=self.keeps_places,
+            ).solved()  # fmt: skip
             if is_clear(paths, separation, water):
                 return paths
             _, one, other = separation.breaches(paths)

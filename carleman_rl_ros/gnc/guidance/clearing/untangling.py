@@ -28,40 +28,16 @@ _OPENING = 0.25  # how fast the room that is asked for grows from a tight end, p
 _FOR_SPEED, _SPEED_WEIGHT = 0.7, 0.2  # of a stopping distance more; how much that counts
 
 
-def untangled(
-    plain: Array,
-    guess: Array,
-    separation: Separation,
-    water: Water,
-    stopping: float,
-    *,
-    keeps_places: bool,
-) -> Array:
-    """The least smooth change to `plain` that is clear, sought from `guess`. Both are [step, boat].
-
-    The ends stay. Boats leave each other room for a `stopping` distance where that costs little.
-    The result is the best that was found, which need not be clear.
-    """
-    problem = _Problem(plain, guess, separation, water, stopping, keeps_places)
-    unknowns = problem.unknowns(guess)
-    for problem.stiffness in _STIFFNESS:
-        unknowns = minimised(problem.cost, unknowns, problem.length, _ITERATIONS)
-        paths = problem.paths(unknowns)
-        touching = water.touches(paths[:-1], paths[1:]).any(axis=0)
-        if not (touching.any() or len(separation.breaches(paths)[0])):
-            break
-        problem.cutting |= touching
-    return paths
-
-
 def is_clear(paths: Array, separation: Separation, water: Water) -> bool:
     return not (len(separation.breaches(paths)[0]) or water.touches(paths[:-1], paths[1:]).any())
 
 
-class _Problem:
-    """The unknowns are scaled so that the cost of a change is their squared length.
+class Untangling:
+    """The least smooth change to `plain` that is clear, sought from `guess`. Both are [step, boat].
 
-    The boats that have been `cutting` corners are watched between their steps too.
+    The ends stay. Boats leave each other room for a `stopping` distance where that costs little.
+    The unknowns are scaled so that the cost of a change is their squared length. The boats that
+    have been `cutting` corners are watched between their steps too.
     """
 
     def __init__(
@@ -73,7 +49,7 @@ class _Problem:
         stopping: float,
         rejoins: bool,
     ) -> None:
-        self._plain, self._separation, self._water = plain, separation, water
+        self._plain, self._guess, self._separation, self._water = plain, guess, separation, water
         self.stiffness, self._spare = 1.0, _FOR_SPEED * min(stopping, separation.least)
         bands = np.zeros((3, len(plain) - 2))
         bands[0], bands[1] = _BEND**2, -1 - 4 * _BEND**2
@@ -91,6 +67,18 @@ class _Problem:
         self._deepest = np.abs(self._overstep(guess, self._excused)).max()
         self._deepest += _DEEPEST * separation.allowance
         self.cutting = np.zeros(plain.shape[1], bool)
+
+    def solved(self) -> Array:
+        """The best paths that were found, which need not be clear."""
+        unknowns = self.unknowns(self._guess)
+        for self.stiffness in _STIFFNESS:
+            unknowns = minimised(self.cost, unknowns, self.length, _ITERATIONS)
+            paths = self.paths(unknowns)
+            touching = self._water.touches(paths[:-1], paths[1:]).any(axis=0)
+            if not (touching.any() or len(self._separation.breaches(paths)[0])):
+                break
+            self.cutting |= touching
+        return paths
 
     def unknowns(self, paths: Array) -> Array:
         change = np.pad((paths - self._plain)[1:-1], ((0, 2), (0, 0)))

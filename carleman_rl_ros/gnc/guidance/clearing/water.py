@@ -41,9 +41,6 @@ class Water:
                 needs = np.minimum(need, np.maximum(room - 0.3 * allowance, room / 2))
                 self._shores.append((shore, needs))
 
-    def __bool__(self) -> bool:
-        return bool(self._shores)
-
     def touches(self, starts: Array, tips: Array, boats: Array | None = None) -> Array:
         """Whether each segment is too near a shore. By default the last axis is the boat's."""
         near = np.zeros(starts.shape, bool)
