@@ -74,7 +74,7 @@ class FittedIteration:
         rank = 0  # a ridge leaves none to tell
         return Value(self._basis, self._weights.astype(float).ravel(), misfit, rank, np.nan, cost)
 
-    def improve(self, _value: Value) -> Expansion:
+    def improve(self, value: Value) -> Expansion:
         """From the best gain toward the greedy one, as nearly as the terms and links allow."""
         law, root = self._law, np.sqrt(self._sizes)
         lacking = law.shortfall(self._tape, self._greedy()).reshape(self._count, -1, root.shape[1])

@@ -91,7 +91,7 @@ class BodyFrameLaw:
             writer.add_signals(fully_actuated_signals(boat, headings, means, first))
             faded = fade((writer.number["x"], writer.number["y"]), self.length)
             used = np.argwhere(block.any(axis=0))
-            named = [terms.term_of(*pair, writer.number, faded) for pair in used.tolist()]
+            named = [terms.term_of(p, m, writer.number, faded) for p, m in used.tolist()]
             writer.add_rows(named, block[:, used[:, 0], used[:, 1]])
             if pushes and (push := pushes[boat]):
                 writer.add_signals({"leaning": scaled(writer.rows[-1], -1.0)})
