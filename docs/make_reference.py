@@ -142,9 +142,9 @@ def libraries(extra: str) -> tuple[str, str, str]:
 
 
 def reference() -> str:
-    thinning = live_parameters.THINNING.items()
+    sparsification = live_parameters.SPARSIFICATION.items()
     parameters = [("`topology`", "text or a list of text", live_parameters.TOPOLOGY)]
-    parameters += [(f"`{name}`", kind, meaning) for name, (kind, meaning) in thinning]
+    parameters += [(f"`{name}`", kind, meaning) for name, (kind, meaning) in sparsification]
     published = (
         (
             f"`{topic.name}`",

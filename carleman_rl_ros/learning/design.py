@@ -1,4 +1,4 @@
-"""Policy iteration on a source: dense or within a mask, then thinned to a sparsity."""
+"""Policy iteration on a source: dense or within a mask, then sparsified."""
 
 from __future__ import annotations
 
@@ -58,14 +58,14 @@ class Design:
             return self.result
         options = self._task.options
         improve = Sparse(self._improve, gamma, self._weights(), options.step_growth)
-        thinned = self._iterate(improve, self.result.gain, self.share)
-        if not (options.relearn and _converged(thinned)):
-            return thinned
-        pattern = OnPattern(self._improve, thinned.gain.coefficients != 0)
-        again = self._iterate(pattern, thinned.gain, self.share)
-        if _converged(again) and self._mean_value(again) < self._mean_value(thinned):
-            return replace(again, steps=thinned.steps + again.steps)
-        return thinned
+        sparse = self._iterate(improve, self.result.gain, self.share)
+        if not (options.relearn and _converged(sparse)):
+            return sparse
+        pattern = OnPattern(self._improve, sparse.gain.coefficients != 0)
+        again = self._iterate(pattern, sparse.gain, self.share)
+        if _converged(again) and self._mean_value(again) < self._mean_value(sparse):
+            return replace(again, steps=sparse.steps + again.steps)
+        return sparse
 
     def _widest(self) -> tuple[float, Result]:
         """Shrink the data until a gain is found, then widen it again from that gain."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
 
@@ -52,8 +52,8 @@ def streams(record: RunRecord) -> list[Stream]:
         timed = experience.setdefault(name, [])
         # A boat's clock may differ from the coordinator's, and its batches must keep their order.
         time = min(round(batch.times[-1] * 1e9) if batch.times else 0, end)
-        arrays = {k: np.array(v, float) for k, v in asdict(batch).items() if isinstance(v, list)}
-        message = type_store().types[EXPERIENCE](**asdict(batch) | arrays)
+        arrays = {k: np.array(v, float) for k, v in vars(batch).items() if isinstance(v, list)}
+        message = type_store().types[EXPERIENCE](**vars(batch) | arrays)
         timed.append((max(time, timed[-1][0] + 1 if timed else epoch), message))
     found += [
         Stream(f"/{n}/experience", EXPERIENCE, iter(timed)) for n, timed in experience.items()

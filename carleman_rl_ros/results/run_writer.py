@@ -6,7 +6,7 @@ import json
 import platform
 import threading
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -99,7 +99,7 @@ class RunWriter:
         self._queue_row(row, self._lossless)
 
     def add_batch(self, boat: str, batch: Batch) -> None:
-        line = json.dumps({"boat": boat, **asdict(batch)}) + "\n"
+        line = json.dumps({"boat": boat, **vars(batch)}) + "\n"
         if not self._queue(self._batches, line, self._lossless):
             self._files.omissions.batches_lost += 1
 

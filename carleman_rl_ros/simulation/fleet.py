@@ -17,7 +17,7 @@ from carleman_rl_ros.identification.batches import Batch, Collector, add_sample
 from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.onboard.links import states_in
 from carleman_rl_ros.onboard.supervisor import Supervisor
-from carleman_rl_ros.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.simulation.vessel import SimulatedVessel, advance_together
 from carleman_rl_ros.synthesis.automatic_weights import time_allowed
 from carleman_rl_ros.vessel.states import error_state
 
@@ -51,6 +51,8 @@ class SimulatedFleet:
 
     def tick(self) -> None:
         now = self.time
+        if len(self.vessels) > 3:  # a batch of fewer is no quicker
+            advance_together(self.vessels, now)
         for boat in range(len(self.supervisors)):
             self._sense(boat, now)
         self._pass_states()

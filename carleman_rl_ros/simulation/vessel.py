@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,29 @@ from carleman_rl_ros.vessel.hull import Hull
 from carleman_rl_ros.vessel.states import THETA, YAW_RATE, Measurement, turned
 
 _LONGEST_STEP = 0.05
+
+
+class _Step(NamedTuple):
+    """One step of integration, for a state or for columns of them.
+
+    The thrust is `command` plus what it was `behind`, of which a share is `left` halfway.
+    """
+
+    hull: Hull
+    seconds: float
+    left: float
+    rudder: float
+    command: Array
+    behind: Array
+    current: Any
+    wind: Any
+
+    def taken(self, state: Array) -> Array:
+        def rate(at: Array, reach: float, _weight: float) -> Array:
+            thrust = self.command + self.behind * self.left ** (2 * reach)
+            return self.hull.rate(at, thrust, self.current, self.wind, self.rudder)
+
+        return runge_kutta_step(rate, state, self.seconds)
 
 
 class SimulatedVessel:
@@ -111,6 +136,11 @@ class SimulatedVessel:
 
     def advance(self, now: float) -> None:
         """Move the truth on to `now`."""
+        for step in self._steps(now):
+            self.slow = step.taken(self.slow)
+
+    def _steps(self, now: float) -> Iterator[_Step]:
+        """Those to `now`, each of which must be taken before the next is asked for."""
         time = now if self._time is None else self._time
         self._began = now if self._time is None else self._began
         if self._payload and time - self._began >= self._payload.time:
@@ -122,7 +152,7 @@ class SimulatedVessel:
             change = self._commands[0][0] if self._commands else math.inf
             step = min(now - time, change - time)
             step = step if step < 1.2 * self._step else self._step
-            self._integrate(time - self._began, step)
+            yield self._step_from(time - self._began, step)
             time += step
         self._time = max(time, now)
 
@@ -145,16 +175,31 @@ class SimulatedVessel:
         sensed[YAW_RATE] += noise.gyro_bias
         return sensed
 
-    def _integrate(self, age: float, step: float) -> None:
-        middle = age + step / 2
-        current, wind = self._weather.current(middle), self._weather.force(middle, self.slow)
-        lag = self._hull.thruster_lag
+    def _step_from(self, age: float, step: float) -> _Step:
+        middle, command, lag = age + step / 2, self._command, self._hull.thruster_lag
+        weather = self._weather.current(middle), self._weather.force(middle, self.slow)
         left = math.exp(-step / (2 * lag)) if lag else 0.0
-        behind = self._thrust - self._command if lag else np.zeros(3)
+        behind = self._thrust - command if lag else np.zeros(3)
+        self._thrust = command + behind * left**2
+        return _Step(self._hull, step, left, self._rudder, command, behind, *weather)
 
-        def rate(state: Array, reach: float, _weight: float) -> Array:
-            thrust = self._command + behind * left ** (2 * reach)
-            return self._hull.rate(state, thrust, current, wind, self._rudder)
 
-        self.slow = runge_kutta_step(rate, self.slow, step)
-        self._thrust = self._command + behind * left**2
+def advance_together(vessels: Sequence[SimulatedVessel], now: float) -> None:
+    """As each vessel's next `read` would begin, but with like hulls as one batch."""
+    plans = {
+        vessel: vessel._steps(min(now, vessel._next_sample))
+        for vessel in vessels
+        if vessel._time is not None and not vessel._hull.rudder_area
+    }
+    while True:
+        batches: dict[tuple[Any, ...], dict[SimulatedVessel, _Step]] = {}
+        for vessel, plan in plans.items():
+            if step := next(plan, None):
+                batches.setdefault(step[:4], {})[vessel] = step
+        if not batches:
+            return
+        for alike, steps in batches.items():
+            own = (np.array(part).T for part in list(zip(*steps.values(), strict=True))[4:])
+            states = _Step(*alike, *own).taken(np.array([vessel.slow for vessel in steps]).T)
+            for vessel, state in zip(steps, states.T.copy(), strict=True):
+                vessel.slow = state

@@ -15,7 +15,7 @@ from carleman_rl_ros.synthesis.gain_check import STURDIER, require_stable
 from carleman_rl_ros.synthesis.policy import FleetIteration
 from carleman_rl_ros.synthesis.progress import Reporter
 from carleman_rl_ros.synthesis.refining import refine_fleet, roughly_refined
-from carleman_rl_ros.synthesis.sparsification import is_sparsified, thin
+from carleman_rl_ros.synthesis.sparsification import is_sparsified, sparsified_pattern
 from carleman_rl_ros.synthesis.trigonometric_family import heading_aware
 
 
@@ -36,7 +36,8 @@ class MapFrameDesign:
             self._pattern = pattern_of(gain)
         elif is_sparsified(group):
             require_stable(group, gain)
-            self._pattern = thin(group, roughly_refined(group, gain) if settings.refine else gain)
+            dense = roughly_refined(group, gain) if settings.refine else gain
+            self._pattern = sparsified_pattern(group, dense)
             gain = self._converge()
         return gain
 

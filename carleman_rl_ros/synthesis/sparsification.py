@@ -53,7 +53,7 @@ def is_sparsified(group: BoatGroup) -> bool:
     return bool(settings.sparsity or settings.state_budget or settings.link_budget)
 
 
-def thin(group: BoatGroup, dense: Gain) -> Array:
+def sparsified_pattern(group: BoatGroup, dense: Gain) -> Array:
     """The pattern that the scenario's sparsity or budgets leave of a map-frame gain's."""
     rng, region = group.scenario.rng(RandomStream.SPARSIFICATION), group.scenario.learner.region
     trial = predict(group, dense, roll_out_starts(rng, len(group), _STARTS, region))

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.settings import (
@@ -123,15 +124,15 @@ class Hull:
         self,
         state: Array,
         thrust: Array,
-        current: tuple[float, ...] = (0.0, 0.0),
-        wind: tuple[float, ...] = (0.0, 0.0),
+        current: ArrayLike = (0.0, 0.0),
+        wind: ArrayLike = (0.0, 0.0),
         rudder: float = 0.0,
     ) -> Array:
         """The rate of one state or of columns of them. Current and wind are in the map frame."""
         mass, damping, drag = self._matrices
         heading, velocity = state[2], state[3:]
         relative, force, carried = velocity, thrust, None
-        if any(current) or any(wind):
+        if np.count_nonzero(current) or np.count_nonzero(wind):
             flow = turned(np.array(current), -heading)
             zero = np.zeros_like(heading)
             relative = velocity - np.array([*flow, zero])
@@ -142,15 +143,21 @@ class Hull:
             side = (flow + _WASH * max(thrust[0], 0.0)) * math.sin(rudder)
             across = np.array([0.0, 1.0, self.thrusters[0].position[0]]) * math.cos(rudder)
             force = force + side * (across - [math.sin(rudder), 0.0, 0.0])
-        force = force - damping @ relative - drag @ (relative * np.abs(relative))
+        force = force - _times(damping, relative) - _times(drag, relative * np.abs(relative))
         if self.coriolis:
-            surge, sway, _ = mass @ relative
+            surge, sway, _ = _times(mass, relative)
             u, v, r = relative
             force = force - np.array([-sway * r, surge * r, sway * u - surge * v])
-        acceleration = self.inverse_mass @ force
+        acceleration = _times(self.inverse_mass, force)
         if carried is not None:
             acceleration += carried
         return np.concatenate([turned(velocity, heading), acceleration])
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    """BLAS would round a batch differently, and a boat must move alike in a node and in a batch."""
+    first, second, third = (matrix.T[..., None] if vector.ndim > 1 else matrix.T) * vector[:, None]
+    return np.asarray(first + second + third)
 
 
 def _twin(arm: float, ahead: float, astern: float) -> tuple[Thruster, ...]:

@@ -2,15 +2,17 @@
 
 import json
 
+import numpy as np
 import pytest
 from fleet.fleets import pair_gain, scenario
 from graph.fleet_harness import QUICK, read_summary, write_scenario
 
 from carleman_rl_ros.cli.main import main
-from carleman_rl_ros.fleet import load_scenario, simulate
+from carleman_rl_ros.fleet import load_scenario, read_scenario, simulate
 from carleman_rl_ros.fleet.codes import EventCode, RunStatus
 from carleman_rl_ros.learning import save_gain
 from carleman_rl_ros.simulation.mission import SimulatedMission
+from carleman_rl_ros.simulation.vessel import SimulatedVessel, advance_together
 from carleman_rl_ros.synthesis.saved_state import LearnerState
 
 ACROSS = [{"name": "east", "start": [-9, 0, 0], "target": [9, 0, 0]}]
@@ -104,3 +106,22 @@ def test_done_does_not_stay_true_once_a_boat_has_left_its_station():
     until(RunStatus.RUNNING)
     judge.interrupt()
     assert "boat1 can no longer be seen on station" in mission.summary({})["message"]
+
+
+def test_hulls_that_are_stepped_as_a_batch_move_as_each_would_alone():
+    late = {"like": "wamv", "thruster_lag": 0.2, "delay": 0.07}
+    boats = [
+        {"name": f"b{n}", "start": [9 * n, 3, n], "target": [9 * n, 0, 0], "hull": hull}
+        for n, hull in enumerate(["tugboat", late, "tugboat", late, "otter"])
+    ]
+    weather = {"current": [0.1, 0.2], "sensor_rate": 7, "waves": {"height": 0.2, "period": 4}}
+    fleet = read_scenario({"boats": boats, "simulation": weather})
+    batch, alone = ([SimulatedVessel(fleet, n) for n in range(5)] for _ in range(2))
+    for time in np.arange(0, 3, 0.05):
+        advance_together(batch, time)
+        for vessel in (*batch, *alone):
+            vessel.read(time)
+            vessel.apply(time, np.array([9, 4, 2]) * np.cos(time))
+    states = [np.array([vessel.slow for vessel in vessels]) for vessels in (batch, alone)]
+    assert np.abs(states[0][:, 3:]).max(axis=1).min() > 0.01
+    np.testing.assert_allclose(*states, atol=1e-12)

@@ -24,6 +24,7 @@ from carleman_rl_ros.fleet import (
 from carleman_rl_ros.fleet.codes import OrderCode
 from carleman_rl_ros.gnc.control.fleet_gain import model_of
 from carleman_rl_ros.gnc.control.steering import station_radius
+from carleman_rl_ros.learning.plants.simulator import advance
 from carleman_rl_ros.simulation.learning import FleetLearning
 from carleman_rl_ros.simulation.scoring import score_following
 
@@ -47,8 +48,21 @@ def test_the_otter_learns_a_near_optimal_gain_from_90_s_of_noisy_data():
         starts, best = starts_of(name)
         steer = Controller(scenario, gain)
         costs, ends = score_following(scenario, steer, starts, (speed, 0.0))
-        assert np.median(costs / best) < 1.06
-        assert ends.max() < 0.3
+        assert np.median(costs / best) < (1.06 if speed else 1.03)
+        assert (costs / best).max() < 1.3
+        assert ends.max() < 0.1
+
+
+def test_far_behind_with_its_stern_to_its_way_a_boat_backs_up_and_later_comes_about():
+    scenario = blueboats(boats=[{"name": "a", "start": [0, 0, 0], "target": [0, 0]}])
+    controller, hull = Controller(scenario, blueboats_gain()), scenario.hull(0)
+    state, track = np.array([[-9.0, 1, 3, 0, 0, 0], [-1.0, 1, 3, 0, 0, 0]]).T, []
+    for time in np.arange(0, 110, 0.05):
+        thrust = controller.step(time, state.T[:, None], [[0.3 * time, 0, 0, 0.3, 0, 0]])
+        state = advance(hull.rate, state, thrust[:, 0].T, 0.05)
+        track.append([np.hypot(state[0] - 0.3 * time, state[1]), np.cos(state[2])])
+    assert track[1100] == pytest.approx(np.array([[0, 0], [-1, 1]]), abs=0.1)
+    assert track[-1] == pytest.approx(np.array([[0, 0], [1, 1]]), abs=0.1)
 
 
 def test_a_hull_with_hardly_any_drag_learns_and_settles():

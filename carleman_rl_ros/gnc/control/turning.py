@@ -48,7 +48,7 @@ def turned_rows(rows: Gain, boat: int, turns: Sequence[float] | Array) -> Gain:
         for first, angle in ((6 * sender + X, turns[boat]), (6 * sender + V1, turns[boat] - turn)):
             pair, cos, sin = (first, first + Y), math.cos(angle), math.sin(angle)
             for index, weights in zip(pair, ((cos, -sin), (sin, cos)), strict=True):
-                if angle and read[index]:  # what a thinned link does not carry counts as zero
+                if angle and read[index]:  # what a sparse link does not carry counts as zero
                     number[index] = size + len(formulas)
                     parts = zip(pair, weights, strict=True)
                     formula = {state(source): weight for source, weight in parts if read[source]}

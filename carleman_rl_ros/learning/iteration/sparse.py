@@ -43,7 +43,7 @@ def admm(
 
 
 class Sparse:
-    """A dense or structured improvement, thinned entry by entry under gamma * weights."""
+    """A dense or structured improvement, sparsified entry by entry under gamma * weights."""
 
     def __init__(
         self, improve: Improvement, gamma: float, weights: Array | float = 1.0, growth: float = 1.1

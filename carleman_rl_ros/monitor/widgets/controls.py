@@ -26,7 +26,7 @@ from carleman_rl_ros.monitor.orders import Answer
 from carleman_rl_ros.monitor.state import Snapshot
 from carleman_rl_ros.monitor.widgets.theme import label, restyle, shortened, tooltip
 from carleman_rl_ros.nodes import topics
-from carleman_rl_ros.nodes.learner.live_parameters import THINNING, TOPOLOGY
+from carleman_rl_ros.nodes.learner.live_parameters import SPARSIFICATION, TOPOLOGY
 from carleman_rl_ros.results.render import style
 
 _ACCEPTANCE_SHOWN = 6.0  # s; a refusal stays until the next order
@@ -49,7 +49,7 @@ class Controls(QFrame):
         self.topology = _editable(190, TOPOLOGY, self._apply)
         self.topology.addItems(SHAPES)
         self.sparsity = QDoubleSpinBox()
-        kind, description = THINNING["sparsity"]
+        kind, description = SPARSIFICATION["sparsity"]
         self.sparsity.setDecimals(3)
         self.sparsity.setRange(0, kind.most)
         self.sparsity.setSingleStep(0.05)

@@ -21,7 +21,7 @@ from carleman_rl_ros.fleet.messages import Request
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.topology import FORMS, Topology
 
-THINNING = {  # at most one of these is above 0
+SPARSIFICATION = {  # at most one of these is above 0
     "sparsity": (Number(0, 1000), "Gamma. Above 0, states that matter less leave the links."),
     "state_budget": (Number(0, 10_000, whole=True), "The most states on all links; 0 for any."),
     "link_budget": (Number(0, 10_000, whole=True), "The most one-way links; 0 for any."),
@@ -41,7 +41,7 @@ class LearnerParameters:
         node.set_descriptor(
             "topology", ParameterDescriptor(description=TOPOLOGY, dynamic_typing=True)
         )
-        for name, (kind, description) in THINNING.items():
+        for name, (kind, description) in SPARSIFICATION.items():
             about = ParameterDescriptor(description=description, dynamic_typing=True)
             if kind.whole:
                 about.integer_range = [IntegerRange(from_value=0, to_value=int(kind.most), step=1)]
@@ -66,7 +66,9 @@ class LearnerParameters:
 
     def _on_set(self, parameters: list[Parameter]) -> SetParametersResult:
         values = {
-            given.name: given.value for given in parameters if given.name in (*THINNING, "topology")
+            given.name: given.value
+            for given in parameters
+            if given.name in (*SPARSIFICATION, "topology")
         }
         if values and not self._showing:
             try:
@@ -77,7 +79,9 @@ class LearnerParameters:
         return SetParametersResult(successful=True)
 
     def _changed(self, values: dict[str, Any]) -> Request:
-        changes = {n: THINNING[n][0].read(v, n) for n, v in values.items() if n in THINNING}
+        changes = {
+            n: SPARSIFICATION[n][0].read(v, n) for n, v in values.items() if n in SPARSIFICATION
+        }
         if any(changes.values()):
             changes = {"sparsity": 0.0, "state_budget": 0, "link_budget": 0} | changes
         if "topology" in values:

@@ -35,8 +35,8 @@ class Design(Protocol):
 class UnderactuatedDesign:
     """Each kind of such boats learns by itself.
 
-    The other boats, and any thinning of links, are left to a design `for_swaying` boats. In it,
-    boats with the same hulls and with sway thrust stand in for these.
+    The other boats, and any sparsification of links, are left to a design `for_swaying` boats. In
+    it, boats with the same hulls and with sway thrust stand in for these.
     """
 
     def __init__(
