@@ -4,7 +4,7 @@ ROS ?= kilted
 VENV ?= .venv$(if $(filter kilted,$(ROS)),,-$(ROS))
 BIN := $(VENV)/bin
 CONSTRAINTS := $(if $(filter jazzy,$(ROS)),test/ubuntu-24.04.txt)
-PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder
+PYTEST := $(BIN)/python -m pytest -n 3 --dist loadgroup --no-loadscope-reorder
 
 ifeq ($(filter kilted jazzy,$(ROS)),)
 $(error ROS=$(ROS) is not supported. Choose kilted or jazzy)

@@ -101,7 +101,8 @@ MOVED = {
     "learning.model": "learning.plants.model",
     "learning.objective": "learning.refinement.objective",
     "learning.plant": "learning.plants.plant",
-    "learning.refinement": "learning.refinement.selection learning.plants.model",
+    "learning.refinement": "learning.refinement.selection learning.refinement.descent "
+    "learning.plants.model",
     "learning.regression": "learning.identification.regression",
     "learning.rollout": "learning.plants.rollout learning.plants.runge_kutta",
     "learning.series_evaluation": "learning.iteration.series_evaluation",

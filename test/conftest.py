@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 import pytest
 
@@ -21,12 +22,25 @@ LONG_LEARNING = (
 )  # fmt: skip
 
 
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # the workers inherit it
+        folder = tempfile.TemporaryDirectory(prefix="gains")
+        config.add_cleanup(folder.cleanup)
+        os.environ["SHARED_GAINS"] = folder.name
+
+
+def pytest_runtest_setup(item):
+    """Live fleets keep real time, so a worker that is past them gives way to one that is not."""
+    if item.path.parent.name not in LIVE and hasattr(item.config, "workerinput"):
+        os.setpriority(os.PRIO_PROCESS, 0, 19)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One worker runs the live fleets in turn, and then helps with the rest.
+    """One worker runs the live fleets in turn, which mostly wait, and then helps with the rest.
 
     The tests of a file stay together, as they share what they have learned. Slow files go first,
-    so that neither worker ends long after the other.
+    so that no worker ends long after the others.
     """
     for item in items:
         live = item.path.parent.name in LIVE

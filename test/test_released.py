@@ -19,6 +19,7 @@ from carleman_rl_ros.learning import load_gain
 from carleman_rl_ros.moved import MOVED
 from carleman_rl_ros.results.run_reader import RunRecord
 from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.simulation.scoring import score
 from carleman_rl_ros.synthesis.saved_state import LearnerState
 
 RELEASED = Path(__file__).parent / "data" / "released"
@@ -125,12 +126,17 @@ def test_a_released_bag_or_record_gives_its_gain_again(tmp_path, log):
     np.testing.assert_allclose(load_gain(tmp_path / "gain.json")(errors), thrust, atol=0.02)
 
 
-def test_a_released_bag_of_version_2_gives_its_gain_again(tmp_path):
+def test_a_released_bag_of_version_2_gives_as_good_a_gain_again(tmp_path):
     release = RELEASED / "version2"
     words = [release / "scenario.yaml", "--log", release / "run/bag", "--out", tmp_path]
     assert main(["learn", *map(str, words)]) == 0
-    errors, thrust = json.loads((release / "thrust.json").read_text()).values()
-    np.testing.assert_allclose(load_gain(tmp_path / "gain.json")(errors), thrust, atol=0.2)
+    errors, _ = json.loads((release / "thrust.json").read_text()).values()
+    fleet = load_scenario(release / "scenario.yaml")
+    new, old = (
+        score(fleet, load_gain(folder / "gain.json"), errors).costs.sum()
+        for folder in (tmp_path, release / "run")
+    )
+    assert 0.9 < new / old < 1.02
 
 
 @RELEASES

@@ -20,7 +20,6 @@ from carleman_rl_ros.learning.iteration.evaluation import Value
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.synthesis.problem import ControlProblem
 
-_ROWS = 9000  # for each kind of boat
 _SHAKE = np.array([0.4, 0.4, 1.0], np.float32)[:, None]  # of each velocity's spread
 _SHARE = 0.6  # of the way to the greedy policy
 _VALUE_RIDGE, _GAIN_RIDGE = 1e-3, 1e-3
@@ -130,7 +129,7 @@ class FittedIteration:
         Without the copies, nothing would show what another velocity is worth.
         """
         rng, starts = self._rng, tracks.shape[2]
-        wanted = _ROWS // (2 * min(map(len, self._law.members)))
+        wanted = self._problem.rows // (2 * min(map(len, self._law.members)))
         times = (len(tracks) * rng.random(wanted) ** 2).astype(int)
         x = tracks[times, :, rng.permutation(max(wanted, starts))[:wanted] % starts].T
         x = np.ascontiguousarray(clipped(x, self._problem.region))

@@ -65,6 +65,7 @@ class ControlProblem:
     first: Array  # a K that brings the boats in
     value_basis: Basis
     value_variables: Callable[[Any], ValueVariables]  # from the law's tape
+    rows: int  # of each regression, for each kind of boat
     rough_value: Array  # a P for which x'Px is about the cost to come
     starts: Callable[[np.random.Generator], Array]
     training_starts: Callable[[Objective, Array], Array]  # those on which to refine a K

@@ -113,11 +113,12 @@ def test_the_check_tells_of_a_gain_that_holds_station_and_cannot_follow():
     fleet, gain = kind_of_boat("two propellers")
     group = group_of(fleet, gain)
     names = gain.basis.names(gain.variables)
-    against_the_flow = replace(
-        gain, coefficients=gain.coefficients * [1 - 2 * ("flow" in name) for name in names]
-    )
+    spring = names.index("a.faded_far_ahead")
+    at_speed = names.index("a.faded_far_ahead*a.faded_flow_ahead^2")
+    repelled = replace(gain, coefficients=gain.coefficients.copy())
+    repelled.coefficients[0, at_speed] = -8 * gain.coefficients[0, spring]
     assert require_following(group, gain) is None
-    require_settling(group, against_the_flow, np.tile([3.0, 1, 0, 0, 0, 0], 2))
-    assert "give its orders a speed of" in require_following(group, against_the_flow)
+    require_settling(group, repelled, np.tile([3.0, 1, 0, 0, 0, 0], 2))
+    assert "give its orders a speed of" in require_following(group, repelled)
     with pytest.raises(IterationFailed, match="does not keep up with a reference that moves"):
         require_following(group, replace(gain, coefficients=-gain.coefficients))

@@ -1,7 +1,9 @@
 """Scenarios and learned gains that several tests share."""
 
+import fcntl
 import json
-from functools import cache
+import os
+from functools import cache, wraps
 from pathlib import Path
 
 import numpy as np
@@ -37,16 +39,32 @@ def true_group(fleet):
     )
 
 
+def shared(learn):
+    """A gain that is learned once for all the workers of a test run."""
+
+    @cache
+    @wraps(learn)
+    def gain():
+        with open(Path(os.environ["SHARED_GAINS"], f"{learn.__name__}.json"), "a+") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            file.seek(0)
+            if not (text := file.read()):
+                file.write(text := gain_to_json(learn()))
+        return gain_from_json(text)
+
+    return gain
+
+
 def explored(fleet_scenario):
     return FleetLearning(fleet_scenario).explore(SimulatedFleet(fleet_scenario))
 
 
-@cache
+@shared
 def default_gain():
     return learn_fleet(scenario())
 
 
-@cache
+@shared
 def pair_gain():
     """For `scenario(boats=2)`, without refinement."""
     return learn_fleet(scenario(boats=2, learner={"refine": False}))
@@ -63,9 +81,9 @@ def blueboats(hull="blueboat", learner=None, **keys):
     return read_scenario(document | {"simulation": simulation} | keys)
 
 
-@cache
+@shared
 def blueboats_gain():
-    return gain_from_json(gain_to_json(learn_fleet(blueboats())))
+    return learn_fleet(blueboats())
 
 
 def launch_document(**keys):
@@ -78,7 +96,7 @@ def launch(**keys):
     return read_scenario(launch_document(**keys)).with_learner(refine_iterations=7)
 
 
-@cache
+@shared
 def launch_gain():
     return learn_fleet(launch())
 

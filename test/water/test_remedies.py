@@ -153,7 +153,7 @@ SAILING_CASES = {
         {"simulation.thrust_limit": 20},
     ),
     "a head wind": (
-        {"simulation": {"thrust_limit": 1, "wind": [-0.93, 0]}, "mission.time_limit": 60},
+        {"simulation": {"thrust_limit": 1, "wind": [-1.1, 0]}, "mission.time_limit": 60},
         "still closing. Raise mission.time_limit",
         {"mission.time_limit": 900},
     ),

@@ -40,7 +40,7 @@ def descend(objective: Objective, parameters: Array) -> Iterator[tuple[Array, fl
         costs, tape = objective.run(parameters)
     if not (usable := np.isfinite(costs) & (costs > 0)).all():
         if usable.any():  # the others would bar every step
-            yield from descend(replace(objective, starts=objective.starts[:, usable]), parameters)
+            yield from descend(without_failing_starts(objective, parameters), parameters)
         return
     first = level = float(np.log(costs).mean())
     gradient = objective.gradient(tape, 1 / (len(costs) * costs))
@@ -72,6 +72,13 @@ def descend(objective: Objective, parameters: Array) -> Iterator[tuple[Array, fl
         if np.vdot(move, gradient - previous) > 0:
             history.append((move, gradient - previous))
         yield parameters, float(np.exp(level - first))
+
+
+def without_failing_starts(objective: Objective, parameters: Array) -> Objective:
+    """The objective on the starts that `parameters` keep finite."""
+    with np.errstate(all="ignore"):
+        costs, _ = objective.run(parameters)
+    return replace(objective, starts=objective.starts[:, np.isfinite(costs) & (costs > 0)])
 
 
 def _times_inverse_hessian(

@@ -89,9 +89,10 @@ class Starter:
                 except subprocess.TimeoutExpired:
                     process.kill()
                 self.exit_statuses[label] = status = process.wait()
-                started, fleet_namespace, under = self._started[label]
-                if successor := started.successor(status):
-                    self.start(successor, fleet_namespace, under)
+                if executable == "boat":
+                    started, fleet_namespace, under = self._started[label]
+                    if successor := started.successor(status):
+                        self.start(successor, fleet_namespace, under)
 
 
 class _Quoting(yaml.SafeDumper):

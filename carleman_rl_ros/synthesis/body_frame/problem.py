@@ -48,6 +48,7 @@ def fully_actuated_problem(law: BodyFrameLaw) -> ControlProblem:
         first=first * law.free,
         value_basis=share_basis(len(group) > 1, any(of.couples_yaw for of in group.models)),
         value_variables=lambda tape: Sample(tape[0], law.length),
+        rows=6400,
         rough_value=np.diag(np.array(values)[law.kinds].ravel()),
         starts=partial(draw_starts, law, _STARTS),
         training_starts=lambda objective, K: hardened(law, K, objective.starts, rng, _HARD_SHARE),

@@ -69,6 +69,7 @@ def underactuated_problem(group: BoatGroup, member: int) -> ControlProblem:
         first=first,
         value_basis=value_basis(),
         value_variables=lambda tape: tape[1],
+        rows=9000,
         rough_value=terminal,
         starts=partial(_draw_starts, model, region, tolerance, fastest),
         training_starts=partial(_calm_starts, _NUDGE * min(top[2], 1.0)),
