@@ -192,7 +192,8 @@ def trial(seed: int, number: int) -> dict[str, Any]:
         for path, value in changes.items():
             stack.enter_context(patch(f"carleman_rl_ros.{path}", value))
         _, gain = learned(fleet, seed, *(of for of in changes.items() if "synthesis" in of[0]))
-        return row | {"Without it, or by it": measure(scenario, steering(scenario, gain))}
+        row["Without it, or by it"] = measure(scenario, steering(scenario, gain))
+    return row
 
 
 def main(seed: str = "1") -> None:

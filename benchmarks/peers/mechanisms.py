@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
-from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.carleman.gain import Gain, clipped
 from carleman_rl_ros.fleet import Scenario
 from carleman_rl_ros.gnc.control.fleet_gain import model_of
 from carleman_rl_ros.gnc.control.fully_actuated import feedforward
@@ -38,7 +38,7 @@ class OneObserver:
         thrust = self._gain.columns(error) + feedforward(self._model, ahead, state, error)
         thrust[0] += observer.drag_error * self._model.trim(turned(ahead[0], -state[THETA])[0])
         thrust[2] -= observer.moment
-        self._thrust = np.clip(thrust, -self._gain.limits[:, None], self._gain.limits[:, None])
+        self._thrust = clipped(thrust, self._gain.limits)
         return self._thrust.T[:, None]
 
 

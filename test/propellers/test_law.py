@@ -97,3 +97,14 @@ def test_a_current_is_told_from_an_error_in_drag_once_the_boat_has_turned():
         state = advance(lambda at, by: hull.rate(at, by, (0.3, -0.2)), state, thrust, 0.1)
     assert observer.current == pytest.approx((0.3, -0.2), abs=0.02)
     assert observer.drag_error == pytest.approx(0.3, abs=0.04)
+
+
+def test_a_fast_turn_of_a_hull_with_little_drag_does_not_upset_the_estimate():
+    hull = replace(HULL, damping=np.diag([1.0, 1.0, 10.0]), quadratic_damping=(6.0, 4.0, 0.0))
+    model = replace(BoatModel.of_hull(hull), propulsion=FACTS.propulsion)
+    observer, state, thrust = FlowObserver(model), 2 * np.eye(6)[5], np.array([10.0, 0, 20])
+    for time in np.arange(0, 20, 0.15):
+        observer.update(Measurement(time, state), thrust, 6.0)
+        state = advance(hull.rate, state, thrust, 0.15)
+    assert state[5] > 1.5
+    assert observer.current == pytest.approx((0, 0), abs=0.05)

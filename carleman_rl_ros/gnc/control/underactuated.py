@@ -35,7 +35,6 @@ _CAUGHT_UP = 5.0  # times that
 _PATIENCE = (5.0, 8.0)  # s, between which the helm is taken from a gain that does not finish
 _SMOOTHING = 0.7  # s
 _QUICKEST, _PER_SLOWNESS = 0.8, 0.25  # rad/s of a turn on the spot; over the delay
-_GENTLY = 0.25  # rad; a slow turn on the spot takes the least thrust
 _MOST_SLIP = 0.6  # rad
 
 
@@ -126,7 +125,7 @@ class UnderactuatedController:
         surge = (
             -spring * turned(error[:2], -heading)[0] * np.cos(off_line) ** 2 - damper * error[V1]
         )
-        return np.array([surge, wanted[1], self._turn(np.clip(off_line, -_GENTLY, _GENTLY), error)])
+        return np.array([surge, wanted[1], self._turn(off_line, error)])
 
     def _coming_about(
         self, flow: Array, stuck: Array, step: float, error: Array, moment: Array

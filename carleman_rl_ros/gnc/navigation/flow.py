@@ -57,10 +57,13 @@ class FlowObserver:
         self._innovation += min(share / _SMOOTHING, 1.0) * (left - self._innovation)
         self.moment += share / _MOMENT_MEMORY * self._innovation[2] * model.inertia[2]
         slopes, poles = self._slopes(v, measurement.state[THETA], drag)
-        weighted = self._covariance @ np.moveaxis(slopes / poles[:, None], (0, 1), (-1, -2))
-        self._values += share * times(weighted, self._innovation[:2] / poles)
+        seen = np.moveaxis(slopes / poles[:, None], (0, 1), (-2, -1))
+        spread = self._covariance @ seen.swapaxes(-1, -2)
+        # The discrete gain: in a fast turn, an Euler step would make the covariance negative.
+        gain = spread @ np.linalg.inv(np.eye(2) + share * seen @ spread)
+        self._values += share * times(gain, self._innovation[:2] / poles)
         self._values[2] = np.clip(self._values[2], -_MOST_DRAG_ERROR, _MOST_DRAG_ERROR)
-        learned = weighted @ weighted.swapaxes(-1, -2)
+        learned = gain @ spread.swapaxes(-1, -2)
         self._covariance = self._covariance + share * (np.diag(_RENEWED) - learned)
         # What nothing shows must not grow ever less sure, or the next step would overshoot.
         excess = np.maximum(np.diagonal(self._covariance, 0, -1, -2) / _AT_FIRST, 1.0) ** -0.5
