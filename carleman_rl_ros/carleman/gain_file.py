@@ -107,14 +107,14 @@ def _document(gain: Gain) -> dict[str, Any]:
         ],
         "terms": [[number[factor] for factor in term] for term in gain.basis.terms],
         "monomials": gain.basis.names(variables),
-        "coefficients": gain.coefficients,
     }
     if formulas:
         document["signals"] = {
             name: [[value, [number[factor] for factor in term]] for term, value in formula.items()]
             for name, formula in formulas.items()
         }
-    return dict(plain(document))
+    # K is finite, and in a large fleet has millions of entries.
+    return dict(plain(document)) | {"coefficients": gain.coefficients.tolist()}
 
 
 def _gain(document: dict[str, Any]) -> Gain:

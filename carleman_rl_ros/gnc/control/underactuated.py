@@ -78,9 +78,9 @@ class UnderactuatedController:
         stays = self.rests & (self._near_for >= _PATIENCE[0] * pivots)
         self.rests = slack & (distance < self._radius * np.where(stays, _STIRS_AT, _RESTS_AT))
         if not pivots:  # it needs way to steer, so it heads for the target, and there it coasts
-            lure = -self._place / distance * self._steerage * slack
-            flow, error[:2] = flow + lure, error[:2] * ~slack
-            error[3:5] -= turned(lure, -heading)
+            way = -self._place / distance * self._steerage * slack
+            flow, error[:2] = flow + way, error[:2] * ~slack
+            error[3:5] -= turned(way, -heading)
         chased = flow * ((speed > _SLACK) & (ahead is not None))
         astern = self._leading_end.choose(self._place, chased, heading, step)
         heading, sense = heading + math.pi * astern, 1 - 2 * astern
