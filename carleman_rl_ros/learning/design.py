@@ -119,7 +119,7 @@ class Design:
         the first masked gains are unstable, since it never evaluates one.
         """
         cost, options = self._task.cost, self._task.options
-        forbidden = np.zeros(mask.shape)
+        forbidden: Array = np.zeros(mask.shape)
         for _ in range(options.max_iterations):
             added = forbidden.T @ cost.R @ forbidden
             raised = Cost(cost.Q + (added + added.T) / 2, cost.R)

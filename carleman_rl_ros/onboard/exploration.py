@@ -174,7 +174,7 @@ class Explorer:
             # A rudder's effect goes with the speed, so that must change little.
             share = RUDDER_THRUST * self._settings.excitation * min(time, 1.0)
             if self._speed_limit:
-                share *= np.interp(state[3] / self._speed_limit, _FADING_SPEEDS, (1, 0))
+                share *= float(np.interp(state[3] / self._speed_limit, _FADING_SPEEDS, (1, 0)))
             thrust[0] = share * self._propulsion.ahead * (1 + _RUDDER_STIR * self._signal(time)[1])
             most = abs(thrust[0]) * self._propulsion.arm
             thrust[2] = np.clip(thrust[2], -most, most)

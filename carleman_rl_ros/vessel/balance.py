@@ -106,7 +106,7 @@ def most_likely(
     """
     amounts, figures = np.zeros(changes.shape[1]), prior
     for _ in range(_NEWTON_STEPS):
-        left = thrust - columns @ figures
+        left: Array = thrust - columns @ figures
         slopes = as_predicted(columns, figures, left) @ changes
         noise = np.hypot(floor, np.sqrt(np.mean(left**2, axis=1)))[:, None]
         noise *= np.sqrt(2)  # overlapping windows share their noise

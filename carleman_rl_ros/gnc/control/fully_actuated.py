@@ -26,7 +26,7 @@ def demand(
     """`feedback` is the gain's thrust, and `ahead` is as `feedforward` takes it."""
     observer.limit_windup(error, feedback)
     observer.under_way = ahead is not None
-    thrust = feedback + observer.counter_thrust(state[THETA])
+    thrust: Array = feedback + observer.counter_thrust(state[THETA])
     if ahead is not None:
         thrust += feedforward(model, ahead, state, error)
         thrust -= observer.drag.force(turned(ahead[0], -state[THETA]))

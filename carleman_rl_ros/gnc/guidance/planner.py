@@ -160,7 +160,7 @@ def _passage(
     separation, water = _bounds(pilotage, aim, ends, shapes)
     # A large fleet takes longer steps, as the work goes with their number.
     fine = allowance(scenario) if handling.turning_radius.any() else pilotage.allowance
-    step = max(least / 4, fine) * np.interp(len(boats), (16, 40), (1, 2))
+    step = max(least / 4, fine) * float(np.interp(len(boats), (16, 40), (1, 2)))
     cruise = np.minimum(handling.cruise, handling.fastest)
     stopping = float(np.abs(handling.tips(0 * cruise, cruise)).max())
     finder = Pathfinder(separation, water, step, stopping, keeps_places=aim.legs is not None)

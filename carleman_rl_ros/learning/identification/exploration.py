@@ -92,7 +92,7 @@ class Explorer:
 
     def explore(self, gain: Gain) -> list[Recording]:
         """One round's recordings under `gain`."""
-        closed = self.A - self.B @ gain.linear_part
+        closed: Array = self.A - self.B @ gain.linear_part
         pace = max(np.abs(np.linalg.eigvals(closed)).max(), self._speed, 1e-9)
         runs, step, steps = self._plan(pace)
         self.rounds, self.sample_time = self.rounds - 1, step

@@ -71,7 +71,8 @@ class LinearLoop:
     """x_dot = A x + B u under u = -K x: any closed loop, near its equilibrium."""
 
     def __init__(self, A: Array, B: Array, K: Array) -> None:
-        self.K, self.matrix = K, A - B @ K
+        self.K = K
+        self.matrix: Array = A - B @ K
 
     @cached_property
     def poles(self) -> Array:

@@ -105,7 +105,8 @@ class Untangling:
             return math.inf, unknowns
         cost, slope = self._crowding(paths)
         ashore, push = self._ashore(overstep)
-        cost, slope = cost + ashore, slope + push
+        cost += ashore
+        slope += push
         for share in _BETWEEN if self.cutting.any() else ():
             points, excused = (
                 (1 - share) * part[:-1, self.cutting] + share * part[1:, self.cutting]
@@ -113,10 +114,10 @@ class Untangling:
             )
             ashore, push = self._ashore(self._overstep(points, excused))
             cost += ashore
-            slope[:-1, self.cutting] += (1 - share) * push
-            slope[1:, self.cutting] += share * push
+            slope[:-1, self.cutting] += np.multiply(1 - share, push)
+            slope[1:, self.cutting] += np.multiply(share, push)
         slope = self._solve(slope[1:-1].view(float), "T")
-        return unknowns @ unknowns / 2 + cost, unknowns + slope.ravel()
+        return float(unknowns @ unknowns) / 2 + cost, unknowns + slope.ravel()
 
     def _overstep(self, points: Array, excused: Array) -> Array:
         overstep = self._water.overstep(points)
