@@ -47,7 +47,7 @@ INTERFACES = (
 ROS_TO_RUN = [RCLPY, *(f"ros-{name}=={INTERFACES_VERSION}" for name in INTERFACES)]
 ROS_TO_BUILD = [RCLPY, *BUILD_TOOLS, "catkin_pkg", "cmake>=3.21", "ninja"]
 LIBRARIES = {
-    f"{name}>={library.oldest}": library.extras
+    f"{name}>={library.oldest}" + f",!={library.broken}" * bool(library.broken): library.extras
     for name, library in runpy.run_path(HERE / NAME / "requirements.py")["LIBRARIES"].items()
 }
 REQUIRED = [library for library, extras in LIBRARIES.items() if not extras]

@@ -20,6 +20,7 @@ class Library(NamedTuple):
     oldest: str
     apt: str = ""  # Ubuntu's package, if it has one
     extras: tuple[str, ...] = ()  # those of pip's extras that bring it; none if always needed
+    broken: str = ""  # a release that pip must pass over
 
 
 LIBRARIES = {
@@ -31,7 +32,8 @@ LIBRARIES = {
     "PyYAML": Library("6.0", "python3-yaml"),
     "pymap3d": Library("3.0", "python3-pymap3d"),
     "transforms3d": Library("0.4.1", "python3-transforms3d"),
-    "PyQt5": Library("5.15", "python3-pyqt5", ("monitor",)),
+    # The wheel of 5.15.12 crashes as soon as a QApplication is made.
+    "PyQt5": Library("5.15", "python3-pyqt5", ("monitor",), broken="5.15.12"),
     "pyserial": Library("3.5", "python3-serial", ("vessels",)),
     "pymavlink": Library("2.4.42", extras=("logs", "vessels")),
     "pyulog": Library("1.1", extras=("logs",)),
@@ -52,7 +54,8 @@ def install_command(name: str, upgrade: bool = False) -> str:
     if managed and LIBRARIES[name].apt and not upgrade:
         return f"sudo apt install {LIBRARIES[name].apt}"
     flags = ["--upgrade"] * upgrade + ["--user", "--break-system-packages"] * managed
-    return shlex.join([sys.executable, "-m", "pip", "install", *flags, name])
+    wanted = f"{name}!={broken}" if (broken := LIBRARIES[name].broken) else name
+    return shlex.join([sys.executable, "-m", "pip", "install", *flags, wanted])
 
 
 def import_library(module: str) -> Any:

@@ -59,7 +59,7 @@ def test_what_the_command_lacks_is_named(application, monkeypatch, capsys):
     assert "DISPLAY is not set" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "PyQt5.QtWidgets", None)
     assert main(["monitor"]) == 2
-    assert "pip install PyQt5" in capsys.readouterr().err
+    assert "pip install 'PyQt5!=" in capsys.readouterr().err
 
 
 def test_a_window_that_qt_cannot_open_is_an_error_and_no_abort(application):
