@@ -5,9 +5,12 @@ from __future__ import annotations
 import codecs
 from enum import Enum
 from pathlib import Path
+from typing import Any
 
+from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import marked_encoding
 from carleman_rl_ros.problems.logs.channels import HoldsNone
+from carleman_rl_ros.requirements import import_library
 
 BAG_SUFFIXES = (".mcap", ".db3", ".bag")
 _HEAD = 4096  # bytes
@@ -21,6 +24,13 @@ class Kind(Enum):
     ULOG = "a PX4 log"
     TELEMETRY = "a MAVLink telemetry log"
     MATLAB = "a MATLAB file"
+
+    def library(self, module: str) -> Any:
+        """The module with which such a log is read."""
+        try:
+            return import_library(module)
+        except ImportError as error:
+            raise InputError(f"is {self.value}, and reading one needs {error}.") from None
 
 
 _AS_CSV = "not CSV text. Save or unpack it as CSV"

@@ -16,13 +16,7 @@ from carleman_rl_ros.files.settings import refuse, suggestion
 from carleman_rl_ros.problems.logs.channels import HoldsNone, Logged
 from carleman_rl_ros.problems.logs.kinds import Kind
 from carleman_rl_ros.problems.logs.messages.msg_files import define
-from carleman_rl_ros.problems.logs.messages.topics import (
-    EULER,
-    Topic,
-    channels_of,
-    reading_library,
-    words_of,
-)
+from carleman_rl_ros.problems.logs.messages.topics import EULER, Topic, channels_of, words_of
 from carleman_rl_ros.problems.logs.progress import Progress, Say
 from carleman_rl_ros.problems.logs.units import unit_of_title
 from carleman_rl_ros.problems.schema import LogSettings
@@ -77,7 +71,7 @@ class Bag:
 @contextmanager
 def open_bag(path: Path, definitions: Sequence[str] = (), say: Say | None = None) -> Iterator[Bag]:
     """`definitions` are .msg files or their folders, for types that the bag does not define."""
-    reading_library("rosbags.highlevel", Kind.BAG.value)
+    Kind.BAG.library("rosbags.highlevel")
     from rosbags.highlevel import AnyReader
     from rosbags.typesys import Stores, get_typestore
 

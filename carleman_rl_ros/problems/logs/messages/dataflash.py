@@ -13,13 +13,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import refuse
 from carleman_rl_ros.problems.logs.channels import Logged
 from carleman_rl_ros.problems.logs.kinds import Kind
-from carleman_rl_ros.problems.logs.messages.topics import (
-    Source,
-    Topic,
-    channels_of,
-    reading_library,
-    sources_among,
-)
+from carleman_rl_ros.problems.logs.messages.topics import Source, Topic, channels_of, sources_among
 from carleman_rl_ros.problems.logs.progress import Progress, Say
 from carleman_rl_ros.problems.logs.units import unit_of_title
 from carleman_rl_ros.problems.schema import LogSettings
@@ -87,7 +81,7 @@ class DataFlash:
 
 @contextmanager
 def open_dataflash(path: Path, note: Say, say: Say | None = None) -> Iterator[DataFlash]:
-    reading_library("pymavlink.DFReader", Kind.DATAFLASH.value)
+    Kind.DATAFLASH.library("pymavlink.DFReader")
     from pymavlink.DFReader import DFReader_binary
 
     class Reader(DFReader_binary):  # type: ignore[misc]

@@ -13,13 +13,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import refuse
 from carleman_rl_ros.problems.logs.channels import HoldsNone, Logged
 from carleman_rl_ros.problems.logs.kinds import Kind
-from carleman_rl_ros.problems.logs.messages.topics import (
-    Source,
-    Topic,
-    channels_of,
-    reading_library,
-    sources_among,
-)
+from carleman_rl_ros.problems.logs.messages.topics import Source, Topic, channels_of, sources_among
 from carleman_rl_ros.problems.logs.progress import Say, watched
 from carleman_rl_ros.problems.schema import LogSettings
 
@@ -119,4 +113,4 @@ def _packets(path: Path, say: Say | None) -> Iterator[tuple[int, int, bytes]]:
 
 
 def _dialect() -> Any:
-    return reading_library("pymavlink.dialects.v20.ardupilotmega", Kind.TELEMETRY.value)
+    return Kind.TELEMETRY.library("pymavlink.dialects.v20.ardupilotmega")

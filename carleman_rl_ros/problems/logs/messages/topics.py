@@ -15,7 +15,6 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import Choice, refuse, suggestion
 from carleman_rl_ros.problems.logs.channels import HoldsNone, Logged
 from carleman_rl_ros.problems.logs.progress import Say
-from carleman_rl_ros.requirements import import_library
 
 _ONE_CLOCK = 5e9  # ns: stamps whose delays differ by more are not from one clock
 EULER = {
@@ -124,11 +123,3 @@ def channels_of(
                 ordered, unit = np.asarray(values, dtype=float)[order], topic.units.get(source, "")
             channels[source] = Logged.of(seconds, ordered, unit, start / 1e9)
     return [channels[source] for source in sources]
-
-
-def reading_library(module: str, what: str) -> Any:
-    """The module with which `what` is read."""
-    try:
-        return import_library(module)
-    except ImportError as error:
-        raise InputError(f"is {what}, and reading one needs {error}.") from None

@@ -19,7 +19,6 @@ from carleman_rl_ros.problems.logs.messages.topics import (
     Source,
     Topic,
     channels_of,
-    reading_library,
     sources_among,
     words_of,
 )
@@ -51,7 +50,7 @@ def read_ulog(
 
 
 def _loaded(path: Path, names: list[str], say: Say | None, header_only: bool = False) -> Any:
-    ULog = reading_library("pyulog", Kind.ULOG.value).ULog
+    ULog = Kind.ULOG.library("pyulog").ULog
     try:
         with watched(path, say) as file, redirect_stdout(io.StringIO()):
             return ULog(file, names, parse_header_only=header_only)
