@@ -77,7 +77,7 @@ def absent(name: str) -> str:
 
 def outdated(name: str) -> str:
     """Completes "... needs", or is empty unless the library is installed and too old."""
-    found, oldest = _version(name), LIBRARIES[name].oldest
+    found, oldest = installed_version(name), LIBRARIES[name].oldest
     if not _is_older(found, oldest):
         return ""
     return f"{name} {oldest} or newer, and finds {found}. Run `{install_command(name, True)}`"
@@ -85,7 +85,7 @@ def outdated(name: str) -> str:
 
 def unsupported(uses_ros: bool) -> str:
     """Why the package cannot start here, or else nothing."""
-    distribution, rclpy = os.environ.get("ROS_DISTRO", "").lower(), _version("rclpy")
+    distribution, rclpy = os.environ.get("ROS_DISTRO", "").lower(), installed_version("rclpy")
     old = [text for name, of in LIBRARIES.items() if not of.extras and (text := outdated(name))]
     if distribution in _BEFORE_JAZZY and (uses_ros or old):
         return f"ROS 2 {distribution.title()} is not supported. {_SUPPORTED}"
@@ -95,12 +95,12 @@ def unsupported(uses_ros: bool) -> str:
 
 
 def rclpy_is_at_least(version: str) -> bool:
-    found = _version("rclpy")
+    found = installed_version("rclpy")
     return bool(found) and not _is_older(found, version)
 
 
 @cache
-def _version(name: str) -> str:
+def installed_version(name: str) -> str:
     try:
         return metadata.version(name)
     except metadata.PackageNotFoundError:

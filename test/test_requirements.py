@@ -19,8 +19,10 @@ ROOT = Path(__file__).parents[1]
 
 
 def pretend(monkeypatch, **versions):
-    real = requirements._version
-    monkeypatch.setattr(requirements, "_version", lambda name: versions.get(name) or real(name))
+    real = requirements.installed_version
+    monkeypatch.setattr(
+        requirements, "installed_version", lambda name: versions.get(name) or real(name)
+    )
 
 
 @pytest.mark.parametrize("name", LIBRARIES)

@@ -7,7 +7,6 @@ import platform
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from carleman_rl_ros.files.shipped import PACKAGE, package_version
 from carleman_rl_ros.fleet.codes import Phase
 from carleman_rl_ros.fleet.schema import Mission
 from carleman_rl_ros.identification.batches import Batch
+from carleman_rl_ros.requirements import installed_version
 from carleman_rl_ros.results.layout import GAIN, SUMMARY
 from carleman_rl_ros.results.record_files import COLUMNS as COLUMNS
 from carleman_rl_ros.results.record_files import RecordFiles
@@ -208,8 +208,5 @@ def versions() -> dict[str, str]:
     """What a result may depend on."""
     found = {PACKAGE: package_version(), "python": platform.python_version()}
     for name in ("numpy", "scipy", "rclpy"):
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            found[name] = "unknown"
+        found[name] = installed_version(name) or "unknown"
     return found | {"machine": platform.machine()}

@@ -46,11 +46,9 @@ class Shortfall:
                 return f"{names[boat]} does not sail: {status.health}."
         away = [boat for boat in statuses if statuses[boat].phase == Phase.SAIL] or list(statuses)
         boat = max(away, key=lambda boat: statuses[boat].error_m)
-        return f"{names[boat]} {self._cause(self._recent(boat), statuses[boat])}"
-
-    def _recent(self, boat: int) -> Array:
         rows = np.reshape(self._rows[boat], (-1, 4))
-        return rows[rows[:, 0] >= self._noted / 2]
+        recent = rows[rows[:, 0] >= self._noted / 2]
+        return f"{names[boat]} {self._cause(recent, statuses[boat])}"
 
     def _cause(self, rows: Array, status: Status) -> str:
         mission, off = self._scenario.mission, f"{status.error_m:.2g} m and "

@@ -71,21 +71,17 @@ class Formula:
 
     def __call__(self, z: Array) -> Array:
         outputs = np.repeat(self._constants[:, None], z.shape[1], axis=1)
-        slots = self._run(list(z))
-        for row, slot in self._varying:
-            outputs[row] = slots[slot]
-        return outputs
+        return self._run(list(z), outputs)
 
     def series(self, point: Array, monomials: Monomials) -> Array:
-        outputs = list(self._constants)
-        slots = self._run(monomials.variables(point))
-        for row, slot in self._varying:
-            outputs[row] = slots[slot]
-        return monomials.rows(outputs)
+        return monomials.rows(self._run(monomials.variables(point), list(self._constants)))
 
-    def _run(self, states: list[Any]) -> list[Any]:
+    def _run(self, states: list[Any], outputs: Any) -> Any:
+        """The constant `outputs`, with those that vary filled in."""
         slots = states + self._slots[len(states) :]
         with np.errstate(all="ignore"):
             for slot, operation, sources in self._steps:
                 slots[slot] = operation(*[slots[source] for source in sources])
-        return slots
+        for row, slot in self._varying:
+            outputs[row] = slots[slot]
+        return outputs

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -40,6 +40,11 @@ def no_answer(name: str) -> LearningError:
         f"no coordinator answered on {name} in ROS domain {chosen_domain() or 0}. "
         "Nothing is confirmed. Check ROS_DOMAIN_ID and --namespace."
     )
+
+
+def calling(service: str) -> Callable[[argparse.Namespace], int]:
+    """The `run` of a sub-command that calls one service."""
+    return lambda arguments: call(service, arguments.namespace)
 
 
 def call(service: str, namespace: str) -> int:

@@ -26,7 +26,12 @@ def run(arguments: argparse.Namespace) -> int:
     scenario = load_scenario(arguments.file)
     check_drivers(scenario)
     print_warnings(scenario)
-    data = _recorded(scenario, arguments)
+    if scenario.needs_operator and not arguments.log:
+        raise InputError(
+            f"{arguments.file}: has real vessels, which `learn` does not drive. Use "
+            "`carleman-rl formation`, or give --log an earlier run, or the log of a drive by hand."
+        )
+    data = _from_logs(scenario, arguments.log) if arguments.log else None
     folder = prepare_folder(arguments.out, RESULTS, arguments.overwrite)
     history: list[dict[str, Any]] = []
     summary: dict[str, Any] = {"learning": history, "settings": scenario.document()}
@@ -61,17 +66,6 @@ def _print_figures(boat: str, figures: list[tuple[str, float, float]]) -> None:
             f"{name.split('.')[1]} {value:.4g} +/- {error:.2g}" for name, value, error in entries
         )
         print(f"  {matrix}: {', '.join(cells)}")
-
-
-def _recorded(scenario: Scenario, arguments: argparse.Namespace) -> list[BoatData] | None:
-    if arguments.log:
-        return _from_logs(scenario, arguments.log)
-    if scenario.needs_operator:
-        raise InputError(
-            f"{arguments.file}: has real vessels, which `learn` does not drive. Use "
-            "`carleman-rl formation`, or give --log an earlier run, or the log of a drive by hand."
-        )
-    return None
 
 
 def _from_logs(scenario: Scenario, paths: list[Path]) -> list[BoatData]:

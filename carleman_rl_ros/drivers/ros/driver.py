@@ -51,8 +51,10 @@ class RosDriver(Driver):
         scenario, boat, options = context.scenario, context.boat, context.options
         self._emulated = scenario.boats[boat].emulated
         topics = vessel_topics(options, self._emulated)
+        lags = _SIMULATED_LAGS if scenario.mission.clock == "external" else WALL_LAGS
+        lags = ALWAYS_SHARED if options.stamps == "shared" else lags
         self._streams = [
-            Stream(context.node.resolve_topic_name(topic), self._lags(), scenario.state_timeout)
+            Stream(context.node.resolve_topic_name(topic), lags, scenario.state_timeout)
             for topic in topics.state
         ]
         self._sensor = sensor_of(options, self._streams, MapFrame.of(scenario, boat))
@@ -148,11 +150,6 @@ class RosDriver(Driver):
 
     def close(self) -> None:
         self._actuators.close()
-
-    def _lags(self) -> tuple[float, float]:
-        if self.context.options.stamps == "shared":
-            return ALWAYS_SHARED
-        return _SIMULATED_LAGS if self.context.scenario.mission.clock == "external" else WALL_LAGS
 
     def _subscribe(self) -> None:
         """A topic that may have either of two types waits for its publisher to show which."""

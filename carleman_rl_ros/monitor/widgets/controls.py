@@ -167,6 +167,5 @@ def _editable(width: int, description: str, on_enter: Callable[[], None]) -> QCo
     box.setCompleter(None)
     box.setFixedWidth(width)
     box.setToolTip(tooltip(description))
-    if line := box.lineEdit():
-        line.returnPressed.connect(on_enter)
+    box.lineEdit().returnPressed.connect(on_enter)
     return box

@@ -87,7 +87,7 @@ class _FleetMap(MapView):
         self.grid(painter)
         self._chart(painter)
         for link in self.seen.links if self._layers["links"].isChecked() else ():
-            self._link(painter, link, self.hull)
+            self._link(painter, link)
         painter.setBrush(Qt.BrushStyle.NoBrush)
         for number, boat in enumerate(boats):
             colour = style.boat_colour(number)
@@ -97,7 +97,7 @@ class _FleetMap(MapView):
                 painter.setPen(pen(colour, 1.0))  # a wider pen is far slower
                 painter.drawPolyline(polygon(self.on_screen(boat.track)))
         for number, boat in enumerate(boats):
-            self._boat(painter, boat, style.boat_colour(number), self.hull)
+            self._boat(painter, boat, style.boat_colour(number))
         self._goals(painter, targets)
 
     def _outline(self, pose: Array | tuple[float, ...], pixels: float) -> Array:
@@ -137,13 +137,13 @@ class _FleetMap(MapView):
                 painter.drawPolygon(polygon(self._outline(place, 1.4 * self.hull)))
             write(painter, self.width() / 2, 12, str(self.drag.order()), style.INK)
 
-    def _link(self, painter: QPainter, link: Link, hull: float) -> None:
+    def _link(self, painter: QPainter, link: Link) -> None:
         """An arrow to the receiver, which keeps to its right of the link that runs back."""
         poses = [self.seen.boats[boat].pose for boat in (link.sender, link.receiver)]
         if poses[0] is None or poses[1] is None:
             return
         start, end = self.on_screen(np.array([poses[0][:2], poses[1][:2]]))
-        length, clear = math.dist(start, end), 0.65 * hull
+        length, clear = math.dist(start, end), 0.65 * self.hull
         if length < 2 * clear + 4:
             return
         along, width = (end - start) / length, 0.55 * link.states
@@ -157,8 +157,8 @@ class _FleetMap(MapView):
         painter.setBrush(stroke.color())
         painter.drawPolygon(polygon([end, neck + head / 2 * aside, neck - head / 2 * aside]))
 
-    def _boat(self, painter: QPainter, boat: Boat, colour: str, hull: float) -> None:
-        pose = boat.pose
+    def _boat(self, painter: QPainter, boat: Boat, colour: str) -> None:
+        pose, hull = boat.pose, self.hull
         x, y = self.on_screen(np.array((boat.target if pose is None else pose)[:2]))
         if pose is not None:
             if alarm := _alarm(boat):

@@ -17,6 +17,10 @@ SCENARIO = "config/gazebo.yaml"
 REAL_TIME_FACTOR = Number(0.02, 10)
 _PROPELLERS = ("left", "right")
 _AFLOAT = 0.09  # m, the height of the model's origin at rest
+_BRIDGE_KEYS = ("ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name", "direction")
+_CLOCK = ("rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")
+_ODOMETRY = ("nav_msgs/msg/Odometry", "gz.msgs.Odometry", "GZ_TO_ROS")
+_THRUST = ("std_msgs/msg/Float64", "gz.msgs.Double", "ROS_TO_GZ")
 
 
 def check_scenario(scenario: Scenario) -> None:
@@ -59,7 +63,7 @@ def write_world(scenario: Scenario, real_time_factor: float, path: Path) -> None
 
 def bridged_topics(scenario: Scenario) -> list[dict[str, str]]:
     """The entries of ros_gz_bridge's configuration file."""
-    entries = [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "Clock", "GZ_TO_ROS")]
+    entries = [("/clock", "/clock", *_CLOCK)]
     for index, boat in enumerate(scenario.names):
         options = driver_and_options(scenario, index)[1]
         topics = vessel_topics(options, False)
@@ -67,19 +71,7 @@ def bridged_topics(scenario: Scenario) -> list[dict[str, str]]:
             name if name.startswith("/") else f"{boat}/{name}"
             for name in (*topics.state, *topics.thrust)
         )
-        entries.append(
-            (odometry, f"/model/{boat}/odometry", "nav_msgs/msg/Odometry", "Odometry", "GZ_TO_ROS")
-        )
+        entries.append((odometry, f"/model/{boat}/odometry", *_ODOMETRY))
         for thruster, name in zip(options.thrusters, thrusts, strict=True):
-            command = f"/model/{boat}/joint/{thruster.name}/cmd_thrust"
-            entries.append((name, command, "std_msgs/msg/Float64", "Double", "ROS_TO_GZ"))
-    return [
-        {
-            "ros_topic_name": ros,
-            "gz_topic_name": gz,
-            "ros_type_name": ros_type,
-            "gz_type_name": f"gz.msgs.{gz_type}",
-            "direction": direction,
-        }
-        for ros, gz, ros_type, gz_type, direction in entries
-    ]
+            entries.append((name, f"/model/{boat}/joint/{thruster.name}/cmd_thrust", *_THRUST))
+    return [dict(zip(_BRIDGE_KEYS, entry, strict=True)) for entry in entries]

@@ -17,7 +17,8 @@ _reserved: list[socket.socket] = []
 
 def loopback_environment() -> dict[str, str]:
     """The variables that keep Fast DDS from sending or listening beyond this machine."""
-    reach = "SYSTEM_DEFAULT" if _uses_fast_dds() else "LOCALHOST"
+    uses_fast_dds = "fastrtps" in (os.environ.get("RMW_IMPLEMENTATION") or "fastrtps")
+    reach = "SYSTEM_DEFAULT" if uses_fast_dds else "LOCALHOST"
     return profile_environment("loopback.xml") | {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach}
 
 
@@ -57,7 +58,3 @@ def profile_environment(name: str) -> dict[str, str]:
     # From Kilted on, the older variable draws a warning.
     older = not rclpy_is_at_least("9") or _OLDER_PROFILE in os.environ
     return dict.fromkeys([PROFILE, _OLDER_PROFILE][: 1 + older], str(config_file(name)))
-
-
-def _uses_fast_dds() -> bool:
-    return "fastrtps" in (os.environ.get("RMW_IMPLEMENTATION") or "fastrtps")

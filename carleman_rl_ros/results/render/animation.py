@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from PIL import Image
 
@@ -74,14 +73,15 @@ def _last_move(track: Track) -> float:
 class _Scene:
     """What does not move is drawn once."""
 
-    def __init__(self, figure: Figure, record: RunRecord) -> None:
+    def __init__(self, figure: Any, record: RunRecord) -> None:
         self._record, self._canvas = record, figure.canvas
         self._chart = chart = figure.add_axes((0.07, 0.105, 0.42, 0.79))
         self._length = draw_water(chart, record)
         distance = figure.add_axes((0.57, 0.58, 0.41, 0.275))
         heading = figure.add_axes((0.57, 0.105, 0.41, 0.31))
         draw_errors(distance, heading, record)
-        self._background = self._still(figure)
+        self._canvas.draw()
+        self._background = self._canvas.copy_from_bbox(figure.bbox)
         self._title = figure.text(0.07, 0.925, "", size=13, weight="bold")
         self._clock = figure.text(0.98, 0.945, "", ha="right", color=style.MUTED)
         self._cursors = [axes.axvline(0, color=style.INK, lw=1) for axes in (distance, heading)]
@@ -93,8 +93,7 @@ class _Scene:
         self._reference = chart.plot([], [], "o", **ring)[0]
 
     def at(self, time: float, speed: float) -> Image.Image:
-        canvas: Any = self._canvas
-        canvas.restore_region(self._background)
+        self._canvas.restore_region(self._background)
         shown, phases, places = [], set(), {}
         for number, name in enumerate(self._record.names):
             if track := self._record.tracks.get(name):
@@ -127,15 +126,10 @@ class _Scene:
         for cursor in self._cursors:
             cursor.set_xdata([time, time])
         for artist in (self._title, self._clock, *self._cursors):
-            canvas.figure.draw_artist(artist)
-        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+            self._canvas.figure.draw_artist(artist)
+        return Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
 
     def _doing(self, time: float, phases: set[str]) -> str:
         doing = next((phase for phase in _DOING if phase in phases), "")
         given = [order["order"] for order in self._record.orders if order["time"] <= time]
         return f"Order: {given[-1]}" if given and doing == "sail" else _DOING.get(doing, "")
-
-    @staticmethod
-    def _still(figure: Any) -> Any:
-        figure.canvas.draw()
-        return figure.canvas.copy_from_bbox(figure.bbox)

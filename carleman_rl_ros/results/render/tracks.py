@@ -42,12 +42,8 @@ def write_tracks(record: RunRecord, path: Path) -> None:
 
 
 def tracks_picture(record: RunRecord) -> bytes:
-    if record not in _PICTURES:
-        _PICTURES[record] = _picture(record)
-    return _PICTURES[record]
-
-
-def _picture(record: RunRecord) -> bytes:
+    if record in _PICTURES:
+        return _PICTURES[record]
     file = io.BytesIO()
     with styled_figure(11, 6.2, dpi=130) as figure:
         title, detail = headline(record)
@@ -60,7 +56,8 @@ def _picture(record: RunRecord) -> bytes:
         draw_errors(distance, heading, record)
         figure.legend(handles=_key(record), loc="lower right", ncol=6, bbox_to_anchor=(0.985, 0.01))
         figure.savefig(file, format="png")
-    return file.getvalue()
+    _PICTURES[record] = file.getvalue()
+    return _PICTURES[record]
 
 
 def headline(record: RunRecord) -> tuple[str, str]:
