@@ -167,5 +167,6 @@ def _editable(width: int, description: str, on_enter: Callable[[], None]) -> QCo
     box.setCompleter(None)
     box.setFixedWidth(width)
     box.setToolTip(tooltip(description))
-    box.lineEdit().returnPressed.connect(on_enter)
+    if line := box.lineEdit():
+        line.returnPressed.connect(on_enter)
     return box

@@ -33,6 +33,8 @@ class BoatsCard(Card):
         super().__init__("Boats")
         self.table = table = QTableWidget(0, len(COLUMNS))
         across, down = table.horizontalHeader(), table.verticalHeader()
+        assert across is not None
+        assert down is not None
         for column, (title, width) in enumerate(COLUMNS.items()):
             table.setHorizontalHeaderItem(column, _cell(column, title))
             table.setColumnWidth(column, width)
@@ -93,8 +95,8 @@ class EventsCard(Card):
             self.list.clear()
         for (time, text), code in zip(events[known:], seen.event_codes[known:], strict=True):
             self.list.insertItem(0, f"{time:.1f} s  {text}")
-            if code in _ALARMING:
-                self.list.item(0).setForeground(QColor(style.BAD))
+            if code in _ALARMING and (item := self.list.item(0)):
+                item.setForeground(QColor(style.BAD))
         while self.list.count() > len(events):
             self.list.takeItem(len(events))
         self._shown = events
