@@ -124,8 +124,7 @@ def _model_of_fit(
     estimate: Estimate, coriolis: bool, actuator: tuple[float, float], current: Array
 ) -> BoatModel:
     blank = BoatModel(np.eye(3), np.zeros((3, 12)), np.eye(3), *actuator, None, tuple(current))
-    hull = slice(of.OF_HULL)
-    return blank.with_figures(_with_likely_drag(estimate)[hull], estimate.errors[hull], coriolis)
+    return blank.with_estimate(replace(estimate, figures=_with_likely_drag(estimate)), coriolis)
 
 
 def _rough_model(name: str, balance: Balance, data: BoatData) -> BoatModel:

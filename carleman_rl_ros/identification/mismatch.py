@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def compare(model: BoatModel, sample: Recording, sea: Sea = CALM) -> Comparison 
     worst, figures = shares.argmax(), changed.figures[: of.OF_HULL]
     passive = of.OWN_DAMPING + of.OWN_QUADRATIC
     figures[passive] = np.maximum(figures[passive], 0.0)
-    refitted = model.with_figures(figures, changed.errors[: of.OF_HULL], model.has_coriolis)
+    refitted = model.with_estimate(replace(changed, figures=figures), model.has_coriolis)
     explained = bool(after[worst] < _EXPLAINED**2 * before[worst])
     mass_errors = of.mass_errors(figures, changed.errors)[:: 2 if model.propulsion else 1]
     explained &= bool((mass_errors.max() if sea else mass_errors.min()) < _SURE)

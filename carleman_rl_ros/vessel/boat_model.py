@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, checked
+from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.vessel import figures as of
-from carleman_rl_ros.vessel.balance import felt_thrusts
+from carleman_rl_ros.vessel.balance import Estimate, felt_thrusts
 from carleman_rl_ros.vessel.hull import Hull
 from carleman_rl_ros.vessel.propulsion import Propulsion
 from carleman_rl_ros.vessel.sea import CALM, Sea, find_sea
@@ -22,6 +23,7 @@ from carleman_rl_ros.vessel.states import THETA, turned
 FIRST, SECOND = np.triu_indices(3)  # the velocities in each product
 _ROUGHER = 4.0  # is the model of a rudder than that of a propeller
 _ARRAYS = ("kinematics", "drift", "inverse_mass", "lag", "delay")
+_BATCH, _MOST_BATCHES = 32, 2000  # of draws
 LINEAR, PRODUCTS, DRAG = slice(0, 3), slice(3, 9), slice(9, 12)
 
 
@@ -52,13 +54,21 @@ def coriolis_drift(mass: Array) -> Array:
     return drift
 
 
+def _correlation(covariance: Array) -> Array:
+    """A figure with no error has none with any other."""
+    errors = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+    scales = np.outer(errors, errors)
+    symmetric = (covariance + covariance.T) / 2
+    return np.asarray(np.divide(symmetric, scales, out=np.eye(len(errors)), where=scales > 0))
+
+
 @dataclass(frozen=True, eq=False)
 class BoatModel:
     """pose' = R(heading) kinematics v, and v' = drift velocity_terms(v) + inverse_mass thrust.
 
     The thrust follows its command after `delay`, with the time constant `lag`. A fitted model has
-    the standard `errors` of its `figures`, and the `current` and `sea` that it was fitted in.
-    A boat with no sway thrust has a `propulsion`.
+    the standard `errors` of its `figures` with their `correlation`, and the `current` and `sea`
+    that it was fitted in. A boat with no sway thrust has a `propulsion`.
     """
 
     kinematics: Array
@@ -70,6 +80,7 @@ class BoatModel:
     current: tuple[float, ...] = (0.0, 0.0)
     sea: Sea = CALM
     propulsion: Propulsion | None = None
+    correlation: Array | None = None
 
     @classmethod
     def of_hull(cls, hull: Hull) -> BoatModel:
@@ -94,6 +105,9 @@ class BoatModel:
         sea = Sea.from_document(document["sea"]) if "sea" in document else CALM
         kinematics, drift, inverse_mass = matrices
         model = cls(kinematics, drift, inverse_mass, float(lag), float(delay), errors, current, sea)
+        if errors is not None and "covariance" in document:
+            covariance = checked("covariance", document["covariance"], (of.OF_HULL,) * 2)
+            model = replace(model, correlation=_correlation(covariance))
         return replace(model, propulsion=Propulsion.of_numbers(document.get("propulsion", ())))
 
     @classmethod
@@ -109,7 +123,7 @@ class BoatModel:
 
     def document(self) -> dict[str, Any]:
         document = asdict(self)
-        del document["propulsion"]
+        del document["propulsion"], document["correlation"]
         if self.propulsion:
             document["propulsion"] = self.propulsion.numbers
         if (errors := document.pop("errors")) is not None:
@@ -117,6 +131,7 @@ class BoatModel:
                 name: {"value": value, "standard_error": error}
                 for name, value, error in zip(of.NAMES, self.figures, errors, strict=True)
             }
+            document["covariance"] = self.covariance
         return document
 
     @property
@@ -133,6 +148,35 @@ class BoatModel:
         return np.zeros(of.OF_HULL) if self.errors is None else self.errors
 
     @property
+    def covariance(self) -> Array:
+        """Of the `figures`. It is diagonal if only their standard errors were saved."""
+        correlation = np.eye(of.OF_HULL) if self.correlation is None else self.correlation
+        return correlation * np.outer(self.standard_errors, self.standard_errors)
+
+    def drawn(self, rng: np.random.Generator) -> BoatModel:
+        """A hull that the data allow too: normal about this one, given that it could exist.
+
+        Draws are rejected, and not clipped, as that keeps the sum of linear and quadratic drag.
+        """
+        if not self.standard_errors.any():
+            return self
+        figures = self.figures
+        least = np.minimum(of.physical_margins(figures), 0.0)
+        for _ in range(_MOST_BATCHES):
+            draws = figures + rng.standard_normal((_BATCH, of.OF_HULL)) @ self._spread
+            if (possible := (of.physical_margins(draws) >= least).all(axis=1)).any():
+                drawn = self.with_figures(draws[possible][0], self.errors, self.has_coriolis)
+                return replace(drawn, correlation=self.correlation)
+        raise InputError("gain: the covariance of a boat's model allows no hull. Learn again.")
+
+    @cached_property
+    def _spread(self) -> Array:
+        """S, where S'S is the covariance."""
+        values, vectors = np.linalg.eigh(_correlation(self.covariance))
+        root = vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
+        return np.asarray(root * self.standard_errors)
+
+    @property
     def mass_error(self) -> float:
         """The largest standard error of the mass on an axis with thrust, as a share of it."""
         return float(of.mass_errors(self.figures, self.standard_errors, not self.propulsion).max())
@@ -143,12 +187,18 @@ class BoatModel:
     def has_coriolis(self) -> bool:
         return bool(self.drift[:, PRODUCTS].any())
 
-    def with_figures(self, figures: Array, errors: Array, coriolis: bool) -> BoatModel:
+    def with_figures(self, figures: Array, errors: Array | None, coriolis: bool) -> BoatModel:
         mass = of.mass_matrix(figures)
         inverse_mass, drift = np.linalg.inv(mass), coriolis_drift(mass) * coriolis
         drift[:, LINEAR] = -inverse_mass @ figures[of.DAMPING].reshape(3, 3)
         drift[:, DRAG] = -inverse_mass * figures[of.QUADRATIC]
         return replace(self, drift=drift, inverse_mass=inverse_mass, errors=errors)
+
+    def with_estimate(self, estimate: Estimate, coriolis: bool) -> BoatModel:
+        """With the hull's part of a fit."""
+        hull = slice(of.OF_HULL)
+        model = self.with_figures(estimate.figures[hull], estimate.errors[hull], coriolis)
+        return replace(model, correlation=_correlation(estimate.covariance[hull, hull]))
 
     def linear_in_speed(self) -> BoatModel:
         return replace(self, drift=self.drift * (np.arange(12) < LINEAR.stop))

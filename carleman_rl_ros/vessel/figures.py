@@ -12,6 +12,7 @@ MASS, DAMPING, QUADRATIC, WEATHER = slice(0, 6), slice(6, 15), slice(15, 18), sl
 OF_HULL, UNKNOWNS = QUADRATIC.stop, WEATHER.stop
 OWN_MASS, OWN_DAMPING, OWN_QUADRATIC = [0, 3, 5], [6, 10, 14], [15, 16, 17]
 OWN = OWN_MASS + OWN_DAMPING + OWN_QUADRATIC
+_IN_MASS = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 UNSURE_MASS, _UNSURE_DRAG = 0.075, 0.2  # standard errors, as shares
 _USUAL_SPEED = 0.3  # m/s and rad/s
@@ -30,9 +31,18 @@ NAMES = (
 
 
 def mass_matrix(figures: Array) -> Array:
-    mass = np.zeros((3, 3))
-    mass[UPPER] = mass.T[UPPER] = figures[MASS]
-    return mass
+    return np.asarray(figures[..., _IN_MASS], dtype=float)
+
+
+def physical_margins(figures: Array) -> Array:
+    """What no hull has below zero: M's and D's least eigenvalue, and each axis's own drag.
+
+    The figures, and the result, lie along the last axis.
+    """
+    mass = mass_matrix(figures)
+    damping = figures[..., DAMPING].reshape(mass.shape)
+    least = [np.linalg.eigvalsh(m)[..., :1] for m in (mass, damping + damping.swapaxes(-1, -2))]
+    return np.concatenate([*least, figures[..., OWN_DAMPING + OWN_QUADRATIC]], axis=-1)
 
 
 def mass_errors(figures: Array, errors: Array, sways: bool = True) -> Array:
