@@ -27,17 +27,19 @@ class SimulatedFleet:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.ticks = scenario, 0
+        self._nanoseconds = round(scenario.mission.period * 1e9)
         boats = range(len(scenario.boats))
         self.vessels = [SimulatedVessel(scenario, boat) for boat in boats]
         self.supervisors = [Supervisor(scenario, boat, self.vessels[boat].facts) for boat in boats]
         self.cut: set[tuple[int, int]] = set()  # (sender, receiver)
         self._collectors = [Collector() for _ in boats]
         self._samples: list[list[Batch]] = [[] for _ in boats]
+        self._data: dict[int, BoatData] = {}  # while unchanged, so that it is not learned again
 
     @property
     def time(self) -> float:
         """Of the next tick, rounded to the nanosecond as /clock is."""
-        return self.ticks * round(self.scenario.mission.period * 1e9) / 1e9
+        return self.ticks * self._nanoseconds / 1e9
 
     @property
     def pilots(self) -> list[Supervisor]:
@@ -62,11 +64,15 @@ class SimulatedFleet:
                 self._collect(boat, supervisor.notebook.full.pop(0))
             if supervisor.sample.ready:
                 add_sample(self._samples[boat], supervisor.sample.ready.pop())
+                self._data.pop(boat, None)
         self.ticks += 1
 
     def experience(self) -> list[BoatData]:
         """Each boat's complete rounds of exploration, and the samples of sailing it has sent."""
-        return list(map(Collector.data, self._collectors, self._samples))
+        for boat, collector in enumerate(self._collectors):
+            if boat not in self._data:
+                self._data[boat] = collector.data(self._samples[boat])
+        return [self._data[boat] for boat in range(len(self._collectors))]
 
     def explore_round(self) -> list[BoatData]:
         """Run until every boat waits for a gain. Returns all data so far."""
@@ -120,3 +126,4 @@ class SimulatedFleet:
 
     def _collect(self, boat: int, batch: Batch) -> None:
         self._collectors[boat].add(batch)
+        self._data.pop(boat, None)

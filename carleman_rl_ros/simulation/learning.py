@@ -33,6 +33,7 @@ class FleetLearning:
             name: GroupLearner(scenario, owner, partial(report, name))
             for name, owner in owners.items()
         }
+        self._last: dict[GroupLearner, tuple[Sequence[BoatData], Gain, bool]] = {}
 
     def explore(self, fleet: SimulatedFleet) -> list[BoatData]:
         """The exploration, with its changes of gain if it is on-policy."""
@@ -55,9 +56,19 @@ class FleetLearning:
         """For each boat, its learner's gain. They have not been checked together.
 
         Learners whose neighbourhoods are the same or alike would find the same law, so one of
-        them does. The gain of such another may hold its owner's rows alone.
+        them does. The gain of such another may hold its owner's rows alone. One whose data
+        are those of the last time keeps its gain.
         """
         solved: dict[GroupLearner, Gain] = {}
+
+        def if_new(learner: GroupLearner, of_members: Sequence[BoatData]) -> Gain:
+            if learner not in self._last or self._last[learner][0] != of_members:
+                self._last[learner] = of_members, learn(learner, of_members), learner in solved
+                return self._last[learner][1]
+            _, gain, is_its_own = self._last[learner]
+            if is_its_own:
+                solved[learner] = gain
+            return learner.adopt(gain)
 
         def learn(learner: GroupLearner, of_members: Sequence[BoatData]) -> Gain:
             for other, gain in solved.items():
@@ -68,7 +79,7 @@ class FleetLearning:
             solved[learner] = learner.learn(of_members)
             return solved[learner]
 
-        return self._by_boat(learn, data)
+        return self._by_boat(if_new, data)
 
     def learn(self, data: Sequence[BoatData]) -> Gain:
         """The whole fleet's gain, which has passed its check as a whole."""

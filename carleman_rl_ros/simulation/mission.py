@@ -131,7 +131,7 @@ class SimulatedMission(SimulatedFleet):
 
     def _clock(self) -> float:
         """Of the last tick."""
-        return max(self.ticks - 1, 0) * round(self.scenario.mission.period * 1e9) / 1e9
+        return max(self.ticks - 1, 0) * self._nanoseconds / 1e9
 
     def _confer(self) -> None:
         coordinator = self.coordinator

@@ -21,8 +21,7 @@ from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.synthesis.problem import ControlProblem
 
 _SHAKE = np.array([0.4, 0.4, 1.0], np.float32)[:, None]  # of each velocity's spread
-_SHARE = 0.6  # of the way to the greedy policy
-_VALUE_RIDGE, _GAIN_RIDGE = 1e-3, 1e-3
+_GAIN_RIDGE = 1e-3
 _LOOK_AHEAD = 1.5  # of the instruments, in the times in which the policy spends its value
 _CHUNK = 400  # samples whose terms stay in the processor's cache
 
@@ -45,7 +44,7 @@ class FittedIteration:
         self._weights = np.zeros((len(self._law.members), len(self._basis)), np.float32)
         self._gradient = Differentiable(self._basis, self._weights[:1, None])
         self._roots = list(map(_root, (problem.cost.Q, problem.cost.R, problem.rough_value)))
-        self._least, self._best, self._share = np.inf, problem.first, _SHARE
+        self._least, self._best, self._share = np.inf, problem.first, problem.step_share
 
     def evaluate(self, gain: Gain) -> Value:
         problem, (of_states, of_inputs, _) = self._problem, self._roots
@@ -53,7 +52,7 @@ class FittedIteration:
         if not tracks.size:
             raise IterationFailed(Outcome.DIVERGED, "the gain loses every start on the model")
         if (cost := float(np.exp(np.log(costs).mean()))) < self._least:
-            self._least, self._best, self._share = cost, gain.coefficients, _SHARE
+            self._least, self._best, self._share = cost, gain.coefficients, problem.step_share
         else:  # under a mask, or on a rough V, the greedy gain need not be better
             self._share /= 2
         x = self._samples(tracks)
@@ -120,7 +119,7 @@ class FittedIteration:
         instruments += rows
         target = (-costs / sizes).astype(np.float32)
         missed = instruments @ (target - weights @ rows)
-        weights += _ridge_solve(instruments @ rows.T, missed, _VALUE_RIDGE)
+        weights += _ridge_solve(instruments @ rows.T, missed, self._problem.value_ridge)
         return float(np.linalg.norm(weights @ rows - target) / np.linalg.norm(target))
 
     def _samples(self, tracks: Array) -> Array:

@@ -26,8 +26,9 @@ _HEADING_REACH = 0.5  # rad
 
 def spring_and_damper(inertia: Array) -> tuple[Array, Array]:
     """Equal springs in surge and sway have a potential, so the loop is passive at any heading."""
-    spring = min(_FREQUENCY**2 * inertia[:2].max(), _LIGHT_FREQUENCY**2 * inertia[:2].min())
-    springs = np.array([spring, spring, _FREQUENCY**2 * inertia[2]])
+    *masses, moment = inertia.tolist()
+    spring = min(_FREQUENCY**2 * max(masses), _LIGHT_FREQUENCY**2 * min(masses))
+    springs = np.array([spring, spring, _FREQUENCY**2 * moment])
     return springs, 1.6 * np.sqrt(springs * inertia)
 
 
