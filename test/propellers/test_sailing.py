@@ -48,9 +48,9 @@ def test_the_otter_learns_a_near_optimal_gain_from_90_s_of_noisy_data():
         starts, best = starts_of(name)
         steer = Controller(scenario, gain)
         costs, ends = score_following(scenario, steer, starts, (speed, 0.0))
-        assert np.median(costs / best) < (1.06 if speed else 1.04)
-        assert (costs / best).max() < 1.5  # with its target abeam, it may lead with the worse end
-        assert ends.max() < 0.15  # where a resting boat stirs again
+        assert np.median(costs / best) < (1.06 if speed else 1.03)
+        assert (costs / best).max() < 1.3
+        assert ends.max() < 0.1
 
 
 def test_far_behind_with_its_stern_to_its_way_a_boat_backs_up_and_later_comes_about():

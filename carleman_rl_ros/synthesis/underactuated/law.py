@@ -86,7 +86,7 @@ class TrackingLaw:
     def __init__(self, tracking: Tracking, propulsion: Propulsion, scales: Scales) -> None:
         self.tracking, self.propulsion, self.scales = tracking, propulsion, scales
         self.members = [np.zeros(1, int)]
-        self.basis, self.free = law_basis()
+        self.basis, self.free = law_basis(propulsion.pivots)
         self._terms = Differentiable(self.basis, np.zeros((1, *self.free.shape), np.float32))
         self._bounds = propulsion.thrust_limit[::2, None].astype(np.float32)
         self._least, self._most = propulsion.sides

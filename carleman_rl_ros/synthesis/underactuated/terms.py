@@ -7,6 +7,10 @@ so that no boat settles stern first.
 
 A hull turns to port as it does to starboard. So the surge force and the value
 have the terms that a mirror leaves alone, and the moment has those that it reverses.
+
+Half a turn of the hull reverses every variable but r, and the force but not the moment. In still
+water a boat that pivots learns only terms that agree with that, so the nearer end goes on leading.
+V has a crease where either could: a fit blurs it and a gradient misses it, so the choice drifts.
 """
 
 from __future__ import annotations
@@ -41,14 +45,18 @@ def through_fade(change: Array, unit: Array, share: Array) -> Array:
 
 
 @cache
-def law_basis() -> tuple[Basis, Array]:
+def law_basis(pivots: bool = False) -> tuple[Basis, Array]:
     """The terms, and which of them each of the two inputs may learn."""
     terms = [term for term in _places(3) if not _is_trim(term)]
     terms += [product(term, state(speed)) for term in _places(2) for speed in MOVING]
     basis = Basis(len(NAMES), [*terms, state(ANGLE)])
     odd = np.array(list(map(_is_odd, basis.terms)))
     # The angle keeps its first coefficient. With the other sign, a boat would cling to its jump.
-    return basis, np.array([~odd, odd]) & ~basis.reads[:, ANGLE]
+    free = np.array([~odd, odd]) & ~basis.reads[:, ANGLE]
+    if pivots:
+        reverses = np.array([sum(f.states[0] != MOVING[2] for f in of) % 2 for of in basis.terms])
+        free &= (reverses == [[1], [0]]) | basis.reads[:, FLOWING].any(axis=1)
+    return basis, free
 
 
 @cache
