@@ -6,6 +6,7 @@ them, take it as columns, which keeps each variable contiguous in memory.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,28 @@ from numpy.typing import ArrayLike, NDArray
 from carleman_rl_ros.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
+Step: TypeAlias = Callable[..., Sequence[Any]]
+
+
+class Symbolic:
+    """An array that records arithmetic, for the C export. Loops and tables it records whole."""
+
+    expanded: Callable[[Any], Array]
+    until_done: Callable[..., Sequence[Array]]
+
+
+def until_done(
+    step: Step, state: Sequence[Any], given: Sequence[Any], most: int
+) -> Sequence[Array]:
+    """Repeat `*state, done = step(*state, *given)`, at most so many times."""
+    for value in given:
+        if isinstance(value, Symbolic):
+            return value.until_done(step, state, given, most)
+    for _ in range(most):
+        *state, done = step(*state, *given)
+        if done:
+            break
+    return state
 
 
 def wrap(angle: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, Symbolic
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.terms import Polynomial, state
 
@@ -43,6 +43,8 @@ class Expansion:
         return self.basis(x) @ self.coefficients.T
 
     def columns(self, x: Array) -> Array:
+        if isinstance(x, Symbolic):
+            return x.expanded(self)
         return np.asarray(self._matrix @ self.basis.columns(x))
 
     @cached_property

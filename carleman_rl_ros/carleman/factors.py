@@ -32,8 +32,8 @@ class Factors:
 
     def values(self, x: Array) -> Array:
         """The table for states `x`, whose first axis counts the states."""
-        table = np.empty(
-            (self.one + 1, *x.shape[1:]), np.float32 if x.dtype == np.float32 else float
+        table = np.empty_like(
+            x, np.result_type(x.dtype, np.float32), "C", shape=(self.one + 1, *x.shape[1:])
         )
         table[: self._n_states] = x
         table[-1] = 1.0

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carleman_rl_ros.carleman.arrays import Array, checked, wrap
+from carleman_rl_ros.carleman.arrays import Array, Symbolic, checked, wrap
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.signals import OverSignals, Signals
@@ -100,7 +100,7 @@ class Gain:
 
         `given` has the values of signals that have no formula, and are zero otherwise.
         """
-        if x.ndim == 1:
+        if x.ndim == 1 and not isinstance(x, Symbolic):
             return self._at_one_state(x.tolist(), given)
         if self.angles:
             x = x.copy()

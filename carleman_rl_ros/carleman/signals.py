@@ -39,7 +39,8 @@ class Signals:
         """Every variable, for states along the first axis of `x`, and any `given` signals."""
         if not self.formulas:
             return x
-        variables = np.zeros((self.n_states + len(self), *x.shape[1:]))
+        shape = (self.n_states + len(self), *x.shape[1:])
+        variables = np.zeros_like(x, np.result_type(x.dtype, float), "C", shape=shape)
         variables[: self.n_states] = x
         for name, value in (given or {}).items():
             if name in self._blanks:

@@ -29,8 +29,9 @@ COMMANDS = {
     "gazebo": "Run a fleet of catamarans in Gazebo.",
     "monitor": "Watch and steer a running fleet in a window.",
     "plot": "Draw or animate a finished run.",
+    "export": "Write a gain, or a boat's whole controller, as C.",
 }
-_OFFLINE = ("simulate", "learn", "reproduce", "plot")
+_OFFLINE = ("simulate", "learn", "reproduce", "plot", "export")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,6 +11,7 @@ from carleman_rl_ros.drivers.base import Driver, DriverContext
 from carleman_rl_ros.errors import naming
 from carleman_rl_ros.files.settings import option_word, read_settings, refuse, suggestion
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.vessel.allocation import Thruster
 
 ENTRY_POINT_GROUP = "carleman_rl_ros.drivers"
 BUILT_IN = {
@@ -60,3 +61,12 @@ def driver_and_options(scenario: Scenario, boat: int) -> tuple[type[Driver], Any
     if by_hull and options.thrusters is None:
         options = replace(options, thrusters=hull.thrusters)
     return driver, options
+
+
+def thrusters_of(scenario: Scenario, boat: int) -> tuple[Thruster, ...]:
+    """Those among which a boat's thrust is shared, if any are listed."""
+    driver = scenario.boats[boat].driver
+    if driver not in ("ros", "mavlink"):
+        return scenario.hull(boat).thrusters or ()
+    options = driver_and_options(scenario, boat)[1]
+    return tuple(options.layout if driver == "mavlink" else options.thrusters or ())

@@ -17,7 +17,7 @@ from carleman_rl_ros.learning.plants.model import LinearLoop, linearise
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.fleet_model import FleetModel
 from carleman_rl_ros.vessel.propulsion import as_if_swaying
-from carleman_rl_ros.vessel.states import THETA, V1, V2, input_names, state_names
+from carleman_rl_ros.vessel.states import THETA, V1, V2, VesselFacts, input_names, state_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +96,10 @@ class BoatGroup:
         usual, boats = self.scenario.simulation.thrust_limit, self.scenario.boats
         today = [boats[boat].thrust_limit or usual or [np.inf] * 3 for boat in self.members]
         return replace(self, thrust_limits=np.minimum(self.thrust_limits, today))
+
+    def facts(self, member: int) -> VesselFacts:
+        limit, by = self.thrust_limits[member], self.models[member].propulsion
+        return VesselFacts(limit, propulsion=by and by.within(limit))
 
     def stand_ins(self) -> BoatGroup:
         """The same hulls and links, if every boat had sway thrust."""

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, until_done
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import ListOf, Number, Text, setting
+from carleman_rl_ros.vessel.bounded_least_squares import bounded_least_squares
 from carleman_rl_ros.vessel.propulsion import Propulsion
 from carleman_rl_ros.vessel.states import VesselFacts
 
@@ -67,6 +68,8 @@ class Allocator:
     A layout with no sway has a `propulsion`. Its thrusters' side force is then left to the hull.
     """
 
+    STATE = ("azimuths",)
+
     def __init__(self, thrusters: Sequence[Thruster], key: str = "thrusters") -> None:
         if not 1 <= len(thrusters) <= MOST_THRUSTERS:
             raise InputError(f"{key}: lists {len(thrusters)}. Give 1 to {MOST_THRUSTERS}.")
@@ -100,7 +103,7 @@ class Allocator:
         self.azimuths = self.azimuths + turn
         mean = self.azimuths - turn * np.abs(turn) / (2 * reach)
         turning = np.any(np.abs(turn) >= reach)
-        forces = self._forces(wrench, mean, _EFFORT_IN_TURN if turning else _EFFORT)
+        forces = self._forces(wrench, mean, np.where(turning, _EFFORT_IN_TURN, _EFFORT)[()])
         return Allocation(forces, self.azimuths, self.wrench(forces, mean) * (self._weights > 0))
 
     def facts(self, limit: Array) -> VesselFacts:
@@ -133,52 +136,51 @@ class Allocator:
             arm = float(offsets.mean())
         return Propulsion(ahead, astern, float(arm), bool(pivots))
 
-    def _forces(self, wrench: Array, azimuths: Array, effort: float = _EFFORT) -> Array:
+    def _forces(self, wrench: Array, azimuths: Array, effort: Any = _EFFORT) -> Array:
         columns = self._columns(self._places, self._angles + azimuths)
         return self._solve(columns, wrench, -self.astern, self.ahead, self.ahead, effort)
 
     def _aim(self, wrench: Array) -> Array:
-        """The best azimuths. A thruster that would pass its stop stays there; the rest make up."""
-        azimuths, free = self.azimuths.copy(), self.ranges > 0
-        while free.any():
-            pushes = self._pushes(wrench, azimuths, free)
-            for thruster in map(int, np.flatnonzero(free)):
-                azimuths[thruster], reached = self._azimuth_for(thruster, pushes[thruster])
-                if not reached:
-                    free[thruster] = False
-                    break
-            else:
-                break
-        return azimuths
+        """The best azimuths."""
+        if not (free := self.ranges > 0).any():
+            return np.zeros(len(free))
+        state, given = (self.azimuths, free), (wrench, self.azimuths)
+        return until_done(self._aim_free, state, given, int(free.sum()))[0]
+
+    def _aim_free(
+        self, azimuths: Array, free: Array, wrench: Array, present: Array
+    ) -> tuple[Any, ...]:
+        """The first thruster that would pass its stop stays there, and the rest must make up."""
+        wanted, missed = self._azimuths_for(self._pushes(wrench, azimuths, free), present)
+        missed = missed & free
+        first = missed & (np.tri(len(free)) @ (1.0 * missed) == 1)
+        return np.where(free, wanted, azimuths), free & ~first, ~missed.any()
 
     def _pushes(self, wrench: Array, azimuths: Array, free: Array) -> Array:
-        """Each thruster's force as x + iy, if the `free` ones could point anywhere."""
-        owners = np.repeat(np.arange(len(free)), np.where(free, _SPOKES, 1))
-        spoke = free[owners]
-        angles = (self._angles + azimuths)[owners]
-        angles[spoke] = np.tile(np.arange(_SPOKES) * math.pi / _SPOKES, free.sum())
+        """Each thruster's force ahead and to port, if the `free` ones could point anywhere."""
+        count, turning = len(free), np.flatnonzero(self.ranges)
+        owners = np.append(np.arange(count), np.repeat(turning, _SPOKES))
+        spoke = np.arange(len(owners)) >= count
+        spread = np.tile(np.arange(_SPOKES) * math.pi / _SPOKES, len(turning))
+        angles = np.concatenate([self._angles + azimuths, spread])
         most = self.ahead[owners] * np.where(spoke, math.sin(math.pi / (2 * _SPOKES)), 1)
         least = np.where(spoke, -most, -self.astern[owners])
         size = self.ahead[owners] * np.where(spoke, math.sqrt(2 / _SPOKES), 1)
-        forces = self._solve(self._columns(self._places[owners], angles), wrench, least, most, size)
-        pushes = np.zeros(len(free), dtype=complex)
-        np.add.at(pushes, owners, forces * np.exp(1j * angles))
-        return pushes
+        columns, used = self._columns(self._places[owners], angles), free[owners] == spoke
+        forces = self._solve(columns, wrench, least * used, most * used, size)
+        return forces * columns[:2] @ np.eye(count)[owners]
 
-    def _azimuth_for(self, thruster: int, push: complex) -> tuple[float, bool]:
-        """The nearest azimuth that gives a push, ahead or astern, and whether any does."""
-        present, stop = self.azimuths[thruster], self.ranges[thruster]
-        if abs(push) < 1e-9 * self.ahead[thruster]:
-            return present, True
-        half_turns = np.arange(-4, 5)
-        wanted = np.angle(push) - self._angles[thruster] + math.pi * half_turns
-        possible = np.clip(wanted, -stop, stop)
-        force = np.minimum(
-            abs(push), np.where(half_turns % 2, self.astern[thruster], self.ahead[thruster])
-        )
-        miss = np.abs(1 - force / abs(push) * np.exp(1j * (possible - wanted)))
-        best = np.argmin(miss + 1e-7 * np.abs(possible - present))
-        return possible[best], bool(miss[best] < 1e-6)
+    def _azimuths_for(self, pushes: Array, present: Array) -> tuple[Array, Array]:
+        """The nearest azimuth that gives each push, ahead or astern, and whether none does."""
+        size, half_turns = np.hypot(*pushes), np.arange(-4, 5)[:, None]
+        idle = size < 1e-9 * self.ahead
+        wanted = np.arctan2(pushes[1], pushes[0]) - self._angles + math.pi * half_turns
+        possible = np.clip(wanted, -self.ranges, self.ranges)
+        share = np.minimum(np.where(half_turns % 2, self.astern, self.ahead) / (size + idle), 1.0)
+        miss = np.hypot(1 - share * np.cos(possible - wanted), share * np.sin(possible - wanted))
+        price = miss + 1e-7 * np.abs(possible - present)
+        best = np.where(price <= price.min(axis=0), possible, np.inf).min(axis=0)
+        return np.where(idle, present, best), ~idle & (miss.min(axis=0) >= 1e-6)
 
     def _solve(
         self,
@@ -187,12 +189,10 @@ class Allocator:
         least: Array,
         most: Array,
         size: Array,
-        effort: float = _EFFORT,
+        effort: Any = _EFFORT,
     ) -> Array:
-        matrix = np.vstack([self._weights[:, None] * columns * size, effort * np.eye(len(size))])
-        wanted = np.concatenate([self._weights * wrench, np.zeros(len(size))])
-        bounds = (least / size, most / size)
-        shares = lsq_linear(matrix, wanted, bounds, method="bvls", tol=1e-14).x
+        matrix, wanted = self._weights[:, None] * columns * size, self._weights * wrench
+        shares = bounded_least_squares(matrix, wanted, least / size, most / size, effort)
         return np.clip(shares * size, least, most)
 
     def _capacity(
@@ -219,4 +219,4 @@ class Allocator:
     @staticmethod
     def _columns(places: Array, angles: Array) -> Array:
         cos, sin = np.cos(angles), np.sin(angles)
-        return np.array([cos, sin, places[:, 0] * sin - places[:, 1] * cos])
+        return np.stack([cos, sin, places[:, 0] * sin - places[:, 1] * cos])

@@ -61,7 +61,7 @@ class Propulsion:
 
     def limited(self, thrust: Sequence[float] | Array) -> Array:
         """The nearest that it can give, for thrusts along the first axis."""
-        surge, _, moment = np.asarray(thrust, dtype=float)
+        surge, _, moment = np.asanyarray(thrust)
         left, right = (
             np.clip((surge + side * moment / self.arm) / 2, *self.sides) for side in (-1, 1)
         )

@@ -31,6 +31,9 @@ class Measurement:
     position_error: float = 0.0
 
 
+NEVER = Measurement(-np.inf, np.zeros(6))  # the last one, before any has come
+
+
 @dataclass(frozen=True, eq=False)
 class VesselFacts:
     """What a driver knows of its vessel.
@@ -82,6 +85,6 @@ def turned(vector: Array, angle: Array | float) -> Array:
 
 def through_water(state: Array, current: Array) -> Array:
     """A state, along the first axis, with its velocity taken from a current in the map frame."""
-    relative = np.array(state, dtype=float)
+    relative = 1.0 * np.asanyarray(state)
     relative[[V1, V2]] -= turned(current, -state[THETA])
     return relative

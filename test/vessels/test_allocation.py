@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import lsq_linear, minimize
 from vessels.benches import LAYOUT_H, LAYOUT_T, STERN
 
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.vessel.allocation import Allocator, Thruster
+from carleman_rl_ros.vessel.bounded_least_squares import bounded_least_squares
 
 SETTLED = 1e9  # a period so long that turning takes no time
 
@@ -124,3 +125,18 @@ def test_the_capacity_is_what_each_axis_gives_alone_in_its_weaker_direction():
 def test_a_layout_that_cannot_sail_is_refused_with_that_reason(layout, changes, missing):
     with pytest.raises(InputError, match=f"cannot {missing}.*two propellers"):
         allocator(layout, **changes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bounded_least_squares_agrees_with_scipys(seed):
+    rng = np.random.default_rng(seed)
+    for count in rng.integers(1, 30, 100):
+        A, b = rng.normal(size=(3, count)) / count, rng.normal(size=3) * rng.choice([0.1, 0.5, 2])
+        A[:, : count // 2] = A[:, :1] if rng.random() < 0.3 else A[:, : count // 2]
+        least, most = -rng.random(count) * (rng.random(count) < 0.8), 0.1 + rng.random(count)
+        matrix, wanted = np.vstack([A, 1e-4 * np.eye(count)]), np.pad(b, (0, count))
+        theirs = lsq_linear(matrix, wanted, (least, most), "bvls", 1e-14, max_iter=1000).x
+        ours = bounded_least_squares(A, b, least, most, 1e-4)
+        assert np.all((least <= ours) & (ours <= most))
+        left, their_left = (np.sum((matrix @ x - wanted) ** 2) for x in (ours, theirs))
+        assert left <= their_left * (1 + 1e-9)

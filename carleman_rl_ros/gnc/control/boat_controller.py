@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control import fully_actuated
 from carleman_rl_ros.gnc.control.underactuated import Policy, UnderactuatedController
@@ -17,7 +17,14 @@ from carleman_rl_ros.gnc.navigation.estimator import Estimator
 from carleman_rl_ros.gnc.navigation.sea_watch import SeaWatch
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.sea import CALM, Sea
-from carleman_rl_ros.vessel.states import Measurement, VesselFacts, through_water
+from carleman_rl_ros.vessel.states import (
+    NEVER,
+    THETA,
+    Measurement,
+    VesselFacts,
+    through_water,
+    turned,
+)
 
 
 class BoatController:
@@ -28,10 +35,13 @@ class BoatController:
     the sea as it changes, and many keep to that of their model.
     """
 
+    STATE = ("estimator", "slow", "_underactuated")
+
     def __init__(self, scenario: Scenario, facts: VesselFacts, batch: tuple[int, ...] = ()) -> None:
         self._scenario, self._facts, self._batch = scenario, facts, batch
         boats, runs = batch or (1, 1)
         self._sea_watches = [SeaWatch() for _ in range(boats if runs == 1 else 0)]
+        self._is_fixed = False
         self.reset()
 
     @property
@@ -47,6 +57,12 @@ class BoatController:
         self._models: Sequence[BoatModel] = ()
         self._underactuated: UnderactuatedController | None = None
 
+    def keep_to(self, model: BoatModel) -> None:
+        """Filter for this model's sea and the scenario's period from now on, whatever is seen."""
+        self._is_fixed = True
+        self.observe([model], NEVER, np.zeros(3))
+        self.estimator.tune(model, [model.sea], self._scenario.mission.period)
+
     def observe(self, models: Sequence[BoatModel], seen: Measurement, applied: Array) -> Array:
         """The state without the waves' motion. `applied` is the thrust since the last call."""
         if list(models) != self._models:
@@ -55,7 +71,10 @@ class BoatController:
         if law:  # as it turns, a current would pass for slow waves
             state = through_water(state, law.observer.current)
         seen = Measurement(seen.time, state)
-        state = self.estimator.update(self._model, self._seas(seen, applied), seen, applied)
+        if not self._is_fixed:
+            step = seen.time - self.estimator.last.time
+            self.estimator.tune(self._model, self._seas(seen, applied), step)
+        state = self.estimator.update(self._model, seen, applied)
         if law:
             state = through_water(state, -law.observer.current)
         self.slow = Measurement(seen.time, state)
@@ -91,3 +110,12 @@ class BoatController:
                 self._sea_watches, self._models, states, thrusts, strict=True
             )
         ]
+
+
+def tracking_error(state: Array, reference: Array) -> Array:
+    """e = (eta - eta_d, nu - R(theta)' deta_d/dt), where `reference` begins with those two."""
+    error = state.copy()
+    error[3:] -= turned(np.broadcast_to(reference[3:6], state[3:].shape), -state[THETA])
+    error[:3] -= reference[:3]
+    error[THETA] = wrap(error[THETA])
+    return error

@@ -50,7 +50,9 @@ class Rows:
         return self._thrust(self._alone, errors, turn, flow) if self._alone else None
 
     def _thrust(self, gain: Gain, errors: Array, turn: float, flow: Array | None) -> Array:
-        seen = (as_seen(errors * self._carried, turn) if turn else errors).take(self._places)
+        if not isinstance(turn, float) or turn:  # for the export it is a symbol
+            errors = as_seen(errors * self._carried, turn)
+        seen = errors.take(self._places)
         return gain.columns(seen, None if flow is None else flow_signals(self._name, flow))
 
 

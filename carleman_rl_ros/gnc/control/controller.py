@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.boat_group import BoatGroup, pattern_of
 from carleman_rl_ros.fleet.scenario import Scenario
-from carleman_rl_ros.gnc.control.boat_controller import BoatController
+from carleman_rl_ros.gnc.control.boat_controller import BoatController, tracking_error
 from carleman_rl_ros.gnc.control.fleet_gain import group_of
 from carleman_rl_ros.gnc.control.steering import flow_signals
 from carleman_rl_ros.gnc.control.transfer import for_fleet
 from carleman_rl_ros.gnc.control.turning import as_seen, as_shared
 from carleman_rl_ros.gnc.navigation.sensor_errors import SensorErrors
-from carleman_rl_ros.vessel.states import THETA, YAW_RATE, Measurement, VesselFacts, turned
+from carleman_rl_ros.vessel.states import THETA, YAW_RATE, Measurement
 
 
 class Controller:
@@ -114,9 +115,7 @@ class Controller:
         for boats, controller in parts:
             seen, applied = Measurement(time, state[:, boats]), self._thrust[:, boats]
             errors[:, boats] = controller.observe([models[boat] for boat in boats], seen, applied)
-        errors[3:] -= turned(np.broadcast_to(reference[3:6], errors[3:].shape), -errors[THETA])
-        errors[:3] -= reference[:3]
-        errors[THETA] = wrap(errors[THETA])
+        errors = tracking_error(errors, reference)
         turns = self._group.headings - reference[THETA, :, 0]
         self._time, self._thrust = time, np.empty_like(state[3:])
         for boats, controller in parts:
@@ -130,8 +129,8 @@ class Controller:
     def _begin(self, runs: int) -> None:
         group = self._group
         for boats in self._batches:
-            limits, by = group.thrust_limits[boats], group.models[boats[0]].propulsion
-            facts = VesselFacts(limits.T[:, :, None], propulsion=by and by.within(limits[0]))
+            limits = group.thrust_limits[boats].T[:, :, None]
+            facts = replace(group.facts(boats[0]), thrust_limit=limits)
             self._controllers.append(BoatController(group.scenario, facts, (len(boats), runs)))
         if not self._thrust.size:
             self._thrust = np.zeros((3, len(group), runs))

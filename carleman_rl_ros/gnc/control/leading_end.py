@@ -23,6 +23,8 @@ class LeadingEnd:
     costs more than either. So there the stern leads, and the gain takes it for the bow.
     """
 
+    STATE = ("_seconds", "_stern")
+
     def __init__(self, model: BoatModel, region: float, batch: tuple[int, ...]) -> None:
         by = model.propulsion
         assert by is not None

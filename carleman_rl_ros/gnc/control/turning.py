@@ -17,22 +17,26 @@ from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.signals import Signals, moved
 from carleman_rl_ros.carleman.terms import Polynomial, all_renumbered, state
-from carleman_rl_ros.vessel.states import V1, V2, X, Y
+from carleman_rl_ros.vessel.states import V1, X, Y
 
 
 def as_shared(errors: Array, turns: Array | float) -> Array:
     """Error states as links carry them. The gain then finds each boat's course in the map frame."""
-    shared = np.array(errors)
-    velocity = (errors[..., V1] + 1j * errors[..., V2]) * np.exp(-1j * turns)
-    shared[..., V1], shared[..., V2] = velocity.real, velocity.imag
-    return shared
+    return _with_turned(errors, [V1], -turns)
 
 
-def as_seen(shared: Array, turn: float) -> Array:
+def as_seen(shared: Array, turn: Array | float) -> Array:
     """Rows of shared error states, as the gain of a boat with this turn reads them."""
-    cos, sin, matrix = math.cos(turn), math.sin(turn), np.eye(6)
-    matrix[:2, :2] = matrix[3:5, 3:5] = [[cos, sin], [-sin, cos]]
-    return np.asarray(shared @ matrix)
+    return _with_turned(shared, [X, V1], turn)
+
+
+def _with_turned(rows: Array, vectors: list[int], angle: Array | float) -> Array:
+    """With the vectors that begin at those entries turned anticlockwise."""
+    result, cos, sin = rows.copy(), np.cos(angle), np.sin(angle)
+    for first in vectors:
+        x, y = rows[..., first], rows[..., first + 1]
+        result[..., first], result[..., first + 1] = cos * x - sin * y, sin * x + cos * y
+    return result
 
 
 def turned_rows(rows: Gain, boat: int, turns: Sequence[float] | Array) -> Gain:

@@ -41,6 +41,8 @@ _MOST_SLIP = 0.6  # rad
 class UnderactuatedController:
     """States may have a `batch` of axes."""
 
+    STATE = ("observer", "rests", "_astern_for", "_near_for", "_place", "_time", "_leading_end")
+
     def __init__(self, scenario: Scenario, model: BoatModel, batch: tuple[int, ...] = ()) -> None:
         assert model.propulsion is not None
         self.model, self._propulsion = model, model.propulsion
@@ -67,7 +69,7 @@ class UnderactuatedController:
     def demand(self, policy: Policy, error: Array, seen: Measurement, ahead: Array | None) -> Array:
         """`ahead` has the rate and the acceleration of a reference that moves, in the map frame."""
         heading, error = seen.state[THETA], error.copy()
-        step = min(seen.time - self._time, _SMOOTHING)
+        step = np.minimum(seen.time - self._time, _SMOOTHING)
         self._place += step / _SMOOTHING * (error[:2] - self._place)
         self._time, distance = seen.time, np.hypot(*self._place) + 1e-9
         rate, change = np.zeros((2, 3, *heading.shape)) if ahead is None else ahead
@@ -106,7 +108,7 @@ class UnderactuatedController:
         if pivots:
             return wanted + forward
         thrust = self._propulsion.limited(wanted + forward)
-        return np.asarray(self._with_steerage(thrust, turned(flow, -heading)) * ~self.rests)
+        return np.asanyarray(self._with_steerage(thrust, turned(flow, -heading)) * ~self.rests)
 
     def _with_steerage(self, thrust: Array, flow: Array) -> Array:
         """With its way dead astern a gain may pick neither side, and the boat would drift off."""

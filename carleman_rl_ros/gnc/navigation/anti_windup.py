@@ -17,6 +17,8 @@ class AntiWindup:
     Beyond that it only creeps, so that no offset can last.
     """
 
+    STATE = ("_error", "_size", "_feedback", "_seconds")
+
     def __init__(self, batch: tuple[int, ...] = ()) -> None:
         # Since the boat last moved: its error and the estimate's size then, the gain's largest
         # feedback, and the seconds.

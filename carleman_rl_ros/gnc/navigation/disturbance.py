@@ -8,7 +8,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.gnc.navigation.anti_windup import AntiWindup
 from carleman_rl_ros.gnc.navigation.drag_error import DragError
 from carleman_rl_ros.vessel.boat_model import BoatModel, times, velocity_terms
-from carleman_rl_ros.vessel.states import THETA, Measurement, turned
+from carleman_rl_ros.vessel.states import NEVER, THETA, Measurement, turned
 
 MEMORY, LONGEST_GAP = 6.0, 1.0  # s
 
@@ -22,25 +22,27 @@ class DisturbanceObserver:
     reference keeps what goes with its speed apart, in `drag`.
     """
 
+    STATE = ("drag", "under_way", "_last", "_force", "_thrust", "_anti_windup")
+
     def __init__(self, batch: tuple[int, ...] = ()) -> None:
         self.memory = np.array(MEMORY)
         self.drag, self.under_way = DragError(batch), False
         self._model: BoatModel | None = None
-        self._last: Measurement | None = None
+        self._last = NEVER
         self._force, self._thrust = np.zeros((2, 3, *batch))
         self._anti_windup = AntiWindup(batch)
 
     def update(self, model: BoatModel, measurement: Measurement, applied: Array) -> None:
         last, self._last = self._last, measurement
-        if last is None or not 0 < (step := measurement.time - last.time) < LONGEST_GAP:
+        if model is not self._model:
+            self._model, self.drag = model, DragError(self._force.shape[1:])
+        if not is_unbroken(step := measurement.time - last.time):
             return
         self._thrust = felt(model, self._thrust, applied, step)
         before, after = last.state[3:], measurement.state[3:]
         drift = times(model.drift, velocity_terms((before + after) / 2))
         force = times(model.mass, (after - before) / step - drift)
         heading, share = measurement.state[THETA], step / self.memory
-        if model is not self._model:
-            self._model, self.drag = model, DragError(self._force.shape[1:])
         if self.under_way:
             velocity = (before + after) / 2
             expected = self._thrust + turned(self._force, -heading) + self.drag.force(velocity)
@@ -55,6 +57,11 @@ class DisturbanceObserver:
 
     def counter_thrust(self, heading: Array | float) -> Array:
         return -turned(self._force, -heading)
+
+
+def is_unbroken(step: float) -> bool:
+    """Whether two measurements that far apart belong to one run."""
+    return (step > 0) & (step < LONGEST_GAP)
 
 
 def felt(model: BoatModel, before: Array, applied: Array, step: float) -> Array:

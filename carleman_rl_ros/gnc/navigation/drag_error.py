@@ -6,12 +6,14 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.vessel.boat_model import times
+from carleman_rl_ros.vessel.states import turned
 
 _SPEEDS = np.array([0.3, 0.3, 0.1])  # m/s and rad/s at which the two are at first equally unsure
 _SQUARES = 2 * _SPEEDS  # the same for drag that goes as the square
 _DRIFT = 0.01  # how fast the drag's error changes, beside the weather, in power
 _FRESH = 4.0  # times as unsure is the weather, until it has been watched for a while
 _RENEWAL = np.diag(np.repeat([1.0, _DRIFT, _DRIFT], 3))
+_OF_BIAS, _OF_DRAG = np.diag(np.arange(9) < 3), np.outer(np.arange(9) >= 3, np.arange(9) >= 3)
 
 
 class DragError:
@@ -20,6 +22,8 @@ class DragError:
     A model comes from slow motion, so it is off at cruising speed. Taken for the bias b, that
     error would still be thrust against when the boat has stopped.
     """
+
+    STATE = ("_weights", "_watched", "_covariance", "_rests")
 
     def __init__(self, batch: tuple[int, ...] = ()) -> None:
         self._weights, self._watched = np.zeros((6, *batch)), np.zeros(batch)
@@ -35,17 +39,13 @@ class DragError:
 
     def update(self, innovation: Array, heading: Array, velocity: Array, share: Array) -> Array:
         """Take a force in the body frame that was not expected. Returns the change in b."""
-        covariance, cos, sin = self._covariance, np.cos(heading), np.sin(heading)
-        if self._rests:
-            fresh = 1 + (_FRESH - 1) * np.exp(-self._watched)
-            covariance[..., :3, :] = covariance[..., :3] = 0.0
-            covariance[..., :3, :3] = np.multiply.outer(fresh, np.eye(3))
-        seen = np.zeros((*np.shape(heading), 3, 9))
-        seen[..., 0, 0], seen[..., 0, 1], seen[..., 1, 0], seen[..., 1, 1] = cos, sin, -sin, cos
-        seen[..., 2, 2], seen[..., 3:] = 1.0, _terms(velocity)
+        fresh = np.multiply.outer(1 + (_FRESH - 1) * np.exp(-self._watched), _OF_BIAS)
+        covariance = np.where(self._rests, fresh + _OF_DRAG * self._covariance, self._covariance)
+        to_body = turned(np.multiply.outer(np.eye(3), np.ones(np.shape(heading))), -heading)
+        seen = np.concatenate([np.moveaxis(to_body, (0, 1), (-2, -1)), _terms(velocity)], axis=-1)
         spread, step = covariance @ seen.swapaxes(-1, -2), np.asarray(share)[..., None, None]
         gain = step * spread @ np.linalg.inv(np.eye(3) + step * seen @ spread)
-        covariance += step * _RENEWAL - gain @ spread.swapaxes(-1, -2)
+        self._covariance = covariance + (step * _RENEWAL - gain @ spread.swapaxes(-1, -2))
         change = times(gain, innovation)
         self._watched, self._rests = self._watched + share, False
         self._weights += change[3:]

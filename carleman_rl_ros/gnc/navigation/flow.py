@@ -6,9 +6,9 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.gnc.navigation.anti_windup import AntiWindup
-from carleman_rl_ros.gnc.navigation.disturbance import LONGEST_GAP, felt
+from carleman_rl_ros.gnc.navigation.disturbance import felt, is_unbroken
 from carleman_rl_ros.vessel.boat_model import BoatModel, times, velocity_terms
-from carleman_rl_ros.vessel.states import THETA, YAW_RATE, Measurement, through_water, turned
+from carleman_rl_ros.vessel.states import NEVER, THETA, YAW_RATE, Measurement, through_water, turned
 
 _SMOOTHING = 0.15  # of the memory
 _LEAST_POLE = 0.2  # 1/s; a hull with less drag hardly shows the flow
@@ -27,13 +27,15 @@ class FlowObserver:
     `moment` is a steady one, as of unequal propellers. States may have a `batch` of further axes.
     """
 
+    STATE = ("moment", "_values", "_covariance", "_thrust", "_innovation", "_last", "_anti_windup")
+
     def __init__(self, model: BoatModel, batch: tuple[int, ...] = ()) -> None:
         self._model, self._anti_windup = model, AntiWindup(batch)
         self._values, self._thrust, self._innovation = np.zeros((3, 3, *batch))
         self._values[:2] = np.reshape(model.current, (2, *[1] * len(batch)))
         self.moment = np.zeros(batch)
         self._covariance = np.broadcast_to(np.diag(_AT_FIRST), (*batch, 3, 3))
-        self._last: Measurement | None = None
+        self._last = NEVER
 
     @property
     def current(self) -> Array:
@@ -41,11 +43,11 @@ class FlowObserver:
 
     @property
     def drag_error(self) -> Array:
-        return np.asarray(self._values[2])
+        return self._values[2]
 
     def update(self, measurement: Measurement, applied: Array, memory: float) -> None:
         last, self._last, model = self._last, measurement, self._model
-        if last is None or not 0 < (step := measurement.time - last.time) < LONGEST_GAP:
+        if not is_unbroken(step := measurement.time - last.time):
             return
         self._thrust = felt(model, self._thrust, applied, step)
         before, after = (through_water(of.state, self.current)[3:] for of in (last, measurement))
@@ -54,7 +56,7 @@ class FlowObserver:
         left = (after - before) / step - self._drift(v) - times(model.inverse_mass, self._thrust)
         left[0] += self.drag_error * drag
         left[2] -= self.moment / model.inertia[2]
-        self._innovation += min(share / _SMOOTHING, 1.0) * (left - self._innovation)
+        self._innovation += np.minimum(share / _SMOOTHING, 1.0) * (left - self._innovation)
         self.moment += share / _MOMENT_MEMORY * self._innovation[2] * model.inertia[2]
         slopes, poles = self._slopes(v, measurement.state[THETA], drag)
         seen = np.moveaxis(slopes / poles[:, None], (0, 1), (-2, -1))
@@ -88,7 +90,7 @@ class FlowObserver:
         nudges = _NUDGE * np.eye(3)[:2].reshape(2, *_column(v))
         columns = [self._drift(v - nudge) - self._drift(v + nudge) for nudge in nudges]
         (surge, surge_on_sway, _), (sway_on_surge, sway, _) = np.array(columns) / (2 * _NUDGE)
-        poles, turn = np.maximum([surge, sway], _LEAST_POLE), v[YAW_RATE - 3]
+        poles, turn = np.maximum(np.stack([surge, sway]), _LEAST_POLE), v[YAW_RATE - 3]
         on_surge = turned(np.array([poles[0], sway_on_surge + turn]), heading)
         on_sway = turned(np.array([surge_on_sway - turn, poles[1]]), heading)
         return np.array([[*on_surge, -drag], [*on_sway, 0 * drag]]), poles

@@ -27,10 +27,14 @@ class WaveFilter:
     and an oscillation, which is kept in the map frame. Arrays are [axis, *batch].
     """
 
+    STATE = ("velocity", "_force", "_offset", "_rate")
+
     def __init__(self, state: Array) -> None:
+        self.restart(state)
+
+    def restart(self, state: Array) -> None:
         self.velocity = state[3:].copy()
         self._force, self._offset, self._rate = np.zeros((3, *self.velocity.shape))
-        self._step = math.nan
 
     def tune(self, seas: Sequence[Sea], model: BoatModel, step: float) -> None:
         """For measurements about `step` apart, and a sea for each boat of the model."""
