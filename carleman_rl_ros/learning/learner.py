@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.settings import read_settings
-from carleman_rl_ros.learning import evaluation_sources
+from carleman_rl_ros.learning import deadline, evaluation_sources
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.design import Design
 from carleman_rl_ros.learning.design_task import DesignTask
@@ -27,6 +28,7 @@ from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.plants.closed_loop import ClosedLoop
 from carleman_rl_ros.learning.plants.plant import Plant
 from carleman_rl_ros.learning.plants.stability import Stability, assess
+from carleman_rl_ros.learning.refinement.selection import Refined
 from carleman_rl_ros.learning.refinement.tuning import tune
 
 
@@ -178,17 +180,21 @@ def _finished(task: DesignTask, source: EvaluationSource, result: Result, region
 def _refined(
     task: DesignTask, source: EvaluationSource, gain: Gain, region: Array
 ) -> tuple[Gain, dict[str, Any]]:
-    if source.model is None:
-        source.fitted, source.model = evaluation_sources.identify(
-            task, source.judged_on, source.recordings
-        )
-    loop = ClosedLoop(source.model, gain, task.cost, region)
-    refined, starts = tune(task, loop, keep_pattern=task.options.sparsity > 0)
-    if refined.gain is gain:
+    refined, starts = Refined(gain, 1.0, 0, out_of_time=True), None
+    with suppress(deadline.OutOfTime), deadline.until(deadline.now() + task.options.refine_time):
+        if source.model is None:
+            source.fitted, source.model = evaluation_sources.identify(
+                task, source.judged_on, source.recordings
+            )
+        loop = ClosedLoop(source.model, gain, task.cost, region)
+        refined, starts = tune(task, loop, keep_pattern=task.options.sparsity > 0)
+    if refined.gain is gain and refined.out_of_time:
+        task.note("Refinement used up learner.refine_time before it found a better gain. Raise it.")
+    elif refined.gain is gain:
         task.say("Refinement found nothing better on the held-out starts; the gain is unchanged.")
     else:
         task.say(f"Refined: cost on the held-out starts is {refined.ratio:.4f} of what it was.")
-    if refined.out_of_time:
+    if refined.out_of_time and refined.gain is not gain:
         task.note("Refinement used up learner.refine_time, so another run may end elsewhere.")
     return refined.gain.pruned(), {"starts": starts} | refined.summary()
 

@@ -110,7 +110,9 @@ class Options:
     )
 
     refine: bool = setting(Flag(), "Tune the gain on roll-outs of the model.", False)
-    refine_time: float = setting(POSITIVE, "Seconds after which refinement stops.", 60.0)
+    refine_time: float = setting(
+        POSITIVE, "The most seconds that refinement takes, with its set-up and its checks.", 60.0
+    )
     refine_starts: str | None = setting(
         Choice("region", "inputs"),
         "Refine from states across the region, or from those that a kick through the inputs "

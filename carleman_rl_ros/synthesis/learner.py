@@ -213,10 +213,10 @@ class GroupLearner:
     def _refine(self, design: Design, gain: Gain) -> Gain:
         refined, reporter = design.refine(gain), self._reporter
         reporter.account.refinement = refined.summary()
-        if refined.gain is gain:
-            reporter.remark("refinement found nothing better on the held-out starts", "refining")
-        elif refined.out_of_time:
+        if refined.out_of_time:
             reporter.remark("refinement stopped at learner.refine_time", "refining")
+        elif refined.gain is gain:
+            reporter.remark("refinement found nothing better on the held-out starts", "refining")
         return refined.gain
 
     @contextmanager

@@ -151,7 +151,7 @@ def test_refinement_keeps_the_given_gain_if_its_own_is_worse_on_held_out_starts(
 
 def test_refinement_stops_at_its_time_budget():
     gain = learn_fleet(scenario(boats=1, learner={"refine_time": 1e-6}))
-    assert account(gain)["refinement"]["iterations"] == 1
+    assert account(gain)["refinement"]["iterations"] == 0
     assert account(gain)["refinement"]["out_of_time"]
 
 

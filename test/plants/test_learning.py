@@ -226,13 +226,11 @@ def test_refinement_leaves_an_optimal_gain_as_good_as_it_was():
     assert coefficients(learned.gain)["x1*x2"] == pytest.approx(-1, abs=0.01)
 
 
-def test_refinement_keeps_a_sparse_pattern_and_stops_at_its_time_budget():
+def test_refinement_keeps_a_sparse_pattern():
     plant, cost, *_ = three_masses()
     options = {"method": "model", "order": 1, "sparsity": 0.05}
     given = learn(plant, cost, **options).gain
-    refined = learn(plant, cost, refine=True, refine_time=1e-6, **options)
-    assert refined.refinement["out_of_time"]
-    assert refined.refinement["iterations"] == 1
+    refined = learn(plant, cost, refine=True, **options)
     assert refined.refinement["held_out_cost_ratio"] < 1
     assert ((linear_part(refined.gain) != 0) == (linear_part(given) != 0)).all()
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.learning import deadline
 
 # How far along the last slope each stage looks, and its weight.
 STAGES = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
@@ -15,6 +16,7 @@ StageRate: TypeAlias = Callable[[Array, float, float], Array]
 
 
 def stage_slopes(rate: StageRate, x: Array, length: Array | float) -> list[Array]:
+    deadline.check()
     slopes: list[Array] = []
     for reach, weight in STAGES:
         slopes.append(rate(x + reach * length * slopes[-1] if slopes else x, reach, weight))

@@ -68,10 +68,10 @@ def descend(objective: Objective, parameters: Array) -> Iterator[tuple[Array, fl
         else:
             return
         parameters, level = parameters + move, reached
+        yield parameters, float(np.exp(level - first))
         previous, gradient = gradient, objective.gradient(tape, 1 / (len(costs) * costs))
         if np.vdot(move, gradient - previous) > 0:
             history.append((move, gradient - previous))
-        yield parameters, float(np.exp(level - first))
 
 
 def without_failing_starts(objective: Objective, parameters: Array) -> Objective:

@@ -9,6 +9,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.carleman.gain import clipped
+from carleman_rl_ros.learning import deadline
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.plants.model import Model
 from carleman_rl_ros.learning.plants.runge_kutta import STAGES, stage_slopes
@@ -87,6 +88,7 @@ class Objective:
         costate = 2 * weights * (self.horizon.terminal.astype(weights.dtype) @ tape[-1])
         gradient = np.zeros(self.family.free.shape)
         for first in range(len(tape) - 5, -1, -4):
+            deadline.check()
             before, from_later = costate, np.zeros_like(costate)
             for stage in (3, 2, 1, 0):
                 law_tape, model_tape, by_state, by_input, unlimited = tape[first + stage]

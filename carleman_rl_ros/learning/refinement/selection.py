@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -13,10 +13,12 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.learning import deadline
 from carleman_rl_ros.learning.refinement.descent import descend
 from carleman_rl_ros.learning.refinement.objective import Objective
 
 _CANDIDATE_EVERY = 20
+_CHECKS = 2.0  # times the first held-out check's time, kept back for the last
 _RENEW_EVERY, _AVERAGED = 10, 15
 _MOST_FRUITLESS = 3  # sets of starts; one start on a crease of the cost can bar every step
 
@@ -61,37 +63,44 @@ def refine(
     and arithmetic mean cost, is returned. `on_step` gets the iteration and the training cost
     relative to the first. `renew` gives an objective with fresh starts for some parameters; it is
     called every few iterations, so that the gain cannot fit itself to one set of starts. The mean
-    of the last iterates is then tried first.
+    of the last iterates is then tried first. The seconds include every call of `held_out`.
     """
-    steps = _steps(objective, parameters, renew)
-    deadline = time.monotonic() + time_budget
-    baseline = held_out(given)
-    candidates, done, out_of_time = [], 0, False
+    began, done, out_of_time = deadline.now(), 0, True
+    candidates: list[Array] = []
     recent: deque[Array] = deque(maxlen=_AVERAGED)
-    for done, (reached, level) in enumerate(islice(steps, iterations), 1):
-        if done % _CANDIDATE_EVERY == 1:
-            candidates.append(reached)
-        candidates[-1] = reached
-        recent.append(reached)
-        if on_step:
-            on_step(done, level)
-        out_of_time = done < iterations and time.monotonic() > deadline
-        if out_of_time:
-            break
-    if renew and done >= 2 * _AVERAGED:  # each set of starts draws the iterate its own way
-        candidates.append(np.mean(recent, axis=0))
+    with suppress(deadline.OutOfTime), deadline.until(began + time_budget) as end:
+        baseline = held_out(given)
+        kept_back = _CHECKS * (deadline.now() - began)
+        with suppress(deadline.OutOfTime), deadline.until(end - kept_back):
+            steps = islice(_steps(objective, parameters, renew), iterations)
+            for done, (reached, level) in enumerate(steps, 1):
+                if done % _CANDIDATE_EVERY == 1:
+                    candidates.append(reached)
+                candidates[-1] = reached
+                recent.append(reached)
+                if on_step:
+                    on_step(done, level)
+            out_of_time = False
+        if renew and done >= 2 * _AVERAGED:  # each set of starts draws the iterate its own way
+            candidates.append(np.mean(recent, axis=0))
+        for candidate in reversed(candidates):
+            gain = objective.family.gain(candidate)
+            if (ratio := _ratio(held_out(gain), baseline)) < 1:
+                return Refined(gain, ratio, done, out_of_time, candidate)
+        return Refined(given, 1.0, done, out_of_time)
+    return Refined(given, 1.0, done, True)
+
+
+def _ratio(costs: Array, baseline: Array) -> float:
+    """Of the geometric means; infinite if a start is lost, or the sum is no lower."""
     settled = np.isfinite(baseline)
-    for candidate in reversed(candidates):
-        gain = objective.family.gain(candidate)
-        costs = held_out(gain)
-        if not np.isfinite(costs[settled]).all() or not np.isfinite(costs).any():
-            continue
-        if not settled.any():
-            return Refined(gain, 0.0, done, out_of_time, candidate)
-        ratio = float(np.exp(np.log(costs[settled] / baseline[settled]).mean()))
-        if ratio < 1 and costs[settled].sum() < baseline[settled].sum():
-            return Refined(gain, ratio, done, out_of_time, candidate)
-    return Refined(given, 1.0, done, out_of_time)
+    if not np.isfinite(costs[settled]).all() or not np.isfinite(costs).any():
+        return np.inf
+    if not settled.any():
+        return 0.0
+    if costs[settled].sum() >= baseline[settled].sum():
+        return np.inf
+    return float(np.exp(np.log(costs[settled] / baseline[settled]).mean()))
 
 
 def _steps(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.gain import Gain, allowed_terms
 from carleman_rl_ros.carleman.taylor.series import monomials_up_to
+from carleman_rl_ros.learning import deadline
 from carleman_rl_ros.learning.design_task import DesignTask
 from carleman_rl_ros.learning.identification.exploration import spread_starts
 from carleman_rl_ros.learning.plants.closed_loop import ClosedLoop, follows
@@ -29,7 +29,7 @@ _REPORT_EVERY = 2.0  # seconds
 
 def tune(task: DesignTask, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refined, str]:
     """Refine the loop's gain on the loop's own model, and say which starts it trained on."""
-    began, rng, given = time.monotonic(), task.random("refinement"), loop.gain
+    rng, given = task.random("refinement"), loop.gain
     across = spread_starts(loop.region, 64, rng, 0.1)
     linear, B = loop.is_linear(across), loop.dynamics.linearised()[1]
     unscaled = linear and task.region is None and not task.has_log
@@ -40,10 +40,8 @@ def tune(task: DesignTask, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refine
     else:
         count = max(128, 2 * len(loop.region))
         starts, unseen = (spread_starts(loop.region, count, rng, 0.1) for _ in range(2))
-    checked_at = time.monotonic()
     settled = np.isfinite(loop.costs(np.hstack([starts, across])))
     starts, settles = starts[:, settled[: starts.shape[1]]], across[:, settled[starts.shape[1] :]]
-    last_check = time.monotonic() - checked_at  # kept back from the budget
     if loop.value is None or not starts.size:
         task.note("The gain settles none of the starts on the model, so it was not refined.")
         return Refined(given, 1.0, 0, False), kind
@@ -75,8 +73,8 @@ def tune(task: DesignTask, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refine
 
     def on_step(iteration: int, level: float) -> None:
         nonlocal reported
-        if time.monotonic() - reported >= _REPORT_EVERY:
-            reported = time.monotonic()
+        if deadline.now() - reported >= _REPORT_EVERY:
+            reported = deadline.now()
             task.say(f"Refining: step {iteration}, training cost {level:.4f} of the first.")
 
     refined = refine(
@@ -85,7 +83,7 @@ def tune(task: DesignTask, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refine
         full.coefficients,
         held_out,
         iterations=60,
-        time_budget=task.options.refine_time - (time.monotonic() - began) - last_check,
+        time_budget=task.options.refine_time,
         on_step=on_step,
     )
     return refined, kind
