@@ -50,6 +50,7 @@ MOVED = {
         for (old, new), names in _SAME_NAMES.items()
         for name in names.split()
     },
+    "drivers.drives.under_way": "identification.drive",
     "fleet.body_frame": "synthesis.trigonometric_family",
     "fleet.disturbance": "gnc.navigation.disturbance",
     "fleet.doubts": "fleet.plausibility",

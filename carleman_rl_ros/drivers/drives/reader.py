@@ -16,7 +16,6 @@ from carleman_rl_ros.drivers.drives.rover import (
     rover_recordings,
 )
 from carleman_rl_ros.drivers.drives.rover_log import RoverLog, from_dataflash, from_telemetry
-from carleman_rl_ros.drivers.drives.under_way import boat_data, under_way
 from carleman_rl_ros.drivers.limits import vessel_facts
 from carleman_rl_ros.drivers.mavlink.options import facts_of, full_thrust
 from carleman_rl_ros.drivers.registry import driver_and_options
@@ -24,6 +23,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import reading
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.identification.boat_fit import BoatData
+from carleman_rl_ros.identification.drive import boat_data, under_way
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.problems.logs.channels import HoldsNone
 from carleman_rl_ros.problems.logs.collection import is_hidden, skipped_note
