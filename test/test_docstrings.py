@@ -6,7 +6,14 @@ import pytest
 
 from carleman_rl_ros import learning
 from carleman_rl_ros.drivers.base import Driver, DriverContext
-from carleman_rl_ros.fleet import Controller, Order
+from carleman_rl_ros.fleet import (
+    Controller,
+    IdentifiedModel,
+    Order,
+    Score,
+    identified_model,
+    value_function,
+)
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
 from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
 from carleman_rl_ros.simulation.scoring import score
@@ -20,6 +27,10 @@ PUBLIC += [
     read_scenario,
     load_fleet_gain,
     score,
+    Score,
+    IdentifiedModel,
+    identified_model,
+    value_function,
     Driver,
     DriverContext,
 ]

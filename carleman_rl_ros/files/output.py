@@ -39,8 +39,26 @@ def write_json(path: str | Path, document: Any) -> None:
     write_text(path, json.dumps(plain(document), indent=1) + "\n")
 
 
+class FromPython:
+    """A setting that no file could hold, such as a function. A document has its `str`."""
+
+    def __deepcopy__(self, _memo: Any) -> FromPython:
+        return self
+
+
+def as_listed(value: Any) -> Any:
+    """With arrays and tuples as lists, and numpy's numbers as Python's."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: as_listed(item) for key, item in value.items()}
+    return [as_listed(item) for item in value] if isinstance(value, list | tuple) else value
+
+
 def plain(value: Any) -> Any:
     """A value in JSON's own types."""
+    if isinstance(value, FromPython):
+        return str(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

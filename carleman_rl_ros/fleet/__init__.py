@@ -16,17 +16,39 @@ if TYPE_CHECKING:
     from carleman_rl_ros.gnc.control.controller import Controller
     from carleman_rl_ros.gnc.control.fleet_gain import links_of
     from carleman_rl_ros.gnc.control.transfer import load_fleet_gain
+    from carleman_rl_ros.simulation.findings import identified_model, value_function
     from carleman_rl_ros.simulation.fleet import SimulatedFleet
     from carleman_rl_ros.simulation.learning import learn_fleet
     from carleman_rl_ros.simulation.mission import simulate
+    from carleman_rl_ros.simulation.score_result import Score
     from carleman_rl_ros.simulation.scoring import score
+    from carleman_rl_ros.vessel.identified_model import IdentifiedModel
     from carleman_rl_ros.vessel.propulsion import Propulsion
     from carleman_rl_ros.vessel.states import Measurement, VesselFacts, error_state
 
 __all__ = [
-    "Cause", "Controller", "Measurement", "Order", "Phase", "Propulsion", "Route", "Scenario",
-    "SimulatedFleet", "VesselFacts", "error_state", "learn_fleet", "links_of", "load_fleet_gain",
-    "load_scenario", "read_scenario", "score", "simulate",
+    "Cause",
+    "Controller",
+    "IdentifiedModel",
+    "Measurement",
+    "Order",
+    "Phase",
+    "Propulsion",
+    "Route",
+    "Scenario",
+    "Score",
+    "SimulatedFleet",
+    "VesselFacts",
+    "error_state",
+    "identified_model",
+    "learn_fleet",
+    "links_of",
+    "load_fleet_gain",
+    "load_scenario",
+    "read_scenario",
+    "score",
+    "simulate",
+    "value_function",
 ]  # fmt: skip
 
 # Loaded when first asked for, so that a boat's node does not wait for the learner's libraries.
@@ -41,7 +63,9 @@ _EXPORTS = {
     "simulation.fleet": ("SimulatedFleet",),
     "simulation.learning": ("learn_fleet",),
     "simulation.mission": ("simulate",),
-    "simulation.scoring": ("score",),
+    "simulation.scoring": ("Score", "score"),
+    "simulation.findings": ("identified_model", "value_function"),
+    "vessel.identified_model": ("IdentifiedModel",),
     "vessel.states": ("Measurement", "VesselFacts", "error_state"),
 }
 

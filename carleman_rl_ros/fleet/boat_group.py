@@ -73,7 +73,7 @@ class BoatGroup:
         if lags.max() < step / 4:
             return FleetModel(self.models, self.headings, None, precision), self.cost
         model = FleetModel(self.models, self.headings, np.maximum(lags, step / 2), precision)
-        return model, Cost(np.pad(self.cost.Q, (0, 3 * len(self))), self.cost.R)
+        return model, self.cost.padded(model.size)
 
     def allowed(self) -> Array:
         """The pattern of the scenario's topology.

@@ -16,7 +16,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.errors import InputError, naming
-from carleman_rl_ros.files.output import plain
+from carleman_rl_ros.files.output import as_listed, plain
 from carleman_rl_ros.files.settings import (
     Choice,
     ListOf,
@@ -166,14 +166,9 @@ class Scenario(ScenarioKeys):
         `headings` says whose heading counts; by default, that of each hull with sway thrust.
         """
         members = range(len(self.boats)) if members is None else members
-        count, weights = len(members), self.cost
-        diagonal = [weights.position] * 2 + [weights.heading] + [weights.velocity] * 3
-        pairs = weights.formation * (len(self.boats) * np.eye(count) - 1)
-        Q = np.kron(np.eye(count), np.diag(diagonal)) + np.kron(pairs, np.diag([1, 1, 0, 0, 0, 0]))
         headings = [self.hull(boat).sways for boat in members] if headings is None else headings
-        Q[2::6] *= np.array(headings)[:, None]
-        R = np.array([self.thrust_weights(boat) for boat in members])[:, [0, 0, 1]]
-        return Cost(Q, R.ravel())
+        weights = np.array([self.thrust_weights(boat) for boat in members])
+        return self.cost.of_members(members, len(self.boats), headings, weights)
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A random stream of its own for each purpose and boat."""
@@ -230,14 +225,21 @@ def load_scenario(path: str | Path, topology: Any = None) -> Scenario:
         document = {key: value for key, value in document.items() if option_word(key) != "topology"}
         document["topology"] = topology
     with naming(path):
-        return replace(read_scenario(document, Path(path).parent), path=Path(path).resolve())
+        scenario = read_scenario(document, Path(path).parent)
+        for index, boat in enumerate(scenario.boats):
+            if boat.recording:
+                remedy = "Give a log to `carleman-rl learn --log`, or arrays to read_scenario."
+                raise InputError(f"boats[{index}].recording: cannot come from a file. {remedy}")
+        return replace(scenario, path=Path(path).resolve())
 
 
 def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
     """A scenario from the mapping that its file would hold.
 
     Args:
-        document: The keys of a scenario file, in its units. Only `boats` is required.
+        document: The keys of a scenario file, in its units. Only `boats` is required. Arrays and
+            tuples stand for lists. A `hull` may be a function of (state, thrust), and the `cost`
+            one of (error state, thrust). A boat may have a `recording` in place of a hull.
         folder: Where the files that it names are looked for.
 
     Raises:
@@ -249,6 +251,7 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
         >>> read_scenario({"boats": [boat], "cost": {"thrust": 0.1}}).cost.thrust
         0.1
     """
+    document = as_listed(document)
     with on_datum(datum_in(document)):
         scenario = _with_plans(read_settings(Scenario, document), folder)
     boats = tuple(replace(boat, driver=option_word(boat.driver)) for boat in scenario.boats)
@@ -256,6 +259,8 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
     adapt = scenario.adapt if _gives(document, "adapt") else left_out
     scenario = replace(scenario, boats=boats, adapt=adapt)
     _check_boats(scenario)
+    sways = [scenario.hull(boat).sways for boat in range(len(boats))]
+    scenario = replace(scenario, cost=scenario.cost.for_boats(sways))
     try:
         _check_places(scenario)
         _check_orders(scenario)
@@ -297,6 +302,12 @@ def _check_boats(scenario: Scenario) -> None:
             raise InputError(f"boats[{index}].start: is missing. Give [x, y, heading].")
         if boat.driver == "sim":
             scenario.simulated_facts(index)
+        if boat.thrust_weights and (key := scenario.cost.thrust_key):
+            raise InputError(f"boats[{index}].thrust_weights: competes with {key}. Give one.")
+        if boat.recording and boat.hull and boat.hull.dynamics:
+            raise InputError(f"boats[{index}].recording: competes with its hull. Give one.")
+        if boat.payload and (boat.recording or scenario.hull(index).dynamics):
+            raise InputError(f"boats[{index}].payload: needs a hull of figures. Leave it out.")
     if scenario.mission.shore not in (None, "shore"):
         scenario.index(scenario.mission.shore, "mission.shore")
     rate = scenario.simulation.sensor_rate or math.inf
@@ -349,6 +360,11 @@ def _check_learner(scenario: Scenario) -> None:
     learner = scenario.learner
     if learner.method == "model" and scenario.needs_operator:
         raise refuse("learner.method", "model", "needs simulated hulls. Use identified.")
+    if learner.method == "model" and any(
+        boat.recording or scenario.hull(index).dynamics for index, boat in enumerate(scenario.boats)
+    ):
+        reason = "needs hulls of figures, and no function or recording. Use identified."
+        raise refuse("learner.method", "model", reason)
     if learner.lifting == "body_frame":
         other = "or learner.lifting: trigonometric."
         if learner.method in REPLAY_METHODS:

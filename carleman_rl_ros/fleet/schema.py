@@ -15,14 +15,14 @@ from carleman_rl_ros.files.settings import (
     Section,
     Text,
     Unchecked,
-    option_word,
-    read_settings,
     refuse,
     setting,
 )
 from carleman_rl_ros.fleet.charts.orders import Order, OrderKind, Route, RouteKind
 from carleman_rl_ros.fleet.charts.positions import DATUM, HEADING, Angle, Position
 from carleman_rl_ros.fleet.charts.zones import Zone, ZoneKind
+from carleman_rl_ros.fleet.cost import CostKind, CostWeights
+from carleman_rl_ros.fleet.recorded import Recorded, RecordedKind
 from carleman_rl_ros.fleet.topology import FORMS
 from carleman_rl_ros.vessel.hull import Hull, HullKind
 
@@ -106,42 +106,12 @@ class Boat:
     kind: str | None = setting(
         Text(), "The boat that this one is like, in a saved gain of another, mixed fleet.", None
     )
-
-
-@dataclass(frozen=True)
-class CostWeights:
-    position: float = setting(_SIZE, "Weight on each boat's squared distance from its target.", 5.0)
-    heading: float = setting(_SIZE, "Weight on its squared heading error.", 5.0)
-    velocity: float = setting(_SIZE, "Weight on its squared speeds and yaw rate.", 1.0)
-    formation: float = setting(
-        Number(0, 1e9), "Weight on the squared difference of each pair's position errors.", 1.0
+    recording: Recorded | None = setting(
+        RecordedKind(),
+        "Learned from in place of an exploration. The boat is then simulated and scored on the "
+        "model identified from it, and of its hull only the `thrusters` count.",
+        None,
     )
-    thrust: float = setting(_SIZE, "Weight on its squared forces.", 1.0)
-    moment: float | None = setting(
-        _SIZE, "Weight on its squared yaw moment; by default that of `thrust`.", None
-    )
-    auto: bool = setting(
-        Flag(),
-        "Choose `thrust` and `moment` from each identified vessel, its limits and the region, and "
-        "print them. `cost: auto` is short for this.",
-        False,
-    )
-
-
-class CostKind:
-    """The weights, or the word that leaves them to the learner."""
-
-    settings = CostWeights
-
-    def __str__(self) -> str:
-        return "auto, or a mapping"
-
-    def read(self, value: Any, key: str) -> CostWeights:
-        if isinstance(value, dict):
-            return read_settings(CostWeights, value, key)
-        if option_word(str(value)) != "auto":
-            raise refuse(key, value, "cannot be used. Give auto, or `key: value` pairs.")
-        return CostWeights(auto=True)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from carleman_rl_ros.learning.learned import Learned
     from carleman_rl_ros.learning.learner import learn
     from carleman_rl_ros.learning.plants.plant import Plant
+    from carleman_rl_ros.learning.plants.value_function import ValueFunction
 
 __all__ = [
     "Cost",
@@ -23,13 +24,19 @@ __all__ = [
     "LearningError",
     "Plant",
     "Recording",
+    "ValueFunction",
     "learn",
     "load_gain",
     "save_gain",
 ]
 
 # These need scipy, which a program that only runs a gain should not wait for.
-_MODULE_OF = {"Learned": "learned", "Plant": "plants.plant", "learn": "learner"}
+_MODULE_OF = {
+    "Learned": "learned",
+    "Plant": "plants.plant",
+    "ValueFunction": "plants.value_function",
+    "learn": "learner",
+}
 
 
 def __getattr__(name: str) -> Any:

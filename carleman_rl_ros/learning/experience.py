@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,32 @@ class Recording:
     def mean_inputs(self) -> Array:
         """The exact mean of the held input between each state sample and the next."""
         return np.diff(self.impulses(self.times), axis=0) / np.diff(self.times)[:, None]
+
+
+def rows_for(value: Any, key: str, count: int | None, width: int | None) -> Array:
+    """A user's finite array: `count` rows, or any number, of `width` numbers, or flat for None."""
+    wanted = f"{count or 'one or more'} " + (f"rows of {width} numbers" if width else "numbers")
+    try:
+        rows = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{key}: is not an array of numbers. Give {wanted}.") from None
+    length = count or len(np.atleast_1d(rows)) or 1
+    if rows.shape != ((length, width) if width else (length,)):
+        raise InputError(f"{key}: has the shape {rows.shape}. Give {wanted}.")
+    for row, *_ in np.argwhere(~np.isfinite(rows)):
+        raise InputError(f"{key}[{row}]: holds NaN or infinity. Correct it, or leave it out.")
+    return rows
+
+
+def rising_times(value: Any, key: str) -> Array:
+    times = rows_for(value, key, None, None)
+    if len(times) < 2:
+        raise InputError(f"{key}: has only one time. Give two or more.")
+    for row in np.flatnonzero(np.diff(times) <= 0) + 1:
+        raise InputError(
+            f"{key}[{row}]: {times[row]:g} is not after {times[row - 1]:g}. Give times that rise."
+        )
+    return times
 
 
 def unbroken_runs(whole: Recording, longest_gap: float, angles: list[int]) -> list[Recording]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,15 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import save_gain
+from carleman_rl_ros.files.display import Readable
 from carleman_rl_ros.files.output import plain, write_json
+from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.identification.fitting import FittedModel
 from carleman_rl_ros.learning.iteration.loop import Step
+from carleman_rl_ros.learning.plants.closed_loop import ClosedLoop
 from carleman_rl_ros.learning.plants.dynamics import Dynamics
 from carleman_rl_ros.learning.plants.stability import Stability
+from carleman_rl_ros.learning.plants.value_function import ValueFunction
 
 RESULTS = ("gain.json", "summary.json")
 _MOST_SHOWN = 12  # terms of an equation, and equations
@@ -42,8 +47,8 @@ class SweepPoint:
         return figures | {"stability": self.stability and self.stability.summary()}
 
 
-@dataclass(frozen=True, eq=False)
-class Learned:
+@dataclass(frozen=True, eq=False, repr=False)
+class Learned(Readable):
     """`gain(z - dynamics.state)` is the input less its trim, `dynamics.input`.
 
     Attributes:
@@ -53,7 +58,7 @@ class Learned:
         steps: The figures of each iteration.
         truncation_error: The lifting's, for each degree of psi, across the region.
         data: How much data was used.
-        model: The fitted model, if one was needed.
+        model: The fitted model, if one was needed. It can `simulate`, and be `linearised`.
         refinement: What refinement achieved, if it ran.
         sweep: A gain for each sparsity of the `sweep` option.
         notes: What the user should know about the result.
@@ -75,6 +80,14 @@ class Learned:
     refinement: dict[str, Any] | None
     sweep: tuple[SweepPoint, ...]
     notes: tuple[str, ...]
+
+    @cached_property
+    def value(self) -> ValueFunction:
+        """The gain's cost on `dynamics` from any error state, with its gradient."""
+        settings = self.gain.settings
+        cost, region = Cost(settings["Q"], settings["R"]), np.array([*settings["region"].values()])
+        loop = ClosedLoop(self.dynamics, self.gain, cost, region)
+        return ValueFunction.of(loop, f"on {self.stability.judged_on}")
 
     def __str__(self) -> str:
         lines = self._main_terms()

@@ -26,6 +26,7 @@ from carleman_rl_ros.learning.learned import Learned, SweepPoint
 from carleman_rl_ros.learning.options import SEED, Options
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.plants.closed_loop import ClosedLoop
+from carleman_rl_ros.learning.plants.dynamics import Dynamics
 from carleman_rl_ros.learning.plants.plant import Plant
 from carleman_rl_ros.learning.plants.stability import Stability, assess
 from carleman_rl_ros.learning.refinement.selection import Refined
@@ -61,6 +62,8 @@ def learn(
         >>> print(learn(cart, Cost([1, 1], [1]), order=1).gain)
         u1 = -1*x1 - 1.732*x2
     """
+    if not isinstance(cost, Cost):
+        raise InputError("cost: is no Cost. Give Cost(Q, R); only a scenario takes a function.")
     settings = read_settings(Options, plain(options), "learner")
     task = DesignTask(plant, cost, settings, SEED.read(seed, "seed"), log is not None, progress)
     return solve(task, [log] if isinstance(log, Recording) else log)
@@ -88,14 +91,15 @@ def solve(task: DesignTask, log: Sequence[Recording] | None = None) -> Learned:
     _require_fit_to_use(task, loop, stability, source.fitted.input_delay if source.fitted else 0.0)
     samples = spread_starts(region, 200, task.random("samples"), 1.0)
     sweep = _sweep(task, source, design, region, samples)
+    about = source.judged_on
     return Learned(
         gain,
-        source.judged_on,
+        about,
         stability,
         result.steps,
         _truncation_error(loop, task.order, samples),
         source.data(),
-        source.fitted,
+        source.fitted and replace(source.fitted, equilibrium=(about.state, about.input)),
         refinement,
         sweep,
         tuple(task.notes),
@@ -230,7 +234,7 @@ def _sweep(
     return tuple(points)
 
 
-def _truncation_error(loop: ClosedLoop, order: int, x: Array) -> Array | None:
+def _truncation_error(loop: ClosedLoop[Dynamics], order: int, x: Array) -> Array | None:
     try:
         lifted = loop.dynamics.lifted(order)
     except InputError:  # a plant with no series can still be learned from data

@@ -37,8 +37,8 @@ class IterationFailed(LearningError):
 
     def __init__(self, outcome: Outcome, cause: str, remedy: str | None = None) -> None:
         super().__init__(f"{outcome.value}: {cause}. {remedy or outcome.remedy}")
-        self.outcome, self.cause, self._remedy = outcome, cause, remedy
+        self.outcome, self.cause, self.remedy = outcome, cause, remedy or outcome.remedy
 
     def __reduce__(self) -> tuple[type, tuple[Outcome, str, str | None]]:
         """So that it comes back whole from another process."""
-        return type(self), (self.outcome, self.cause, self._remedy)
+        return type(self), (self.outcome, self.cause, self.remedy)

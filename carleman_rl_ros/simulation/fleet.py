@@ -8,7 +8,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.errors import LearningError
+from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.fleet.codes import HALTS, Phase
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.boat_gain import first_final_version
@@ -17,6 +17,7 @@ from carleman_rl_ros.identification.batches import Batch, Collector, add_sample
 from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.onboard.links import states_in
 from carleman_rl_ros.onboard.supervisor import Supervisor
+from carleman_rl_ros.simulation.recorded_boats import with_identified_hulls
 from carleman_rl_ros.simulation.vessel import SimulatedVessel, advance_together
 from carleman_rl_ros.synthesis.automatic_weights import time_allowed
 from carleman_rl_ros.vessel.states import error_state
@@ -26,6 +27,7 @@ class SimulatedFleet:
     """Supervisors and vessels in lock-step. Links are perfect, but for those in `cut`."""
 
     def __init__(self, scenario: Scenario) -> None:
+        scenario = with_identified_hulls(scenario)
         self.scenario, self.ticks = scenario, 0
         self._nanoseconds = round(scenario.mission.period * 1e9)
         boats = range(len(scenario.boats))
@@ -96,6 +98,8 @@ class SimulatedFleet:
 
     def sail(self, gain: Gain) -> bool:
         """Whether every boat comes on station within the mission's time limit."""
+        if "boats" not in getattr(gain, "settings", ()):
+            raise InputError("gain: has no models of the boats. Sail it by simulate or score.")
         version = max(first_final_version(self.scenario), self.supervisors[0].gains.version + 1)
         self.hand_out(version, [gain] * len(self.supervisors))
         deadline = self.time + time_allowed(group_of(self.scenario, gain), self.errors())

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.fleet.boat_group import crossing, pattern_of
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.boat_gain import first_final_version
-from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, rows_of
+from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, rows_of, stamped
 from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.simulation.fleet import SimulatedFleet
+from carleman_rl_ros.simulation.recorded_boats import recorded_data
+from carleman_rl_ros.synthesis.cost_symmetry import unmet_cost
 from carleman_rl_ros.synthesis.gain_check import require_settling
 from carleman_rl_ros.synthesis.learner import GroupLearner, Progress
-from carleman_rl_ros.vessel.states import error_state
+from carleman_rl_ros.vessel.states import error_state, input_names, state_names
 
 T = TypeVar("T")
 Report = Callable[[str, Progress], None]  # the learner's name, and its step
@@ -36,7 +42,17 @@ class FleetLearning:
         self._last: dict[GroupLearner, tuple[Sequence[BoatData], Gain, bool]] = {}
 
     def explore(self, fleet: SimulatedFleet) -> list[BoatData]:
-        """The exploration, with its changes of gain if it is on-policy."""
+        """The exploration, with its changes of gain if it is on-policy.
+
+        A boat's recording takes the place of its own.
+        """
+        recorded = recorded_data(self._scenario)
+        explored = (
+            {} if len(recorded) == len(fleet.vessels) else dict(enumerate(self._rounds(fleet)))
+        )
+        return [data for _, data in sorted((explored | recorded).items())]
+
+    def _rounds(self, fleet: SimulatedFleet) -> list[BoatData]:
         for version in range(1, first_final_version(self._scenario)):
             fleet.hand_out(version, self.round_gains(fleet.explore_round()))
         return fleet.explore_round()
@@ -104,7 +120,8 @@ def learn_fleet(scenario: Scenario, report: Report = lambda *_: None) -> Gain:
     """Explore in simulation, and learn the fleet's gain.
 
     Args:
-        scenario: The fleet. Every boat is simulated by its hull, whatever its driver.
+        scenario: The fleet. Every boat is simulated by its hull, whatever its driver. One with a
+            `recording` is learned from that.
         report: Gets each learner's name with each of its steps.
 
     Returns:
@@ -124,4 +141,36 @@ def learn_fleet(scenario: Scenario, report: Report = lambda *_: None) -> Gain:
         True
     """
     learning = FleetLearning(scenario, report)
-    return learning.learn(learning.explore(SimulatedFleet(scenario)))
+    gain = learning.learn(learning.explore(SimulatedFleet(scenario)))
+    for note in unmet_cost(group_of(scenario, gain), gain):
+        warnings.warn(note, stacklevel=2)
+    return gain
+
+
+def with_models(scenario: Scenario, gain: Gain) -> Gain:
+    """A user's own gain as a fleet's. Its boats' observers and its check need their models."""
+    if not isinstance(gain, Gain):
+        raise InputError(
+            "gain: is no Gain, and a mission's boats sail by nothing else. Sail any function or "
+            "Controller with score(scenario, policy, starts)."
+        )
+    if "boats" in gain.settings:
+        return gain
+    count = len(scenario.boats)
+    if (len(gain.states), len(gain.inputs)) != (6 * count, 3 * count):
+        raise InputError(
+            f"gain: is not a fleet's gain, with its {len(gain.states)} states and "
+            f"{len(gain.inputs)} inputs. Give one with {6 * count} and {3 * count}, boat by boat."
+        )
+    data = FleetLearning(scenario).explore(SimulatedFleet(scenario))
+    group = GroupLearner(scenario).identified(data)
+    named = replace(
+        gain,
+        states=state_names(group.names),
+        inputs=input_names(group.names),
+        limits=np.minimum(
+            group.thrust_limits.ravel(), np.inf if gain.limits is None else gain.limits
+        ),
+        angles=group.angles,
+    )
+    return stamped(named, group, stands_alone=not crossing(pattern_of(named)).any())

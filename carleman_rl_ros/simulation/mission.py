@@ -25,7 +25,8 @@ from carleman_rl_ros.shore.coordinator import Coordinator
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.summary import link_entry, run_summary
 from carleman_rl_ros.simulation.fleet import SimulatedFleet
-from carleman_rl_ros.simulation.learning import FleetLearning
+from carleman_rl_ros.simulation.learning import FleetLearning, learn_fleet, with_models
+from carleman_rl_ros.simulation.recorded_boats import ON_MODEL
 from carleman_rl_ros.synthesis.learner import Progress
 from carleman_rl_ros.synthesis.saved_state import Learned, LearnerState
 
@@ -216,7 +217,8 @@ def simulate(scenario: Scenario, gain: Gain | None = None) -> dict[str, Any]:
 
     Args:
         scenario: The fleet, of simulated or emulated boats.
-        gain: A saved gain to sail by, in place of exploring and learning.
+        gain: A saved gain to sail by, in place of exploring and learning. For one of your own, such
+            as a `Gain.linear`, the boats are first identified. `score` sails any other policy.
 
     Returns:
         What a run's summary.json holds. `status` is "done" or "failed", and `message` says why.
@@ -229,6 +231,14 @@ def simulate(scenario: Scenario, gain: Gain | None = None) -> dict[str, Any]:
         >>> summary["status"], summary["boats"]["tug"]["final_error_m"] < 0.1
         ('done', True)
     """
+    if gain is not None:
+        gain = with_models(scenario, gain)
+    elif any(boat.recording for boat in scenario.boats):
+        gain = learn_fleet(scenario)
     mission = SimulatedMission(scenario, gain)
     mission.run()
-    return mission.summary({})
+    summary = mission.summary({})
+    for boat in scenario.boats:
+        if boat.recording:
+            summary["boats"][boat.name]["simulated_on"] = ON_MODEL
+    return summary

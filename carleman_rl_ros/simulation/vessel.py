@@ -87,8 +87,7 @@ class SimulatedVessel:
     def refit(self, hull: Hull) -> None:
         """Go on with another hull, at the same velocity."""
         # Short enough for the fastest damping, which a light hull can make stiff.
-        fastest = np.abs(np.linalg.eigvals(hull.inverse_mass @ hull.damping)).max()
-        self._hull, self._step = hull, min(_LONGEST_STEP, 1 / max(fastest, 1e-9))
+        self._hull, self._step = hull, min(_LONGEST_STEP, 1 / max(hull.fastest_decay, 1e-9))
 
     def apply(self, now: float, thrust: Array) -> Array:
         """Command a thrust from `now` on. Returns it as limited."""

@@ -3,6 +3,7 @@
     evaluation:   w' dphi/dt = -(x'Qx + u'Ru)      for each boat's share of the cost
     improvement:  -K psi(x) ~ -R^-1 g' grad V / 2
 
+A cost function's excess over that rate adds to it, and its slope in u adds to g' grad V.
 Both are regressions for a change, so that what one iteration's samples do not show stays as it was.
 """
 
@@ -64,6 +65,10 @@ class FittedIteration:
         self._gain, self._sizes = gain, self._rough_values(x)
         self._seen = seen = problem.value_variables(self._tape)
         rates = self._by_boat(of_states, x) + self._by_boat(of_inputs, u)
+        self._excess_slope: Array | float = 0.0
+        if excess := problem.cost.excess:
+            rates += excess.shares(x, u, self._count)
+            self._excess_slope = excess.slopes(x, u)[1]
         parts = (seen.variables, seen.rates(motion), rates, self._sizes)
         misfit = max(
             self._fit(weights, *(_rows_of(boats, part) for part in parts))
@@ -100,8 +105,9 @@ class FittedIteration:
             slopes[:, boats] = np.hstack(parts).reshape(len(slopes), len(boats), -1)
         gradient = np.zeros((problem.model.size, slopes.shape[2]), np.float32)
         self._velocities(gradient)[:] = self._seen.on_velocities(slopes).swapaxes(0, 1)
-        on_thrust = problem.model.backward(self._model_tape, gradient)[1]
-        return np.asarray(-on_thrust / (2 * np.diag(problem.cost.R)[:, None]), np.float32)
+        on_thrust = problem.model.backward(self._model_tape, gradient)[1] + self._excess_slope
+        own = np.diag(problem.cost.R)[:, None]  # a ship's lie many decades apart
+        return np.linalg.solve(problem.cost.R / own, -on_thrust / (2 * own)).astype(np.float32)
 
     def _fit(self, weights: Array, x: Array, rates: Array, costs: Array, sizes: Array) -> float:
         """Correct one kind's weights in place, and return the relative misfit that they leave.

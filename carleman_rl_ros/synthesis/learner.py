@@ -28,6 +28,7 @@ from carleman_rl_ros.synthesis.automatic_weights import (
 )
 from carleman_rl_ros.synthesis.body_frame.design import BodyFrameDesign
 from carleman_rl_ros.synthesis.body_frame.kinds import same_problem
+from carleman_rl_ros.synthesis.cost_symmetry import unmet_cost
 from carleman_rl_ros.synthesis.gain_check import (
     STURDIER,
     NoMargin,
@@ -78,7 +79,7 @@ class GroupLearner:
         if any(record.propulsion for record in data):
             return None
         try:
-            group = self._group(data)
+            group = self.identified(data)
             iteration = FleetIteration(group)
             evaluate = iteration.by_replay(data, last_round=True)
             old = self._on_policy or iteration.initial_gain()
@@ -108,7 +109,7 @@ class GroupLearner:
             remark = "replay needs sway thrust on every boat; using the identified model instead"
             self._reporter.remark(remark, "identifying")
         with self._stage("identifying"):
-            self._solved = self._group(data)
+            self._solved = self.identified(data)
             group, notes = with_automatic_settings(self._solved, self._present(data))
         for note in (*_notes_on_models(group, data), *notes):
             self._reporter.remark(note, "identifying")
@@ -117,6 +118,9 @@ class GroupLearner:
         try:
             return self.adopt(self._gently_enough(group, data))
         except IterationFailed as failure:
+            if key := group.scenario.cost.thrust_key:  # which leaves no cost.thrust to change
+                remedy = failure.remedy.replace("cost.thrust", f"the weight on thrust in {key}")
+                raise IterationFailed(failure.outcome, failure.cause, remedy) from None
             if not is_too_slow(group):
                 raise
             remedy = "The weights on thrust are far too high for this vessel. Use cost: auto."
@@ -140,7 +144,7 @@ class GroupLearner:
         """
         if self.owner is None or other.owner is None or other._solved is None:
             return None
-        group, member = self._group(data), self.members.index(self.owner)
+        group, member = self.identified(data), self.members.index(self.owner)
         if self.scenario.learner.chosen_lifting != "body_frame" or is_sparsified(group):
             return None
         if not same_problem(group, self.owner, other._solved, other.owner):
@@ -152,7 +156,7 @@ class GroupLearner:
 
     def _gently_enough(self, group: BoatGroup, data: Sequence[BoatData]) -> Gain:
         """Where the cost's own gain lacks a margin, weigh thrust more until the gain has one."""
-        for _ in range(_MOST_EASINGS):
+        for _ in range(0 if group.scenario.cost.thrust_key else _MOST_EASINGS):
             try:
                 return self._checked_gain(group, data)
             except NoMargin as failure:
@@ -179,6 +183,8 @@ class GroupLearner:
             self.prediction = require_settling(group, gain, present)
             if warning := require_following(group, gain):
                 self._reporter.remark(warning, "checking")
+            for note in unmet_cost(group, gain):
+                self._reporter.remark(note, "checking")
             account.predicted_cost = float(self.prediction.costs[0])
             alone = _stands_alone(group, gain, present)
         lines = design.equations()
@@ -191,7 +197,8 @@ class GroupLearner:
             return BodyFrameDesign(group, self._reporter)
         return MapFrameDesign(group, self._reporter, data, self._on_policy)
 
-    def _group(self, data: Sequence[BoatData]) -> BoatGroup:
+    def identified(self, data: Sequence[BoatData]) -> BoatGroup:
+        """The members, with their models."""
         scenario, models = self.scenario, []
         for boat, record in zip(self.members, data, strict=True):
             if scenario.learner.method == "model":

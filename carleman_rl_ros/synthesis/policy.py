@@ -23,6 +23,7 @@ from carleman_rl_ros.learning.iteration.loop import Result, Step, policy_iterati
 from carleman_rl_ros.learning.iteration.sparse import Sparse
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.plants.model import linearise
+from carleman_rl_ros.synthesis.cost_symmetry import is_even
 from carleman_rl_ros.synthesis.sampling import model_samples, replay
 from carleman_rl_ros.vessel.fleet_model import FleetModel
 
@@ -41,6 +42,7 @@ class FleetIteration:
         lifting, order = self._settings.chosen_lifting, self._settings.order
         self._first_order = lifting != "trigonometric" and order == 1
         coupled = any(model.couples_yaw for model in group.models)
+        coupled |= not is_even(group) or group.scenario.cost.is_of_whole_fleet
         self._basis = value_basis(lifting, order, len(group), coupled=coupled)
         input_matrix = group.model.effect(np.empty(0), np.eye(3 * len(group)))
         self._dense = Dense(

@@ -19,7 +19,12 @@ _NOT_IN_DIGEST = (
     *("adapt", "route", "orders", "safety.obstacles"),
     *("boats.payload", "boats.thrust_weights", "boats.kind", "cost.moment", "cost.auto"),
     *("learner.mismatch_limit", "learner.exploration_limit", "mission.record_limit"),
-    *(f"{of}.hull.{key}" for of in ("simulation", "boats") for key in ("thrusters", "rudder_area")),
+    *("boats.recording", "cost.Q", "cost.R", "cost.function", "cost.fleet_function"),
+    *(
+        f"{of}.hull.{key}"
+        for of in ("simulation", "boats")
+        for key in ("thrusters", "rudder_area", "dynamics")
+    ),
     *(f"simulation.{key}" for key in ("waves", "gusts", "current_change")),
     *(f"simulation.noise.{key}" for key in ("wander", "wander_time", "gyro_bias", "compass_bias")),
 )

@@ -21,6 +21,7 @@ from carleman_rl_ros.synthesis.problem import ControlProblem
 from carleman_rl_ros.synthesis.progress import Reporter
 
 _RIDGE = 3e-4
+_FEWER = 6  # times as few starts, for a cost function that takes one state at a time
 _LOST = 300.0  # times a start's terminal cost
 
 
@@ -30,8 +31,11 @@ class Solver:
     def __init__(self, problem: ControlProblem, scenario: Scenario, reporter: Reporter) -> None:
         self.problem, self.parameters = problem, problem.first
         self._scenario, self._reporter = scenario, reporter
-        self._starts = problem.starts(scenario.rng(RandomStream.ITERATION_STARTS))
+        self._starts = self._drawn(scenario.rng(RandomStream.ITERATION_STARTS))
         self._most = _LOST * problem.terminal_cost(self._starts)
+        if problem.cost.excess:  # that knows only the quadratic part
+            x, idle = self._starts, np.zeros((len(problem.cost.R), self._starts.shape[1]))
+            self._most *= np.fmax(problem.cost.rate(x, idle) / (x * (problem.cost.Q @ x)).sum(0), 1)
         self._rng = scenario.rng(RandomStream.REFINEMENT_STARTS)
 
     def simulate(self, parameters: Array) -> tuple[Array, Array]:
@@ -45,6 +49,11 @@ class Solver:
         return float(np.exp(np.log(self.simulate(parameters)[0]).mean()))
 
     def iterate(self) -> None:
+        if (cost := self.problem.cost).excess:  # V's terms fit the quadratic part better
+            problem = replace(self.problem, cost=Cost(cost.Q, cost.R))
+            quadratic = Solver(problem, self._scenario, self._reporter)
+            quadratic.iterate()
+            self.parameters = min(self.parameters, quadratic.parameters, key=self.mean_cost)
         settings, rng = self._scenario.learner, self._scenario.rng(RandomStream.SAMPLED_STATES)
         iteration = FittedIteration(self.problem, self.simulate, rng)
         names = [tuple(map(str, range(count))) for count in self.parameters.shape[::-1]]
@@ -91,12 +100,17 @@ class Solver:
         objective = Objective(
             model,
             problem.law,
-            Cost(np.pad(problem.cost.Q, extra), problem.cost.R),
+            problem.cost.padded(model.size),
             replace(horizon, terminal=np.pad(horizon.terminal, extra)),
-            np.pad(problem.starts(self._rng), (extra, (0, 0))),
+            np.pad(self._drawn(self._rng), (extra, (0, 0))),
             problem.limits,
             problem.angles,
             wraps=True,
             ridge=_RIDGE,
         )
         return replace(objective, starts=problem.training_starts(objective, parameters))
+
+    def _drawn(self, rng: np.random.Generator) -> Array:
+        function, starts = self._scenario.cost.given_function, self.problem.starts(rng)
+        is_slow = self.problem.cost.excess and function and function.is_slow
+        return starts[:, ::_FEWER] if is_slow else starts

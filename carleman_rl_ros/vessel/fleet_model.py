@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.learning.plants.model import linearise
 from carleman_rl_ros.vessel.boat_model import DRAG, FIRST, LINEAR, PRODUCTS, SECOND, BoatModel
 from carleman_rl_ros.vessel.states import THETA
 
@@ -37,6 +38,10 @@ class FleetModel:
 
     def rate(self, x: Array, u: Array) -> Array:
         return self.forward(x, u)[0]
+
+    def linearised(self) -> tuple[Array, Array]:
+        """A and B at the targets."""
+        return linearise(self, self.size, 3 * self.count)
 
     def effect(self, _x: Array, u: Array) -> Array:
         """g u, for a model without lags."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import (
     NOT_NEGATIVE,
     Choice,
@@ -23,12 +24,18 @@ from carleman_rl_ros.files.settings import (
     refuse,
     setting,
 )
+from carleman_rl_ros.learning.user_function import UserFunction
 from carleman_rl_ros.vessel.allocation import Allocator, Thruster
+from carleman_rl_ros.vessel.own_dynamics import DynamicsKind, damping_at_rest, mass_at_rest
 from carleman_rl_ros.vessel.states import turned
 
 Rows = tuple[tuple[float, ...], ...]
 _LIFT = 1500.0  # N per m² and rad at 1 m/s: half of water's density, times a lift slope of 3
 _WASH = 0.4  # of a propeller's thrust, that its rudder deflects
+
+
+def as_rows(matrix: Array) -> Rows:
+    return tuple(map(tuple, matrix.tolist()))
 
 
 class Matrix:
@@ -50,7 +57,7 @@ class Matrix:
             raise refuse(key, value, "is no mass matrix. Make it symmetric and positive definite.")
         if least < 0:
             raise refuse(key, value, "would add energy. Give damping that is not negative.")
-        return tuple(map(tuple, matrix.tolist()))
+        return as_rows(matrix)
 
 
 class Layout:
@@ -101,6 +108,13 @@ class Hull:
         "a rudder behind it.",
         0.0,
     )
+    dynamics: UserFunction | None = setting(
+        DynamicsKind(),
+        "In place of the figures: the 6 rates of (x, y, θ, v1, v2, r) in still water, or the 3 "
+        "accelerations. The function alone, as the hull, is short for this. Wind and waves act "
+        "through `mass`, which is by default what the function shows at rest.",
+        None,
+    )
 
     @cached_property
     def sways(self) -> bool:
@@ -109,6 +123,11 @@ class Hull:
     @cached_property
     def inverse_mass(self) -> Array:
         return np.linalg.inv(self.mass)
+
+    @cached_property
+    def fastest_decay(self) -> float:
+        """Of small velocities, in 1/s."""
+        return float(np.abs(np.linalg.eigvals(self.inverse_mass @ self.damping)).max())
 
     @cached_property
     def _matrices(self) -> tuple[Array, Array, Array]:
@@ -143,6 +162,10 @@ class Hull:
             side = (flow + _WASH * max(thrust[0], 0.0)) * math.sin(rudder)
             across = np.array([0.0, 1.0, self.thrusters[0].position[0]]) * math.cos(rudder)
             force = force + side * (across - [math.sin(rudder), 0.0, 0.0])
+        if self.dynamics:
+            rates = self._own_rate(self.dynamics, state, relative, thrust)
+            rates[3:] += _times(self.inverse_mass, force - thrust)
+            return rates if carried is None else rates + np.concatenate([0 * carried, carried])
         force = force - _times(damping, relative) - _times(drag, relative * np.abs(relative))
         if self.coriolis:
             surge, sway, _ = _times(mass, relative)
@@ -152,6 +175,16 @@ class Hull:
         if carried is not None:
             acceleration += carried
         return np.concatenate([turned(velocity, heading), acceleration])
+
+    @staticmethod
+    def _own_rate(dynamics: UserFunction, state: Array, relative: Array, thrust: Array) -> Array:
+        """The function sees the velocity through the water, which carries the pose along."""
+        seen = np.concatenate([state[:3], relative]).reshape(6, -1)
+        rates = dynamics.columns(seen, thrust.reshape(3, -1)).reshape(-1, *state.shape[1:])
+        if len(rates) == 3:
+            return np.concatenate([turned(state[3:], state[2]), rates])
+        rates[:3] += turned(state[3:] - relative, state[2])
+        return rates
 
 
 def _times(matrix: Array, vector: Array) -> Array:
@@ -201,6 +234,8 @@ class HullKind:
         return f"{' or '.join(HULLS)}, or a mapping"
 
     def read(self, value: Any, key: str) -> Hull:
+        if callable(value):
+            value = {"dynamics": value}
         if not isinstance(value, dict):
             return HULLS[Choice(*HULLS).read(value, key)]
         changed = read_settings(Hull, value, key)
@@ -209,4 +244,11 @@ class HullKind:
         if hull.rudder_area and [bool(one.azimuth_range) for one in hull.thrusters or ()] != [True]:
             reason = "needs `thrusters` with one entry, whose azimuth_range is the rudder's."
             raise refuse(f"{key}.rudder_area", hull.rudder_area, reason)
-        return hull
+        if not hull.dynamics:
+            return hull
+        for name in sorted(given & {"damping", "quadratic_damping", "coriolis"}):
+            raise InputError(f"{key}.{name}: competes with its dynamics. Put it in the function.")
+        mass = np.array(hull.mass) if "mass" in given else mass_at_rest(hull.dynamics, hull.sways)
+        return replace(
+            hull, mass=as_rows(mass), damping=as_rows(damping_at_rest(hull.dynamics, mass))
+        )

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.taylor.fields import Field
+from carleman_rl_ros.carleman.taylor.fields import times as product
+from carleman_rl_ros.files.display import Readable, table
 from carleman_rl_ros.files.settings import refuse
 from carleman_rl_ros.learning.design_task import DesignTask
-from carleman_rl_ros.learning.experience import Recording
+from carleman_rl_ros.learning.experience import Recording, rows_for
 from carleman_rl_ros.learning.identification.forecast import (
     delayed,
     divided,
@@ -39,6 +42,8 @@ from carleman_rl_ros.learning.identification.sufficiency import (
     too_little,
 )
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+from carleman_rl_ros.learning.plants.dynamics import Dynamics
+from carleman_rl_ros.learning.plants.response import Response, checked_inputs, forced_response
 
 MOST_MODEL_TERMS = 2000
 _MOST_SEARCHED = 150  # terms, in a degree that the gain's own does not call for
@@ -46,14 +51,15 @@ _DELAY_SAMPLES = 30_000  # which are enough to find a delay
 _CLEARLY = 1.1  # times a peer's error
 
 
-@dataclass(frozen=True, eq=False)
-class FittedModel:
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedModel(Readable):
     """f and g, and the RMS error of their forecasts `horizon` seconds ahead on held-out data.
 
     `unchanged_error` is that of assuming that nothing changes, and `linear_error` that of plain
     linear least squares. `rate_tolerance` is how small a rate the model cannot tell from zero,
     and `typical` the centre and spread of (z, w). Inputs act `input_delay` seconds after they are
     logged. `term_names` has each state's terms, in which all but z|z| are taken from the centre.
+    `names` are those of z and of w, and `equilibrium` is the (z, w) that the gain holds.
     """
 
     drift: Field
@@ -70,6 +76,48 @@ class FittedModel:
     linear_error: Array | None = None
     input_delay: float = 0.0
     term_names: tuple[tuple[str, ...], ...] = ()
+    names: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
+    equilibrium: tuple[Array, Array] | None = None
+
+    def rate(self, z: Array, w: Array) -> Array:
+        """f(z) + g(z) w, for columns in the plant's own units."""
+        return np.asarray(self.drift(z) + product(self.input_matrix, z, w))
+
+    def simulate(self, state: ArrayLike, inputs: ArrayLike, times: ArrayLike) -> Response:
+        """The motion from `state`, in the plant's own units. The first input has acted before.
+
+        Args:
+            state: At the first time.
+            inputs: A row for each time, which is held until the next; or one row for all.
+            times: In s, rising.
+        """
+        start, label = rows_for(state, "state", len(self.error), None), "The fitted model"
+        held, clock = checked_inputs(inputs, "inputs", len(self.names[1]), times)
+        return forced_response(
+            self.rate, self.names, label, start, held, clock, held[0], delay=self.input_delay
+        )
+
+    def linearised(
+        self, state: ArrayLike | None = None, input: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        """A and B at a state and an input, by default the equilibrium's."""
+        usual = self.equilibrium or np.split(self.typical[0], [len(self.error)])
+        z, w = (
+            own if given is None else rows_for(given, key, len(own), None)
+            for key, given, own in zip(("state", "input"), (state, input), usual, strict=True)
+        )
+        return Dynamics(self.drift, self.input_matrix, z, w).linearised()
+
+    def __str__(self) -> str:
+        header = ("state", "terms", "RMS error", "with no change assumed")
+        counts = map(len, self.term_names)
+        rows = zip(self.names[0], counts, self.error, self.unchanged_error, strict=False)
+        return (
+            f"A model of order {self.order}, and its forecasts {self.horizon:.3g} s ahead on "
+            f"held-out data:\n{table(header, rows)}"
+            + f"\nInputs act {self.input_delay:.3g} s late."
+            * bool(self.input_delay)
+        )
 
 
 def fit_model(task: DesignTask, recordings: Sequence[Recording], order: int | None) -> FittedModel:
@@ -141,6 +189,7 @@ def fit_model(task: DesignTask, recordings: Sequence[Recording], order: int | No
         linear_error=None if linear is None else _rms(linear),
         input_delay=delay,
         term_names=tuple(tuple(np.array(terms.names)[row].tolist()) for row in used),
+        names=(plant.states, plant.inputs),
     )
 
 

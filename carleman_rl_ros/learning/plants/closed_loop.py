@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from scipy import linalg
@@ -10,7 +11,7 @@ from scipy import linalg
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.learning.cost import Cost
-from carleman_rl_ros.learning.plants.dynamics import Dynamics, jacobians
+from carleman_rl_ros.learning.plants.dynamics import jacobians
 from carleman_rl_ros.learning.plants.model import LinearLoop
 from carleman_rl_ros.learning.plants.rollout import roll_out
 
@@ -21,6 +22,7 @@ _SECTIONS = 8
 _BARELY = 1e-2  # of the fastest pole, and of 0.1 per second
 _GONE = 1e3  # times the region
 _SETTLED = 1e-3  # of a start's own level
+_FINER = 4  # times as many steps, for a cost that is to be differentiated
 
 
 def follows(values: Array, matrix: Array, x: Array) -> bool:
@@ -29,10 +31,18 @@ def follows(values: Array, matrix: Array, x: Array) -> bool:
     return bool((np.abs(values - matrix @ x) <= 1e-4 * sizes + 1e-12).all())
 
 
-class ClosedLoop:
+class Motion(Protocol):
+    def rate(self, x: Array, u: Array) -> Array: ...
+    def linearised(self) -> tuple[Array, Array]: ...
+
+
+M = TypeVar("M", bound=Motion)
+
+
+class ClosedLoop(Generic[M]):
     """`region` gives the states their scales. States are columns."""
 
-    def __init__(self, dynamics: Dynamics, gain: Gain, cost: Cost, region: Array) -> None:
+    def __init__(self, dynamics: M, gain: Gain, cost: Cost, region: Array) -> None:
         self.dynamics, self.gain, self.cost, self.region = dynamics, gain, cost, region
         linear = LinearLoop(*dynamics.linearised(), gain.linear_part)
         self.matrix, self.poles = linear.matrix, linear.poles
@@ -90,9 +100,18 @@ class ClosedLoop:
         return float(0.6 / max(np.abs(self.poles).max(), np.quantile(paces, 0.8)))
 
     def run(
-        self, starts: Array, levels: Array, step: float, most_steps: int = MOST_STEPS
+        self,
+        starts: Array,
+        levels: Array,
+        step: float,
+        most_steps: int = MOST_STEPS,
+        *,
+        together: bool = False,
     ) -> tuple[Array, Array, Array]:
-        """Follow each start until it is at its level or gone: its cost, last state and steps."""
+        """Follow each start until it is at its level or gone: its cost, last state and steps.
+
+        Those that go `together` stop with the last of them.
+        """
         x, (costs, steps) = starts.copy(), np.zeros((2, starts.shape[1]))
         for _ in range(most_steps // _BLOCK):
             with np.errstate(all="ignore"):
@@ -100,6 +119,7 @@ class ClosedLoop:
                 going = np.isfinite(costs) & (self.level(x) > levels)
             if not going.any():
                 break
+            going = np.isfinite(costs) if together else going
             block = roll_out(
                 self.dynamics.rate,
                 self.gain.columns,
@@ -115,16 +135,20 @@ class ClosedLoop:
         x[:, ~np.isfinite(costs)] = np.nan
         return costs, x, steps
 
-    def costs(self, starts: Array) -> Array:
-        """The whole cost from each start, infinite where the state does not come in."""
+    def costs(self, starts: Array, *, fine: bool = False) -> Array:
+        """The whole cost from each start, infinite where the state does not come in.
+
+        `fine` costs are more precise, and smooth from one start to the next.
+        """
         if self.value is None:
             return np.full(starts.shape[1], np.inf)
         costs, x, first = np.zeros(starts.shape[1]), starts, self.level(starts)
         if not self.is_linear(starts):
-            step = self.step(starts) / 2
-            costs, x, _ = self.run(starts, _SETTLED * first, step, _COST_STEPS)
+            finer = _FINER if fine else 1
+            step, steps = self.step(starts) / 2 / finer, _COST_STEPS * finer
+            costs, x, _ = self.run(starts, _SETTLED * first / finer**2, step, steps, together=fine)
             # A stiff loop runs out of steps: then it need only keep up with its linear part.
-            due = 10 * self.level(linalg.expm(self.matrix * step * _COST_STEPS) @ starts)
+            due = 10 * self.level(linalg.expm(self.matrix * step * steps) @ starts)
             costs[~(self.level(x) <= np.clip(due, _SETTLED * first, first))] = np.inf
         x = np.nan_to_num(x)
         return np.asarray(costs + np.einsum("ib,ib->b", x, self.value @ x))

@@ -60,9 +60,12 @@ class AffineModel:
         return gradient[: self.n_states], gradient[self.n_states :]
 
 
-def linearise(model: Model, n_states: int, n_inputs: int) -> tuple[Array, Array]:
-    """A and B at zero."""
-    _, tape = model.forward(np.zeros((n_states, n_states)), np.zeros((n_inputs, n_states)))
+def linearise(
+    model: Model, n_states: int, n_inputs: int, at: Array | None = None
+) -> tuple[Array, Array]:
+    """A and B at a state, by default zero."""
+    x = np.zeros((n_states, n_states)) if at is None else np.tile(at[:, None], n_states)
+    _, tape = model.forward(x, np.zeros((n_inputs, n_states)))
     by_state, by_input = model.backward(tape, np.eye(n_states))
     return by_state.T, by_input.T
 
@@ -89,6 +92,13 @@ class LinearLoop:
             return None
         rate = cost.Q + self.K.T @ cost.R @ self.K
         return np.asarray(linalg.solve_continuous_lyapunov(self.matrix.T, -rate))
+
+
+def riccati_value(A: Array, B: Array, Q: Array, R: Array) -> Array:
+    """The P for which x'Px is a linear plant's least cost."""
+    scale = np.diag(R) ** -0.5  # the weights of a ship lie many decades apart
+    scaled = np.where(np.eye(len(R)), 1.0, R * np.outer(scale, scale))
+    return np.asarray(linalg.solve_continuous_are(A, B * scale, Q, scaled))
 
 
 def linear_value(A: Array, B: Array, K: Array, cost: Cost) -> Array | None:

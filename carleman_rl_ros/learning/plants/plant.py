@@ -104,10 +104,16 @@ class Plant:
         if given is None or isinstance(given, Formula):
             return given
         near = self.target.values[: len(self.states)]
-        with np.errstate(all="ignore"):
-            value = np.asarray(given(near.copy()) if callable(given) else given, dtype=float)
+        try:
+            with np.errstate(all="ignore"):
+                value = np.asarray(given(near.copy()) if callable(given) else given, dtype=float)
+        except Exception as error:
+            remedy = f"Give numbers of the shape {shape}, or a function from one state to those."
+            raise InputError(f"{name}: gave {error!r} at the equilibrium. {remedy}") from error
         if np.squeeze(value).shape != tuple(length for length in shape if length > 1):
             raise InputError(f"{name} must have shape {shape}, but has shape {value.shape}.")
+        if np.isnan(value).any() and not self.target.free[: len(near)].any():
+            raise InputError(f"{name}: is NaN at the equilibrium. Correct it, or that point.")
         if callable(given):
             return field_of(given, near, value.size)
         return Formula([], list(checked(name, value.reshape(shape), shape).ravel()))

@@ -36,24 +36,28 @@ def roll_out(
     step: float,
     angles: tuple[int, ...] = (),
     until: Callable[[Array], bool] | None = None,
+    held: int = 0,
 ) -> RollOut:
     """Integrate from `starts` (columns) for `duration`, or until `until(states)` holds.
 
     `policy` maps states to inputs as columns, as `Gain.columns` does. States listed in
-    `angles` are wrapped after every step. Starts in float32 keep that precision.
+    `angles` are wrapped after every step. Starts in float32 keep that precision. The feedback
+    is continuous, unless it is called once a step and `held` over that many Runge-Kutta steps.
     """
     x = np.array(starts)
     x = x if x.dtype == np.float32 else x.astype(float)
-    costs, path = np.zeros(x.shape[1]), [x]
+    costs, path, parts = np.zeros(x.shape[1]), [x], held or 1
 
     def slope(point: Array, _reach: float, weight: float) -> Array:
-        u = policy(point)
-        costs[:] += weight * step * cost.rate(point, u)
+        u = policy(point) if holding is None else holding
+        costs[:] += weight * step / parts * cost.rate(point, u)
         return rate(point, u)
 
     with np.errstate(all="ignore"):
         for _ in range(round(duration / step)):
-            x = runge_kutta_step(slope, x, step)
+            holding = policy(x) if held else None
+            for _ in range(parts):
+                x = runge_kutta_step(slope, x, step / parts)
             x[list(angles)] = wrap(x[list(angles)])
             path.append(x)
             if not np.isfinite(costs).any() or (until is not None and until(x)):

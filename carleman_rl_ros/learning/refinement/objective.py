@@ -70,8 +70,11 @@ class Objective:
                 excess = point[angles] - np.clip(point[angles], -_HALF_TURN, _HALF_TURN)
                 rate += (barrier * excess**2).sum(axis=0)
                 by_state[angles] += barrier * excess
+            if beyond := self.cost.excess:
+                rate += beyond.shares(point, u, 1)[0]
             costs[:] += weight * step * rate
-            tape.append((law_tape, model_tape, by_state, by_input, u == wanted))
+            at = beyond and (point, u)
+            tape.append((law_tape, model_tape, by_state, by_input, u == wanted, at))
             return motion
 
         for _ in range(self.horizon.steps):
@@ -91,7 +94,10 @@ class Objective:
             deadline.check()
             before, from_later = costate, np.zeros_like(costate)
             for stage in (3, 2, 1, 0):
-                law_tape, model_tape, by_state, by_input, unlimited = tape[first + stage]
+                law_tape, model_tape, by_state, by_input, unlimited, at = tape[first + stage]
+                if self.cost.excess:
+                    in_x, in_u = self.cost.excess.slopes(*at)
+                    by_state, by_input = by_state + in_x / 2, by_input + in_u / 2
                 reach, weight = STAGES[stage]
                 share = 2 * weight * step * weights
                 on_state, on_input = self.model.backward(

@@ -27,7 +27,7 @@ _MOST_STEPS = 300  # of a training roll-out; the linear value function stands fo
 _REPORT_EVERY = 2.0  # seconds
 
 
-def tune(task: DesignTask, loop: ClosedLoop, keep_pattern: bool) -> tuple[Refined, str]:
+def tune(task: DesignTask, loop: ClosedLoop[Dynamics], keep_pattern: bool) -> tuple[Refined, str]:
     """Refine the loop's gain on the loop's own model, and say which starts it trained on."""
     rng, given = task.random("refinement"), loop.gain
     across = spread_starts(loop.region, 64, rng, 0.1)

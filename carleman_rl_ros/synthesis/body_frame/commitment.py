@@ -15,6 +15,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import clipped
 from carleman_rl_ros.fleet.random_streams import RandomStream
+from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.learning.refinement.objective import Horizon
 from carleman_rl_ros.synthesis.body_frame.law import BodyFrameLaw
@@ -78,7 +79,8 @@ def _boats_costs(law: BodyFrameLaw, horizon: Horizon, pushes: _Pushes, starts: A
     group, size = law.group, len(starts)
     horizon = replace(horizon, step=horizon.step / _FINER, steps=horizon.steps * _FINER)
     model, cost = group.lagging(horizon.step, np.float32)
-    Q, weights = group.cost.Q.astype(np.float32), np.diag(group.cost.R)[:, None]
+    cost = Cost(cost.Q, cost.R)  # the roll-out's own sum is not used
+    Q, R, beyond = group.cost.Q.astype(np.float32), group.cost.R, group.cost.excess
     shares, thrust = np.zeros((len(group), starts.shape[1])), partial(pushes.thrust, law)
 
     def by_boat(rows: Array) -> Array:
@@ -86,9 +88,9 @@ def _boats_costs(law: BodyFrameLaw, horizon: Horizon, pushes: _Pushes, starts: A
 
     def policy(x: Array) -> Array:
         u = thrust(x)  # at each of a step's four stages, which serve as the samples of the cost
-        shares[:] += (
-            horizon.step / 4 * (by_boat(x[:size] * (Q @ x[:size])) + by_boat(weights * u**2))
-        )
+        rates = by_boat(x[:size] * (Q @ x[:size])) + by_boat(u * (R @ u))
+        excess = beyond.shares(x[:size], u, len(group)) if beyond else 0.0
+        shares[:] += horizon.step / 4 * (rates + excess)
         return u
 
     padded = np.pad(starts, ((0, model.size - size), (0, 0)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.boat_group import BoatGroup
+from carleman_rl_ros.synthesis.cost_symmetry import cost_kind
 from carleman_rl_ros.vessel.boat_model import BoatModel
 
 
@@ -39,11 +40,10 @@ def same_problem(one: BoatGroup, owner: int, other: BoatGroup, its_owner: int) -
 
 
 def _alike(one: BoatGroup, member: int, other: BoatGroup, twin: int) -> bool:
-    weights = one.scenario.thrust_weights
     return (
         one.models[member].resembles(other.models[twin])
         and bool((one.thrust_limits[member] == other.thrust_limits[twin]).all())
-        and weights(one.members[member]) == weights(other.members[twin])
+        and cost_kind(one, member) == cost_kind(other, twin)
     )
 
 

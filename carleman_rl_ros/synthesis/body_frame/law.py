@@ -24,6 +24,7 @@ from carleman_rl_ros.synthesis.body_frame.terms import (
     POWERS,
     Push,
 )
+from carleman_rl_ros.synthesis.cost_symmetry import is_even
 from carleman_rl_ros.synthesis.writing import GainWriter
 from carleman_rl_ros.vessel.states import THETA, V1, V2, X, Y
 
@@ -69,8 +70,9 @@ class BodyFrameLaw:
         self.kinds = kinds_of(group, senders)
         self.members = [np.flatnonzero(self.kinds == kind) for kind in np.unique(self.kinds)]
         self._linked = bool(self.means.any())
+        even, models = is_even(group), group.models
         free = [
-            terms.free_terms(bool(self.means[:, boats].any()), group.models[boats[0]].couples_yaw)
+            terms.free_terms(bool(self.means[:, boats].any()), models[boats[0]].couples_yaw, even)
             for boats in self.members
         ]
         self.free = np.reshape(free, (-1, PLACES * MOTIONS))

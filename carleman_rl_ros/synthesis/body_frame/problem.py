@@ -6,15 +6,15 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import linalg
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.random_streams import RandomStream
-from carleman_rl_ros.learning.plants.model import LinearLoop, linearise
+from carleman_rl_ros.learning.plants.model import LinearLoop, linearise, riccati_value
 from carleman_rl_ros.learning.refinement.objective import Horizon
 from carleman_rl_ros.synthesis.body_frame.law import BodyFrameLaw
-from carleman_rl_ros.synthesis.body_frame.terms import MOTIONS, linear_terms
+from carleman_rl_ros.synthesis.body_frame.terms import MOTIONS, linear_terms, of_first_order
 from carleman_rl_ros.synthesis.body_frame.value import Sample, share_basis
+from carleman_rl_ros.synthesis.cost_symmetry import is_even, own_weights, splits_near_target
 from carleman_rl_ros.synthesis.problem import ControlProblem
 from carleman_rl_ros.vessel.fleet_model import FleetModel
 from carleman_rl_ros.vessel.states import THETA, V1, V2, YAW_RATE, turned
@@ -32,21 +32,24 @@ def fully_actuated_problem(law: BodyFrameLaw) -> ControlProblem:
     columns = [place * MOTIONS + motion for place, motion in linear_terms()]
     for kind, boats in enumerate(law.members):
         alone = FleetModel([group.models[boats[0]]], np.zeros(1))
-        own = slice(3 * boats[0], 3 * boats[0] + 3)
-        value, loop = _optimum(alone, group.cost.Q[:6, :6], group.cost.R[own, own])
+        value, loop = _optimum(alone, *own_weights(group, boats[0]))
         first[3 * kind : 3 * kind + 3, columns] = loop.K
         values.append([np.diag(value)[:2].mean()] * 2 + np.diag(value)[2:].tolist())
     first[:, columns[:2]] *= law.length
+    first *= law.free
+    if splits_near_target(group):  # a fit across the region would blur what is already exact
+        law.free[:, of_first_order().ravel()] = False
     terminal, loop = _optimum(group.model, group.cost.Q, group.cost.R)
     rng = group.scenario.rng(RandomStream.HARD_STARTS)
+    coupled = any(of.couples_yaw for of in group.models) or not is_even(group)
     problem = ControlProblem(
         model=FleetModel(group.models, group.headings, None, np.float32),
         lagging=lambda step: group.lagging(step, np.float32)[0],
         cost=group.cost,
         horizon=Horizon(0.0, 0, terminal),
         law=law,
-        first=first * law.free,
-        value_basis=share_basis(len(group) > 1, any(of.couples_yaw for of in group.models)),
+        first=first,
+        value_basis=share_basis(len(group) > 1, coupled),
         value_variables=lambda tape: Sample(tape[0], law.length),
         rows=6400,
         rough_value=np.diag(np.array(values)[law.kinds].ravel()),
@@ -117,6 +120,5 @@ def _horizon(problem: ControlProblem, starts: Array, poles: Array) -> Horizon:
 def _optimum(model: FleetModel, Q: Array, R: Array) -> tuple[Array, LinearLoop]:
     """P of the linearised problem, and its loop."""
     A, B = linearise(model, len(Q), len(R))
-    scale = np.diag(R) ** -0.5  # the weights of a ship lie many decades apart
-    value = linalg.solve_continuous_are(A, B * scale, Q, np.eye(len(R)))
+    value = riccati_value(A, B, Q, R)
     return value, LinearLoop(A, B, np.linalg.solve(R, B.T @ value))

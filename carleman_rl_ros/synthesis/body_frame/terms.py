@@ -86,11 +86,12 @@ def term_of(place: int, motion: int, number: Mapping[str, int], faded: Term) -> 
     )
 
 
-def free_terms(linked: bool, coupled: bool) -> Array:
+def free_terms(linked: bool, coupled: bool, even: bool = True) -> Array:
     """free[input, place, motion] says which terms a boat's three inputs have.
 
     A hull goes astern as it goes ahead, so forces are odd in the errors and velocities and the
-    moment is even. A hull whose sway and yaw are `coupled` has the other linear terms too.
+    moment is even. A hull whose sway and yaw are `coupled` has the other linear terms too,
+    and under a cost that is not `even` in that way, a boat has them all.
     """
     kind = np.append(np.repeat(range(4), HEADINGS), [SURGE] * len(THEIRS))
     odd = (DEGREES[:, None] + np.isin(kind, (SURGE, SWAY))) % 2 == 1
@@ -98,7 +99,7 @@ def free_terms(linked: bool, coupled: bool) -> Array:
     exists[0, kind == STRETCH] = exists[FADED, kind != STRETCH] = False  # 1 stands in for s
     exists[FADED, 0] = False  # no thrust on target
     exists[:, OWN_MOTIONS:] &= linked
-    free = np.array([odd, odd, ~odd]) & exists
+    free = (np.array([odd, odd, ~odd]) | (not even)) & exists
     for place, motion in linear_terms() if coupled else ():
         free[:, place, motion] = True
     return free
@@ -107,3 +108,11 @@ def free_terms(linked: bool, coupled: bool) -> Array:
 def linear_terms() -> list[tuple[int, int]]:
     """The place and motion of the terms ahead / L, left / L, theta, v1, v2 and r."""
     return [(1, 0), (2, 0), (FADED, 1), *((0, HEADINGS * kind) for kind in (SURGE, SWAY, TURN))]
+
+
+def of_first_order() -> Array:
+    """[place, motion]: every term with a slope at the target, as sin(theta) and the means have."""
+    sloping = np.zeros((PLACES, MOTIONS), dtype=bool)
+    sloping[tuple(np.transpose(linear_terms()))] = True
+    sloping[FADED, 3] = sloping[0, OWN_MOTIONS:] = True
+    return sloping

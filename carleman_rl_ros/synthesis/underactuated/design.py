@@ -102,7 +102,9 @@ class UnderactuatedDesign:
         that an error which all boats have is answered as its own, smaller weight asks.
         """
         group, rows = self._group, {}
-        shared = min(1 - math.sqrt(group.scenario.cost.position / group.cost.Q[0, 0]), _MOST_SHARED)
+        position = np.diag(group.cost.Q)[:2].mean()
+        alone = position - group.scenario.cost.formation * (len(group.scenario.boats) - 1)
+        shared = min(1 - math.sqrt(alone / position), _MOST_SHARED)
         means = shared * neighbour_means(group, self._pattern)[0]
         for solver, members in self._kinds.items():
             for boat in members:

@@ -14,6 +14,7 @@ from carleman_rl_ros.fleet.boat_group import BoatGroup
 from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
+from carleman_rl_ros.synthesis.cost_symmetry import ignores_bearing
 from carleman_rl_ros.synthesis.problem import ControlProblem
 from carleman_rl_ros.synthesis.underactuated.law import Scales, TrackingLaw
 from carleman_rl_ros.synthesis.underactuated.terms import NAMES, value_basis
@@ -28,6 +29,7 @@ from carleman_rl_ros.synthesis.underactuated.tracking import (
     Tracking,
 )
 from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.states import turned
 
 _STARTS = 500
 _FAR, _NEAR = 0.3, 0.04  # of the region
@@ -51,12 +53,12 @@ def underactuated_problem(group: BoatGroup, member: int) -> ControlProblem:
     scales = Scales(_FAR * region, math.sqrt(_NEAR * region * tolerance), _FLOW_SCALE * fastest)
     law = TrackingLaw(Tracking(model), model.propulsion, scales)
 
-    unit, position, lag = np.eye(SIZE), group.cost.Q[0, 0], model.lag + model.delay
+    unit, lag = np.eye(SIZE), model.lag + model.delay
     errors = np.vstack([unit[VELOCITY] - unit[FLOW], unit[[YAW_RATE]]])
     astern = unit[[SPEED]] - unit[FLOW][:1]
+    cost = _cost_from_deck(group, member, errors)
+    Q, position = cost.Q, cost.Q[0, 0]
     on_place = position * unit[PLACE].T @ unit[PLACE]
-    Q = on_place + scenario.cost.velocity * errors.T @ errors
-    cost = Cost(Q, np.diag(group.cost.R)[[3 * member, 3 * member + 2]])
     first, duration = _line_of_sight(law, model, cost, region)
     terminal = duration * (Q + 4 * position * errors.T @ errors)
     terminal += _UPSTREAM * position * astern.T @ astern
@@ -81,6 +83,17 @@ def underactuated_problem(group: BoatGroup, member: int) -> ControlProblem:
     step = problem.accurate_step(starts, duration / 2, (20, 27, 34, 41, 48, 55), 0.005)
     horizon = replace(problem.horizon, step=step, steps=round(duration / step))
     return replace(problem, horizon=horizon)
+
+
+def _cost_from_deck(group: BoatGroup, member: int, velocity_errors: Array) -> Cost:
+    """These states know no bearing on the map, so a cost that does gives its mean Q over them."""
+    unit, own = np.eye(SIZE), np.eye(len(group))[:, [member]]
+    errors = np.vstack([unit[PLACE], np.zeros(SIZE), velocity_errors])
+    cost = group.cost.through(np.kron(own, errors), np.kron(own, np.eye(3)[:, ::2]))
+    if ignores_bearing(group):
+        return cost
+    turns = (turned(unit, quarter * np.pi / 2).round() for quarter in range(4))
+    return Cost(np.mean([turn.T @ cost.Q @ turn for turn in turns], axis=0), cost.R)
 
 
 def _line_of_sight(
@@ -139,5 +152,5 @@ def _calm_starts(nudge: float, objective: Objective, parameters: Array) -> Array
     nudged[YAW_RATE] += nudge
     with np.errstate(all="ignore"):
         both = replace(objective, starts=np.hstack([starts, nudged])).run(parameters)[0]
-        calm = np.abs(both[_STARTS:] / both[:_STARTS] - 1) < _CHAOTIC
+        calm = np.abs(both[starts.shape[1] :] / both[: starts.shape[1]] - 1) < _CHAOTIC
     return starts[:, calm] if calm.any() else starts
