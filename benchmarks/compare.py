@@ -63,7 +63,7 @@ def linear(name: str) -> Row:
     policy = getattr(regulators, name)(changed_scenario())
     step = seconds_per_call(policy, STARTS[-1])
     return {
-        "costs": score(changed_scenario(), policy, STARTS, duration=200).costs,
+        "costs": score(changed_scenario(), policy, STARTS, duration=200, hold=False).costs,
         "Step (µs)": 1e6 * step,
     }
 

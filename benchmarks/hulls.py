@@ -30,7 +30,7 @@ _LOADED_AT = 40.0  # s: two after the fleet sets sail
 
 def _costs(fleet: Scenario, policy: Any, starts: Array) -> Array:
     """Infinite where it does not settle."""
-    result = score(fleet, policy, starts, duration=fleet.mission.time_limit, step=0.2)
+    result = score(fleet, policy, starts, duration=fleet.mission.time_limit, step=0.2, hold=False)
     return np.where(result.settled, result.costs, np.inf)
 
 

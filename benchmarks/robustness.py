@@ -53,7 +53,7 @@ def against_lqr(gain: Gain) -> dict[str, float]:
     """Costs on the true WAM-V hulls in still water, both under the same thrust limits."""
     fleet = changed_scenario("wamv_emulated.yaml")
     ours = score(fleet, gain, STARTS).costs
-    theirs = score(fleet, heading_aware_lqr(fleet), STARTS).costs
+    theirs = score(fleet, heading_aware_lqr(fleet), STARTS, hold=False).costs
     return {
         "Mean cost, learned": float(ours.mean()),
         "Mean cost, heading-aware LQR": float(theirs.mean()),
