@@ -43,14 +43,13 @@ def speed_against(linear: Any, quadratic: Any, force: Array) -> Array:
 
 
 def coriolis_drift(mass: Array) -> Array:
-    """-inv(M) C(v) v, as coefficients on `velocity_terms`."""
-    surge, sway, _ = mass  # momentum as a linear form in v
+    """-inv(M) C(v) v, as coefficients on `velocity_terms`, for any batch in front."""
+    surge, sway = mass[..., 0, :, None], mass[..., 1, :, None]  # momentum as a linear form in v
     u, v, r = np.eye(3)
-    forces = np.array([-np.outer(sway, r), np.outer(surge, r), np.outer(sway, u)])
-    forces[2] -= np.outer(surge, v)
-    folded = (forces + forces.swapaxes(1, 2) * (1 - np.eye(3)))[:, FIRST, SECOND]
-    drift = np.zeros((3, 12))
-    drift[:, PRODUCTS] = -np.linalg.solve(mass, folded)
+    forces = np.stack([-sway * r, surge * r, sway * u - surge * v], axis=-3)
+    folded = (forces + forces.swapaxes(-1, -2) * (1 - np.eye(3)))[..., FIRST, SECOND]
+    drift = np.zeros((*mass.shape[:-1], 12))
+    drift[..., PRODUCTS] = -np.linalg.solve(mass, folded)
     return drift
 
 
@@ -153,19 +152,23 @@ class BoatModel:
         correlation = np.eye(of.OF_HULL) if self.correlation is None else self.correlation
         return correlation * np.outer(self.standard_errors, self.standard_errors)
 
-    def drawn(self, rng: np.random.Generator) -> BoatModel:
+    def drawn(self, rng: np.random.Generator, count: int | None = None) -> BoatModel:
         """A hull that the data allow too: normal about this one, given that it could exist.
 
         Draws are rejected, and not clipped, as that keeps the sum of linear and quadratic drag.
+        With a `count`, the drift and the inverse mass of a model with errors have that axis first.
         """
         if not self.standard_errors.any():
             return self
         figures = self.figures
-        least = np.minimum(of.physical_margins(figures), 0.0)
+        least, kept = np.minimum(of.physical_margins(figures), 0.0), np.empty((0, of.OF_HULL))
+        shape = (max(_BATCH, count or 1), of.OF_HULL)
         for _ in range(_MOST_BATCHES):
-            draws = figures + rng.standard_normal((_BATCH, of.OF_HULL)) @ self._spread
-            if (possible := (of.physical_margins(draws) >= least).all(axis=1)).any():
-                drawn = self.with_figures(draws[possible][0], self.errors, self.has_coriolis)
+            draws = figures + rng.standard_normal(shape) @ self._spread
+            kept = np.vstack([kept, draws[(of.physical_margins(draws) >= least).all(axis=1)]])
+            if len(kept) >= (count or 1):
+                picked = kept[:count] if count else kept[0]
+                drawn = self.with_figures(picked, self.errors, self.has_coriolis)
                 return replace(drawn, correlation=self.correlation)
         raise InputError("gain: the covariance of a boat's model allows no hull. Learn again.")
 
@@ -190,8 +193,8 @@ class BoatModel:
     def with_figures(self, figures: Array, errors: Array | None, coriolis: bool) -> BoatModel:
         mass = of.mass_matrix(figures)
         inverse_mass, drift = np.linalg.inv(mass), coriolis_drift(mass) * coriolis
-        drift[:, LINEAR] = -inverse_mass @ figures[of.DAMPING].reshape(3, 3)
-        drift[:, DRAG] = -inverse_mass * figures[of.QUADRATIC]
+        drift[..., LINEAR] = -inverse_mass @ figures[..., of.DAMPING].reshape(mass.shape)
+        drift[..., DRAG] = -inverse_mass * figures[..., None, of.QUADRATIC]
         return replace(self, drift=drift, inverse_mass=inverse_mass, errors=errors)
 
     def with_estimate(self, estimate: Estimate, coriolis: bool) -> BoatModel:
