@@ -43,6 +43,8 @@ class Controller:
         True
     """
 
+    STATE = ("_controllers", "_thrust")
+
     def __init__(self, scenario: Scenario, gain: Gain, *, group: BoatGroup | None = None) -> None:
         if group is None:
             gain = for_fleet(gain, scenario)
