@@ -12,6 +12,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.plants.dynamics import jacobians
+from carleman_rl_ros.learning.plants.margins import Margins, loop_margins
 from carleman_rl_ros.learning.plants.model import LinearLoop
 from carleman_rl_ros.learning.plants.rollout import roll_out
 
@@ -51,6 +52,11 @@ class ClosedLoop(Generic[M]):
     def rate(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
             return self.dynamics.rate(x, self.gain.columns(x))
+
+    @cached_property
+    def margins(self) -> Margins:
+        """Of its linear part."""
+        return loop_margins(self.matrix, self.dynamics.linearised()[1], -self.gain.linear_part)
 
     def bears_delay(self, seconds: float) -> bool:
         """Whether its linear part stays stable if the inputs act so much later."""

@@ -9,11 +9,14 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.learning.plants.closed_loop import MOST_STEPS, ClosedLoop
+from carleman_rl_ros.learning.plants.confidence import CONFIDENCE, claim, least_share
+from carleman_rl_ros.learning.plants.margins import Margins
 
 _RAYS = 1000
 _RADII = np.geomspace(1e-4, 1, 60)
 _MARGIN = 0.9  # on the radius, for the states between the samples
 _STARTS = 200
+_NO_PROOF = "This is evidence about that model, and no proof."
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,9 @@ class Stability:
     multiple of the region that fits inside it. Of `starts` across the region, `settled` came
     in and `diverged` ran away; the rest did neither in the time simulated. The states that are
     `adrift` never come back, because Q does not weigh them, and then no start settles.
+
+    Half of the starts lie on the region's faces. The others are `uniform_starts` within it, and
+    those of them that settle give `least_share`. `margins` are those of the linear part.
     """
 
     judged_on: str
@@ -34,6 +40,14 @@ class Stability:
     settled: int = 0
     diverged: int = 0
     adrift: tuple[str, ...] = ()
+    uniform_starts: int = 0
+    uniform_settled: int = 0
+    margins: Margins | None = None
+
+    @property
+    def least_share(self) -> float:
+        """Of starts uniform in the region that would settle, with 99% confidence."""
+        return least_share(self.uniform_settled, self.uniform_starts)
 
     @property
     def stable(self) -> bool:
@@ -49,7 +63,15 @@ class Stability:
         text += f"{self.poles.real.max():.3g}"
         if self.starts:
             text += f"; {self.settled} of {self.starts} starts across the region settle"
-        return text + "."
+        lines = [text + "."]
+        if self.uniform_settled:
+            lines.append(
+                f"Of the {self.uniform_starts} drawn uniformly, {self.uniform_settled} settle, so "
+                f"{claim(self.least_share, CONFIDENCE)}."
+            )
+        if self.margins:
+            lines += [f"The linearised loop {self.margins}.", _NO_PROOF]
+        return "\n".join(lines)
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -76,7 +98,18 @@ class Stability:
                     "settled": self.settled,
                     "diverged": self.diverged,
                 },
+                "uniform": {
+                    "method": (
+                        "Those of the starts that are independent and uniform in the region, with "
+                        f"Clopper and Pearson's bound on the share that settles. {_NO_PROOF}"
+                    ),
+                    "starts": self.uniform_starts,
+                    "settled": self.uniform_settled,
+                    "least_share": self.least_share,
+                    "confidence": CONFIDENCE,
+                },
             },
+            "margins": self.margins and self.margins.summary(),
         }
 
 
@@ -95,14 +128,18 @@ def assess(loop: ClosedLoop, judged_on: str, rng: np.random.Generator) -> Stabil
     starts *= region[:, None]
     inside = np.full(_STARTS, max(level, 1e-8 * around_region))
     costs, ends, _ = loop.run(starts, inside, loop.step(starts) / 2)
+    settled = loop.level(ends) <= inside
     return Stability(
         judged_on,
         loop.poles,
         ellipsoid=P / level if level else None,
         box=float(np.sqrt(level / around_region)),
         starts=_STARTS,
-        settled=int((loop.level(ends) <= inside).sum()),
+        settled=int(settled.sum()),
         diverged=int(np.isinf(costs).sum()),
+        uniform_starts=_STARTS // 2,
+        uniform_settled=int(settled[1::2].sum()),
+        margins=loop.margins,
     )
 
 
