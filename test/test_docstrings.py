@@ -6,12 +6,15 @@ import pytest
 
 from carleman_rl_ros import learning
 from carleman_rl_ros.drivers.base import Driver, DriverContext
+from carleman_rl_ros.export import export_c
 from carleman_rl_ros.fleet import (
     Controller,
     IdentifiedModel,
     Order,
     Score,
+    StabilityEvidence,
     identified_model,
+    stability_evidence,
     value_function,
 )
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
@@ -31,6 +34,9 @@ PUBLIC += [
     IdentifiedModel,
     identified_model,
     value_function,
+    stability_evidence,
+    StabilityEvidence,
+    export_c,
     Driver,
     DriverContext,
 ]

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import carleman_rl_ros.moved  # noqa: F401
 
 if TYPE_CHECKING:
+    from carleman_rl_ros.evidence.result import StabilityEvidence
+    from carleman_rl_ros.evidence.trial import stability_evidence
     from carleman_rl_ros.fleet.charts.orders import Order, Route
     from carleman_rl_ros.fleet.codes import Cause, Phase
     from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
@@ -38,6 +40,7 @@ __all__ = [
     "Scenario",
     "Score",
     "SimulatedFleet",
+    "StabilityEvidence",
     "VesselFacts",
     "error_state",
     "identified_model",
@@ -48,11 +51,14 @@ __all__ = [
     "read_scenario",
     "score",
     "simulate",
+    "stability_evidence",
     "value_function",
-]  # fmt: skip
+]
 
 # Loaded when first asked for, so that a boat's node does not wait for the learner's libraries.
 _EXPORTS = {
+    "evidence.result": ("StabilityEvidence",),
+    "evidence.trial": ("stability_evidence",),
     "fleet.charts.orders": ("Order", "Route"),
     "fleet.codes": ("Cause", "Phase"),
     "gnc.control.fleet_gain": ("links_of",),

@@ -24,3 +24,5 @@ class RandomStream(IntEnum):
     CURRENT = 13
     HARD_STARTS = 14
     PUSH_STARTS = 15
+    EVIDENCE_STARTS = 16
+    EVIDENCE_HULLS = 17

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from carleman_rl_ros.fleet.boat_group import BoatGroup
 from carleman_rl_ros.gnc.control.controller import Controller
 from carleman_rl_ros.learning.plants.simulator import advance
 from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.fleet_model import VariedFleetModel
 from carleman_rl_ros.vessel.propulsion import as_if_swaying
 from carleman_rl_ros.vessel.states import THETA
 
@@ -26,18 +27,28 @@ class ClosedLoop:
 
     In each, the hulls are `heavier` times their models' mass, and thrust comes `later` by that
     many seconds for each boat. The controller knows nothing of either. `errors` are from the
-    place at which the targets begin.
+    place at which the targets begin. `hulls`, as `VariedFleetModel` takes them, are sailed in place
+    of the models. The controller acts every `step`, by default the longest that changes little.
     """
 
+    STATE = ("errors", "reference", "_thrust", "_commands", "_controller")
+
     def __init__(
-        self, group: BoatGroup, gain: Gain, starts: Array, heavier: Array, later: Array
+        self,
+        group: BoatGroup,
+        gain: Gain,
+        starts: Array,
+        heavier: Array,
+        later: Array,
+        hulls: Sequence[BoatModel] = (),
+        step: float | None = None,
     ) -> None:
         self._group, self._heavier = group, heavier
+        runs = starts.shape[1]
+        self._model = VariedFleetModel(hulls, group.headings, runs) if hulls else group.model
         self._controller = Controller(group.scenario, gain, group=group)
         period, fastest = group.scenario.mission.period, np.abs(group.linear_loop(gain).poles).max()
-        waves = (swell.frequency for of in group.models for swell in of.sea.by_axis if swell)
-        hold = min(_HOLD / fastest, _LONGEST_HOLD, *(1 / frequency for frequency in waves))
-        self._step = max(period, min(hold, _LONGEST_STEERING) if group.underactuated else hold)
+        self._step = step or longest_step(group, fastest)
         fastest = max([fastest, *(_stiffest(group.models[boat]) for boat in group.underactuated)])
         self._parts = math.ceil(self._step * fastest)
         self.time, self.errors = 0.0, self._by_boat(starts).copy()
@@ -49,7 +60,7 @@ class ClosedLoop:
         delay = np.maximum(model.delay + later - (self._step - period) / 2, 0) / self._step
         most = int(delay.max()) + 2
         self._shares = np.maximum(1 - np.abs(np.arange(most)[:, None, None] - delay), 0)[:, None]
-        self._thrust = np.zeros_like(self.errors[3:])
+        self.command = self._thrust = np.zeros_like(self.errors[3:])
         self._commands = deque([self._thrust] * most, maxlen=most)  # the newest first
 
     def roll_out(
@@ -88,10 +99,12 @@ class ClosedLoop:
                 self.advance()
             return np.nan_to_num(np.hypot(*(self.errors[:2] - self.reference[:2])), nan=np.inf)
 
-    def advance(self) -> None:
+    def advance(self, added: Array | float = 0.0) -> None:
+        """One step. Thrust that is `added` to the command is unknown to the controller."""
         state = self.errors.copy()
         state[THETA] += self._group.headings[:, None]
-        self._commands.appendleft(self._controller.thrust(self.time, state, self.reference))
+        self.command = self._controller.thrust(self.time, state, self.reference)
+        self._commands.appendleft(self.command + added)
         arriving = (self._shares * np.array(self._commands)).sum(axis=0)
         step, x = self._step / self._parts, self._by_column(self.errors)
         time_constants = step / self._lag
@@ -107,7 +120,7 @@ class ClosedLoop:
         rate += self._step * acceleration
 
     def _rate(self, x: Array, thrust: Array) -> Array:
-        rates = self._group.model.rate(x, thrust).reshape(len(self._group), 6, -1)
+        rates = self._model.rate(x, thrust).reshape(len(self._group), 6, -1)
         rates[:, 3:] /= self._heavier
         return rates.reshape(x.shape)
 
@@ -117,6 +130,14 @@ class ClosedLoop:
     @staticmethod
     def _by_column(by_boat: Array) -> Array:
         return by_boat.swapaxes(0, 1).reshape(-1, by_boat.shape[2])
+
+
+def longest_step(group: BoatGroup, fastest: float) -> float:
+    """For which thrust may be held with little change, in a loop with this `fastest` pole."""
+    waves = (swell.frequency for of in group.models for swell in of.sea.by_axis if swell)
+    hold = min(_HOLD / fastest, _LONGEST_HOLD, *(1 / frequency for frequency in waves))
+    hold = min(hold, _LONGEST_STEERING) if group.underactuated else hold
+    return max(group.scenario.mission.period, hold)
 
 
 def _stiffest(model: BoatModel) -> float:

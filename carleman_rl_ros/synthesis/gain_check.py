@@ -161,12 +161,7 @@ def require_following(group: BoatGroup, gain: Gain) -> str | None:
     The Munk moment, drag and the feedforward act only then. A hull may broach at speed whatever
     its gain, so one that keeps up more slowly passes, with a warning.
     """
-    handling = Handling.of(group.scenario, gain, group.models, group.thrust_limits)
-    reachable = [
-        of.top_speeds(most)[0] for of, most in zip(group.models, handling.most, strict=True)
-    ]
-    speed = min(*handling.cruise, *handling.fastest, *reachable) * _OF_CRUISE
-    seconds = 2 * max(speed / (handling.usual[:, 0] / handling.mass[:, 0, 0]).min(), _GATHERING)
+    speed, seconds = following_speed(group, gain)
     cause = None
     for tried in (speed, speed / 2, speed / 4):
         if (lost := _left_behind(group, gain, tried, seconds)) is None:
@@ -176,6 +171,16 @@ def require_following(group: BoatGroup, gain: Gain) -> str | None:
             f"{tried:.2g} m/s"
         )
     raise IterationFailed(Outcome.DIVERGED, str(cause), "Raise its thrust limits, and learn again.")
+
+
+def following_speed(group: BoatGroup, gain: Gain) -> tuple[float, float]:
+    """One that a plan might ask for, and twice the seconds in which it would be reached."""
+    handling = Handling.of(group.scenario, gain, group.models, group.thrust_limits)
+    reachable = [
+        of.top_speeds(most)[0] for of, most in zip(group.models, handling.most, strict=True)
+    ]
+    speed = min(*handling.cruise, *handling.fastest, *reachable) * _OF_CRUISE
+    return speed, 2 * max(speed / (handling.usual[:, 0] / handling.mass[:, 0, 0]).min(), _GATHERING)
 
 
 def _left_behind(group: BoatGroup, gain: Gain, speed: float, seconds: float) -> str | None:

@@ -9,7 +9,15 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.learning.plants.model import linearise
-from carleman_rl_ros.vessel.boat_model import DRAG, FIRST, LINEAR, PRODUCTS, SECOND, BoatModel
+from carleman_rl_ros.vessel.boat_model import (
+    DRAG,
+    FIRST,
+    LINEAR,
+    PRODUCTS,
+    SECOND,
+    BoatModel,
+    velocity_terms,
+)
 from carleman_rl_ros.vessel.states import THETA
 
 
@@ -90,3 +98,30 @@ class FleetModel:
             return on_state, on_thrust
         on_command = weights[6 * self.count :] / self._lags
         return np.concatenate([on_state, on_thrust - on_command]), on_command
+
+
+class VariedFleetModel:
+    """The same motion, where each of `runs` columns has hulls of its own.
+
+    A boat's drift and inverse mass may have an axis in front for the run.
+    """
+
+    def __init__(self, boats: Sequence[BoatModel], headings: Array, runs: int) -> None:
+        self._headings = np.array(headings)[:, None]
+        self._kinematics = np.array([boat.kinematics for boat in boats])
+        factors = np.empty((len(boats), 3, 15, runs))  # on the thrust, and then the velocity terms
+        for own, boat in zip(factors.transpose(0, 3, 1, 2), boats, strict=True):
+            own[..., :3], own[..., 3:] = boat.inverse_mass, boat.drift
+        self._used = np.flatnonzero(factors.any(axis=(0, 1, 3)))
+        self._factors = np.ascontiguousarray(factors[:, :, self._used])
+
+    def rate(self, x: Array, u: Array) -> Array:
+        boats = x.reshape(len(self._headings), 6, -1)
+        v, heading, rates = boats[:, 3:], boats[:, THETA] + self._headings, np.empty(boats.shape)
+        cos, sin = np.cos(heading), np.sin(heading)
+        ahead, left, rates[:, THETA] = (self._kinematics @ v).swapaxes(0, 1)
+        rates[:, 0], rates[:, 1] = cos * ahead - sin * left, sin * ahead + cos * left
+        thrust = u.reshape(v.shape).swapaxes(0, 1)
+        terms = np.concatenate([thrust, velocity_terms(v.swapaxes(0, 1))])[self._used]
+        np.einsum("bijr,jbr->bir", self._factors, terms, out=rates[:, 3:])
+        return rates.reshape(x.shape)
