@@ -30,8 +30,9 @@ COMMANDS = {
     "monitor": "Watch and steer a running fleet in a window.",
     "plot": "Draw or animate a finished run.",
     "export": "Write a gain, or a boat's whole controller, as C.",
+    "evidence": "Sail a gain from fresh starts on drawn hulls, and give its margins.",
 }
-_OFFLINE = ("simulate", "learn", "reproduce", "plot", "export")
+_OFFLINE = ("simulate", "learn", "reproduce", "plot", "export", "evidence")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

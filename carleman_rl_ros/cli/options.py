@@ -12,9 +12,9 @@ from carleman_rl_ros.fleet.plausibility import warnings_about
 from carleman_rl_ros.fleet.scenario import Scenario
 
 
-def add_output_options(parser: argparse.ArgumentParser) -> None:
+def add_output_options(parser: argparse.ArgumentParser, default: str = "runs/<time>") -> None:
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="folder for the results (default: runs/<time>)"
+        "--out", type=Path, metavar="DIR", help=f"folder for the results (default: {default})"
     )
     parser.add_argument(
         "--overwrite",

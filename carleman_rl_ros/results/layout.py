@@ -11,6 +11,7 @@ TRACKS = "tracks.png"
 REPORT = "report.html"
 BAG = "bag"
 ANIMATION = "formation.gif"
+EVIDENCE, EVIDENCE_PICTURE = "evidence.json", "evidence.png"
 LOGS = "logs"
 LEARNER_STATE = "learner_state"
 
@@ -24,6 +25,8 @@ RECORDS = (
     REPORT,
     BAG,
     ANIMATION,
+    EVIDENCE,
+    EVIDENCE_PICTURE,
     LOGS,
 )
 RESULTS = (*RECORDS, LEARNER_STATE)

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.carleman.gain_file import load_gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import filled_lines, open_text, read_text
 from carleman_rl_ros.fleet.charts.zones import Chart, Zone
 from carleman_rl_ros.identification.batches import Batch
-from carleman_rl_ros.results.layout import EXPERIENCE, GROWING_TRAJECTORY, SUMMARY, TRAJECTORY
+from carleman_rl_ros.results.layout import EXPERIENCE, GAIN, GROWING_TRAJECTORY, SUMMARY, TRAJECTORY
 from carleman_rl_ros.results.trajectory import Track, Trajectory, read_trajectory
 
 _MOST_SUMMARY_BYTES = 200_000_000
@@ -30,6 +32,7 @@ class RunRecord:
 
     Attributes:
         summary: summary.json, or an empty dict if that is absent or damaged.
+        gain: That of gain.json, or None if the run has none.
         tracks: A `Track` for each boat, by name. A trajectory of over 500,000 rows is thinned as
             it is read, and `rows_skipped` counts what was passed over.
         targets: Each boat's last target: x and y in m and heading in rad, in the map frame.
@@ -56,6 +59,10 @@ class RunRecord:
     @property
     def settings(self) -> dict[str, Any]:
         return self.summary.get("settings") or {}
+
+    @cached_property
+    def gain(self) -> Gain | None:
+        return load_gain(self.folder / GAIN) if (self.folder / GAIN).exists() else None
 
     @cached_property
     def targets(self) -> dict[str, Array]:

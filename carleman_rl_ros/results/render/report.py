@@ -17,11 +17,12 @@ import yaml
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.carleman.gain_file import load_gain
 from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.evidence.trial import brief_evidence
 from carleman_rl_ros.files.output import write_text
+from carleman_rl_ros.fleet.scenario import read_scenario
 from carleman_rl_ros.gnc.control.fleet_gain import equations_of, identified_figures
-from carleman_rl_ros.results.layout import GAIN
+from carleman_rl_ros.results.evidence_files import evidence_picture, saved_evidence
 from carleman_rl_ros.results.render import charts, style
 from carleman_rl_ros.results.render.curves import is_figure
 from carleman_rl_ros.results.render.gain_blocks import DECADES, KEY, GainBlocks
@@ -42,6 +43,7 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
         "Learning": _learning,
         "Hulls": _hulls,
         "Gain": _gain,
+        "Stability": _stability,
         "Bandwidth": _bandwidth,
         "Events": _events,
         "Settings": _settings,
@@ -166,9 +168,8 @@ def _learning(record: RunRecord) -> Values:
 
 
 def _hulls(record: RunRecord) -> Values:
-    if not (record.folder / GAIN).exists():
+    if (gain := record.gain) is None:
         return {}
-    gain = load_gain(record.folder / GAIN)
     return {
         "rows": [
             [boat, name, f"{value:.4g}", f"{error:.2g}"]
@@ -179,9 +180,8 @@ def _hulls(record: RunRecord) -> Values:
 
 
 def _gain(record: RunRecord) -> Values:
-    if not (record.folder / GAIN).exists():
+    if (gain := record.gain) is None:
         return {}
-    gain = load_gain(record.folder / GAIN)
     names = [name.partition(".")[0] for name in gain.inputs[::3]]
     slopes = gain.linear_part
     slopes = slopes * (abs(slopes) > 1e-9 * abs(slopes).max())
@@ -192,6 +192,24 @@ def _gain(record: RunRecord) -> Values:
         "linear": linear.equations(digits=3, most_terms=_TERMS_SHOWN),
         "short": equations_of(gain),
         "whole": gain.equations(digits=3, most_terms=_TERMS_SHOWN),
+    }
+
+
+def _stability(record: RunRecord) -> Values:
+    if (gain := record.gain) is None or not record.settings:
+        return {}
+    if saved := saved_evidence(record.folder, gain):
+        return {"lines": saved[0], "picture": saved[1]}
+    scenario = read_scenario(record.settings, record.folder)
+    if not (evidence := brief_evidence(scenario, gain)):
+        return {"brief": True}
+    lines = str(evidence).splitlines()
+    hurried = evidence.share < 1 and evidence.rule.within < scenario.mission.time_limit
+    return {
+        "lines": lines,
+        "picture": evidence_picture(evidence),
+        "brief": True,
+        "hurried": hurried,
     }
 
 
