@@ -57,7 +57,10 @@ EXTRAS = {
         for extra in ("bags", "logs", "monitor", "vessels")
     },
     "all": [library for library, extras in LIBRARIES.items() if extras],
-    "test": ["pytest>=7.4", "pytest-xdist>=3.8", "ruff", "mypy", "import-linter", "types-PyYAML"],
+    "test": [
+        *("pytest>=7.4", "pytest-xdist>=3.8", "control>=0.10"),
+        *("ruff", "mypy", "import-linter", "types-PyYAML"),
+    ],
     "benchmarks": ["casadi>=3.6", "stable-baselines3>=2.3", "MCSimPython"],
 }
 
