@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,10 @@ from carleman_rl_ros.carleman.arrays import Array, Symbolic
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.terms import Polynomial, state
 
-_LARGE = 200_000  # coefficients
+if TYPE_CHECKING:
+    from carleman_rl_ros.carleman.factored import Factored
+
+_MANY_TERMS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +48,16 @@ class Expansion:
     def columns(self, x: Array) -> Array:
         if isinstance(x, Symbolic):
             return x.expanded(self)
-        return np.asarray(self._matrix @ self.basis.columns(x))
+        if x.ndim == 2 and len(self.basis) > _MANY_TERMS:
+            return self.factored.columns(x)
+        return np.asarray(self.coefficients @ self.basis.columns(x))
 
     @cached_property
-    def _matrix(self) -> Any:
-        """In a large fleet, each output has a small part of the terms."""
-        size = self.coefficients.size
-        if size > _LARGE and np.count_nonzero(self.coefficients) < size / 10:
-            from scipy import sparse  # here, as a boat's own rows need no scipy
+    def factored(self) -> Factored:
+        """It differs by rounding alone, and is quicker for a batch."""
+        from carleman_rl_ros.carleman.factored import Factored  # a boat's own rows need no scipy
 
-            return sparse.csr_matrix(self.coefficients)
-        return self.coefficients
+        return Factored(self.basis, self.coefficients)
 
     def polynomials(self) -> list[Polynomial]:
         terms = self.basis.terms

@@ -32,8 +32,10 @@ class OneState:
         place = {factor: factor.states[0] for factor in used if factor.kind == STATE}
         place |= {factor: n_states + 1 + offset for offset, factor in enumerate(others)}
         halves: dict[Term, int] = {}
-        numbers = [halves.setdefault(of, len(halves)) for term in terms for of in halves_of(term)]
-        self._first, self._second = np.array(numbers[::2], int), np.array(numbers[1::2], int)
+        self._first, self._second = (
+            np.array([halves.setdefault(_half(term, plain), len(halves)) for term in terms], int)
+            for plain in (True, False)
+        )
         self._places = np.full((max([1, *map(len, halves)]), len(halves)), n_states)
         for column, half in enumerate(halves):
             self._places[: len(half), column] = [place[factor] for factor in half]
@@ -56,6 +58,5 @@ class OneState:
         return halves[self._first] * halves[self._second]
 
 
-def halves_of(term: Term) -> tuple[Term, Term]:
-    """Its states, and its other factors."""
-    return tuple(f for f in term if f.kind == STATE), tuple(f for f in term if f.kind != STATE)
+def _half(term: Term, plain: bool) -> Term:
+    return tuple(factor for factor in term if (factor.kind == STATE) == plain)

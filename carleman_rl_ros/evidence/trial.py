@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carleman_rl_ros.carleman.factored import factored
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import InputError, naming
 from carleman_rl_ros.evidence.linearisation import fleet_margins
@@ -133,7 +132,7 @@ class Trial:
         if within is None:
             within = min(time_allowed(group, np.tile(sizes, len(group))), _LONGEST)
         rule = Settling.of(group, Number(most=_LONGEST, positive=True).read(within, "within"))
-        return cls(group, factored(fitted), checksum(gain), starts, sizes, confidence, rule)
+        return cls(group, fitted, checksum(gain), starts, sizes, confidence, rule)
 
     def run(self, with_margins: bool = True) -> StabilityEvidence:
         group, scenario = self.group, self.group.scenario

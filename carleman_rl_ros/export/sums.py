@@ -1,4 +1,4 @@
-"""K psi(x) as a table in C, which takes a fraction of the memory that statements would."""
+"""K psi(x) as tables in C, which take a fraction of the memory that statements would."""
 
 from __future__ import annotations
 
@@ -11,52 +11,41 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.expansion import Expansion
-from carleman_rl_ros.carleman.one_state import halves_of
-from carleman_rl_ros.carleman.terms import Term
 from carleman_rl_ros.export.c_text import Block, Routine, initialiser, number
 
-# Two sums run side by side, so that no addition waits for the last.
 _LOOP = """\
-static const double weight[] = {weights};
-static const {index} first[] = {firsts};
-static const {index} second[] = {seconds};
-static const long end[] = {ends};
-long at = 0;
+long at = 0, pair = 0;
 for (int row = 0; row < {rows}; ++row) {{
-    double even = 0.0, odd = 0.0;
-    for (; at < end[row]; at += 2) {{
-        even += weight[at] * in[first[at]] * in[second[at]];
-        odd += weight[at + 1] * in[first[at + 1]] * in[second[at + 1]];
+    double total = 0.0;
+    for (; pair < row_end[row]; ++pair) {{
+        double sum = 0.0;
+        for (; at < pair_end[pair]; ++at) sum += weight[at] * in[second[at]];
+        total += in[first[pair]] * sum;
     }}
-    out[row] = even + odd;
+    out[row] = total;
 }}"""
 
 
 def sums_of_products(
     expansion: Expansion, x: Array, call: Callable[[Routine, Sequence[Any]], Array]
 ) -> Array:
-    """Each term is the product of two halves, of which there are far fewer than terms."""
-    basis, results = expansion.basis, np.zeros(len(expansion.coefficients), object)
-    halves: dict[Term, int] = {(): 0}
-    entries: list[tuple[float, int, int]] = []
-    ends = []
-    for row in (rows := np.flatnonzero(expansion.coefficients.any(axis=1))):
-        for column in np.flatnonzero(expansion.coefficients[row]):
-            pair = (halves.setdefault(of, len(halves)) for of in halves_of(basis.terms[column]))
-            entries.append((expansion.coefficients[row, column], *pair))  # type: ignore[arg-type]
-        entries += [(0.0, 0, 0)] * (len(entries) % 2)
-        ends.append(len(entries))
-    if entries:
-        weights, firsts, seconds = zip(*entries, strict=True)
-        text = _LOOP.format(
-            weights=initialiser(map(number, weights)),
-            index="unsigned short" if len(halves) < 2**16 else "long",
-            firsts=initialiser(map(str, firsts)),
-            seconds=initialiser(map(str, seconds)),
-            ends=initialiser(map(str, ends)),
-            rows=len(rows),
-        )
-        table = basis.factors.values(x)
-        values = [reduce(mul, (table[basis.factors.row[f]] for f in half), 1.0) for half in halves]
-        results[rows] = call(Routine("sums", Block(text), len(rows)), values)
+    """The expansion's factored form, at the symbols x."""
+    results = np.zeros(len(expansion.coefficients), object)
+    if not len(rows := np.flatnonzero(expansion.coefficients.any(axis=1))):
+        return results
+    factored = expansion.factored
+    indices = {
+        "second": factored.inner.indices,
+        "first": factored.firsts,
+        "pair_end": factored.inner.indptr[1:],
+        "row_end": factored.outer.indptr[1:][rows],
+    }
+    lines = [f"static const double weight[] = {initialiser(map(number, factored.inner.data))};"]
+    for name, entries in indices.items():
+        kind = "unsigned short" if entries.max() < 2**16 else "long"
+        lines.append(f"static const {kind} {name}[] = {initialiser(map(str, entries))};")
+    body = Block("\n".join([*lines, _LOOP.format(rows=len(rows))]))
+    halves, table = factored.halves, factored.halves.factors.values(x)
+    values = [reduce(mul, (table[halves.factors.row[f]] for f in of), 1.0) for of in halves.terms]
+    results[rows] = call(Routine("sums", body, len(rows)), values)
     return results

@@ -10,7 +10,6 @@ import pytest
 from fleet.fleets import default_gain, kind_of_boat, pair_gain, scenario
 from matplotlib.figure import Figure
 
-from carleman_rl_ros.carleman.factored import factored
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.evidence import settling
 from carleman_rl_ros.evidence.linearisation import fleet_margins
@@ -161,9 +160,9 @@ def test_the_seed_decides_the_result_and_the_batches_do_not(monkeypatch):
     assert times(3) == whole
 
 
-def test_a_factored_gain_gives_the_same_thrust():
+def test_a_batch_in_factored_form_gives_the_thrust_of_each_state():
     x = 4 * np.random.default_rng(0).normal(size=(50, 24))
-    assert factored(default_gain())(x) == pytest.approx(default_gain()(x), abs=1e-9)
+    assert default_gain()(x) == pytest.approx(np.array(list(map(default_gain(), x))), abs=1e-9)
 
 
 def test_every_form_says_that_it_is_no_proof_and_names_stay_text():
