@@ -31,7 +31,11 @@ _UNDER_WAY = 1e-3
 
 
 def fleet_margins(group: BoatGroup, gain: Gain) -> tuple[Margins | None, str]:
-    """The margins and the motion that they are about, or else None and the reason."""
+    """The margins and the motion that they are about, or else None and the reason.
+
+    A boat with no sway thrust has no stable linearisation at rest, so a fleet that has one is taken
+    under way. There the gain margins scale only the thrust's changes about its steady value.
+    """
     starts, period = np.zeros((6 * len(group), _RUNS)), group.scenario.mission.period
     speed = following_speed(group, gain)[0] if group.underactuated else 0.0
     # A little off its line, which a boat may leave for a steady place beside it.
@@ -46,10 +50,10 @@ def fleet_margins(group: BoatGroup, gain: Gain) -> tuple[Margins | None, str]:
             return None, f"the loop has over {MOST_STATES:,} states. Ask for fewer of its boats"
         if speed and not _comes_steady(loop, speed):
             return None, f"the boats come to no steady motion {motion}"
-        A, B, C = _connected(*_slopes(loop))
-    if not len(A):
+        A, B, C = _slopes(loop)
+    if np.linalg.matrix_rank(C[:, : 2 * len(group)]) < 2 * len(group):  # it ignores some position
         return Margins(stable=False), motion
-    return loop_margins(A, B, C, period, _UNDER_WAY * bool(speed)), motion
+    return loop_margins(*_connected(A, B, C), period, _UNDER_WAY * bool(speed)), motion
 
 
 def _comes_steady(loop: ClosedLoop, speed: float) -> bool:

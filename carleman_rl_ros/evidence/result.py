@@ -34,7 +34,8 @@ class StabilityEvidence:
         region: Each error of a start is uniform within plus or minus its entry here.
         rule: What it is to settle.
         margins: Of the linearised loop on the nominal models, with `lower`, `upper` and `delay`.
-        linearised: The motion that the margins are about, or why they are None.
+        linearised: The motion that the margins are about, or why they are None. It is steady way
+            ahead if a boat has no sway thrust, and they then say nothing of keeping station.
         without_errors: The boats whose models have no covariance, and so are never varied.
 
     Example:

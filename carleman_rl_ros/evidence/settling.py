@@ -17,14 +17,15 @@ from carleman_rl_ros.vessel.states import THETA, V1, V2, X, Y
 
 _STAY, _STAY_BY_RUDDER = 10.0, 60.0  # s; a boat that loiters takes long just to cross its circle
 _GONE = 100.0  # times the region and the tolerance
-_CACHED, _MOST_BOAT_RUNS, _MOST_TERM_RUNS, _FEWEST = 1024, 16_384, 4_000_000, 16  # in one batch
+_CACHED, _MOST_BOAT_RUNS, _MOST_TERM_RUNS, _FEWEST = 1536, 16_384, 4_000_000, 16  # in one batch
 _STRAGGLERS = 1 / 32  # of a batch
+_LARGE_BLOCK = 24_000_000  # bytes
 
 
 @dataclass(frozen=True)
 class Settling:
     """A start settles if by `within` seconds every boat is inside its tolerances, and then stays
-    so for `stay` seconds, or for half as long as that took if it is more. They are of its distance
+    so for `stay` seconds, or for half the time that it took if it is more. They are of its distance
     in m and speed in m/s, and of its heading in rad. The controller acts every `step` seconds."""
 
     distances: tuple[float, ...]
@@ -72,6 +73,9 @@ def sail(
     swaying = len(group) - len(group.underactuated)  # the others are each a batch of their own
     widest = min(_MOST_BOAT_RUNS // len(group), _MOST_TERM_RUNS // max(len(gain.basis), 1))
     width = max(min(int(_CACHED / max(swaying, 0.5)), widest), _FEWEST)
+    # Once it has freed so large a block, glibc stops handing back each step's memory to the system,
+    # which took a quarter of the time.
+    np.empty(_LARGE_BLOCK, np.uint8)
     # A few slow starts would hold up every batch, so they begin again together.
     while len(left := np.flatnonzero(np.isnan(times))):
         batches = np.array_split(left, -(-len(left) // width))

@@ -30,7 +30,8 @@ _OF_TOP_SPEED, _FASTEST = 0.25, np.array([0.5, 0.5, 0.2])  # m/s and rad/s
 _FARTHEST, _LONGEST = 1e4, 1e5  # m; s
 # What the end of a run can spare: starts, starts of a boat, and steps of a batch of boats.
 _BRIEF_STARTS, _BRIEF_BOAT_STARTS, _BRIEF_STEPS = 64, 256, 800
-_BRIEF_MARGINS, _SHORTEST = 6, 30.0  # boats; s
+_BRIEF_MARGINS = 6  # boats at most
+_FEWEST, _SHORTEST = 4, 30.0  # starts and seconds that are worth showing
 
 
 def stability_evidence(
@@ -74,7 +75,8 @@ def stability_evidence(
 def brief_evidence(scenario: Scenario, gain: Gain) -> StabilityEvidence | None:
     """What about a second's work shows, if anything. The controller acts at a longer step."""
     boats = len(scenario.boats)
-    starts = max(min(_BRIEF_STARTS, _BRIEF_BOAT_STARTS // boats), 2)
+    if (starts := min(_BRIEF_STARTS, _BRIEF_BOAT_STARTS // boats)) < _FEWEST:
+        return None
     trial = Trial.of(scenario, gain, starts)
     group, rule = trial.group, trial.rule
     step = longest_step(group, np.abs(group.linear_loop(trial.gain).poles).max())

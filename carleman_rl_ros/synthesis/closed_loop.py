@@ -47,10 +47,12 @@ class ClosedLoop:
         runs = starts.shape[1]
         self._model = VariedFleetModel(hulls, group.headings, runs) if hulls else group.model
         self._controller = Controller(group.scenario, gain, group=group)
-        period, fastest = group.scenario.mission.period, np.abs(group.linear_loop(gain).poles).max()
+        # Within a given step thrust is held, so the integration meets only the hulls' poles.
+        poles = [of.poles for of in group.models] if step else group.linear_loop(gain).poles
+        period, fastest = group.scenario.mission.period, np.abs(poles).max()
         self._step = step or longest_step(group, fastest)
         fastest = max([fastest, *(_stiffest(group.models[boat]) for boat in group.underactuated)])
-        self._parts = math.ceil(self._step * fastest)
+        self._parts = max(math.ceil(self._step * fastest), 1)
         self.time, self.errors = 0.0, self._by_boat(starts).copy()
         self.reference = np.zeros((9, len(group), 1))  # pose, rate and acceleration
         self.reference[THETA, :, 0] = group.headings

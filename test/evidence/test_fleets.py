@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from fleet.fleets import default_gain, kind_of_boat, pair_gain, scenario
+from fleet.fleets import kind_of_boat, pair_gain, scenario
 from matplotlib.figure import Figure
 
 from carleman_rl_ros.errors import InputError
@@ -16,6 +16,7 @@ from carleman_rl_ros.evidence.linearisation import fleet_margins
 from carleman_rl_ros.evidence.trial import Trial, brief_evidence
 from carleman_rl_ros.fleet import stability_evidence
 from carleman_rl_ros.gnc.control.fleet_gain import model_of
+from carleman_rl_ros.gnc.navigation.anti_windup import AntiWindup
 from carleman_rl_ros.learning import Gain
 from carleman_rl_ros.synthesis.closed_loop import ClosedLoop
 from carleman_rl_ros.synthesis.gain_check import following_speed
@@ -78,8 +79,8 @@ def test_passing_through_the_tolerances_is_not_settling():
     assert times.tolist() == [0, np.inf]
 
 
-def growth(group, gain, factors, later, speed=0.0):
-    """Of a small swing in each run, from the second 20 s to the fourth."""
+def growth(group, gain, factors, later, speed=0.0, seconds=20):
+    """Of a small swing in each run, from the second span of `seconds` to the fourth."""
     starts = np.tile(1e-6 * np.random.default_rng(0).normal(size=(6 * len(group), 1)), len(later))
     starts[3::6] += speed
     hulls = [
@@ -88,7 +89,7 @@ def growth(group, gain, factors, later, speed=0.0):
     period = group.scenario.mission.period
     loop = ClosedLoop(group, gain, starts, np.ones(1), np.array([later]), hulls, period)
     loop.reference[3:5, :, 0] = speed * np.array([np.cos(group.headings), np.sin(group.headings)])
-    velocities = [loop.advance() or loop.errors[3:] for _ in range(4 * round(20 / period))]
+    velocities = [loop.advance() or loop.errors[3:] for _ in range(4 * round(seconds / period))]
     swings = np.ptp(np.reshape(velocities, (4, -1, 3 * len(group), len(later))), axis=1).max(axis=1)
     return swings[3] / swings[1]
 
@@ -100,6 +101,15 @@ def test_the_loop_settles_just_inside_its_margins_and_not_just_outside(slow):
     near = np.array([0.96, 1.04])
     factors, later = [*found.upper * near, 1, 1], [0, 0, *found.delay * near]
     assert (growth(trial.group, trial.gain, factors, later) > 1).tolist() == [False, True] * 2
+
+
+def test_below_its_lower_margin_the_bias_observer_makes_the_loop_swing(monkeypatch):
+    """The margins leave out the anti-windup, which checks so slow a swing at any size."""
+    monkeypatch.setattr(AntiWindup, "share", lambda *_: 1.0)
+    trial = Trial.of(PAIR, pair_gain(), 1)
+    factors = of_pair().margins.lower * np.array([1.25, 0.8])
+    inside, outside = growth(trial.group, trial.gain, factors, [0, 0], seconds=100)
+    assert inside < 1 < outside
 
 
 def test_the_margins_of_a_boat_with_a_rudder_are_about_steady_motion():
@@ -119,6 +129,12 @@ def test_boats_with_two_propellers_settle_on_models_that_have_no_covariance():
     evidence = Trial.of(fleet, gain, 8, region=3).run(with_margins=False)
     assert (evidence.settled, evidence.without_errors) == (8, ("a", "b"))
     assert "no covariance" in str(evidence)
+
+
+def test_no_feedback_under_way_is_not_taken_for_a_pole_of_the_observer():
+    fleet, gain = kind_of_boat("two propellers")
+    trial = Trial.of(fleet, replace(gain, coefficients=0 * gain.coefficients), 1)
+    assert not fleet_margins(trial.group, trial.gain)[0].stable
 
 
 def test_a_gain_is_tried_on_another_fleet_of_its_kind():

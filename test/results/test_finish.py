@@ -63,7 +63,7 @@ def test_the_report_stands_alone_and_can_repeat_the_run(finished_run):
     page, summary = Page(finished_run), read_summary(finished_run)
     addresses = [own[key] for _, own in page.tags for key in ("src", "href") if key in own]
     assert all(address.startswith(("data:", "#")) for address in addresses)
-    assert sum(tag == "img" for tag, _ in page.tags) == 4
+    assert sum(tag == "img" for tag, _ in page.tags) == 5
     for text in ("boat3.tau3 = ", "12 states on", "boat2: on station", f"numpy {np.__version__}"):
         assert text in page.text
     (settings,) = [text for text in page.texts if text.startswith("boats:")]
@@ -134,7 +134,7 @@ def test_what_cannot_be_written_stops_nothing_else(records, monkeypatch, capsys)
     monkeypatch.setattr(bag, "find_spec", lambda _: None)
     (records / "tracks.png").mkdir()
     (records / "gain.json").write_text("{")
-    picture, _hulls, section, no_bag = finish_run(records)
+    picture, _hulls, section, _stability, no_bag = finish_run(records)
     assert "tracks.png was not written" in picture
     assert "lacks its section Gain" in section
     assert "pip install rosbags" in no_bag

@@ -113,9 +113,11 @@ def _bounds(loci: Callable[[float], Array], low: float, high: float) -> Array:
     last = last[optimize.linear_sum_assignment(np.abs(first[:, None] - last))[1]]
 
     def crossings(before: Array, after: Array) -> tuple[Array, Array]:
-        at = (before * after <= 0) & (np.abs(first + last) > 1e-9)
+        at = before * after <= 0
         share = np.abs(before[at]) / (np.abs(before[at] - after[at]) + 1e-300)
-        return 1 + 1 / (first[at] + share * (last - first)[at]), low + share * (high - low)
+        mu = first[at] + share * (last - first)[at]
+        acts = np.abs(mu) > 1e-9
+        return 1 + 1 / mu[acts], low + share[acts] * (high - low)
 
     k = crossings(first.imag, last.imag)[0].real
     k = k[(k > 1 / _WIDEST) & (k < _WIDEST)]
