@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import math
 from dataclasses import asdict, dataclass
 from html import escape
@@ -13,6 +11,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.evidence.settling import Settling
+from carleman_rl_ros.files.display import image_html
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.learning.plants.confidence import claim, least_share
 from carleman_rl_ros.learning.plants.margins import Margins
@@ -127,12 +126,8 @@ class StabilityEvidence:
         return figure
 
     def _repr_html_(self) -> str:
-        from matplotlib.figure import Figure
-
-        self.plot(Figure()).savefig(picture := io.BytesIO(), format="png", dpi=80)
-        data = base64.b64encode(picture.getvalue()).decode()
         lines = "".join(f"<p>{escape(line)}</p>" for line in str(self).splitlines())
-        return f'{lines}<img alt="The region and its starts" src="data:image/png;base64,{data}">'
+        return lines + image_html(self.plot, "The region and its starts")
 
     def _failures(self) -> list[str]:
         lines, failing = [], np.flatnonzero(np.isinf(self.times))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import base64
+import io
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -17,6 +19,16 @@ class Readable:
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(str(self))}</pre>"
+
+
+def image_html(draw: Callable[[Any], Any], description: str) -> str:
+    """What `draw` puts on an empty figure. matplotlib is slow to load, so it waits until here."""
+    from matplotlib.figure import Figure
+
+    draw(figure := Figure())
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=80)
+    data = base64.b64encode(picture.getvalue()).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -177,8 +177,8 @@ def test_the_seed_decides_the_result_and_the_batches_do_not(monkeypatch):
 
 
 def test_a_batch_in_factored_form_gives_the_thrust_of_each_state():
-    x = 4 * np.random.default_rng(0).normal(size=(50, 24))
-    assert default_gain()(x) == pytest.approx(np.array(list(map(default_gain(), x))), abs=1e-9)
+    x = 4 * np.random.default_rng(0).normal(size=(50, 12))
+    assert pair_gain()(x) == pytest.approx(np.array(list(map(pair_gain(), x))), abs=1e-9)
 
 
 def test_every_form_says_that_it_is_no_proof_and_names_stay_text():

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.files.display import Readable, table
+from carleman_rl_ros.files.display import Readable, image_html, table
 from carleman_rl_ros.learning.experience import rising_times, rows_for
 from carleman_rl_ros.learning.plants.model import Rate
 
@@ -75,11 +73,7 @@ class Response(Readable):
         return figure
 
     def _repr_html_(self) -> str:
-        from matplotlib.figure import Figure
-
-        self.plot(figure=Figure()).savefig(picture := io.BytesIO(), format="png", dpi=80)
-        data = base64.b64encode(picture.getvalue()).decode()
-        return f'{super()._repr_html_()}<img alt="Its plot" src="data:image/png;base64,{data}">'
+        return super()._repr_html_() + image_html(lambda on: self.plot(figure=on), "Its plot")
 
     @property
     def _sizes(self) -> tuple[type, int, int]:
