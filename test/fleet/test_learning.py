@@ -55,11 +55,6 @@ def test_model_free_replay_is_within_1_6_of_the_best_known():
     assert np.median(ratios(gain)) <= 1.6
 
 
-def test_refinement_of_the_trigonometric_lifting_lowers_its_cost_too():
-    gain = learn_fleet(scenario(boats=1, learner={"lifting": "trigonometric"}))
-    assert account(gain)["refinement"]["held_out_cost_ratio"] < 0.97
-
-
 def test_refinement_comes_within_a_few_percent_of_the_best_known():
     found = ratios(default_gain())
     assert np.median(found) <= 1.02
@@ -131,8 +126,13 @@ def test_unlike_boats_with_limits_and_any_target_heading_are_refined_and_sail():
     ]
     fleet = SimulatedFleet(scenario(boats=boats, learner={"refine_iterations": 8}))
     learning = FleetLearning(fleet.scenario)
-    gain = learning.learn(learning.explore(fleet))
-    assert account(gain)["refinement"]["held_out_cost_ratio"] < 1
+    gain = learning.learn(data := learning.explore(fleet))
+    # Only the map frame leaves refinement 3% to find. The body frame must end lower still.
+    in_map = FleetLearning(fleet.scenario.with_learner(lifting="trigonometric")).learn(data)
+    assert account(in_map)["refinement"]["held_out_cost_ratio"] < 0.97
+    starts = random_starts(24, 10, boats=2)
+    ours, theirs = (score(fleet.scenario, of, starts, step=0.2).costs for of in (gain, in_map))
+    assert ours.sum() < theirs.sum()
     assert (np.abs(gain(random_starts(50, 50, boats=2)))[:, :3] <= [10, 10, 8]).all()
     assert fleet.sail(gain)
     assert np.abs(fleet.errors()[:, :3]).max() < 0.05

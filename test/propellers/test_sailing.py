@@ -145,7 +145,7 @@ def test_a_rudder_boat_that_drifts_off_bow_first_comes_round():
     scenario = launch(start=[0.5 * math.cos(downstream), 0.5 * math.sin(downstream), downstream])
     voyage = Voyage(scenario, launch_gain()).wait(100)
     off = np.linalg.norm(np.array(voyage.states)[:, 0, :2], axis=1)
-    assert off.max() < 1.4 * station_radius(scenario, model_of(launch_gain(), "launch"))
+    assert off.max() < 1.2 * station_radius(scenario, model_of(launch_gain(), "launch"))
     assert off[off.argmax() :].min() < 2
 
 
@@ -163,4 +163,4 @@ def test_a_rudder_boat_learns_under_way_follows_a_route_and_loiters():
         np.array(voyage.states)[:, 0, :2] - np.array(voyage.references)[:, 0, :2], axis=1
     )
     assert off[began + 10 : arrived - 200].max() < 1.5
-    assert off[arrived:].max() < 1.4 * radius < 8
+    assert off[arrived:].max() < 1.2 * radius < 6

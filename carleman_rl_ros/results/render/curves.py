@@ -48,7 +48,7 @@ def _shown(step: Step, figure: str) -> float:
 
 
 def _passes(steps: list[Step]) -> list[range]:
-    """The iteration begins anew after thinning, or on the identified model."""
+    """The iteration begins anew after sparsification, or on the identified model."""
     counts = [step["iteration"] for step in steps]
     anew = [index for index in range(1, len(steps)) if counts[index] < counts[index - 1]]
     return [range(*ends) for ends in pairwise([0, *anew, len(steps)])]
