@@ -190,7 +190,8 @@ def _left_behind(group: BoatGroup, gain: Gain, speed: float, seconds: float) -> 
     course = np.array([np.cos(group.headings), np.sin(group.headings)])
     left = loop.follows(speed * course[:, :1], seconds).max(axis=1)
     radii = [station_radius(group.scenario, model) for model in group.models]
-    lost = left > np.maximum(radii, _LOST * group.scenario.learner.region)
+    lying_still = np.hypot(*loop.reference[:2, 0, 0]) + np.hypot(*_NUDGE[:2])
+    lost = left > np.maximum(radii, min(_LOST * group.scenario.learner.region, lying_still))
     return group.names[lost.argmax()] if lost.any() else None
 
 
