@@ -73,7 +73,6 @@ class ControlProblem:
     region: Array | None = None
     limits: Array | None = None
     angles: tuple[int, ...] = ()
-    value_ridge: float = 1e-3
     step_share: float = 0.6  # of the way to the greedy policy
 
     def run(self, starts: Array, step: float, steps: int) -> tuple[Array, Array]:

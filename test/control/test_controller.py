@@ -120,5 +120,7 @@ def test_the_check_tells_of_a_gain_that_holds_station_and_cannot_follow():
     assert require_following(group, gain) is None
     require_settling(group, repelled, np.tile([3.0, 1, 0, 0, 0, 0], 2))
     assert "give its orders a speed of" in require_following(group, repelled)
+    at_a_crawl_too = replace(gain, coefficients=gain.coefficients.copy())
+    at_a_crawl_too.coefficients[0, at_speed] = -1000 * gain.coefficients[0, spring]
     with pytest.raises(IterationFailed, match="does not keep up with a reference that moves"):
-        require_following(group, replace(gain, coefficients=-gain.coefficients))
+        require_following(group, at_a_crawl_too)

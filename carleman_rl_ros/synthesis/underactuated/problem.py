@@ -76,8 +76,7 @@ def underactuated_problem(group: BoatGroup, member: int) -> ControlProblem:
         starts=partial(_draw_starts, model, region, tolerance, fastest),
         training_starts=partial(_calm_starts, _NUDGE * min(top[2], 1.0)),
         velocities=MOTION,
-        value_ridge=3e-4,  # V has creases, which a larger one would blur
-        step_share=0.3,
+        step_share=0.3,  # V has creases, which its fit blurs
     )
     starts = problem.starts(scenario.rng(RandomStream.UNDERACTUATED_STARTS))[:, :100]
     step = problem.accurate_step(starts, duration / 2, (20, 27, 34, 41, 48, 55), 0.005)
