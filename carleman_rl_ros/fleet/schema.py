@@ -22,6 +22,7 @@ from carleman_rl_ros.fleet.charts.orders import Order, OrderKind, Route, RouteKi
 from carleman_rl_ros.fleet.charts.positions import DATUM, HEADING, Angle, Position
 from carleman_rl_ros.fleet.charts.zones import Zone, ZoneKind
 from carleman_rl_ros.fleet.cost import CostKind, CostWeights
+from carleman_rl_ros.fleet.drive_log import DriveLog
 from carleman_rl_ros.fleet.recorded import Recorded, RecordedKind
 from carleman_rl_ros.fleet.topology import FORMS
 from carleman_rl_ros.vessel.hull import Hull, HullKind
@@ -111,6 +112,9 @@ class Boat:
         "Learned from in place of an exploration. The boat is then simulated and scored on the "
         "model identified from it, and of its hull only the `thrusters` count.",
         None,
+    )
+    log: DriveLog = setting(
+        Section(DriveLog), "How a CSV or .mat file of this boat's drive is read.", DriveLog()
     )
 
 
