@@ -105,16 +105,18 @@ def _document(gain: Gain) -> dict[str, Any]:
             | ({"scale": factor.scale} if factor.kind == FADE else {})
             for factor in factors
         ],
+    }
+    # The rest is in JSON's types already, and in a large fleet has millions of entries.
+    document = dict(plain(document)) | {
         "terms": [[number[factor] for factor in term] for term in gain.basis.terms],
         "monomials": gain.basis.names(variables),
     }
     if formulas:
         document["signals"] = {
-            name: [[value, [number[factor] for factor in term]] for term, value in formula.items()]
+            name: [[float(c), [number[factor] for factor in term]] for term, c in formula.items()]
             for name, formula in formulas.items()
         }
-    # K is finite, and in a large fleet has millions of entries.
-    return dict(plain(document)) | {"coefficients": gain.coefficients.tolist()}
+    return document | {"coefficients": gain.coefficients.tolist()}
 
 
 def _gain(document: dict[str, Any]) -> Gain:

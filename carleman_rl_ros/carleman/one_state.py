@@ -31,14 +31,18 @@ class OneState:
         others = [factor for factors in by_kind.values() for factor in factors]
         place = {factor: factor.states[0] for factor in used if factor.kind == STATE}
         place |= {factor: n_states + 1 + offset for offset, factor in enumerate(others)}
-        halves: dict[Term, int] = {}
-        self._first, self._second = (
-            np.array([halves.setdefault(_half(term, plain), len(halves)) for term in terms], int)
-            for plain in (True, False)
-        )
-        self._places = np.full((max([1, *map(len, halves)]), len(halves)), n_states)
-        for column, half in enumerate(halves):
-            self._places[: len(half), column] = [place[factor] for factor in half]
+        halves: dict[tuple[int, ...], int] = {}
+        first, second = [], []
+        for term in terms:
+            places = [place[factor] for factor in term]
+            first.append(halves.setdefault(tuple([p for p in places if p < n_states]), len(halves)))
+            second.append(
+                halves.setdefault(tuple([p for p in places if p > n_states]), len(halves))
+            )
+        self._first, self._second = np.array(first, int), np.array(second, int)
+        longest = max([1, *map(len, halves)])
+        padded = [half + (n_states,) * (longest - len(half)) for half in halves]
+        self._places = np.array(padded, int).reshape(-1, longest).T.copy()
 
     def __call__(self, x: list[float]) -> Array:
         """The terms' values. The list is extended in place."""
@@ -56,7 +60,3 @@ class OneState:
             x.append(scale / math.hypot(scale, *[x[index] for index in states]))
         halves = np.multiply.reduce(np.fromiter(x, float, len(x))[self._places])
         return halves[self._first] * halves[self._second]
-
-
-def _half(term: Term, plain: bool) -> Term:
-    return tuple(factor for factor in term if (factor.kind == STATE) == plain)

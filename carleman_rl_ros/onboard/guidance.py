@@ -13,10 +13,11 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.messages import Reference
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Mission
+from carleman_rl_ros.gnc.control.boat_controller import tracking_error
 from carleman_rl_ros.gnc.control.boat_gain import first_final_version
 from carleman_rl_ros.gnc.guidance.course import Course
 from carleman_rl_ros.gnc.navigation.sensor_errors import SensorErrors
-from carleman_rl_ros.vessel.states import THETA, error_state, turned
+from carleman_rl_ros.vessel.states import THETA, error_state
 
 _SMOOTHING = 1.0  # s, of the error that decides whether a boat is on station
 _ROOM = 4.0  # times the noise that is left after that, for a dwell within half a tolerance
@@ -95,10 +96,10 @@ class Guidance:
         self._spot, pose = None, self.target
         if self._needs_reference and not self._course:
             pose = state[:3] if self._waits_at is None else self._waits_at
-        self.turn, error = self._gain_heading - float(pose[THETA]), error_state(state, pose)
-        if self._rate is not None:
-            error[3:] -= turned(self._rate, -state[THETA])
-        return error
+        self.turn = self._gain_heading - float(pose[THETA])
+        if self._rate is None:
+            return error_state(state, pose)
+        return tracking_error(state, np.concatenate([pose, self._rate]))
 
     def leave_spot(self) -> None:
         """The boat may drift or be driven, and must not rush back."""

@@ -103,18 +103,19 @@ class ResponseWatch:
         steps = np.gradient(times)
 
         def integral(values: Array) -> Array:
-            return (np.cumsum(values * steps) - values * steps / 2)[rows]
+            return (np.cumsum(values * steps, axis=-1) - values * steps / 2)[..., rows]
 
         speed, turning = velocity[:, axis], np.delete(velocity, axis, axis=1).prod(axis=1)
         drag = -integral(speed)
         others = [np.ones(len(drag)), times[rows] - times[-1], integral(turning)]
-        fits = []
-        for delay in _DELAYS:
-            impulse = integral(np.pad(thrust, (delay, 0))[: len(thrust)])
-            fit = _fit([impulse, drag, *others], speed[rows])
-            # Drag that drives a boat would explain a runaway as well as a reversed thrust does.
-            fits.append(fit if fit.drag >= 0 else _fit([impulse, *others], speed[rows]))
-        return fits
+        late = np.arange(len(thrust)) - np.array(_DELAYS)[:, None]
+        impulses = integral(np.where(late < 0, 0.0, thrust[late]))
+        fits = _fits(impulses, [drag, *others], speed[rows])
+        if all(fit.drag >= 0 for fit in fits):
+            return fits
+        # Drag that drives a boat would explain a runaway as well as a reversed thrust does.
+        pairs = zip(fits, _fits(impulses, others, speed[rows]), strict=True)
+        return [fit if fit.drag >= 0 else without_drag for fit, without_drag in pairs]
 
 
 def _confirms(whole: _Effect, around_pause: _Effect) -> bool:
@@ -124,15 +125,23 @@ def _confirms(whole: _Effect, around_pause: _Effect) -> bool:
     return clear and same and around_pause.certainty < -_LIKELY
 
 
-def _fit(columns: list[Array], target: Array) -> _Effect:
-    """The first column is the thrust's, and the second the drag's."""
-    norms = np.linalg.norm(columns, axis=1, keepdims=True) + 1e-30
-    matrix = columns / norms
-    inverse = np.linalg.inv(matrix @ matrix.T + 1e-10 * np.eye(len(matrix)))
-    coefficients = inverse @ (matrix @ target)
-    left = coefficients @ matrix - target
-    misfit = float(left @ left)
-    error = np.sqrt((misfit / (len(target) - len(matrix)) + 1e-8) * inverse[0, 0])
-    alike = np.clip(left[1:] @ left[:-1] / (misfit + 1e-8 * len(left)), 0.0, 1.0)
-    effect, independence = coefficients[0], np.sqrt((1 - alike) / (1 + alike))
-    return _Effect(misfit, effect / norms[0, 0], effect / error, coefficients[1], independence)
+def _fits(impulses: Array, others: list[Array], target: Array) -> list[_Effect]:
+    """Least squares with each row of `impulses` in turn. The first of the `others` is the drag."""
+    columns = np.array([[impulse, *others] for impulse in impulses])
+    norms = np.linalg.norm(columns, axis=2, keepdims=True) + 1e-30
+    matrix, unknowns = columns / norms, 1 + len(others)
+    inverse = np.linalg.inv(matrix @ matrix.swapaxes(1, 2) + 1e-10 * np.eye(unknowns))
+    coefficients = inverse @ (matrix @ target)[..., None]
+    left = (coefficients * matrix).sum(axis=1) - target
+    misfit = (left * left).sum(axis=1)
+    error = np.sqrt((misfit / (len(target) - unknowns) + 1e-8) * inverse[:, 0, 0])
+    alike = np.clip((left[:, 1:] * left[:, :-1]).sum(axis=1) / (misfit + 1e-8 * len(target)), 0, 1)
+    effect, drag = coefficients[:, :2, 0].T
+    figures = (
+        misfit,
+        effect / norms[:, 0, 0],
+        effect / error,
+        drag,
+        np.sqrt((1 - alike) / (1 + alike)),
+    )
+    return [_Effect(*fit) for fit in np.transpose(figures).tolist()]
