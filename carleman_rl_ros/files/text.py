@@ -62,11 +62,17 @@ def read_text(path: str | Path, *, most_bytes: int) -> str:
         data = file.read(most_bytes + 1)
     if len(data) > most_bytes:
         raise InputError(f"{path}: is over the limit of {most_bytes:,} bytes. Check the path.")
+    with naming(path):
+        return decoded(data)
+
+
+def decoded(data: bytes) -> str:
+    """As `read_text` gives it."""
     encoding = marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
-            raise InputError(f"{path}: is not valid {encoding}. Save it as UTF-8.") from None
+            raise InputError(f"is not valid {encoding}. Save it as UTF-8.") from None
         text = data.decode("cp1252", errors="replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
