@@ -12,7 +12,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import Cause
-from carleman_rl_ros.fleet.geometry import edges, gap, inside, stopping_track
+from carleman_rl_ros.fleet.geometry import gap, stopping_track
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Safety
 from carleman_rl_ros.gnc.guidance.stopping import BRAKING_TIME, stopping_figures, stopping_time
@@ -141,12 +141,10 @@ def breach(safety: Safety, state: Array, distance: float) -> Halt | None:
     speed = math.hypot(state[3], state[4])
     if safety.speed_limit and speed > safety.speed_limit:
         return Halt(Cause.SPEED_LIMIT, f"its speed of {speed:.2f} m/s is over safety.speed_limit")
-    if safety.geofence:
-        if not inside(safety.geofence, state):
-            return Halt(Cause.GEOFENCE, "it is outside safety.geofence")
-        track = stopping_track(state, distance)
-        if min(gap(track, edge) for edge in edges(safety.geofence)) < 1e-9:
-            return Halt(Cause.GEOFENCE, "safety.geofence is within its stopping distance")
+    if safety.chart.leaves_fence(state):
+        return Halt(Cause.GEOFENCE, "it is outside safety.geofence")
+    if safety.chart.leaves_fence(*((at.real, at.imag) for at in stopping_track(state, distance))):
+        return Halt(Cause.GEOFENCE, "safety.geofence is within its stopping distance")
     return None
 
 
