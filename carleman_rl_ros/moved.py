@@ -52,6 +52,7 @@ MOVED = {
     },
     "drivers.drives.under_way": "identification.drive",
     "fleet.body_frame": "synthesis.trigonometric_family",
+    "fleet.charts.plan_file": "fleet.charts.formats.plan fleet.charts.formats.kinds",
     "fleet.disturbance": "gnc.navigation.disturbance",
     "fleet.doubts": "fleet.plausibility",
     "fleet.estimation.restraint": "gnc.navigation.anti_windup",

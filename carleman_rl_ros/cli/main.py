@@ -22,7 +22,7 @@ COMMANDS = {
     "stop": "Cut every boat's thrust until start, and report what each has confirmed.",
     "goto": "Send a running fleet, or one of its boats, to a goal.",
     "shape": "Change a running fleet's formation to a line, column, wedge or circle.",
-    "follow": "Send a running fleet along the route in a .plan or YAML file.",
+    "follow": "Send a running fleet along the route in a file, or give it a fence.",
     "hold": "Cancel a running fleet's order, so that it brakes and holds.",
     "check": "Connect to each vessel of a scenario without thrusting, and report on it.",
     "emulate": "Stand in for a real vessel, speaking its topics or MAVLink.",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from operator import attrgetter
@@ -29,9 +29,8 @@ from carleman_rl_ros.files.settings import (
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet.charts.orders import USUAL_SPEED, Order
 from carleman_rl_ros.fleet.charts.positions import datum_in, on_datum
-from carleman_rl_ros.fleet.charts.voyage import one_fence, with_plan
-from carleman_rl_ros.fleet.charts.zones import Chart, Zone
-from carleman_rl_ros.fleet.geometry import inside
+from carleman_rl_ros.fleet.charts.voyage import VoyageFiles
+from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME, MOST_TERMS, count_value_terms
 from carleman_rl_ros.fleet.plausibility import warnings_about
 from carleman_rl_ros.fleet.schema import ADAPTABLE, MOST_BOATS, REPLAY_METHODS, ScenarioKeys
@@ -66,6 +65,7 @@ class Scenario(ScenarioKeys):
         "default, those of the four that the file leaves out.",
         (),
     )
+    _stated_speed: float | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -89,20 +89,19 @@ class Scenario(ScenarioKeys):
         listed = [f"{name}:{h:.4f}" for name, h in zip(self.names, headings, strict=True)]
         return hashlib.sha256(",".join(listed).encode()).hexdigest()[:16]
 
-    @cached_property
+    @property
     def chart(self) -> Chart:
-        fence = self.safety.geofence
-        return Chart((Zone(corners=fence),) if fence else (), self.safety.obstacles)
+        return self.safety.chart
 
     @property
     def voyage(self) -> tuple[Order, ...]:
         """What follows once the fleet is on station."""
-        return (Order(route=self.route), *self.orders) if self.route.waypoints else self.orders
+        return (Order(route=self.route), *self.orders) if self.route.moves else self.orders
 
     @property
     def usual_speed(self) -> float:
-        """Of a route that states none."""
-        return float(np.min(self.route.speed or USUAL_SPEED))
+        """Of a route that states none. A plan's speeds are for that plan alone."""
+        return self._stated_speed or float(np.min(self.route.speed or USUAL_SPEED))
 
     @property
     def state_timeout(self) -> float:
@@ -200,7 +199,7 @@ class Scenario(ScenarioKeys):
     def document(self) -> dict[str, Any]:
         """All settings, defaults too, in the form that a scenario file takes."""
         document = asdict(self) | {"topology": self.topology.text}
-        del document["path"]
+        del document["path"], document["_stated_speed"]
         return dict(plain(document))
 
 
@@ -253,7 +252,7 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
     """
     document = as_listed(document)
     with on_datum(datum_in(document)):
-        scenario = _with_plans(read_settings(Scenario, document), folder)
+        scenario = _with_files(read_settings(Scenario, document), folder)
     boats = tuple(replace(boat, driver=option_word(boat.driver)) for boat in scenario.boats)
     left_out = tuple(key for key in ADAPTABLE if not _gives(document, key))
     adapt = scenario.adapt if _gives(document, "adapt") else left_out
@@ -270,18 +269,16 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
     return scenario.with_topology(scenario.topology)
 
 
-def _with_plans(scenario: Scenario, folder: Path) -> Scenario:
-    """What its .plan files hold is written in, so that its settings are whole without them."""
-    route, zones = with_plan(scenario.route, folder, scenario.usual_speed)
-    orders = list(scenario.orders)
-    for index, order in enumerate(orders):
-        if order.route:
-            read, more = with_plan(order.route, folder, scenario.usual_speed)
-            orders[index], zones = replace(order, route=read), zones + more
-    safety = replace(scenario.safety, obstacles=scenario.safety.obstacles + zones.obstacles)
-    if zones.fences:
-        safety = replace(safety, geofence=one_fence(scenario.chart + zones))
-    return replace(scenario, route=route, orders=tuple(orders), safety=safety)
+def _with_files(scenario: Scenario, folder: Path) -> Scenario:
+    """What its files hold is written in, so that its settings are whole without them."""
+    boats = np.array([(boat.start or boat.target)[:2] for boat in scenario.boats]).reshape(-1, 2)
+    files = VoyageFiles(folder, scenario.datum, scenario.usual_speed, boats)
+    route, orders = files.route(scenario.route), files.orders(scenario.orders)
+    chart = files.chart(scenario.safety.geofence, scenario.safety.obstacles)
+    fence = chart.fences[0].corners if chart.fences else None
+    safety = replace(scenario.safety, geofence=fence, obstacles=chart.obstacles)
+    stated = scenario.usual_speed if scenario.route.plan else None
+    return replace(scenario, route=route, orders=orders, safety=safety, _stated_speed=stated)
 
 
 def _gives(document: Any, key: str) -> bool:
@@ -318,10 +315,7 @@ def _check_boats(scenario: Scenario) -> None:
 
 
 def _check_places(scenario: Scenario) -> None:
-    fence, least = scenario.safety.geofence, scenario.safety.min_distance
-    if fence is not None and len(fence) < 3:
-        raise refuse("safety.geofence", list(fence), "encloses nothing. Give 3 corners or more.")
-    scenario.chart.checked("safety")
+    least = scenario.safety.min_distance
     for key in ("start", "target"):
         poses = {
             index: getattr(boat, key)
@@ -329,7 +323,7 @@ def _check_places(scenario: Scenario) -> None:
             if key == "target" or boat.driver == "sim" or boat.emulated
         }
         for index, pose in poses.items():
-            if fence and not inside(fence, pose):
+            if scenario.chart.leaves_fence(pose):
                 reason = "is outside safety.geofence. Move it inside."
                 raise refuse(f"boats[{index}].{key}", list(pose), reason)
             if scenario.chart.meets_obstacle(pose):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any
 
 from carleman_rl_ros.files.settings import (
@@ -20,7 +21,7 @@ from carleman_rl_ros.files.settings import (
 )
 from carleman_rl_ros.fleet.charts.orders import Order, OrderKind, Route, RouteKind
 from carleman_rl_ros.fleet.charts.positions import DATUM, HEADING, Angle, Position
-from carleman_rl_ros.fleet.charts.zones import Zone, ZoneKind
+from carleman_rl_ros.fleet.charts.zones import Chart, FenceKind, ObstaclesKind, Zone
 from carleman_rl_ros.fleet.cost import CostKind, CostWeights
 from carleman_rl_ros.fleet.drive_log import DriveLog
 from carleman_rl_ros.fleet.recorded import Recorded, RecordedKind
@@ -294,7 +295,7 @@ class Mission:
 @dataclass(frozen=True)
 class Safety:
     geofence: tuple[tuple[float, ...], ...] | None = setting(
-        ListOf(Position()), "The corners of the area to stay in, in order.", None
+        FenceKind(), "The corners of the area to stay in, in order, or a chart that has them.", None
     )
     speed_limit: float | None = setting(
         _SIZE, "In m/s. References stay below it, and a boat that goes faster stops.", None
@@ -313,8 +314,12 @@ class Safety:
         Number(0.5, 600), "Seconds of its silence after which a real vessel cuts its thrust.", 3.0
     )
     obstacles: tuple[Zone, ...] = setting(
-        ListOf(ZoneKind()), "Boats are led around them, by half of min_distance and a margin.", ()
+        ObstaclesKind(), "Boats are led around them, by half of min_distance and a margin.", ()
     )
+
+    @cached_property
+    def chart(self) -> Chart:
+        return Chart((Zone(corners=self.geofence),) if self.geofence else (), self.obstacles)
 
 
 @dataclass(frozen=True)

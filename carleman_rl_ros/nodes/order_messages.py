@@ -14,7 +14,7 @@ from carleman_rl_ros.action import Navigate
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import ListOf
 from carleman_rl_ros.fleet.charts.orders import MOST_WAYPOINTS, Order, OrderKind, Refusal
-from carleman_rl_ros.fleet.charts.positions import on_datum
+from carleman_rl_ros.fleet.charts.positions import on_datum, on_map
 from carleman_rl_ros.fleet.charts.zones import MOST_CORNERS, Chart, ZoneKind
 from carleman_rl_ros.fleet.codes import GEODETIC_FRAME, MAP_FRAME, OrderCode
 
@@ -58,6 +58,7 @@ def goal_of_order(order: Order, zones: Chart | None = None) -> Any:
         goal.waypoints = np.ravel(route.waypoints).astype(float).tolist()
         goal.speed = np.ravel(route.speed or ()).astype(float).tolist()
         goal.turn_radius = 0.0 if route.turn_radius is None else max(route.turn_radius, 1e-6)
+        goal.return_to_launch = route.return_to_launch
     return goal
 
 
@@ -89,38 +90,45 @@ def read_goal(goal: Any, datum: Datum) -> tuple[Order, Chart | None]:
     axes = ("x", "y") if frame == MAP_FRAME else ("longitude", "latitude")
     if len(goal.goal) not in (0, 2, 3):
         raise Refusal(OrderCode.INVALID, "its goal must be x and y, or x, y and a heading.")
-    speeds, waypoints = list(goal.speed), _positions(goal.waypoints, axes)
-    route: dict[str, Any] = {"waypoints": waypoints, "turn_radius": goal.turn_radius or None}
-    route["speed"] = speeds if speeds[1:] else next(iter(speeds), None)
+    geodetic = frame == GEODETIC_FRAME
+    waypoints = _checked(lambda: _positions(goal.waypoints, geodetic, "waypoint {number}"), datum)
+    speeds = list(goal.speed)
+    route: dict[str, Any] = {
+        "waypoints": waypoints,
+        "speed": speeds if speeds[1:] else next(iter(speeds), None),
+        "turn_radius": goal.turn_radius or None,
+        "return_to_launch": goal.return_to_launch,
+    }
     document = {
         "goal": dict(zip((*axes, "heading"), goal.goal, strict=False)) or None,
         "boat": goal.boat or None,
         "shape": goal.shape or None,
         "spacing": goal.spacing or None,
-        "route": route if waypoints else None,
+        "route": route if waypoints or goal.return_to_launch else None,
     }
-    order = _checked(lambda: OrderKind().read(document, ""), datum)
     if not (goal.replaces_fence or goal.fence):
-        return order, None
-    return order, _checked(lambda: _chart(goal.fence, axes).checked("fence"), datum)
+        return _checked(lambda: OrderKind().read(document, ""), datum), None
+    zones = _checked(lambda: _chart(goal.fence, geodetic).checked("fence"), datum)
+    if not any(document.values()):
+        return Order(), zones
+    return _checked(lambda: OrderKind().read(document, ""), datum), zones
 
 
-def _chart(zones: Iterable[Any], axes: tuple[str, str]) -> Chart:
+def _chart(zones: Iterable[Any], geodetic: bool) -> Chart:
     listed: dict[bool, list[Any]] = {True: [], False: []}
     for zone in zones:
-        points = _positions(zone.points, axes)
+        points = _positions(zone.points, geodetic, "a zone's point {number}")
         circle = zone.radius and len(points) == 1
         keys = {"centre": points[0]} if circle else {"corners": points}
         listed[zone.keep_in].append(keys | {"radius": zone.radius or None})
     return Chart(*(ListOf(ZoneKind()).read(of, "fence") for of in listed.values()))
 
 
-def _positions(flat: Sequence[float], axes: tuple[str, str]) -> list[dict[str, float]]:
+def _positions(flat: Sequence[float], geodetic: bool, key: str) -> list[list[float]]:
     if len(flat) % 2:
-        raise Refusal(
-            OrderCode.INVALID, f"it lists {len(flat)} numbers. Give x and y of each point."
-        )
-    return [dict(zip(axes, pair, strict=True)) for pair in zip(flat[::2], flat[1::2], strict=True)]
+        raise InputError(f"it lists {len(flat)} numbers. Give x and y of each point.")
+    points = np.reshape(flat, (-1, 2))
+    return list((on_map(points, key) if geodetic else points).tolist())
 
 
 def _checked(read: Callable[[], T], datum: Datum) -> T:

@@ -7,6 +7,7 @@ import secrets
 from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import cached_property
 from typing import Any
 
 from carleman_rl_ros.fleet.codes import EventCode, Phase, RunStatus
@@ -64,6 +65,11 @@ class Coordinator:
         self.unsent: list[Request] = []  # for the learners
         for warning in warnings_about(scenario):
             events.note(f"Warning: {warning}")
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """For each summary. With a large chart they take long to list."""
+        return self.scenario.document()
 
     @property
     def is_learning(self) -> bool:

@@ -16,7 +16,7 @@ from carleman_rl_ros.fleet.geometry import points_of
 from carleman_rl_ros.fleet.messages import Reference, Status
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.worker import Worker
-from carleman_rl_ros.gnc.guidance.aim import Aim, resolved
+from carleman_rl_ros.gnc.guidance.aim import Aim, resolved, returning
 from carleman_rl_ros.gnc.guidance.course import Course
 from carleman_rl_ros.gnc.guidance.governor import Governor
 from carleman_rl_ros.gnc.guidance.handling import allowance
@@ -230,7 +230,8 @@ class Navigator:
         if not (task or self._needs_plan):
             return
         situation, self._planning = self._situation(), True
-        inputs = (self._scenario, self._pilotage, self._remaining(), situation)
+        launches = self._watch.launches.copy()
+        inputs = (self._scenario, self._pilotage, self._remaining(), situation, launches)
         done = partial(self._on_outcome, task, self._epoch, situation, self._now)
         self._worker.start(
             partial(_work_out, *inputs, task, self._may_sail_own or task is not None),
@@ -312,6 +313,7 @@ def _work_out(
     pilotage: Pilotage | None,
     aim: Aim,
     situation: Situation,
+    launches: Array,
     task: Task | None,
     may_sail_own: bool,
 ) -> Outcome:
@@ -319,8 +321,10 @@ def _work_out(
     try:
         if task:
             zones = aim.zones if task.zones is None else task.zones
-            aim = resolved(scenario, task.order, aim, situation.rest, zones)
+            aim = resolved(scenario, task.order, aim, situation.rest, zones, launches)
             require_reachable(scenario, aim, situation.rest)
+        else:  # an order may come before the boats are in the water
+            aim = returning(scenario, aim, launches)
         if not (pilotage and situation.sailing):
             return aim
         return plan(pilotage, aim, situation, may_sail_own=may_sail_own)

@@ -30,6 +30,11 @@ class Task:
     zones: Chart | None = None
     on_end: Ending | None = None
 
+    def __str__(self) -> str:
+        return (
+            "a new fence" if self.zones is not None and self.order == Order() else str(self.order)
+        )
+
 
 class OrderBook:
     """`fail` is told when one of the scenario's own orders cannot be carried out."""
@@ -61,11 +66,11 @@ class OrderBook:
         self.waiting.remove(task)
         if task.on_end:
             self._voyage.clear()
-        self.end(OrderCode.REPLACED, f"It was replaced by the order: {task.order}.")
+        self.end(OrderCode.REPLACED, f"It was replaced by the order: {task}.")
         self.current, self.fell_short = task, False
-        self._events.note(f"order accepted: {task.order}{remark}", EventCode.ORDER_ACCEPTED)
+        self._events.note(f"order accepted: {task}{remark}", EventCode.ORDER_ACCEPTED)
         waypoints = (origin, *aim.legs.waypoints) if aim.legs else ()
-        entry = {"order": str(task.order), "time": self._events.now(), "targets": aim.targets}
+        entry = {"order": str(task), "time": self._events.now(), "targets": aim.targets}
         entry["waypoints"] = [[float(point.real), float(point.imag)] for point in waypoints]
         self.history.append(entry | {"ended": None, "code": None})
 
@@ -85,10 +90,10 @@ class OrderBook:
         task, self.current = self.current, None
         if task is None:
             return
-        if task.order != Order():
+        if task.on_end or task.order != Order():
             self.history[-1] = self.history[-1] | {"ended": self._events.now(), "code": code.value}
             if code is not OrderCode.REPLACED:
-                self._events.note(f"order ended: {task.order}. {text}", EventCode.ORDER_ENDED)
+                self._events.note(f"order ended: {task}. {text}", EventCode.ORDER_ENDED)
         self.fell_short = code.blames_order or code is OrderCode.TIMED_OUT
         if code is not OrderCode.ARRIVED:
             self._voyage.clear()
@@ -109,4 +114,4 @@ class OrderBook:
         elif code.blames_order:
             self._voyage.clear()
             self.fell_short = True
-            self._fail(f"The fleet cannot carry out {task.order}. {text}")
+            self._fail(f"The fleet cannot carry out {task}. {text}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 from carleman_rl_ros.onboard.links import states_in
@@ -52,7 +51,7 @@ def run_summary(
             "mismatch": status and status.mismatch,
             "target": coordinator.navigator.aim.targets[number],
         }
-    asked = coordinator.next_request().topology
+    asked, zones = coordinator.next_request().topology, coordinator.navigator.aim.zones
     return {
         "status": coordinator.mission.status.value,
         "message": coordinator.mission.message,
@@ -66,7 +65,7 @@ def run_summary(
         "events": [event._asdict() for event in coordinator.events.latest],
         "learning": list(coordinator.learning),
         "run": options,
-        "settings": scenario.document(),
+        "settings": coordinator.settings,
         "orders": list(coordinator.navigator.book.history),
-        "zones": asdict(coordinator.navigator.aim.zones),
+        "zones": {"fences": [*map(vars, zones.fences)], "obstacles": [*map(vars, zones.obstacles)]},
     }

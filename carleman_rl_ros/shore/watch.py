@@ -10,7 +10,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import Cause, Phase
-from carleman_rl_ros.fleet.geometry import stopping_track
+from carleman_rl_ros.fleet.geometry import points_of, stopping_track
 from carleman_rl_ros.fleet.messages import Status
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.onboard.guards import Halt, close_pairs, trespass
@@ -23,7 +23,8 @@ SILENT_AFTER = 3.0  # s on the steady clock
 class FleetWatch:
     """`latest` has each boat's last status, and `halts` the boats that must stop, with why.
 
-    `zones` came with an order, so the boats' own guards do not know them.
+    `zones` came with an order, so the boats' own guards do not know them. `launches` has as
+    x + iy where each boat was when it first got under way, or where it is until then.
     """
 
     def __init__(self, scenario: Scenario, events: EventLog, clock: Callable[[], float]) -> None:
@@ -31,12 +32,18 @@ class FleetWatch:
         self.latest: dict[int, Status] = {}
         self.halts: dict[str, Halt] = {}
         self.zones = Chart()
+        self.launches = points_of(scenario.starts)
+        self._launched = {boat for boat, of in enumerate(scenario.boats) if of.driver == "sim"}
         self._heard_at: dict[int, float] = {}
         self._silent: set[int] = set()
 
     def take(self, boat: int, status: Status) -> None:
         name, old, note = self._scenario.names[boat], self.latest.get(boat), self._events.note
         self.latest[boat], self._heard_at[boat] = status, self._clock()
+        if boat not in self._launched and math.isfinite(status.error_m):
+            self.launches[boat] = complex(*status.state[:2])
+            if status.phase not in (Phase.HOLD, Phase.SAFE_STOP):
+                self._launched.add(boat)
         if boat in self._silent:
             self._silent.remove(boat)
             note(f"{name} is heard again")

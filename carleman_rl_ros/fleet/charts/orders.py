@@ -10,6 +10,7 @@ from typing import Any
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import (
     Choice,
+    Flag,
     ListOf,
     Number,
     Section,
@@ -25,7 +26,7 @@ SHAPES = ("line", "column", "wedge", "circle")
 USUAL_SPEED = 1.0  # m/s
 MOST_WAYPOINTS, LONGEST_WAY = 20_000, 20_000.0  # and m
 
-_SPEED = Number(0.01, 30)
+SPEED = Number(0.01, 30)
 
 
 class Refusal(InputError):
@@ -38,10 +39,10 @@ class Refusal(InputError):
 
 class Speeds:
     def __str__(self) -> str:
-        return f"{_SPEED}, or a list with one for each waypoint"
+        return f"{SPEED}, or a list with one for each waypoint"
 
     def read(self, value: Any, key: str) -> float | tuple[float, ...]:
-        return (ListOf(_SPEED) if isinstance(value, list | tuple) else _SPEED).read(value, key)
+        return (ListOf(SPEED) if isinstance(value, list | tuple) else SPEED).read(value, key)
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Route:
     )
     speed: float | tuple[float, ...] | None = setting(
         Speeds(),
-        f"Of the centre, in m/s; by default {USUAL_SPEED:g}. Later routes inherit the scenario's.",
+        f"Of the centre, in m/s; by default {USUAL_SPEED:g}. A plan's own speeds go before it. "
+        "Later routes inherit the scenario's.",
         None,
     )
     turn_radius: float | None = setting(
@@ -62,10 +64,26 @@ class Route:
     )
     plan: str | None = setting(
         Text(),
-        "In place of waypoints: a .plan of QGroundControl, whose fence joins the scenario's. "
-        "A relative path is from the scenario's folder.",
+        "In place of waypoints: a .plan, .waypoints, GPX, KML, KMZ, GeoJSON or CSV file, whose "
+        "zones join the scenario's. A relative path is from the scenario's folder.",
         None,
     )
+    return_to_launch: bool = setting(
+        Flag(),
+        "Whether a last leg takes each boat to where it was launched. It counts as one more "
+        "waypoint in a list of speeds.",
+        False,
+    )
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.waypoints) or self.return_to_launch
+
+
+def require_few_waypoints(count: int, path: str = "") -> None:
+    if count > MOST_WAYPOINTS:
+        reason = f"are past the limit of {MOST_WAYPOINTS:,}. Split the route."
+        raise InputError(f"{path}waypoints: {count:,} of them {reason}")
 
 
 @dataclass(frozen=True)
@@ -77,15 +95,15 @@ class RouteKind(Section):
         count, path = len(route.waypoints), f"{key}." if key else ""
         if route.plan and count:
             raise refuse(f"{path}plan", route.plan, "competes with the waypoints. Give one.")
-        if isinstance(route.speed, tuple) and len(route.speed) != count:
-            reason = f"does not fit {count} waypoints. Give one speed, or one for each."
+        if isinstance(route.speed, tuple) and len(route.speed) != count + route.return_to_launch:
+            legs = f"{count} waypoints{' and a return' * route.return_to_launch}"
+            reason = f"does not fit {legs}. Give one speed, or one for each."
             raise refuse(f"{path}speed", route.speed, reason)
+        require_few_waypoints(count, path)
         length = sum(math.dist(*leg) for leg in pairwise(route.waypoints))
-        if count > MOST_WAYPOINTS or length > LONGEST_WAY:
-            raise InputError(
-                f"{path}waypoints: {count:,} of them over {length / 1000:.1f} km are past the "
-                f"limits of {MOST_WAYPOINTS:,} and {LONGEST_WAY / 1000:.0f} km. Split the route."
-            )
+        if length > LONGEST_WAY:
+            reason = f"is past the limit of {LONGEST_WAY / 1000:.0f} km. Split the route."
+            raise InputError(f"{path}waypoints: their length of {length / 1000:.1f} km {reason}")
         return route
 
 
@@ -116,6 +134,7 @@ class Order:
         if self.route:
             count = len(self.route.waypoints)
             words.append(f"{'on ' * bool(words)}a route of {count} waypoint{'s' * (count != 1)}")
+            words += ["and back to the launch"] * self.route.return_to_launch
         if self.goal:
             x, y = (f"{round(part, 1) + 0.0:.8g}" for part in self.goal[:2])
             facing = "".join(f", {round(math.degrees(angle))}°" for angle in self.goal[2:])
@@ -131,7 +150,7 @@ class OrderKind(Section):
     def read(self, value: Any, key: str) -> Order:
         order = read_settings(Order, value, key)
         route = order.route
-        if not ((route.waypoints or route.plan) if route else (order.goal or order.shape)):
+        if not ((route.moves or route.plan) if route else (order.goal or order.shape)):
             fault = "has nothing to do. Give a goal, a shape, or a route with waypoints."
         elif order.goal and route:
             fault = "has both a goal and a route. Give one."

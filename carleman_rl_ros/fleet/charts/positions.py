@@ -10,8 +10,10 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from pymap3d import geodetic2enu
 
+from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.settings import ListOf, Number, option_word, refuse, suggestion
 
 FARTHEST = 10_000.0  # m from the datum; beyond it the map's north is visibly off true north
@@ -131,12 +133,44 @@ def _placed(latitude: Any, longitude: Any, key: str) -> tuple[float, ...]:
         Number(-90, 90).read(_bare(latitude), f"{key}.latitude"),
         Number(-180, 360).read(_bare(longitude), f"{key}.longitude"),
     ]
-    if (datum := _datum.get()) is None:
-        reason = "is a latitude and longitude, and the map has no origin."
-        remedy = f"Give the scenario a `datum` near the boats, such as {given}."
-        raise refuse(key, given, f"{reason} {remedy}")
+    datum = needed_datum(given, key)
     place = east_and_north(given[0], given[1], datum)
     if math.isinf(place[0]):
         reason = f"is over {FARTHEST / 1000:.0f} km from the datum, {list(datum)}."
         raise refuse(key, given, f"{reason} Check both, and which is the latitude.")
     return place
+
+
+def needed_datum(given: list[float], key: str) -> Sequence[float]:
+    """The one in force, for this latitude and longitude."""
+    if (datum := _datum.get()) is None:
+        reason = "is a latitude and longitude, and the map has no origin."
+        remedy = f"Give the scenario a `datum` near the boats, such as {given}."
+        raise refuse(key, given, f"{reason} {remedy}")
+    return datum
+
+
+def projected(points: Array, key: str) -> tuple[Array, Array]:
+    """Rows of longitude and latitude as x and y, and how far each is from the datum.
+
+    In `key`, {number} stands for a row's number from 1.
+    """
+    if not len(points):
+        return np.empty((0, 2)), np.empty(0)
+    longitudes, latitudes = points.T
+    possible = (np.abs(latitudes) <= 90) & (longitudes >= -180) & (longitudes <= 360)
+    row = int(possible.argmin())
+    given, name = points[row, ::-1].tolist(), key.replace("{number}", str(row + 1))
+    if not possible.all():
+        remedy = "Give degrees in WGS 84, and check which is the latitude."
+        raise refuse(name, given, f"is no latitude and longitude. {remedy}")
+    offsets = np.column_stack(geodetic2enu(latitudes, longitudes, 0, *needed_datum(given, name), 0))
+    return offsets[:, :2], np.linalg.norm(offsets, axis=1)
+
+
+def on_map(points: Array, key: str) -> Array:
+    """As `projected`, and raises InputError for a point beyond `FARTHEST`."""
+    places, distances = projected(points, key)
+    for row in np.flatnonzero(distances > FARTHEST)[:1]:
+        _placed(points[row, 1], points[row, 0], key.replace("{number}", str(row + 1)))
+    return places

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from scipy.spatial.distance import pdist
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.settings import suggestion
@@ -40,14 +41,25 @@ class Aim:
         return cls(targets, formation.layout_of(targets))
 
 
-def resolved(scenario: Scenario, order: Order, before: Aim, poses: Array, zones: Chart) -> Aim:
+def resolved(
+    scenario: Scenario,
+    order: Order,
+    before: Aim,
+    poses: Array,
+    zones: Chart,
+    launches: Array | None = None,
+) -> Aim:
     """The aim that follows `before`, for boats that could come to rest at `poses`.
 
-    Raises Refusal where no boat could be on station.
+    An empty order only brings its zones. Raises Refusal where no boat could be on station.
     """
     targets = poses if before.legs else before.targets
     aim, present = Aim(targets, before.layout, zones=zones), formation.pose_of(poses)
-    if order.boat and order.goal:
+    moved = list(range(len(targets)))
+    launches = points_of(scenario.starts) if launches is None else launches
+    if order == Order():
+        aim = replace(before, zones=zones)
+    elif order.boat and order.goal:
         if order.boat not in scenario.names:
             reason = f"{order.boat[:60]!r} is not a boat. {suggestion(order.boat, scenario.names)}"
             raise Refusal(OrderCode.UNKNOWN_BOAT, reason)
@@ -55,10 +67,9 @@ def resolved(scenario: Scenario, order: Order, before: Aim, poses: Array, zones:
         targets[moved, : len(order.goal)] = order.goal
         aim = replace(Aim.of(targets), others_stay=True, zones=zones)
     else:
-        moved = list(range(len(targets)))
         legs = None if order.goal else before.legs
         if order.route:
-            legs = Legs.of(order.route, present, scenario, allowance(scenario))
+            legs = Legs.of(order.route, present, scenario, allowance(scenario), launches.mean())
         pose = present if legs else formation.pose_of(targets)
         pose[: len(order.goal or ())] = order.goal or ()
         if order.shape and order.spacing:
@@ -68,25 +79,47 @@ def resolved(scenario: Scenario, order: Order, before: Aim, poses: Array, zones:
         aim = replace(
             aim, targets=formation.placed(aim.layout, legs.end if legs else pose), legs=legs
         )
+    aim = returning(scenario, aim, launches)
     _check_places(scenario, aim, poses, moved)
     if order.boat or order.shape:
         _check_room(scenario, aim.targets, moved)
     return aim
 
 
+def returning(scenario: Scenario, aim: Aim, launches: Array) -> Aim:
+    """If its legs return, each boat ends where it was launched, given as x + iy.
+
+    Boats that were launched too close to lie there together end in formation around the middle.
+    """
+    if not (aim.legs and aim.legs.returns):
+        return aim
+    legs = replace(aim.legs, waypoints=np.append(aim.legs.waypoints[:-1], launches.mean()))
+    targets = formation.placed(aim.layout, legs.end)
+    places = np.column_stack([launches.real, launches.imag])
+    if pdist(places).min(initial=math.inf) >= _least_apart(scenario):
+        targets[:, :2] = places
+    return replace(aim, targets=targets, legs=legs)
+
+
+def _least_apart(scenario: Scenario) -> float:
+    return (scenario.safety.min_distance or 0) + 2 * scenario.mission.position_tolerance
+
+
 def _check_places(scenario: Scenario, aim: Aim, poses: Array, boats: Sequence[int]) -> None:
     chart, near = scenario.chart + aim.zones, scenario.mission.position_tolerance
+    returns = bool(aim.legs and aim.legs.returns)
     for number, waypoint in enumerate(aim.legs.waypoints if aim.legs else ()):
-        if chart.leaves_fence((waypoint.real, waypoint.imag)):
+        last = aim.legs and number == len(aim.legs.waypoints) - 1  # the boats may end around one
+        if not (last and returns) and chart.leaves_fence((waypoint.real, waypoint.imag)):
             reason = f"its waypoint at {spoken(waypoint)} is outside the fence. Move it inside."
             raise Refusal(OrderCode.OUTSIDE_FENCE, reason)
-        last = aim.legs and number == len(aim.legs.waypoints) - 1  # the boats may end around one
         if not last and chart.meets_obstacle((waypoint.real, waypoint.imag)):
             reason = f"its waypoint at {spoken(waypoint)} is inside an obstacle. Move it clear."
             raise Refusal(OrderCode.INSIDE_OBSTACLE, reason)
     for boat in boats:
         target = aim.targets[boat]
-        whose = f"{scenario.names[boat]}'s place at {spoken(points_of(target))}"
+        place = "place of return" if returns else "place"
+        whose = f"{scenario.names[boat]}'s {place} at {spoken(points_of(target))}"
         spot = shapely.Point(target[:2]).buffer(near, quad_segs=2)
         if chart.fenced is not None and not chart.fenced.covers(spot):
             reason = f"{whose} is outside the fence, or on it. Choose one farther inside."
@@ -103,7 +136,7 @@ def _check_places(scenario: Scenario, aim: Aim, poses: Array, boats: Sequence[in
 def _check_room(scenario: Scenario, targets: Array, boats: Sequence[int]) -> None:
     if not scenario.safety.min_distance:
         return
-    least = scenario.safety.min_distance + 2 * scenario.mission.position_tolerance
+    least = _least_apart(scenario)
     for boat in boats:
         apart = np.abs(points_of(targets) - points_of(targets[boat]))
         apart[boat] = math.inf

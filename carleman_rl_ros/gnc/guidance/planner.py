@@ -212,10 +212,15 @@ def _on_route(
     step = max(step, length * len(boats) / _MOST_POINTS)
     joining = (np.abs(points_of(astray)) + 4 * step * np.abs(astray[:, 2])).max()
     reach = np.abs(points_of(layout)).max()
-    track = track_of(legs, pose, reach, step, joining, _BEND * handling.turning_radius.max())
-    joined = min(max(2 * joining / step, 8), len(track.poses) - 1)
-    fading = 1 - smoothstep(np.arange(len(track.poses)) / joined)
-    return formation.placed(layout, track.poses) + fading[:, None, None] * astray, track
+    aside = (aim.targets[boats] - formation.placed(layout, legs.end)) * [1, 1, 0]  # on a return
+    parting, bend = np.abs(points_of(aside)).max(), _BEND * handling.turning_radius.max()
+    track = track_of(legs, pose, reach, step, joining, bend, parting)
+    steps = np.arange(len(track.poses))[:, None, None]
+    fading, rising = (
+        1 - smoothstep(steps / min(max(2 * way / step, 8), len(steps) - 1))
+        for way in (joining, parting)
+    )
+    return formation.placed(layout, track.poses) + fading * astray + rising[::-1] * aside, track
 
 
 def _unreachable(scenario: Scenario, aim: Aim, margin: float, *boats: int) -> Refusal:

@@ -26,6 +26,7 @@ class Legs:
     """The waypoints that are still ahead, and the speed up to each. `near` counts as there.
 
     The formation ends on the `heading` of the last leg as it was ordered, whatever befalls it.
+    If it `returns`, the last waypoint is the middle of where the boats were launched.
     """
 
     waypoints: Array
@@ -33,16 +34,22 @@ class Legs:
     turn_radius: float | None
     near: float
     heading: float = 0.0
+    returns: bool = False
 
     @classmethod
-    def of(cls, route: Route, pose: Array, scenario: Scenario, allowance: float) -> Legs:
-        points = points_of(np.array(route.waypoints, dtype=float))
+    def of(
+        cls, route: Route, pose: Array, scenario: Scenario, allowance: float, launch: complex
+    ) -> Legs:
+        points = points_of(np.reshape(route.waypoints, (-1, 2)))
+        points = np.append(points, [launch] * route.return_to_launch)
         speeds = np.broadcast_to(route.speed or scenario.usual_speed, len(points))
         distinct = np.append(True, np.abs(np.diff(points)) > 1e-6)
         points, speeds = points[distinct], speeds[distinct]
         kept = _corners(points, speeds, allowance / 2)
         radius = scenario.route.turn_radius if route.turn_radius is None else route.turn_radius
-        legs = cls(points[kept], speeds[kept], radius, 2 * allowance)
+        legs = cls(
+            points[kept], speeds[kept], radius, 2 * allowance, returns=route.return_to_launch
+        )
         return replace(legs, heading=float(wrap(legs.ahead_of(pose).courses(pose)[-1])))
 
     def after(self, passed: int) -> Legs:
@@ -81,12 +88,19 @@ class Track:
 
 
 def track_of(
-    legs: Legs, pose: Array, reach: float, step: float, wait: float, bend: float = 0.0
+    legs: Legs,
+    pose: Array,
+    reach: float,
+    step: float,
+    wait: float,
+    bend: float = 0.0,
+    linger: float = 0.0,
 ) -> Track:
     """No boat within `reach` of the centre moves by much more than `step` between two poses.
 
     The formation first lies still while a boat could go `wait`, and turns to the first leg. If
-    `bend` is given, no boat turns in a smaller radius than that, where the legs leave room.
+    `bend` is given, no boat turns in a smaller radius than that, where the legs leave room. At the
+    end it lies still while a boat could go `linger`.
     """
     radius = legs.turn_radius
     radius = max(reach, _ROUNDING_TIME * legs.speeds.max()) if radius is None else radius
@@ -108,7 +122,7 @@ def track_of(
     place = np.concatenate([*places, points[[-1, -1]]])
     heading = np.concatenate([*headings, np.unwrap([courses[-1], legs.heading])])
     gone = wait + np.append(0, np.cumsum(np.abs(np.diff(place)) + reach * np.abs(np.diff(heading))))
-    even = np.linspace(0, gone[-1], max(math.ceil(gone[-1] / step), 40) + 1)
+    even = np.linspace(0, gone[-1] + linger, max(math.ceil((gone[-1] + linger) / step), 40) + 1)
     poses = np.column_stack([np.interp(even, gone, of) for of in (place.real, place.imag, heading)])
     passes = np.searchsorted(even, gone[ends])
     speeds = legs.speeds[np.searchsorted(passes, np.arange(len(even)))]

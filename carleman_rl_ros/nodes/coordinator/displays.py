@@ -100,7 +100,7 @@ class Displays:
             zones=zone_messages(scenario.chart + navigator.aim.zones),
             route=[part for waypoint in navigator.book.waypoints for part in waypoint],
             planned=navigator.planned_tracks().ravel().tolist(),
-            order=str(task.order) if task else "",
+            order=str(task) if task else "",
             waiting=navigator.waits_for if task else "",
             datum=list(scenario.datum or ()),
             route_speed=scenario.usual_speed,

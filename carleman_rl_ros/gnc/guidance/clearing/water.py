@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.charts.zones import Chart
@@ -62,36 +60,56 @@ class Water:
 
     def connects(self, starts: Array, ends: Array) -> Array:
         """Whether open water joins each pair."""
-        basins = shapely.get_parts(self._open)[:, None]
         if self._open.is_empty:
             return np.zeros(len(ends), bool)
-        first, last = (
-            shapely.distance(basins, _points(at)).argmin(axis=0) for at in (starts, ends)
-        )
-        return np.asarray(first == last)
+        return np.asarray(self._basins_of(starts) == self._basins_of(ends))
 
     def way(self, start: complex, end: complex) -> Array | None:
-        """The corners of the shortest way, with both its ends."""
+        """The corners of the shortest way, with both its ends.
+
+        It is A* from cape to cape. Only the lines from capes that it reaches are tested, so its
+        work goes with the detour, and not with the chart.
+        """
         ends = np.array([start, end])
         first, last = ends - self.overstep(ends)
         if self._sees(first, np.array([last]))[0]:
             return np.array([start, first, last, end])
-        corners, _, _ = self._capes
-        source, sink = len(corners), len(corners) + 1
-        pairs = [self._sightlines]
-        for number, point in ((source, first), (sink, last)):
-            seen = np.flatnonzero(self._sees(point, corners))
-            pairs.append(np.column_stack([np.full(len(seen), number), seen]))
-        nodes, (one, other) = np.append(corners, [first, last]), np.vstack(pairs).T
-        one, other = one.astype(np.int32), other.astype(np.int32)  # scipy 1.11 takes no other
-        graph = coo_array((np.abs(nodes[one] - nodes[other]) + 1e-9, (one, other)), (sink + 1,) * 2)
-        lengths, previous = dijkstra(graph.tocsr(), False, sink, True)
-        if np.isinf(lengths[source]):
+        if not self.connects(ends[:1], ends[1:])[0]:
             return None
-        visited = [source]
-        while visited[-1] != sink:
+        corners, into, out = np.hstack([self._capes, [[first, last], [0, 0], [0, 0]]])
+        source, sink = len(corners) - 2, len(corners) - 1
+        left, gone = np.abs(corners - last), np.full(len(corners), np.inf)
+        estimates, previous = gone.copy(), np.full(len(corners), source)
+        gone[source], cape = 0.0, source
+        while cape != sink:
+            lines = corners - corners[cape]
+            lengths = gone[cape] + np.abs(lines)
+            useful = (lengths < gone) & (lengths + left <= gone[sink] + 1e-9)
+            others = np.flatnonzero(useful & _grazes(lines, into[cape], out[cape]))
+            if cape != source:  # which may lie on a shore, in line with no cape's edges
+                others = others[_grazes(lines[others], into[others], out[others])]
+            seen = others[self._sees(corners[cape], corners[others])]
+            gone[seen], previous[seen] = lengths[seen], cape
+            estimates[seen], estimates[cape] = lengths[seen] + left[seen], np.inf
+            if np.isinf(estimates[cape := int(estimates.argmin())]):
+                return None
+        visited = [sink]
+        while visited[-1] != source:
             visited.append(previous[visited[-1]])
-        return np.array([start, *nodes[visited], end])
+        return np.array([start, *corners[visited[::-1]], end])
+
+    def _basins_of(self, points: Array) -> Array:
+        """The number of the part of the open water that each is in, or nearest to."""
+        basins = shapely.get_parts(self._open)
+        found = np.zeros(len(points), int)
+        if len(basins) > 1:
+            inner, point = shapely.STRtree(_points(points)).query(basins, "intersects")
+            found[point] = inner
+            ashore = np.setdiff1d(np.arange(len(points)), point)
+            found[ashore] = shapely.distance(basins[:, None], _points(points[ashore])).argmin(
+                axis=0
+            )
+        return found
 
     @cached_property
     def _open(self) -> Any:
@@ -112,7 +130,7 @@ class Water:
 
     def _sees(self, point: complex, others: Array) -> Array:
         lines = _lines(np.full(len(others), point), others + 1e-9)
-        return np.asarray(shapely.covers(self._visible, lines))
+        return np.asarray(shapely.contains_properly(self._visible, lines))
 
     @cached_property
     def _capes(self) -> Array:
@@ -125,19 +143,10 @@ class Water:
                 found.append(np.array([corners, into, out])[:, (into.conj() * out).imag < 0])
         return np.hstack(found)
 
-    @cached_property
-    def _sightlines(self) -> Array:
-        """Pairs of capes. A shortest way only grazes each, which leaves few to test."""
-        corners, into, out = self._capes
-        pairs = [np.empty((0, 2), int)]
-        for cape, corner in enumerate(corners):
-            back = (corners[:cape] - corner).conj()
-            here = (back * into[cape]).imag * (back * out[cape]).imag
-            there = (back * into[:cape]).imag * (back * out[:cape]).imag
-            others = np.flatnonzero(np.maximum(here, there) <= 1e-6)
-            seen = others[self._sees(corner, corners[others])]
-            pairs.append(np.column_stack([np.full(len(seen), cape), seen]))
-        return np.vstack(pairs)
+
+def _grazes(lines: Array, into: Array, out: Array) -> Array:
+    """Whether both edges of a cape lie to one side of a line through it, as on a shortest way."""
+    return np.asarray((lines.conj() * into).imag * (lines.conj() * out).imag <= 1e-6)
 
 
 def _points(points: Array) -> Any:

@@ -1,0 +1,1 @@
+"""The files in which people keep routes and charts, each read into the same features."""
