@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from functools import lru_cache
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -33,6 +34,9 @@ class Displays:
         self._to_diagnostics = graph.publisher(topics.DIAGNOSTICS)
         self._to_markers = graph.publisher(topics.MARKERS)
         self._markers = Markers(fleet)
+        self._zone_messages = lru_cache(1)(
+            lambda zones: zone_messages(fleet.scenario.chart + zones)
+        )
         self._shown: tuple[Any, ...] = ()
         self._diagnosed_at, self._disk_trouble = -math.inf, ""
         try:
@@ -97,7 +101,7 @@ class Displays:
             status=fleet.mission.status.value,
             failure=self._failure,
             rejection=fleet.release.rejection,
-            zones=zone_messages(scenario.chart + navigator.aim.zones),
+            zones=self._zone_messages(navigator.aim.zones),
             route=[part for waypoint in navigator.book.waypoints for part in waypoint],
             planned=navigator.planned_tracks().ravel().tolist(),
             order=str(task) if task else "",

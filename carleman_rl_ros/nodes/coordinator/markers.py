@@ -10,6 +10,7 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import ERROR, MAP_FRAME
 from carleman_rl_ros.nodes.conversions import fill_pose
 from carleman_rl_ros.shore.coordinator import Coordinator
@@ -19,15 +20,22 @@ _GREY, _WHITE, _GREEN = (0.6, 0.6, 0.6, 0.6), (1.0, 1.0, 1.0, 1.0), (0.3, 0.8, 0
 _SAND, _YELLOW = (0.85, 0.7, 0.45, 1.0), (1.0, 0.9, 0.3, 0.9)
 
 Line = Iterable[Sequence[float]]
+_POINTS_A_MESSAGE = 1000  # of the chart, on average
 
 
 class Markers:
-    """The lines of the chart and the plan are made once for each plan."""
+    """The lines of the chart and of the plan are made only when those change.
+
+    RViz keeps what it was sent, so the larger a chart is, the more seldom it is repeated.
+    """
 
     def __init__(self, fleet: Coordinator) -> None:
         self._fleet, self._names = fleet, fleet.scenario.names
         self._drawn: tuple[Any, ...] = ()
         self._lines: list[Marker] = []
+        self._zones: Chart | None = None
+        self._chart: list[Marker] = []
+        self._repeat_in = 0
 
     def message(
         self, poses: Mapping[int, list[float]], links: Iterable[tuple[int, int]]
@@ -48,20 +56,28 @@ class Markers:
             markers[-1].text = self._names[boat]
         drawn = [[poses[boat] for boat in pair] for pair in links if set(pair) <= set(poses)]
         if (navigator.aim, navigator.plan) != self._drawn:
-            self._drawn, self._lines = (navigator.aim, navigator.plan), self._chart_and_plan()
-        return MarkerArray(markers=[*markers, _lines("links", drawn, _GREEN), *self._lines])
+            self._drawn = (navigator.aim, navigator.plan)
+            self._lines = [
+                _lines("route", [navigator.book.waypoints], _WHITE),
+                _lines("planned", navigator.planned_tracks().tolist(), _GREY),
+            ]
+        markers += [_lines("links", drawn, _GREEN), *self._chart_if_due(), *self._lines]
+        return MarkerArray(markers=markers)
 
-    def _chart_and_plan(self) -> list[Marker]:
-        navigator = self._fleet.navigator
-        chart = self._fleet.scenario.chart + navigator.aim.zones
-        return [
-            _lines(
-                "geofence", (zone.outline().tolist() for zone in chart.fences), _BY_LEVEL[ERROR]
-            ),
-            _lines("obstacles", (zone.outline().tolist() for zone in chart.obstacles), _SAND),
-            _lines("route", [navigator.book.waypoints], _WHITE),
-            _lines("planned", navigator.planned_tracks().tolist(), _GREY),
-        ]
+    def _chart_if_due(self) -> list[Marker]:
+        if (zones := self._fleet.navigator.aim.zones) != self._zones:
+            chart, self._zones, self._repeat_in = self._fleet.scenario.chart + zones, zones, 0
+            self._chart = [
+                _lines(
+                    "geofence", (of.outline().tolist() for of in chart.fences), _BY_LEVEL[ERROR]
+                ),
+                _lines("obstacles", (of.outline().tolist() for of in chart.obstacles), _SAND),
+            ]
+        if self._repeat_in:
+            self._repeat_in -= 1
+            return []
+        self._repeat_in = sum(len(marker.points) for marker in self._chart) // _POINTS_A_MESSAGE
+        return self._chart
 
 
 def _lines(group: str, lines: Iterable[Line], colour: tuple[float, ...]) -> Marker:

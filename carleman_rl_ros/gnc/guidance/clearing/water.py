@@ -85,7 +85,8 @@ class Water:
             lines = corners - corners[cape]
             lengths = gone[cape] + np.abs(lines)
             useful = (lengths < gone) & (lengths + left <= gone[sink] + 1e-9)
-            others = np.flatnonzero(useful & _grazes(lines, into[cape], out[cape]))
+            useful[:source] &= _grazes(lines[:source], into[cape], out[cape])
+            others = np.flatnonzero(useful)
             if cape != source:  # which may lie on a shore, in line with no cape's edges
                 others = others[_grazes(lines[others], into[others], out[others])]
             seen = others[self._sees(corners[cape], corners[others])]
@@ -146,7 +147,8 @@ class Water:
 
 def _grazes(lines: Array, into: Array, out: Array) -> Array:
     """Whether both edges of a cape lie to one side of a line through it, as on a shortest way."""
-    return np.asarray((lines.conj() * into).imag * (lines.conj() * out).imag <= 1e-6)
+    before, after = lines.conj() * into, lines.conj() * out
+    return np.asarray(before.imag * after.imag <= 1e-9 * np.abs(before * after))
 
 
 def _points(points: Array) -> Any:

@@ -28,7 +28,8 @@ _UNITS_ROWS = 3  # below the header, among which one may hold units
 class Header:
     """`places` has the position among `cells` of each wanted column, the time first.
 
-    `units` is any row of them below it.
+    `units` is any row of them below it. `idle` is a likelier title for the time, if its column
+    holds none.
     """
 
     line: int
@@ -36,6 +37,7 @@ class Header:
     cells: list[str]
     places: list[int]
     units: tuple[str, ...] = ()
+    idle: str = ""
 
     @property
     def time_unit(self) -> str:
@@ -65,13 +67,17 @@ def find_header(lines: Iterator[str], time: str | None, wanted: Sequence[str]) -
     nearest: tuple[int, int, list[str], list[int | None]] = (0, 0, [], [])
     for number, delimiter, cells, matches in _candidates(top, time, wanted):
         if all(matches):
+            likeliest = matches[0][0]
+            if not time:
+                matches[0] = _running_clock(cells, wanted, top[number:], delimiter)
             for places in matches:
                 if len(places) > 1:
                     raise InputError(
                         f"line {number}: {len(places)} columns are named like "
                         f"{cells[places[0]]!r}. Rename all but one."
                     )
-            header = Header(number, delimiter, cells, [places[0] for places in matches])
+            idle = "" if likeliest in matches[0] else cells[likeliest]
+            header = Header(number, delimiter, cells, [at[0] for at in matches], idle=idle)
             return _with_units(header, top)
         found = [places[0] if places else None for places in matches]
         score = 1000 * sum(map(bool, matches)) + (len(cells) if number == 1 else 0)
@@ -94,6 +100,28 @@ def find_header(lines: Iterator[str], time: str | None, wanted: Sequence[str]) -
     raise (HoldsNone if is_stray else InputError)(
         f"line {number}: the header has no column '{name}'. {remedy} See {key}."
     )
+
+
+def _running_clock(
+    cells: list[str], wanted: Sequence[str], below: list[str], delimiter: str
+) -> list[int]:
+    """The likeliest columns of time, without those that are mostly empty or that stand still."""
+    clocks, rest, found = [name for name in TIME_NAMES if name not in wanted], list(cells), []
+    while places := next(filter(None, (_matches(name, rest, wanted) for name in clocks)), []):
+        found.append(places)
+        rest = ["" if place in places else cell for place, cell in enumerate(rest)]
+    rows = [_cells(line, delimiter) for line in below if line.strip() and line[0] not in "#%"]
+    shift = int(all(any(row[len(cells) :]) for row in rows))  # row numbers with no title
+    counts = {}
+    for place in (place for places in found for place in places):
+        times = [cell for row in rows for cell in row[place + shift :][:1] if _is_time(cell)]
+        counts[place] = len(times) if len(set(times)) > 1 else 0
+    running = ([at for at in places if 2 * counts[at] >= max(counts.values())] for places in found)
+    return next(filter(None, running))
+
+
+def _is_time(cell: str) -> bool:
+    return is_clock([cell]) or any(np.isfinite(numbers([cell], mark)[0][0]) for mark in ".,")
 
 
 def named_in(lines: Iterator[str], time: str | None, wanted: Sequence[str]) -> list[bool]:

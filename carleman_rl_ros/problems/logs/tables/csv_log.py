@@ -46,6 +46,9 @@ def read_csv(
         while block := list(islice(rows, _BLOCK)):
             table.add(block)
     values, labels = table.finished()
+    if header.idle:
+        time = header.cells[header.places[0]]
+        note(f"The column {header.idle!r} holds few times or none, so {time!r} is the time.")
     for source, column in zip(sources, values[1:], strict=True):
         if not np.isfinite(column).any():
             raise InputError(f"the column '{source}' holds no number. Check log.columns.")
@@ -99,7 +102,7 @@ class _Table:
         self._labels: dict[str, int] = {}
         self._label = 0
         self._blocks: list[tuple[Array, Array]] = []
-        self._fault = ""
+        self._fault, self._has_values = "", False
 
     def add(self, block: list[tuple[int, list[str]]]) -> None:
         if self._shift is None:
@@ -118,6 +121,7 @@ class _Table:
         cells = [[row[place + self._shift] for _, row in block] for place in self._header.places]
         values = np.array(self._converted(cells, [line for line, _ in block], faults))
         timed = np.isfinite(values[0])
+        self._has_values |= bool(np.isfinite(values[1:]).any())
         data = np.flatnonzero(timed)
         if self._fault and len(data):
             raise InputError(self._fault)
@@ -134,9 +138,20 @@ class _Table:
 
     def finished(self) -> tuple[Array, Array]:
         """The time and the sources, as rows, and each sample's run."""
+        title, remedy = (
+            self._header.cells[self._header.places[0]],
+            "name the right one in log.time.",
+        )
         if not any(len(labels) for _, labels in self._blocks):
-            raise InputError(self._fault or "has no rows of data below its header. Check the file.")
+            if not self._has_values:
+                raise InputError(
+                    self._fault or "has no rows of data below its header. Check the file."
+                )
+            fault = f"{self._fault} If that column is not the time," if self._fault else ""
+            raise InputError(f"{fault or f'the column {title!r} is empty, so'} {remedy}")
         values, labels = (np.concatenate(part, axis=-1) for part in zip(*self._blocks, strict=True))
+        if len(labels) > 1 and not np.ptp(values[0]):
+            raise InputError(f"the column {title!r} has one time in every row, so {remedy}")
         self._blocks.clear()
         return values, labels
 

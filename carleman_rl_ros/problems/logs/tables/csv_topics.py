@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.problems.logs.channels import Logged
@@ -68,8 +69,8 @@ def _ambiguous(source: str, one: Path, other: Path) -> InputError:
     )
 
 
-def on_common_clock(parts: Mapping[Path, tuple[Columns, list[list[Logged]]]]) -> list[list[Logged]]:
-    """For each run, every source's channel from the runs that each file gave."""
+def on_common_clock(parts: Mapping[Any, tuple[Columns, list[list[Logged]]]]) -> list[list[Logged]]:
+    """For each run, every source's channel from the runs that each file, or vector of times, gave."""
     names = ", ".join(map(str, parts))
     if len({len(runs) for _, runs in parts.values()}) > 1:
         raise InputError(f"{names}: do not hold the same number of runs. Give each run its files.")
