@@ -23,6 +23,7 @@ BOATS = [
     {"name": "starboard", "start": [2, -9, -1], "target": [0, -5, 0]},
 ]
 SAFETY = {"min_distance": 4, "obstacles": [{"centre": [10, 4], "radius": 2}]}
+FENCE = '{"type": "Polygon", "coordinates": [[[9.99, 59.99], [10.03, 59.99], [9.99, 60.02]]]}'
 
 
 def stamped(x, y, heading=0.0, frame="map"):
@@ -112,6 +113,14 @@ def test_a_fleet_takes_orders_and_keeps_its_subscriptions(tmp_path):
             "goto", 60 + 4 / 111_412, 10 + 10 / 55_800, "--lat-lon", "--boat", "port"
         )
         assert (status, "(10, 4) is inside an obstacle" in text) == (2, True)
+
+        (tmp_path / "fence.geojson").write_text(FENCE)
+        status, text = fleet.command("follow", tmp_path / "fence.geojson")
+        assert (status, "Read no route, with 1 zones" in text) == (0, True)
+        (tmp_path / "back.waypoints").write_text("QGC WPL 110\n1 0 3 20 0 0 0 0 0 0 0 1")
+        assert fleet.command("follow", tmp_path / "back.waypoints", "--wait")[0] == 0
+        for boat in BOATS:
+            assert fleet.status[boat["name"]].state[:2] == pytest.approx(boat["start"][:2], abs=0.1)
 
         assert fleet.call(topics.STOP).success
         (tmp_path / "route.yaml").write_text("waypoints: [[300, -40]]")

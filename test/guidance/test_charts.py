@@ -121,8 +121,8 @@ def test_a_plan_gives_its_waypoints_speeds_and_zones(tmp_path, caplog, encoding)
         json.dumps(PLAN, indent=4), encoding, newline="\r\n"
     )
     route, zones = read_route(path, DATUM, 0.8)
-    assert list(route.waypoints) == close([(50, 0), (60, 30), (0, 0)])
-    assert route.speed == (0.8, 0.6, 0.6)
+    assert list(route.waypoints) == close([(50, 0), (60, 30)])
+    assert (route.speed, route.return_to_launch) == ((0.8, 0.6, 0.6), True)
     assert list(zones.fences[0].corners) == close(box(-30, -30, 90, 60))
     assert [zones.meets_obstacle(at) for at in ((25, 45), (25, -13), (25, -11))] == [
         True,
@@ -142,6 +142,35 @@ def test_a_scenario_takes_in_its_plan_and_is_whole_without_it(tmp_path):
     assert read_scenario(scenario.document()).document() == scenario.document()
 
 
+def with_plan(folder, plan, **keys):
+    (path := folder / "lake.plan").write_text(json.dumps(plan))
+    return tugs(datum=DATUM, route={"plan": str(path), "speed": 0.5}, **keys)
+
+
+def test_a_plan_s_speeds_go_before_the_scenario_s_and_are_not_inherited(tmp_path):
+    assert with_plan(tmp_path, PLAN).route.speed == (0.5, 0.6, 0.6)
+    (plan := copy.deepcopy(PLAN))["mission"]["items"].insert(0, item(178, 1, 1.2, -1))
+    scenario = with_plan(tmp_path, plan)
+    assert (scenario.route.speed, scenario.usual_speed) == ((1.2, 0.6, 0.6), 0.5)
+
+
+def test_a_plan_with_only_a_fence_gives_no_route(tmp_path):
+    (plan := copy.deepcopy(PLAN))["mission"]["items"] = []
+    later = [{"route": {"plan": str(tmp_path / "lake.plan")}}]
+    scenario = with_plan(tmp_path, plan, orders=later)
+    assert (scenario.voyage, len(scenario.safety.obstacles)) == ((), 2)
+    assert list(scenario.safety.geofence) == close(box(-30, -30, 90, 60))
+
+
+def test_what_a_plan_asks_in_vain_is_named(tmp_path, caplog):
+    plan = copy.deepcopy(PLAN) | {"rallyPoints": {"points": [[*lat_lon(9, 9), 0]], "version": 2}}
+    plan["mission"]["items"] += [waypoint(5, 5)]
+    plan["mission"]["items"][:0] = [item(93, 5), item(19, 30, 0, 0, 0, *lat_lon(20, 0))]
+    assert list(with_plan(tmp_path, plan).route.waypoints) == close([(20, 0), (50, 0), (60, 30)])
+    for words in ("1 rally point", "1 item after the return", "MAV_CMD 93", "MAV_CMD 19"):
+        assert words in caplog.text
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -152,7 +181,15 @@ def test_a_scenario_takes_in_its_plan_and_is_whole_without_it(tmp_path):
             lambda plan: plan["mission"]["items"][2].pop("TransectStyleComplexItem"),
             "holds no waypoints",
         ),
-        (lambda plan: plan["mission"].update(items=[]), "has no waypoint"),
+        (
+            lambda plan: plan.update(geoFence={}) or plan["mission"].update(items=[]),
+            "has no waypoint",
+        ),
+        (
+            lambda plan: plan["mission"]["items"].insert(1, item(213, 90, 1)),
+            "item 2 is MAV_CMD 213",
+        ),
+        (lambda plan: plan["mission"]["items"].insert(1, item(179, 1)), "moves the home"),
         (lambda plan: plan["mission"].update(items=[item(16)]), "over 10 km from the datum"),
         (lambda plan: plan["geoFence"]["circles"][0].pop("inclusion"), "'inclusion' is missing"),
         (lambda plan: plan["geoFence"].update(polygons=7), "damaged"),

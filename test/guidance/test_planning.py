@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import shapely
 from guidance.voyages import SQUARE, box, gain_file, tugs
+from scipy.sparse.csgraph import dijkstra
 
 from carleman_rl_ros.carleman.gain_file import gain_from_json, gain_to_json
 from carleman_rl_ros.fleet import Order, Route, learn_fleet, links_of, load_fleet_gain
@@ -130,6 +131,20 @@ def test_the_way_round_a_circle_is_two_tangents_and_an_arc():
     radius = 9 + AIM * 0.2
     shortest = 2 * math.sqrt(20**2 - radius**2) + 2 * radius * math.asin(radius / 20)
     assert np.abs(np.diff(way)).sum() == pytest.approx(shortest, rel=0.005)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_way_among_islands_is_as_short_as_a_search_of_all_sightlines_finds(seed):
+    rng, far = np.random.default_rng(seed), 7000 + 5000j  # where rounding is coarsest
+    places = far + rng.uniform(-40, 40, (14, 2)) @ [1, 1j]
+    corners = places[:, None] + rng.uniform(-12, 12, (14, 3, 2)) @ [1, 1j]
+    islands = tuple(Zone(corners=[(z.real, z.imag) for z in of]) for of in corners)
+    ends = far + np.array([-60 - 50j, 60 + 50j])
+    way = Water(chart := Chart((), islands), (), 0.0, 0.002, ends[:, None]).way(*ends)
+    nodes = np.vstack([[(z.real, z.imag) for z in ends], shapely.get_coordinates(chart.occupied)])
+    lines = shapely.linestrings(np.stack(np.broadcast_arrays(nodes[:, None], nodes), axis=2))
+    lengths = shapely.length(lines) * ~shapely.intersects(chart.occupied.buffer(-1e-6), lines)
+    assert np.abs(np.diff(way)).sum() == pytest.approx(dijkstra(lengths, indices=0)[1], abs=0.03)
 
 
 def test_gaps_between_segments_are_shapelys():

@@ -136,3 +136,58 @@ def test_another_binary_file_is_named_and_none_of_it_is_shown(data, cause, tmp_p
     with pytest.raises(InputError, match=cause) as refusal:
         read(tmp_path / "log.csv", "abc")
     assert str(refusal.value).isascii()
+
+
+FINE = np.arange(-10, 620) / 20
+ON_THEIR_OWN_TIMES = {
+    "structs": lambda signals: {
+        name: {"time": 1e9 + t, name: values} for name, (t, values) in signals.items()
+    },
+    "simulink": lambda signals: {
+        name: {"time": t, "signals": {"values": values}} for name, (t, values) in signals.items()
+    },
+    "units": lambda signals: {
+        name: {"time": np.nan * t, "time_ms": 1e3 * t, "Data": values}
+        for name, (t, values) in signals.items()
+    },
+    "matrices": lambda signals: {name: np.column_stack(pair) for name, pair in signals.items()},
+    "vectors": lambda signals: {
+        key: vector
+        for name, pair in signals.items()
+        for key, vector in zip((f"t_{name}", name), pair, strict=True)
+    },
+}
+
+
+@pytest.mark.parametrize("layout", ON_THEIR_OWN_TIMES)
+def test_each_matlab_signal_is_read_on_its_own_times(layout, tmp_path):
+    late = TIMES + 2.05  # as many as the heading has, so only its own times tell them apart
+    signals = {"psi": (TIMES, HEADING), "u": (late, 0.1 * late), "pwm": (FINE, 1500 + FINE)}
+    savemat(tmp_path / "log.mat", ON_THEIR_OWN_TIMES[layout](signals))
+    (run,), _ = read(tmp_path / "log.mat", signals)
+    times = (run.states[:, 0] + 1) / 0.4
+    assert times[[0, -1]] == pytest.approx([2.1, 29.9], abs=0.06)
+    assert run.states[:, 1] == pytest.approx(0.1 * times, abs=1e-5)
+    assert run.inputs[:, 0] == pytest.approx(1500 + times[:-1] + 0.025, abs=1e-4)
+
+
+def test_a_matlab_signal_that_fits_no_times_is_named(tmp_path):
+    savemat(tmp_path / "log.mat", {"time": TIMES, "psi": HEADING, "u": SPEED, "pwm": FINE})
+    with pytest.raises(InputError, match="pwm has 630 values where time has 300"):
+        read(tmp_path / "log.mat", ("psi", "u", "pwm"))
+
+
+@pytest.mark.parametrize("idle", ["", "NaN", "0", "2026-05-04", "seldom"])
+@pytest.mark.parametrize("clock", ["timeStamp", "Time [s]"])
+def test_a_column_of_time_that_holds_none_is_passed_over_or_named(idle, clock, tmp_path):
+    lines = [f"time,psi,u,pwm,{clock}"]
+    for row, (time, *values) in enumerate(ROWS):
+        cell = ("" if row % 50 else row) if idle == "seldom" else idle
+        lines.append(",".join(map(str, (cell, *values, time))))
+    (path := tmp_path / "log.csv").write_text("\n".join(lines))
+    (run,), said = read(path, ("psi", "u", "pwm"))
+    assert run.times == pytest.approx(TIMES)
+    assert f"{clock!r} is the time" in said
+    if idle != "seldom":
+        with pytest.raises(InputError, match=r"name the right one in log\.time"):
+            read(path, ("psi", "u", "pwm"), time="time")

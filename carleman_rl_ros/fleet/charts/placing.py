@@ -112,7 +112,8 @@ def placed(
         held if feature.keep_in is None else feature.keep_in
         for (feature, _), held in zip(areas, holding, strict=True)
     ]
-    if needs_fence and not (any(keep_in) or circles.fences):
+    lakes = chart_of([], [area for _, area in areas if area.interiors], boats).fences
+    if needs_fence and not (any(keep_in) or circles.fences or lakes):
         open_to_it = [at for at, (feature, _) in enumerate(areas) if feature.keep_in is None]
         if not open_to_it:
             raise InputError("holds no fence. Draw a polygon around the water.")

@@ -70,7 +70,7 @@ def _ambiguous(source: str, one: Path, other: Path) -> InputError:
 
 
 def on_common_clock(parts: Mapping[Any, tuple[Columns, list[list[Logged]]]]) -> list[list[Logged]]:
-    """For each run, every source's channel from the runs that each file, or vector of times, gave."""
+    """For each run, every source's channel from the runs that each file or clock gave."""
     names = ", ".join(map(str, parts))
     if len({len(runs) for _, runs in parts.values()}) > 1:
         raise InputError(f"{names}: do not hold the same number of runs. Give each run its files.")
