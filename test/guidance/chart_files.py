@@ -130,6 +130,8 @@ ROUTES = {
     ).encode("cp1252"),
     "unicode.txt": ("Name\tLAT\tLONG\n" + each("WP {n}\t{lat}\t{lon}")).encode("utf-16"),
     "headerless.csv": each("{n},{lat},{lon},0"),
+    "numbered.csv": "No,lat,lon\n" + each("#{n},{lat},{lon}"),
+    "remarks.csv": "# lat,lon\n" + each("{lat},{lon}") + "\n#60.1,-10.2",
     "longitude_first.txt": each("{lon} {lat}"),
     "minutes.csv": "Lat,Lon\n" + sexagesimal("N{0[0]} {0[1]:.6f},W{1[0]:03} {1[1]:.6f}"),
     "seconds.csv": "Lat;Lon\n"

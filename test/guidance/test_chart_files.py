@@ -164,6 +164,7 @@ SLIPS = {
     "which is the latitude": "lat,lon\n" + each("{lon},{lat}"),
     "line 3: the latitude is '60.100.224'": "lat;lon\n60.1;-10.2\n60.100.224;-10.2",
     "line 2: the latitude is 'x'": "lat,lon\nx,-10.2\n60.1,-10.2",
+    "line 1: the latitude is '#REF!'": "#REF!,-10.2\n60.1,-10.2",
     "line 2: has 4 cells": "lat,lon\n60,1,-10,2",
     "'speed furlongs' is not known": "lat,lon,speed [furlongs]\n60.1,-10.2,1",
     "line 3: has 4 values": files.HOME + "1 0 3 16",

@@ -28,7 +28,7 @@ def read_geojson(documents: list[Any]) -> Contents:
 def features_in(entry: Mapping[str, Any], properties: Mapping[str, Any]) -> Iterator[Feature]:
     if entry.get("crs") and not _WGS84.search(crs := str(entry["crs"]["properties"]["name"])):
         raise InputError(f"is in the system {crs[:60]!r}. Export it in WGS 84, EPSG:4326.")
-    kind = entry["type"].lower()
+    kind = entry["type"].strip().lower()
     if kind == "feature":
         if entry["geometry"]:
             yield from features_in(entry["geometry"], entry.get("properties") or {})

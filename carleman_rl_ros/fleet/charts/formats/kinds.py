@@ -13,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from carleman_rl_ros.errors import InputError, naming
 from carleman_rl_ros.files.settings import option_word
 from carleman_rl_ros.files.text import decoded, reading
@@ -57,8 +59,10 @@ def read_contents(path: Path, datum: Sequence[float] | None) -> Contents | None:
         )
         if contents:
             contents.skipped += skipped
-            rings = (ring for one in contents.features for ring in (one.points, *one.holes))
+            rings = [ring for one in contents.features for ring in (one.points, *one.holes)]
             require_few(sum(map(len, rings)))
+            if not all(len(ring) and np.isfinite(ring).all() for ring in rings):
+                raise InputError("has a position with no number, or an empty shape. Correct that.")
     return contents
 
 
@@ -95,6 +99,7 @@ def _unzipped(data: bytes) -> tuple[bytes, list[str]]:
 
 
 def _parsed(text: str, datum: Sequence[float] | None, named_yaml: bool) -> Contents | None:
+    text = re.sub(r"(?m)^(```|//).*", "", text)  # as it may be when copied from a page
     start = text.lstrip()[:10_000]
     if not start:
         raise InputError(f"is empty. Give {_KNOWN}.")
@@ -110,7 +115,7 @@ def _parsed(text: str, datum: Sequence[float] | None, named_yaml: bool) -> Conte
     if is_json and not named_yaml:
         return _json(text)
     is_yaml = named_yaml and re.search(r"^[^#\n]*:(\s|$)", start, re.M)
-    if not is_yaml and "\0" not in start and (contents := read_table(text, datum)):
+    if not is_yaml and (contents := read_table(text.replace("\0", ""), datum)):
         return contents
     if named_yaml:
         return None

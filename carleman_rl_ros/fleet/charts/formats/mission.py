@@ -63,7 +63,7 @@ def read_waypoint_list(text: str) -> Contents:
 
 def _listed(lines: list[str], first: int) -> Iterator[Item]:
     for line, text in enumerate(lines, first):
-        text = text.partition("#")[0].replace('"', "")
+        text = re.sub(r"(^|\s)#(?!N/A|[A-Z/0]+[!?]).*", "", text).replace('"', "")
         cells = text.replace(";", " ").split()
         if len(cells) < 11 or text.count(", ") > 1:
             cells = text.replace(";", " ").replace(",", " ").split()

@@ -7,7 +7,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.charts.formats.features import Contents, Feature, Shape, counted, pairs
+from carleman_rl_ros.fleet.charts.formats.features import (
+    Contents,
+    Feature,
+    Shape,
+    counted,
+    pairs,
+    words_of,
+)
 from carleman_rl_ros.fleet.charts.formats.mission import Item, read_mission
 
 _FOR_AIRCRAFT = 15  # m/s: the cruiseSpeed that QGroundControl writes unless it is changed
@@ -17,7 +24,7 @@ Mapping = dict[str, Any]
 
 def read_plan(document: Mapping) -> Contents:
     remedy = "Save it again from QGroundControl."
-    if document.get("fileType") != "Plan":
+    if words_of(str(document.get("fileType"))) != "plan":
         raise InputError(f'lacks "fileType": "Plan". {remedy}')
     try:
         return _plan(document)

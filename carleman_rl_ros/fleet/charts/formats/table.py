@@ -67,8 +67,10 @@ def read_table(text: str, datum: Sequence[float] | None) -> Contents | None:
     require_few(sum(map(bool, lines)) - _MOST_ABOVE)
     try:
         if _WKT.search(text[:10_000]):
-            return _geometries(lines)
-        layout = _by_header(lines[:_MOST_ABOVE]) or _by_numbers(lines[:_MOST_ABOVE], datum)
+            return _geometries(_without_comments(lines))
+        layout = _by_header(lines[:_MOST_ABOVE])  # which may be written as a comment
+        lines = _without_comments(lines)
+        layout = layout or _by_numbers(lines[:_MOST_ABOVE], datum)
         if not layout:
             return None
         table = np.array(list(_values(_rows(lines, layout.delimiter, layout.first), layout)))
@@ -87,12 +89,17 @@ def read_table(text: str, datum: Sequence[float] | None) -> Contents | None:
 
 
 def _rows(lines: list[str], delimiter: str, first: int = 0) -> Iterator[Row]:
-    """Each that is neither blank nor a comment, with its line number."""
-    kept = (
-        "" if re.match(r'\s*"?(#(?!N/A)|//)', line) else line.strip(" ") for line in lines[first:]
-    )
+    """Each that is not blank, with its line number."""
+    kept = (line.strip(" ") for line in lines[first:])
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
     return ((first + reader.line_num, row) for row in reader if any(map(str.strip, row)))
+
+
+def _without_comments(lines: list[str]) -> list[str]:
+    """A spreadsheet's #REF! is none, and nor is #7 where that is how the rows are numbered."""
+    numbered = 2 * sum(bool(re.match(r'"?#\d', line)) for line in lines) >= sum(map(bool, lines))
+    comment = re.compile(rf'\s*"?#(?!N/A|[A-Z/0]+[!?]{r"|[0-9]" * numbered})')
+    return ["" if comment.match(line) else line for line in lines]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -144,17 +151,17 @@ def _figures(titles: list[str], line: int) -> dict[str, tuple[int, float]]:
 def _by_numbers(top: list[str], datum: Sequence[float] | None) -> _Layout | None:
     """Two neighbouring columns that lie near the datum, or else the first two with fractions."""
     likeliest = None
-    for line, text in enumerate(top):
-        for delimiter in () if text.lstrip().startswith("#") else _DELIMITERS:
+    for text in filter(None, top):
+        for delimiter in _DELIMITERS:
             cells = _cells(text, delimiter)
             ahead = list(pairwise(range(min(len(cells), 20))))
             for north, east in (*ahead, *(pair[::-1] for pair in ahead)):
-                layout = _Layout(line, delimiter, north, east, len(cells))
+                layout = _Layout(0, delimiter, north, east, len(cells))
                 if _holds_position(cells, layout):
                     at = _degrees(cells[north], "latitude"), _degrees(cells[east], "longitude")
                     if datum and abs(at[0]) <= 90 and math.isfinite(east_and_north(*at, datum)[0]):
-                        return likeliest if likeliest and likeliest.first < line else layout
-                    if at[0] % 1 and at[1] % 1:  # to be refused by its line, and never skipped
+                        return layout
+                    if at[0] % 1 and at[1] % 1:
                         likeliest = likeliest or layout
     return likeliest
 
@@ -178,7 +185,9 @@ def _values(rows: Iterator[Row], layout: _Layout) -> Iterator[list[float]]:
                 f"line {line}: the {axis} is {texts[axis][:40]!r}, not in degrees. Write it like "
                 f"60.1025 or 60° 6.15' {_SIGNS[axis][0]}, or remove the row."
             )
-            if re.search(r"\d[.,°]", " ".join(texts.values())) or np.isfinite(position).any():
+            has_figures = np.isfinite(position).any() or re.search(r"\d[.,°]", str(texts))
+            may_be_title = not (begun or layout.first or any(value % 1 > 0 for value in position))
+            if has_figures and not may_be_title:
                 raise InputError(reason)
             fault = fault or reason * begun
             continue
@@ -220,13 +229,17 @@ def _degrees(cell: str, axis: str) -> float:
 def _geometries(lines: list[str]) -> Contents:
     """A column of well-known text, in which QGIS exports lines and polygons."""
     csv.field_size_limit(max(csv.field_size_limit(), *map(len, lines)))
-    delimiter = max(_DELIMITERS[:4], key=lines[0].count)
-    rows, contents = _rows(lines, delimiter), Contents()
-    titles = [] if _WKT.match(lines[0]) else next(rows)[1]
-    for line, row in rows:
+    first = next((at for at, line in enumerate(lines) if _WKT.match(line)), 0)
+    header = next(filter(str.strip, reversed(lines[:first])), "")
+    delimiter, contents = max(_DELIMITERS[:4], key=header.count), Contents()
+    titles = _cells(header, delimiter)
+    place = None
+    for line, row in _rows(lines, delimiter, first):
         row = row if titles[1:] else [delimiter.join(row)]
+        if place is None:
+            place = next((at for at, cell in enumerate(row) if _WKT.match(cell)), 0)
         try:
-            geometry = shapely.from_wkt(next(filter(_WKT.match, row), "POINT EMPTY"))
+            geometry = shapely.from_wkt("".join(row[place:][:1]).strip() or "POINT EMPTY")
         except shapely.errors.ShapelyError:
             raise InputError(f"line {line}: its geometry is damaged. Export it again.") from None
         properties = dict(zip(titles, row, strict=False))
