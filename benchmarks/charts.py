@@ -2,7 +2,7 @@
 
 python benchmarks/charts.py [GOALS]
 
-Four tugboats are sent to random places up to 2 km off. Times are processor seconds.
+Four tugboats are sent to random places within 2 km east and north. Times are processor seconds.
 """
 
 from __future__ import annotations
@@ -53,6 +53,14 @@ def coast(rng: np.random.Generator, count: int, radius: float) -> Array:
     return radius * np.exp(0.25 * ripple / ripple.std() + 2j * np.pi * np.arange(count) / count)
 
 
+def horseshoe(rng: np.random.Generator, count: int) -> Array:
+    """A lake that is bent round a headland, with 0 near one of its ends."""
+    lake = coast(rng, count, 1.0)
+    along, across = lake.real / np.abs(lake.real).max(), lake.imag / np.abs(lake.imag).max()
+    bent = 0.6 * REACH * (1 + 0.5 * across) * np.exp(3j * along)
+    return np.asarray(bent - 0.6 * REACH * np.exp(1.5j * along.min()))
+
+
 def degrees(places: Array) -> list[list[float]]:
     latitudes, longitudes, _ = enu2geodetic(places.real, places.imag, 0, *DATUM, 0)
     return list(np.column_stack([longitudes, latitudes]).round(8).tolist())
@@ -70,13 +78,13 @@ def charts(rng: np.random.Generator) -> dict[str, tuple[str, dict[str, Any]]]:
     return {
         "300 buoys": ("obstacles", scattered(300)),
         "1,500 buoys": ("obstacles", scattered(1500)),
-        "A shore of 20,000 points": (
+        "A winding lake of 20,000 points": (
             "geofence",
-            {"type": "Polygon", "coordinates": [degrees(coast(rng, 20_000, REACH))]},
+            {"type": "Polygon", "coordinates": [degrees(horseshoe(rng, 20_000))]},
         ),
-        "A shore of 200,000 points": (
+        "A winding lake of 200,000 points": (
             "geofence",
-            {"type": "Polygon", "coordinates": [degrees(coast(rng, 200_000, REACH))]},
+            {"type": "Polygon", "coordinates": [degrees(horseshoe(rng, 200_000))]},
         ),
         "100 islands of 1,000 points": (
             "obstacles",
@@ -121,7 +129,7 @@ def main(goals: int = 10) -> None:
             Path(folder, "chart.geojson").write_text(json.dumps(geometry))
             keys = FLEET | {"safety": {"min_distance": 4, key: "chart.geojson"}}
             scenario, reading = timed(partial(read_scenario, keys, Path(folder)))
-        chart, places = scenario.chart, rng.uniform(-0.7 * REACH, 0.7 * REACH, (20 * goals, 2))
+        chart, places = scenario.chart, rng.uniform(-REACH, REACH, (50 * goals, 2))
         shore = chart.fenced.boundary if chart.fences else chart.occupied
         clear = ~shapely.dwithin(shore, shapely.points(places), 15)
         afloat = [place for place in places[clear] if not chart.leaves_fence(place)][:goals]

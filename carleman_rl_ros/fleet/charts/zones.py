@@ -143,6 +143,8 @@ class Chart:
         return bool(self.fences or self.obstacles)
 
     def __add__(self, other: Chart) -> Chart:
+        if not (self and other):  # which keeps the areas that have been worked out
+            return self or other
         return Chart(self.fences + other.fences, self.obstacles + other.obstacles)
 
     @cached_property

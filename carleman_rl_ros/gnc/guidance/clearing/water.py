@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ import shapely
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.geometry import points_of
+from carleman_rl_ros.gnc.guidance.clearing.search import Sightlines, shortest_way
 
 AIM = 1.5  # times the allowance: what paths are drawn with, so that they have room for speed
 _FAR = 1e6  # m; the edge of water that has no fence
@@ -28,9 +30,13 @@ class Water:
         self, chart: Chart, lying: Sequence[Any], beam: float, allowance: float, ends: Array
     ) -> None:
         self._allowance, self._ends = allowance, ends
-        self._fenced, self._occupied = chart.fenced, shapely.union_all([chart.occupied, *lying])
+        self._fenced = chart.fenced
+        self._occupied = (
+            shapely.union_all([chart.occupied, *lying]) if len(lying) else copy(chart.occupied)
+        )
         self._berth = beam + AIM * allowance
         fence = shapely.Polygon() if self._fenced is None else self._fenced.boundary
+        self._sightlines: Sightlines = {}
         self._shores = []
         for shore, need in ((fence, allowance), (self._occupied, beam + allowance)):
             if not shore.is_empty:
@@ -65,39 +71,15 @@ class Water:
         return np.asarray(self._basins_of(starts) == self._basins_of(ends))
 
     def way(self, start: complex, end: complex) -> Array | None:
-        """The corners of the shortest way, with both its ends.
-
-        It is A* from cape to cape. Only the lines from capes that it reaches are tested, so its
-        work goes with the detour, and not with the chart.
-        """
+        """The corners of the shortest way, with both its ends."""
         ends = np.array([start, end])
         first, last = ends - self.overstep(ends)
         if self._sees(first, np.array([last]))[0]:
             return np.array([start, first, last, end])
         if not self.connects(ends[:1], ends[1:])[0]:
             return None
-        corners, into, out = np.hstack([self._capes, [[first, last], [0, 0], [0, 0]]])
-        source, sink = len(corners) - 2, len(corners) - 1
-        left, gone = np.abs(corners - last), np.full(len(corners), np.inf)
-        estimates, previous = gone.copy(), np.full(len(corners), source)
-        gone[source], cape = 0.0, source
-        while cape != sink:
-            lines = corners - corners[cape]
-            lengths = gone[cape] + np.abs(lines)
-            useful = (lengths < gone) & (lengths + left <= gone[sink] + 1e-9)
-            useful[:source] &= _grazes(lines[:source], into[cape], out[cape])
-            others = np.flatnonzero(useful)
-            if cape != source:  # which may lie on a shore, in line with no cape's edges
-                others = others[_grazes(lines[others], into[others], out[others])]
-            seen = others[self._sees(corners[cape], corners[others])]
-            gone[seen], previous[seen] = lengths[seen], cape
-            estimates[seen], estimates[cape] = lengths[seen] + left[seen], np.inf
-            if np.isinf(estimates[cape := int(estimates.argmin())]):
-                return None
-        visited = [sink]
-        while visited[-1] != source:
-            visited.append(previous[visited[-1]])
-        return np.array([start, *corners[visited[::-1]], end])
+        way = shortest_way(self._capes, first, last, self._sees, self._sightlines)
+        return None if way is None else np.array([start, *way, end])
 
     def _basins_of(self, points: Array) -> Array:
         """The number of the part of the open water that each is in, or nearest to."""
@@ -143,12 +125,6 @@ class Water:
                 into, out = corners - np.roll(corners, 1), np.roll(corners, -1) - corners
                 found.append(np.array([corners, into, out])[:, (into.conj() * out).imag < 0])
         return np.hstack(found)
-
-
-def _grazes(lines: Array, into: Array, out: Array) -> Array:
-    """Whether both edges of a cape lie to one side of a line through it, as on a shortest way."""
-    before, after = lines.conj() * into, lines.conj() * out
-    return np.asarray(before.imag * after.imag <= 1e-9 * np.abs(before * after))
 
 
 def _points(points: Array) -> Any:
