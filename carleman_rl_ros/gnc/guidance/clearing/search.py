@@ -36,7 +36,7 @@ def shortest_way(
             turned = side * (arriving.conjugate() * lines[:source]).imag >= -_HAIR * abs(arriving)
             clear = side * (coast.conjugate() * lines[:source]).imag <= _HAIR * abs(coast)
             others = np.flatnonzero(turned & clear)
-            others = others[_grazes(lines[others], into[others], out[others])]
+        others = others[_grazes(lines[others], into[others], out[others])]
         others = np.append(others, sink)
         lengths = gone[cape] + np.abs(lines[others])
         useful = (lengths < gone[others]) & (lengths + left[others] <= gone[sink] + _HAIR)
