@@ -157,7 +157,7 @@ def reference() -> str:
     sections = [
         "# Reference",
         "`python docs/make_reference.py` writes this page from the declarations in the code. "
-        "[File formats](formats.md) describes routes, logs and the files of a run.",
+        "[File formats](formats.md) describes logs and the files of a run.",
         "## Commands",
         table(("`carleman-rl`", "Does"), ((f"`{name}`", text) for name, text in COMMANDS.items())),
         "Each has `--help`. The exit status is 0 when done, 1 when learning or the mission failed "
