@@ -114,7 +114,7 @@ def _drawn(
         points = np.vstack([np.empty((0, 2)), *(one.points for one in way)])
         require_few_waypoints(len(points))
         stated = [np.broadcast_to(one.speed, len(one.points)) for one in way]
-        speeds = np.concatenate([*stated, [contents.return_speed] * returns], dtype=float)
+        speeds = np.concatenate([*stated, np.array([contents.return_speed] * returns, float)])
         speeds = np.where(np.isnan(speeds) | (np.abs(speeds) < SPEED.least), usual_speed, speeds)
         given = {
             "waypoints": on_map(points, "waypoint {number}").tolist(),

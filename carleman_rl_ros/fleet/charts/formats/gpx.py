@@ -46,7 +46,7 @@ def _route(route: Element, skipped: list[str]) -> Feature:
     if usual == _FOR_YACHTS:
         skipped.append(f"OpenCPN's default speed of {_FOR_YACHTS} kn")
         usual = 0.0
-    points, speeds, along = [], [], []
+    points, speeds, along = [], [], list[Element]()
     for point in route.iter("rtept"):
         leg = point.find("extensions/rte_properties")  # of the leg that ends here
         speed = _knots(None if leg is None else leg.get("planned_speed")) or usual or math.nan

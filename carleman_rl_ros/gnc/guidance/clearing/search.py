@@ -21,7 +21,7 @@ def shortest_way(
     Only lines from the capes that it reaches are tried, so the work goes with the detour and not
     with the chart. They are kept in `known` for the next boat.
     """
-    corners, into, out = np.hstack([capes, [[first, last], [0, 0], [0, 0]]])
+    corners, into, out = np.hstack([capes, np.array([[first, last], [0, 0], [0, 0]])])
     source, sink = len(corners) - 2, len(corners) - 1
     left, gone = np.abs(corners - last), np.full(len(corners), np.inf)
     estimates, previous = gone.copy(), np.full(len(corners), source)
