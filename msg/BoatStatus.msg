@@ -29,3 +29,4 @@ uint32 reference        # the sequence of the Reference that it follows; 0 for n
 bool ordered            # some coordinator has sent it from its scenario's target
 float64 slow_error_m    # error_m without the waves' own motion
 float64[2] waves        # RMS of that motion, in m and in m/s, as it has found while sailing
+float64[2] wave_velocity # the part of v1 and v2 that is that motion now

@@ -77,6 +77,7 @@ class EventCode(str, Enum):
     ORDER_ACCEPTED = "order_accepted"
     ORDER_REFUSED = "order_refused"
     ORDER_ENDED = "order_ended"
+    DRIFT_ALARM = "drift_alarm"
 
 
 class OrderState(str, Enum):

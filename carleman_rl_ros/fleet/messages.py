@@ -52,6 +52,7 @@ class Status:
     ordered: bool = False
     slow_error_m: float = math.nan
     waves: Array = field(default_factory=lambda: np.zeros(2))
+    wave_velocity: Array = field(default_factory=lambda: np.zeros(2))
 
 
 @dataclass(frozen=True)

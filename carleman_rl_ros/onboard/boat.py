@@ -131,6 +131,7 @@ class OnboardBoat:
             status.slow_error_m = math.dist(supervisor.navigation.motion[:2], status.target[:2])
             swell = supervisor.sea.translation
             status.waves = np.array([swell.size, swell.size * swell.frequency])
+            status.wave_velocity = (status.state - supervisor.navigation.motion)[3:5]
 
     def cut_thrust(self, now: float, cause: Cause, reason: str) -> None:
         """Zero thrust between two periods, or after the last."""

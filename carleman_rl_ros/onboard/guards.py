@@ -101,7 +101,8 @@ class Guards:
     def stopping_distance(self, inertia: Array, lag: float) -> float:
         if self._navigation.measurement is None:
             return 0.0
-        return stopping_distance(self._navigation.raw, inertia, self._limit, lag, self._propulsion)
+        motion = self._navigation.motion
+        return stopping_distance(motion, inertia, self._limit, lag, self._propulsion)
 
     def braking(self, inertia: Array) -> Array | None:
         """A halted boat's thrust, until it is at rest or has braked for too long."""

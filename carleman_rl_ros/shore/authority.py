@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from carleman_rl_ros.fleet.codes import Cause, EventCode, Neutral
+from carleman_rl_ros.fleet.codes import HALTS, Cause, EventCode, Neutral
 from carleman_rl_ros.fleet.messages import Status
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.shore.events import EventLog
@@ -14,6 +14,8 @@ from carleman_rl_ros.shore.watch import FleetWatch
 Answer = Callable[[bool, str], None]  # success, and a text for the operator
 
 PATIENCE = 3.0  # s for every boat to confirm
+_UNTIL_START = (Cause.NOT_STARTED, Cause.STOPPED, Cause.TAKEN_OVER, Cause.NO_COORDINATOR, *HALTS)
+_REMEDIES = {cause.value: remedy for cause, remedy in HALTS.items()}
 _CONFIRMED = {
     Neutral.SHOWN.value: "no thrust, as its outputs show",
     Neutral.SENT.value: "zero thrust was sent; the vessel reports no outputs",
@@ -87,7 +89,7 @@ class Authority:
 
     def step(self) -> None:
         """Answer the calls that every boat has confirmed, or that have waited long enough."""
-        if self._starting and self._is_due(self._starting, self._has_started):
+        if self._starting and self._is_due(self._starting, self._has_set_out):
             self._answer_starts()
         if self._stopping and self._is_due(self._stopping, self._has_stopped):
             self._answer_stops()
@@ -100,6 +102,10 @@ class Authority:
         status = self.followers().get(boat)
         return bool(status and (status.starts, status.ticket) == (self.starts, self.tickets[boat]))
 
+    def _has_set_out(self, boat: int) -> bool:
+        """It confirms a start at once, and shows only after its next period what came of that."""
+        return self._has_started(boat) and self._watch.latest[boat].cause not in _UNTIL_START
+
     def _has_stopped(self, boat: int) -> bool:
         status = self.followers().get(boat)
         return bool(status and status.stops == self.stops and status.neutral in _CONFIRMED)
@@ -108,18 +114,33 @@ class Authority:
         left = [boat for boat in range(len(self._names)) if not self._has_started(boat)]
         for boat in left:  # it must not set off whenever its link happens to return
             self.tickets[boat] = self._starting[0].before[boat]
-        names = ", ".join(self._names[boat] for boat in left)
-        text = f"Started, but {names} did not confirm it: call again." if left else "Started."
-        heard = self.followers()  # such a boat may say why, as when it is still taken over
-        text += "".join(f"\n{self._names[b]}: {heard[b].health}." for b in left if b in heard)
+        idle = self._idle()
+        headline = f"Started, but {self._listed(idle)} cannot sail." if idle else "Started."
+        if left:
+            headline = f"Started, but {self._listed(left)} did not confirm it: call again."
+        text = "\n".join([headline, *(f"{self._names[b]}: {why}" for b, why in idle.items())])
+        halted = self._watch.halts or any(of.cause in HALTS for of in self.followers().values())
         while self._starting:
-            self._starting.pop().answer(not left, text)
+            self._starting.pop().answer(not (left or halted), text)
+
+    def _idle(self) -> dict[int, str]:
+        """Why each boat that is heard does not sail, with the remedy for what a guard has found."""
+        idle = {}
+        for boat, status in self.followers().items():
+            if status.cause != Cause.NONE:
+                idle[boat] = f"{status.health}. {_REMEDIES.get(status.cause, '')}".rstrip()
+            elif halt := self._watch.halts.get(self._names[boat]):
+                idle[boat] = f"stopped, as {halt.reason}. {HALTS[halt.cause]}"
+        return idle
+
+    def _listed(self, boats: Iterable[int]) -> str:
+        return ", ".join(self._names[boat] for boat in boats)
 
     def _answer_stops(self) -> None:
         if not self._stopping:
             return
         boats = range(len(self._names))
-        left = ", ".join(self._names[boat] for boat in boats if not self._has_stopped(boat))
+        left = self._listed(boat for boat in boats if not self._has_stopped(boat))
         headline = "Stopped."
         if left:
             headline = f"NOT CONFIRMED for {left}, which may still thrust. Use other means."

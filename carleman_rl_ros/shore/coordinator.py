@@ -18,6 +18,7 @@ from carleman_rl_ros.fleet.worker import Worker
 from carleman_rl_ros.gnc.control.boat_gain import first_final_version
 from carleman_rl_ros.shore.authority import Answer, Authority
 from carleman_rl_ros.shore.dispatch import Dispatch
+from carleman_rl_ros.shore.drift import DriftWatch
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.mission import MissionJudge
 from carleman_rl_ros.shore.navigator import Navigator
@@ -54,7 +55,7 @@ class Coordinator:
         self._wall_began = steady_time()
         self.watch = watch = FleetWatch(scenario, events, clock)
         self.authority = Authority(scenario, self.run, watch, events, clock)
-        self.rivalry = Rivalry(events, clock)
+        self.rivalry, self.drift = Rivalry(events, clock), DriftWatch(scenario, watch, events)
         self.release = Release(scenario, watch, events, worker, self._on_rejection)
         self.mission = MissionJudge(scenario, watch, events, clock, stay=stay)
         book = OrderBook(scenario, events, self.mission.fail)
@@ -174,6 +175,7 @@ class Coordinator:
         )
         if self.mission.overdue:
             self.navigator.give_up(self.mission.message)
+        self.drift.step()
         return self.watch.check_distances()
 
     def command(self) -> Command:

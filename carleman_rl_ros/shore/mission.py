@@ -106,7 +106,8 @@ class MissionJudge:
         mission = self._scenario.mission
         near = status.error_m <= mission.position_tolerance
         aligned = abs(status.error_rad) <= mission.heading_tolerance
-        return status.cause != Cause.ENDED and not (near and aligned)
+        seen = self._watch.is_fresh(status)
+        return status.cause != Cause.ENDED and not (seen and near and aligned)
 
     def _judge_unattended(self) -> None:
         """With no operator to call start, a boat that a guard has stopped ends the mission."""

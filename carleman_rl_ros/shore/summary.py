@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from carleman_rl_ros.fleet.codes import RunStatus
 from carleman_rl_ros.onboard.links import states_in
 from carleman_rl_ros.shore.coordinator import Coordinator
 from carleman_rl_ros.vessel.states import STATES
@@ -34,15 +35,16 @@ def run_summary(
 ) -> dict[str, Any]:
     """`timing` has the keys `epoch_s`, `timing` and `real_time_factor`."""
     scenario, in_use = coordinator.scenario, coordinator.release.in_use
-    boats = {}
+    boats, is_done = {}, coordinator.mission.status is RunStatus.DONE
     for number, boat in enumerate(scenario.boats):
         status = coordinator.watch.latest.get(number)
+        known = status if status and (is_done or coordinator.watch.is_fresh(status)) else None
         boats[boat.name] = {
             "driver": boat.driver,
             "phase": status and status.phase,
             "health": status and status.health,
-            "final_error_m": status and status.error_m,
-            "final_error_rad": status and abs(status.error_rad),
+            "final_error_m": known and known.error_m,
+            "final_error_rad": known and abs(known.error_rad),
             "final_state": status and status.state,
             "gain_version": status and status.gain_version,
             "subscriptions": subscriptions.get(boat.name, []),
@@ -50,6 +52,7 @@ def run_summary(
             "neutral": status and status.neutral,
             "mismatch": status and status.mismatch,
             "target": coordinator.navigator.aim.targets[number],
+            "alarm": coordinator.drift.alarms.get(number, ""),
         }
     asked, zones = coordinator.next_request().topology, coordinator.navigator.aim.zones
     return {

@@ -60,6 +60,10 @@ class FleetWatch:
         """The boats whose last status has a state."""
         return {boat: of for boat, of in self.latest.items() if math.isfinite(of.error_m)}
 
+    def is_fresh(self, status: Status) -> bool:
+        """Whether its state is where the boat is, and not where it lost its fix."""
+        return status.data_age <= self._scenario.state_timeout + 1e-9
+
     def missing(self) -> list[str]:
         heard = self.heard()
         return [name for boat, name in enumerate(self._scenario.names) if boat not in heard]
@@ -129,6 +133,7 @@ class FleetWatch:
         """One on a reference sails on to its end unheard, and the boat behind it expects that."""
         status = self.latest[boat]
         state, unheard = np.array(status.state), self._clock() - self._heard_at[boat]
+        state[3:5] -= status.wave_velocity  # what comes back with the next wave is no closing
         if status.reference:
             state[:2] += min(unheard, SILENT_AFTER) * turned(state[3:5], state[THETA])
         state[3:] *= boat not in self._silent

@@ -156,3 +156,13 @@ def test_time_spent_waiting_for_the_operator_does_not_count_as_sailing():
     harbour, coordinator = waiting()
     harbour.run(REAL.mission.time_limit + 10, step=2.0)
     assert (coordinator.release.sailing, coordinator.mission.status) == (True, RunStatus.RUNNING)
+
+
+def test_a_start_names_a_vessel_that_is_not_ready_and_still_stands_for_it():
+    harbour, coordinator = waiting()
+    harbour.vessels[1].blocked = lambda: "it is disarmed"
+    harbour.call(coordinator.start)
+    assert harbour.run(1) == [True, False]
+    assert harbour.answers == [(True, "Started, but b cannot sail.\nb: it is disarmed.")]
+    del harbour.vessels[1].blocked
+    assert harbour.run(1) == BOTH

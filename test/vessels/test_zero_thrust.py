@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -230,3 +231,12 @@ def test_the_successor_of_a_killed_boat_says_whether_it_could_confirm_neutral(ha
     assert not harbour.pushing("otter")
     assert "no heartbeat" in harbour.starter.log("rover/neutral").read_text()
     harbour.set_parameter("rover/emulator", "fault", "none")
+
+
+def test_the_stop_command_loads_nothing_that_would_delay_it():
+    code = (
+        "import sys, carleman_rl_ros.cli.main, carleman_rl_ros.cli.live.stop; print(*sys.modules)"
+    )
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "rclpy" in loaded.split()
+    assert not {"scipy", "shapely", "carleman_rl_ros.msg"} & set(loaded.split())

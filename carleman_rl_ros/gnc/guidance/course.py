@@ -40,7 +40,9 @@ class Course:
         """The pose, its rate and its acceleration, a row each."""
         if self.is_over(time):
             return np.array([self.end, np.zeros(3), np.zeros(3)])
-        return np.array([self._spline(max(time, self.times[0]), order) for order in range(3)])
+        motion = np.array([self._spline(max(time, self.times[0]), order) for order in range(3)])
+        motion[2] *= time >= self.times[0]  # a boat that thrust for it sooner would run ahead
+        return motion
 
     def until(self, first: float, last: float) -> Course:
         """The part from the knot before `first` up to `last`, where it need not be at rest."""

@@ -114,6 +114,7 @@ class Displays:
         authority, halts, missing = self._fleet.authority, self._watch.halts, self._watch.missing()
         waits = self._scenario.needs_operator and not authority.started
         findings = [
+            (ERROR, "; ".join(self._fleet.drift.alarms.values())),
             (ERROR, authority.stopped and "stopped by the operator"),
             (ERROR, halts and f"stopped, to keep clear: {', '.join(halts)}"),
             (ERROR, self._failure),
