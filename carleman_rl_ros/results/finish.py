@@ -13,6 +13,8 @@ from pathlib import Path
 from carleman_rl_ros.files.output import write_json
 from carleman_rl_ros.results.layout import (
     BAG,
+    GEOJSON,
+    GPX,
     GROWING_TRAJECTORY,
     REPORT,
     SUMMARY,
@@ -26,10 +28,11 @@ _CUT_SHORT = "The coordinator was ended before it could close the record."
 _CHECKPOINT_PATIENCE = 4.0  # s; a running coordinator writes its summary every second
 # By module, which is imported only when needed: matplotlib is slow to load, and may be broken.
 _WRITERS = {TRACKS: "render.tracks", REPORT: "render.report", BAG: "bag"}
+_WRITERS |= dict.fromkeys((GEOJSON, GPX), "geographic")
 
 
 def finish_run(folder: Path, failure: str | None = None) -> list[str]:
-    """Write the picture, the report and the bag. Returns a warning for each that was not made.
+    """Write the picture, the report, the bag and the tracks. Returns a warning for each not made.
 
     `failure` replaces the summary's status and message.
     """
@@ -41,7 +44,7 @@ def finish_run(folder: Path, failure: str | None = None) -> list[str]:
 
 
 def write_products(folder: Path, *names: str) -> list[str]:
-    """Some of the picture, the report and the bag, with the records left as they are."""
+    """Some of those, with the records left as they are."""
     record = RunRecord(folder)
 
     def write(name: str) -> list[str] | None:

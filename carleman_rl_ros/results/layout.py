@@ -8,6 +8,7 @@ TRAJECTORY = "trajectory.csv"
 GROWING_TRAJECTORY = "trajectory.csv.part"  # until the run ends
 EXPERIENCE = "experience.jsonl"
 TRACKS = "tracks.png"
+GEOJSON, GPX = "tracks.geojson", "tracks.gpx"
 REPORT = "report.html"
 BAG = "bag"
 ANIMATION = "formation.gif"
@@ -28,6 +29,8 @@ RECORDS = (
     EVIDENCE,
     EVIDENCE_PICTURE,
     LOGS,
+    GEOJSON,
+    GPX,
 )
 RESULTS = (*RECORDS, LEARNER_STATE)
 

@@ -74,7 +74,8 @@ def _run_folder(folder: Path) -> Path:
 
 def _identities(folder: Path) -> dict[str, tuple[int, int]]:
     """Each product is written beside the old one, and so is a new file."""
-    paths = (folder / n for n in (layout.TRACKS, layout.REPORT, layout.BAG, layout.ANIMATION))
+    names = layout.TRACKS, layout.REPORT, layout.BAG, layout.GEOJSON, layout.GPX, layout.ANIMATION
+    paths = (folder / n for n in names)
     return {
         path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in paths if path.exists()
     }
