@@ -191,3 +191,14 @@ def test_a_column_of_time_that_holds_none_is_passed_over_or_named(idle, clock, t
     if idle != "seldom":
         with pytest.raises(InputError, match=r"name the right one in log\.time"):
             read(path, ("psi", "u", "pwm"), time="time")
+
+
+@pytest.mark.parametrize(
+    ("header", "sources", "keys"),
+    [("Time Stamp,psi,u,pwm,", ("psi", "u", "pwm"), {}), ("Values,,,,", "234", {"time": 1})],
+)
+def test_columns_with_no_title_may_come_last(header, sources, keys, tmp_path):
+    rows = (",".join(map(str, (*row, number))) for number, row in enumerate(ROWS))
+    (path := tmp_path / "log.csv").write_text("\n".join([header, *rows]))
+    (run,), _ = read(path, sources, **keys)
+    assert run.states[:, 1] == pytest.approx(SPEED)

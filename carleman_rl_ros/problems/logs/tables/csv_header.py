@@ -19,6 +19,7 @@ from carleman_rl_ros.problems.logs.units import BRACKETED, time_unit_of, unit_na
 MOST_LINES = 500  # above the header
 TIME_NAMES: tuple[str, ...] = ("time", "t", "timestamp", "time_s", "stamp", "seconds", "datetime")
 TIME_NAMES += ("__time", "TimeUS", "TimeMS", "time_boot_ms", "time_usec", "time_us", "time_ms")
+TIME_NAMES += ("time_stamp",)
 _DELIMITERS = ",;\t| "
 _WORDY = re.compile(r"[^\W\deE]")
 _UNITS_ROWS = 3  # below the header, among which one may hold units

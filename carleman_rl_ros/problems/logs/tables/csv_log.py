@@ -95,7 +95,8 @@ class _Table:
 
     def __init__(self, header: Header, count: int, settings: LogSettings) -> None:
         self._header, self._count, self._settings = header, count, settings
-        self._width = max(column for column, cell in enumerate(header.cells) if cell) + 1
+        titled = (column for column, cell in enumerate(header.cells) if cell)
+        self._width = max(*titled, *header.places) + 1
         self._shift: int | None = None
         self.clock: Clock | None = None
         self._marks: list[set[str]] = [set() for _ in range(count + 1)]
@@ -107,6 +108,9 @@ class _Table:
     def add(self, block: list[tuple[int, list[str]]]) -> None:
         if self._shift is None:
             self._shift = int(_has_untitled_index(block, self._width))
+            whole = len(self._header.cells)
+            if not self._shift and all(len(row) == whole and row[-1] for _, row in block[:20]):
+                self._width = whole  # its last columns have no title
             place = self._header.places[0] + self._shift
             self.clock = Clock() if is_clock([r[place] for _, r in block if r[place:]]) else None
         width, faults = self._width + self._shift, {}
