@@ -44,8 +44,10 @@ def pytest_collection_modifyitems(items):
     """
     for item in items:
         live = item.path.parent.name in LIVE
-        item.add_marker(pytest.mark.xdist_group("live" if live else item.path.stem))
-        if live or "finished_run" in item.fixturenames or any(map(item.path.match, LONG_LEARNING)):
+        reads_run = "finished_run" in item.fixturenames
+        group = "live" if live else "finished_run" if reads_run else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+        if live or reads_run or any(map(item.path.match, LONG_LEARNING)):
             item.add_marker(pytest.mark.slow)
         if any(part in item.nodeid for part in STACK):
             item.add_marker(pytest.mark.stack)

@@ -44,12 +44,12 @@ def shared(learn):
 
     @cache
     @wraps(learn)
-    def gain():
-        with open(Path(os.environ["SHARED_GAINS"], f"{learn.__name__}.json"), "a+") as file:
+    def gain(*given):
+        with open(Path(os.environ["SHARED_GAINS"], f"{learn.__name__}{given}.json"), "a+") as file:
             fcntl.flock(file, fcntl.LOCK_EX)
             file.seek(0)
             if not (text := file.read()):
-                file.write(text := gain_to_json(learn()))
+                file.write(text := gain_to_json(learn(*given)))
         return gain_from_json(text)
 
     return gain

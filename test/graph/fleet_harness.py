@@ -27,8 +27,12 @@ QUICK = {"refine": False, "exploration_time": 16}  # learner settings that take 
 
 
 def write_scenario(folder, base="formation.yaml", boats=None, **changes):
-    """A shipped scenario with its first `boats` boats, and some keys or parts of them changed."""
+    """A shipped scenario with its first `boats` boats, and some keys or parts of them changed.
+
+    Unless it has a period, it ticks at 10 Hz, which halves the nodes' work.
+    """
     document = changed_document(base, boats, **changes)
+    document["mission"] = {"period": 0.1} | document.get("mission", {})
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scenario.yaml").write_text(yaml.safe_dump(document))
     return folder / "scenario.yaml"

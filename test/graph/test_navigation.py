@@ -56,7 +56,7 @@ class Operated(LiveFleet):
 
 
 def test_a_fleet_takes_orders_and_keeps_its_subscriptions(tmp_path):
-    keys = {"learner": QUICK, "safety": SAFETY, "datum": [60, 10], "mission": {"period": 0.1}}
+    keys = {"learner": QUICK, "safety": SAFETY, "datum": [60, 10]}
     scenario = write_scenario(tmp_path, boats=BOATS, **keys)
     with Operated(scenario, tmp_path / "run", namespace="/bay", speed=12) as fleet:
         said, markers = fleet.collect(topics.FLEET_STATUS), fleet.collect(topics.MARKERS)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from fleet.fleets import shared
 from scipy.spatial.distance import pdist
 
 from carleman_rl_ros.fleet import Order, learn_fleet, load_fleet_gain, read_scenario
@@ -37,11 +38,16 @@ def tugs(targets=SQUARE, starts=None, **keys):
     )
 
 
+@shared
+def tugs_gain(count):
+    return learn_fleet(tugs(SQUARE[:count]))
+
+
 @cache
 def gain_file(count):
     """Of tugboats whose target headings are all 0."""
     path = Path(_FOLDER.name) / f"{count}.json"
-    save_gain(learn_fleet(tugs(SQUARE[:count])), path)
+    save_gain(tugs_gain(count), path)
     return path
 
 

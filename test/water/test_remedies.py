@@ -22,6 +22,7 @@ IN_WAVES = {
     "mission.heading_tolerance": 0.3,
 }
 MAP_FRAME = {"learner.method": "model", "learner.lifting": "trigonometric"}
+ARRIVED = []
 
 
 def strait(width):
@@ -31,7 +32,7 @@ def strait(width):
 
 
 def scenario_of(settings):
-    document = {"boats": [TUG], "learner": {"refine": False}}
+    document = {"boats": [TUG], "learner": {"refine": False}, "mission": {"period": 0.1}}
     for key, value in settings.items():
         section, _, name = key.partition(".")
         if name:
@@ -52,6 +53,13 @@ def failure(settings, gain=None, spoil=None):
     mission.run()
     judge = mission.coordinator.mission
     return None if judge.status is RunStatus.DONE else judge.message
+
+
+def assert_arrives(settings):
+    """Several remedies lead to one and the same scenario, which is sailed once."""
+    if (document := scenario_of(settings).document()) not in ARRIVED:
+        assert failure(settings) is None
+        ARRIVED.append(document)
 
 
 def as_printed(message):
@@ -143,7 +151,7 @@ CASES = {
 def test_following_the_remedy_brings_the_boat_to_station(settings, words, remedy):
     message = failure(settings)
     assert re.search(words, message or "no failure"), message
-    assert failure(settings | (remedy(message) if callable(remedy) else remedy)) is None
+    assert_arrives(settings | (remedy(message) if callable(remedy) else remedy))
 
 
 SAILING_CASES = {
@@ -213,4 +221,4 @@ def test_frames_are_blamed_when_they_are_at_fault_and_noise_is_not(spoil, words)
     world = {"noise": NOISE | {"position": 0.3}, "hull": "wamv", "thrust_limit": 400}
     settings["simulation"] = world
     assert words in failure(settings, spoil=spoil)
-    assert failure(settings) is None
+    assert_arrives(settings)
