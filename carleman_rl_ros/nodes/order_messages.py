@@ -58,7 +58,7 @@ def goal_of_order(order: Order, zones: Chart | None = None) -> Any:
         goal.waypoints = np.ravel(route.waypoints).astype(float).tolist()
         goal.speed = np.ravel(route.speed or ()).astype(float).tolist()
         goal.turn_radius = 0.0 if route.turn_radius is None else max(route.turn_radius, 1e-6)
-        goal.return_to_launch = route.return_to_launch
+        goal.return_to_launch, goal.keep_heading = route.return_to_launch, route.keep_heading
     return goal
 
 
@@ -98,6 +98,7 @@ def read_goal(goal: Any, datum: Datum) -> tuple[Order, Chart | None]:
         "speed": speeds if speeds[1:] else next(iter(speeds), None),
         "turn_radius": goal.turn_radius or None,
         "return_to_launch": goal.return_to_launch,
+        "keep_heading": goal.keep_heading,
     }
     document = {
         "goal": dict(zip((*axes, "heading"), goal.goal, strict=False)) or None,

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fleet.fleets import blueboats, blueboats_gain
 from guidance.voyages import SQUARE, Voyage, box, tugs
 
 from carleman_rl_ros.fleet import Phase, Route
@@ -58,3 +59,22 @@ def test_a_fence_by_itself_leaves_the_fleet_on_its_way():
     assert (voyage.halts, voyage.is_at([[20, 0, 0]])) == (set(), True)
     assert np.hypot(*(np.array(voyage.states)[:, 0, :2] - [13, 0]).T).min() > 1.3
     assert voyage.navigator.book.history[-1]["order"] == "a new fence"
+
+
+@pytest.mark.parametrize("kind", ["fully actuated", "two propellers"])
+def test_a_formation_that_keeps_its_heading_comes_back_as_it_left(kind):
+    fleet = (
+        Voyage(tugs(SQUARE[:2]))
+        if kind == "fully actuated"
+        else Voyage(blueboats(), blueboats_gain())
+    )
+    began, targets = len(fleet.formed_up().states), fleet.scenario.targets
+    x, y = targets[:, :2].mean(axis=0)
+    route = Route(waypoints=((x + 9, y), (x + 9, y + 7), (x, y)), turn_radius=1, keep_heading=True)
+    assert fleet.carry_out(route=route)[0] is OrderCode.ARRIVED
+    assert fleet.poses[:, :2] == pytest.approx(targets[:, :2], abs=0.3)
+    states = np.array(fleet.states)[began:]
+    apart = states[:, 0, :2] - states[:, 1, :2]
+    assert np.abs(apart - (targets[0] - targets[1])[:2]).max() < 0.7
+    assert states[:, 0, 1].max() > targets[0, 1] + 5
+    assert (np.abs(states[..., 2]).max() < 0.1) == (kind == "fully actuated")

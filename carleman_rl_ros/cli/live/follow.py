@@ -25,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--speed", metavar="M/S", help="replaces the file's")
     parser.add_argument("--turn-radius", metavar="M", help="replaces the file's")
+    parser.add_argument(
+        "--keep-heading", action="store_true", help="carry the formation along without turning it"
+    )
     ordering.add_arguments(parser)
 
 
@@ -33,6 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     changes: dict[str, Any] = {
         key: value for key, value in vars(given).items() if isinstance(value, float)
     }
+    changes |= {"keep_heading": True} if arguments.keep_heading else {}
     path = arguments.file.expanduser()
     read_contents(file_and_choice(path)[0], None)  # a wrong file is told at once, fleet or no fleet
 

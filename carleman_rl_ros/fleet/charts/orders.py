@@ -74,6 +74,9 @@ class Route:
         "waypoint in a list of speeds.",
         False,
     )
+    keep_heading: bool = setting(
+        Flag(), "Whether the formation is carried along without turning with the legs.", False
+    )
 
     @property
     def moves(self) -> bool:

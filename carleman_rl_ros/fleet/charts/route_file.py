@@ -100,6 +100,7 @@ def with_plan(
         speeds,
         read.turn_radius if route.turn_radius is None else route.turn_radius,
         return_to_launch=read.return_to_launch or route.return_to_launch,
+        keep_heading=read.keep_heading or route.keep_heading,
     ), zones
 
 

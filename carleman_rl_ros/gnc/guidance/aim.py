@@ -69,6 +69,8 @@ def resolved(
     else:
         legs = None if order.goal else before.legs
         if order.route:
+            if order.route.keep_heading:  # boats with no sway thrust point any way
+                present[2] = _heading_of(before, poses)
             legs = Legs.of(order.route, present, scenario, allowance(scenario), launches.mean())
         pose = present if legs else formation.pose_of(targets)
         pose[: len(order.goal or ())] = order.goal or ()
@@ -84,6 +86,12 @@ def resolved(
     if order.boat or order.shape:
         _check_room(scenario, aim.targets, moved)
     return aim
+
+
+def _heading_of(aim: Aim, poses: Array) -> float:
+    """The formation's: that of its targets, or on a route that of the boats' places."""
+    facing = formation.with_headings_by_places(poses, aim.layout) if aim.legs else aim.targets
+    return float(formation.pose_of(facing, aim.layout)[2])
 
 
 def returning(scenario: Scenario, aim: Aim, launches: Array) -> Aim:

@@ -26,6 +26,7 @@ class Legs:
     """The waypoints that are still ahead, and the speed up to each. `near` counts as there.
 
     The formation ends on the `heading` of the last leg as it was ordered, whatever befalls it.
+    Unless it `turns`, that is the heading that it has all the way.
     If it `returns`, the last waypoint is the middle of where the boats were launched.
     """
 
@@ -35,6 +36,7 @@ class Legs:
     near: float
     heading: float = 0.0
     returns: bool = False
+    turns: bool = True
 
     @classmethod
     def of(
@@ -50,6 +52,8 @@ class Legs:
         legs = cls(
             points[kept], speeds[kept], radius, 2 * allowance, returns=route.return_to_launch
         )
+        if route.keep_heading:
+            return replace(legs, heading=float(wrap(pose[2])), turns=False)
         return replace(legs, heading=float(wrap(legs.ahead_of(pose).courses(pose)[-1])))
 
     def after(self, passed: int) -> Legs:
@@ -102,7 +106,7 @@ def track_of(
     `bend` is given, no boat turns in a smaller radius than that, where the legs leave room. At the
     end it lies still while a boat could go `linger`.
     """
-    radius = legs.turn_radius
+    radius, reach = legs.turn_radius, reach * legs.turns
     radius = max(reach, _ROUNDING_TIME * legs.speeds.max()) if radius is None else radius
     radius = max(radius, reach + bend) if bend else radius
     reach = max(reach, 4 * step)  # a boat by itself needs steps to turn in, too
@@ -121,6 +125,8 @@ def track_of(
         ends.append(sum(map(len, places)) - 1 - len(turned) // 2)
     place = np.concatenate([*places, points[[-1, -1]]])
     heading = np.concatenate([*headings, np.unwrap([courses[-1], legs.heading])])
+    if not legs.turns:
+        heading = np.append(pose[2], [pose[2] + wrap(legs.heading - pose[2])] * (len(place) - 1))
     gone = wait + np.append(0, np.cumsum(np.abs(np.diff(place)) + reach * np.abs(np.diff(heading))))
     even = np.linspace(0, gone[-1] + linger, max(math.ceil((gone[-1] + linger) / step), 40) + 1)
     poses = np.column_stack([np.interp(even, gone, of) for of in (place.real, place.imag, heading)])
