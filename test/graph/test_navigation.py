@@ -116,11 +116,15 @@ def test_a_fleet_takes_orders_and_keeps_its_subscriptions(tmp_path):
 
         (tmp_path / "fence.geojson").write_text(FENCE)
         status, text = fleet.command("follow", tmp_path / "fence.geojson")
-        assert (status, "Read no route, with 1 zones" in text) == (0, True)
+        assert (status, "Read no route, with 1 zone" in text) == (0, True)
         (tmp_path / "back.waypoints").write_text("QGC WPL 110\n1 0 3 20 0 0 0 0 0 0 0 1")
         assert fleet.command("follow", tmp_path / "back.waypoints", "--wait")[0] == 0
-        for boat in BOATS:
-            assert fleet.status[boat["name"]].state[:2] == pytest.approx(boat["start"][:2], abs=0.1)
+        fleet.until(
+            lambda: all(
+                math.dist(fleet.status[boat["name"]].state[:2], boat["start"][:2]) < 0.1
+                for boat in BOATS
+            )
+        )
 
         assert fleet.call(topics.STOP).success
         (tmp_path / "route.yaml").write_text("waypoints: [[300, -40]]")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from carleman_rl_ros.cli.live import ordering
+from carleman_rl_ros.fleet.charts.formats.features import counted
 from carleman_rl_ros.fleet.charts.formats.kinds import read_contents
 from carleman_rl_ros.fleet.charts.orders import Order, RouteKind
 from carleman_rl_ros.fleet.charts.route_file import file_and_choice, read_route
@@ -42,7 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
         order = Order(route=(route := replace(route, **changes))) if route.moves else Order()
         top = np.max(route.speed or fleet.route_speed)
         read = f"{order}, at up to {top:g} m/s" if route.moves else "no route"
-        fence = f", with {len(zones.fences + zones.obstacles)} zones of fence" if zones else ""
+        count = len(zones.fences + zones.obstacles) if zones else 0
+        fence = f", with {counted(count, 'zone')} of fence" if zones else ""
         print(f"Read {read}{fence}.", flush=True)
         return goal_of_order(order, zones)
 

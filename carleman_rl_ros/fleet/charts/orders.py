@@ -133,8 +133,10 @@ class Order:
         words = [f"a {self.shape} with a spacing of {self.spacing:g} m"] if self.shape else []
         if self.route:
             count = len(self.route.waypoints)
-            words.append(f"{'on ' * bool(words)}a route of {count} waypoint{'s' * (count != 1)}")
-            words += ["and back to the launch"] * self.route.return_to_launch
+            way, back = f"a route of {count} waypoint{'s' * (count != 1)}", "a return to the launch"
+            if self.route.return_to_launch:
+                way = f"{way} and {back}" if count else back
+            words.append(f"{'on ' * bool(words)}{way}")
         if self.goal:
             x, y = (f"{round(part, 1) + 0.0:.8g}" for part in self.goal[:2])
             facing = "".join(f", {round(math.degrees(angle))}°" for angle in self.goal[2:])
