@@ -33,8 +33,8 @@ class SailingSample:
     def __init__(self, threshold: float, blank: Batch) -> None:
         self._threshold, self._blank = threshold, blank
         self._kept: deque[tuple[Array, Array]] = deque(maxlen=_MOST_STRETCHES)
-        self._states: list[Array] = []
-        self._inputs: list[Array] = []
+        self._states: list[list[float]] = []
+        self._inputs: list[list[float]] = []
         self._lead_in = np.empty((0, 4))
         self._sent = self._noted = -math.inf
         self._model: BoatModel | None = None
@@ -51,7 +51,7 @@ class SailingSample:
         return self._blank.sequence
 
     def note_input(self, now: float, thrust: Array) -> None:
-        self._inputs.append(np.append(now, thrust))
+        self._inputs.append([now, *thrust.tolist()])
         if now - self._inputs[0][0] > 2 * _STRETCH:  # no states come, as it does not sail
             self._close(CALM)
 
@@ -64,7 +64,7 @@ class SailingSample:
             if self._kept and (moving or model is not self._model):
                 self._model, self._comparison = model, compare(model, self._recording(), sea)
             self._consider_sending(at_rest=not moving)
-        self._states.append(np.append(measurement.time, measurement.state))
+        self._states.append([measurement.time, *measurement.state.tolist()])
 
     def _close(self, sea: Sea) -> bool:
         """End the open stretch, and keep it if the boat moved."""

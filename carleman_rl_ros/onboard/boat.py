@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -124,14 +123,14 @@ class OnboardBoat:
         status.target = supervisor.guidance.target.copy()
         status.target[THETA] = math.remainder(status.target[THETA], math.tau)
         if supervisor.measurement:
-            status.state = supervisor.measurement.state
-            error = error_state(status.state, supervisor.guidance.target)
-            status.error_m = math.hypot(error[0], error[1])
-            status.error_rad = 0.0 if self._vessel.facts.propulsion else float(error[THETA])
-            status.slow_error_m = math.dist(supervisor.navigation.motion[:2], status.target[:2])
+            status.state, slow = supervisor.measurement.state, supervisor.navigation.motion
+            x, y, heading = error_state(status.state, supervisor.guidance.target).tolist()[:3]
+            status.error_m = math.hypot(x, y)
+            status.error_rad = 0.0 if self._vessel.facts.propulsion else heading
+            status.slow_error_m = math.dist(slow.tolist()[:2], status.target.tolist()[:2])
             swell = supervisor.sea.translation
             status.waves = np.array([swell.size, swell.size * swell.frequency])
-            status.wave_velocity = (status.state - supervisor.navigation.motion)[3:5]
+            status.wave_velocity = (status.state - slow)[3:5]
 
     def cut_thrust(self, now: float, cause: Cause, reason: str) -> None:
         """Zero thrust between two periods, or after the last."""
@@ -150,21 +149,16 @@ class OnboardBoat:
         guidance = self.supervisor.guidance
         # A simulated vessel stands still between ticks, and gets no thrust at the next.
         idle = not self._thrusting or (self.simulated and arming.stopped)
-        return replace(
-            self._status,
-            gain_version=self.supervisor.gains.version,
-            ready_version=self._ready_version(),
-            neutral=(self._vessel.neutral() if idle else Neutral.UNCONFIRMED).value,
-            coordinator=self.allegiance.run,
-            ticket=arming.ticket,
-            ticket_age=arming.ticket_age,
-            starts=arming.starts,
-            stops=command.stops if command else 0,
-            ignored=self.allegiance.ignored,
-            plan_ticket=guidance.ticket,
-            reference=guidance.sequence,
-            ordered=guidance.ordered,
-        )
+        status = Status(**vars(self._status))
+        status.gain_version = self.supervisor.gains.version
+        status.ready_version = self._ready_version()
+        status.neutral = (self._vessel.neutral() if idle else Neutral.UNCONFIRMED).value
+        status.coordinator, status.ignored = self.allegiance.run, self.allegiance.ignored
+        status.ticket, status.ticket_age = arming.ticket, arming.ticket_age
+        status.starts, status.stops = arming.starts, command.stops if command else 0
+        status.plan_ticket, status.reference = guidance.ticket, guidance.sequence
+        status.ordered = guidance.ordered
+        return status
 
     def _apply(self, now: float, thrust: Array) -> None:
         self._thrusting = bool(thrust.any())

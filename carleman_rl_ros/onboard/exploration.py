@@ -59,19 +59,21 @@ class InertiaGauge:
         signals = np.array([thrust, velocity])
         if self._filters is None:
             self._filters = np.array([signals] * 3)
+        share = -np.expm1(-self._CORNER * step)
         for stage in self._filters:
-            stage += -np.expm1(-self._CORNER * step) * (signals - stage)
+            stage += share * (signals - stage)
             signals = stage
         once, twice, thrice = self._filters
-        bands = np.array([(twice - thrice)[0], self._CORNER * (once - 2 * twice + thrice)[1]])
-        self._power += -np.expm1(-step / self._MEMORY) * ([*bands**2, bands.prod(0)] - self._power)
+        force, rate = (twice - thrice)[0], self._CORNER * (once - 2 * twice + thrice)[1]
+        products = np.array([force * force, rate * rate, force * rate])
+        self._power += -np.expm1(-step / self._MEMORY) * (products - self._power)
         pushed, moved, shared = self._power
         ratio = np.sqrt(pushed / moved)
         # A calm vessel whose motion does not follow its thrust is lost in its sensors' noise.
         unheard = (shared < 0.6 * np.sqrt(pushed * moved)) & (moved < self._CALM**2)
         ratio = np.where(unheard, np.maximum(ratio, 80 * self._least), ratio)
         grown = np.minimum(ratio, self.inertia * 2**step)
-        self.inertia = np.clip(np.maximum(grown, self.inertia / 4**step), self._least, self._most)
+        self.inertia = np.maximum(grown, self.inertia / 4**step).clip(self._least, self._most)
 
 
 class Explorer:
@@ -138,7 +140,7 @@ class Explorer:
             speeds, sought = velocity[::2], np.array([_BRISKER * sought[0], _YAW_RATE])
         self._mean_square += step / _SPEED_MEMORY * (speeds**2 - self._mean_square)
         slow = self._mean_square < (sought * self._settings.excitation) ** 2
-        self._boost = np.clip(self._boost * np.where(slow, 1.15, 0.85) ** step, 1.0, _MOST_BOOST)
+        self._boost = (self._boost * np.where(slow, 1.15, 0.85) ** step).clip(1.0, _MOST_BOOST)
 
     def hold(self, error: Array, heading: float, step: float) -> Array:
         """The thrust that brings an error state to zero."""
@@ -156,7 +158,7 @@ class Explorer:
         """Slow, bounded integral action against wind and current."""
         springs, _ = self.feedback
         radius = self._settings.exploration_radius
-        offset = np.clip(error[:2], -radius, radius)
+        offset = error[:2].clip(-radius, radius)
         if self._propulsion:  # an error abeam lasts while it turns, and is not the weather's doing
             offset = turned(turned(offset, -heading) * [1, 0], heading)
         self._trim[:2] -= step / _TRIM_TIME * springs[:2] * offset
@@ -185,7 +187,7 @@ class Explorer:
         radius, size = self._settings.exploration_radius, self._size()
         ahead = offset[:2] + _LOOK_AHEAD * turned(state[3:5], state[THETA])
         reach = max(np.hypot(*ahead), np.hypot(*offset[:2])) / radius
-        size[:2] *= np.clip((0.8 - reach) / 0.3, 0.0, 1.0)
+        size[:2] *= min(max((0.8 - reach) / 0.3, 0.0), 1.0)
         if self._propulsion:  # its heading must be free to bring it back
             size[2] *= np.interp(reach, *_YIELDING)
         if self._speed_limit:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 
@@ -29,7 +30,7 @@ class Inbox:
         One with no states says that the sender must not be followed.
         """
         states = states_in(mask)
-        if len(values) == len(states) and np.isfinite(sum(values)):
+        if len(values) == len(states) and math.isfinite(sum(values)):
             self.errors[sender, states] = values
             self._heard[sender] = (now, mask)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -56,7 +55,7 @@ class Navigation:
             self._shift += _BREAK - elapsed
         self.step = min(elapsed, _LONGEST_STEP) if elapsed > 0 else 0.0
         self.time = now + self._shift
-        if measurement and not np.isfinite([measurement.time, *measurement.state]).all():
+        if measurement and not math.isfinite(sum(measurement.state.tolist(), measurement.time)):
             measurement, self._dropped_at = None, self.time
         self.fresh = measurement is not None
         if measurement:
@@ -70,4 +69,4 @@ class Navigation:
         earlier = measurement.hindsight
         hindsight = self._restamped(earlier, now) if earlier and earlier.time <= now else None
         time = min(measurement.time, now) + self._shift
-        return replace(measurement, time=time, hindsight=hindsight)
+        return Measurement(time, measurement.state, hindsight, measurement.position_error)

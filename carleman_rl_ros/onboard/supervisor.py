@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -123,7 +124,7 @@ class Supervisor:
         with np.errstate(all="ignore"):
             thrust = self._wanted_thrust()
         self._report_links()
-        if not np.isfinite(thrust).all():
+        if not all(map(math.isfinite, thrust.tolist())):
             reason = "its gain gave a thrust that is not finite"
             self._guards.trip(Halt(Cause.THRUST_NOT_FINITE, reason))
             return np.zeros(3)

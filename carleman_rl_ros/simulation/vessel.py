@@ -135,7 +135,7 @@ class SimulatedVessel:
 
     def advance(self, now: float) -> None:
         """Move the truth on to `now`."""
-        for step in self._steps(now):
+        for step in self._steps(now) if now != self._time else ():
             self.slow = step.taken(self.slow)
 
     def _steps(self, now: float) -> Iterator[_Step]:

@@ -35,8 +35,11 @@ class Offers:
 
     def take(self, version: int, fleet: str, rows: str) -> None:
         """Hold rows ready, or raise InputError."""
-        gain = gain_from_json(rows) if rows else None
-        self._offers.append(_Offer(version, gain_digest(rows, self._limit), fleet, gain))
+        digest = gain_digest(rows, self._limit)
+        # When one boat's learner learns again, the others send their old rows as the new version.
+        known = next((offer.gain for offer in self._offers if offer.digest == digest), None)
+        gain = known or (gain_from_json(rows) if rows else None)
+        self._offers.append(_Offer(version, digest, fleet, gain))
         self._store.offer(version, fleet, gain)
 
     def fly(self, version: int, digest: int) -> bool:
