@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
@@ -117,6 +118,8 @@ def plain(text: str) -> str:
 
 
 def number(value: Any, what: str) -> float:
+    with suppress(ValueError):
+        return float(str(value))
     try:
         return float(plain(str(value)))
     except ValueError:

@@ -136,7 +136,7 @@ def _is_route(text: str) -> bool:
 
 
 def _xml(text: str) -> Contents:
-    require_few(text.count(" lat=") + text.count("coord>") // 2)
+    require_few(text.count(" lat=") + (text.count("coord>") + text.count("coordinates>")) // 2)
     root = read_xml(text)
     if root.tag == "gpx":
         return read_gpx(root)
@@ -146,6 +146,7 @@ def _xml(text: str) -> Contents:
 
 
 def _json(text: str) -> Contents:
+    require_few(len(re.findall(r"\[\s*[-\d]", text)) - text.count('"bbox"'))
     documents, end, between = [], 0, re.compile(r"[\s\x1e]*")
     try:
         while (end := end + len(between.match(text, end)[0])) < len(text):  # type: ignore[index]

@@ -74,7 +74,8 @@ def _listed(lines: list[str], first: int) -> Iterator[Item]:
                 f"line {line}: has {counted(len(cells), 'value')}, where an item has 12. Correct "
                 "it, or save the file again."
             )
-        index, _, frame, command, *params = (number(at, f"line {line}: a value") for at in cells)
+        what = f"line {line}: a value"
+        index, _, frame, command, *params = (number(cell, what) for cell in cells)
         if not all(value.is_integer() for value in (index, frame, command)):
             raise InputError(f"line {line}: its index, frame or command is not whole. Correct it.")
         yield Item(int(index), int(frame), int(command), params[:7])
