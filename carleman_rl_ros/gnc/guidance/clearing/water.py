@@ -60,7 +60,7 @@ class Water:
         if self._shores:
             out = ~shapely.contains_xy(self._open, points.real, points.imag)
             if out.any() and not self._open.is_empty:
-                lines = shapely.shortest_line(self._open, _points(points[out]))
+                lines = shapely.shortest_line(self._edge, _points(points[out]))
                 offsets[out] = points[out] - points_of(shapely.get_coordinates(lines)[::2])
         return offsets
 
@@ -103,6 +103,12 @@ class Water:
         area = area.simplify(self._allowance / 10)
         shapely.prepare(area)
         return area
+
+    @cached_property
+    def _edge(self) -> Any:
+        """GEOS finds the nearest point of a line by an index, and that of an area without."""
+        shapely.prepare(edge := self._open.boundary)
+        return edge
 
     @cached_property
     def _visible(self) -> Any:
