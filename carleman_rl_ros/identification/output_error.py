@@ -1,0 +1,289 @@
+"""Fits a hull to the motion that it forecasts from the thrust alone, a window at a time.
+
+It minimises sum(log(1 + (error / (c sigma))^2)), with weak priors, by Levenberg and Marquardt's
+steps within bounds. Each window's first velocity is an unknown too, since a forecast from a noisy
+one would favour too much damping.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.optimize import lsq_linear
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.identification.forecast import (
+    COMPASS,
+    CURRENT,
+    DELAY,
+    GYRO,
+    LAG,
+    SHARED,
+    STEP,
+    VALUES,
+    WIND,
+    Windows,
+    as_measured,
+    in_boat,
+    motion,
+)
+from carleman_rl_ros.vessel import figures as of
+
+WINDOW, OVERLAP = 6.0, 2  # s, and how many windows cover each moment
+_OUTLYING = 4.0  # c
+_FLOOR = 0.01  # of an axis's motion: no model is truer than this
+_MEMORY = 15  # steps over which errors are taken to go together
+_SETTLED = 0.05  # the fall in the cost at which the search ends
+_NUDGE = 1e-6  # of a value's likely size, for a slope
+_MOST_LAG = _MOST_DELAY = 1.5  # s
+_MOST_COUPLING = 0.49  # of the own terms; below a half, M and D stay positive definite
+_COUPLED = np.array([[1, 0.1, 0.1], [0.1, 1, 0.2], [0.1, 0.2, 1]])  # likely, of the own terms
+_SWAY, _SWAY_SPREAD = [of.OWN_MASS[1], of.OWN_DAMPING[1]], np.array([0.35, 1.0])
+_CROSS_FLOW = 10.0  # 1/m; a likely quadratic drag in sway, over the mass
+_MOVING = np.r_[: DELAY + 1, WIND]  # the others act on the sensors alone
+CROSS = [figure for figure in range(of.OF_HULL) if figure not in of.OWN]
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Which of a forecast's values are `free`, and whether the boat has sway thrust."""
+
+    free: Array
+    coriolis: bool
+    sways: bool
+
+
+@dataclass(frozen=True, eq=False)
+class OutputError:
+    """A guess, with a row of `values` for each log and the first velocity of each window."""
+
+    windows: Windows
+    form: Form
+    values: Array
+    starts: Array
+
+    def on(self, chosen: Array) -> OutputError:
+        return replace(self, windows=self.windows[chosen], starts=self.starts[chosen])
+
+    def with_free(self, free: Array) -> OutputError:
+        return replace(self, form=replace(self.form, free=free))
+
+    @property
+    def figures(self) -> Array:
+        return self.values[0, : of.OF_HULL]
+
+    @cached_property
+    def errors(self) -> Array:
+        """[window, axis, step], and 0 where nothing was seen."""
+        force = self._force(self.values)[None]
+        v = motion(self.figures[None], self.form.coriolis, force, self.starts[None])[0]
+        with np.errstate(all="ignore"):
+            return (self.windows.velocity - self._shown(v, self.values)) * self.windows.seen[:, None]
+
+    @cached_property
+    def noise(self) -> Array:
+        """Sigma on each axis, from the median error."""
+        seen = self.windows.seen
+        sizes = _FLOOR * self.windows.velocity.swapaxes(0, 1)[:, seen].std(axis=1) + 1e-6
+        return np.hypot(1.48 * np.median(np.abs(self.errors.swapaxes(0, 1)[:, seen]), axis=1), sizes)
+
+    @cached_property
+    def worth(self) -> Array:
+        """Of one sample on each axis: under 1, as errors last and windows overlap."""
+        limit = _OUTLYING * self.noise[:, None]
+        clipped = np.clip(self.errors, -limit, limit)
+        lasting = np.mean(uniform_filter1d(clipped, _MEMORY) ** 2, axis=(0, 2)) * _MEMORY
+        return 1 / (OVERLAP * np.maximum(lasting / (np.mean(clipped**2, axis=(0, 2)) + 1e-300), 1))
+
+    def misfit(self, judge: OutputError) -> float:
+        """The negative logarithm of its probability, by the noise and the priors of `judge`."""
+        with np.errstate(all="ignore"):
+            losses = np.log1p((self.errors / (_OUTLYING * judge.noise[:, None])) ** 2)
+        mean, precision, _ = judge.prior
+        prior = precision @ (_packed(self.values) - mean) ** 2
+        total = _OUTLYING**2 * losses.sum(axis=(0, 2)) @ judge.worth + prior
+        return float(np.nan_to_num(total / 2, nan=np.inf))
+
+    def fitted(self, most_steps: int = 30) -> OutputError:
+        fit, restraint = self, 1e-4
+        for _ in range(most_steps):
+            before = fit.misfit(fit)
+            while (better := fit._stepped(restraint)).misfit(fit) > before:
+                if (restraint := 10 * restraint) > 1e3:
+                    return fit
+            fit, fall, restraint = better, before - better.misfit(fit), max(restraint / 10, 1e-6)
+            if fall < _SETTLED:
+                break
+        return fit
+
+    @cached_property
+    def prior(self) -> tuple[Array, Array, Array]:
+        """For each unknown, its mean, its precision, and a size that would not surprise."""
+        mass, damping = self.figures[of.OWN_MASS], self.figures[of.OWN_DAMPING]
+        speeds = np.abs(self.windows.velocity).mean(axis=(0, 2))
+        damping = damping + speeds * self.figures[of.OWN_QUADRATIC] + 0.1 * mass
+        mean, likely = np.zeros((2, VALUES))
+        masses, dampings = (_COUPLED * np.sqrt(np.outer(own, own)) for own in (mass, damping))
+        likely[: of.OF_HULL] = [*masses[of.UPPER], *dampings.ravel(), *3 * damping / (speeds + 0.1)]
+        likely[[LAG, DELAY, GYRO]] = 0.25, 0.3, 0.01  # s, s and rad/s
+        likely[WIND], likely[CURRENT], likely[COMPASS] = 0.2 * damping[:2].min(), 0.4, 0.08
+        precision = 1 / likely**2
+        precision[of.OWN_MASS + of.OWN_DAMPING] *= 1e-3  # nothing is believed of these
+        if not self.form.sways:  # only Coriolis terms tie its sway to a known force
+            mean[_SWAY] = usual_sway(mass[0], damping[0])
+            precision[_SWAY] = 1 / (_SWAY_SPREAD * mean[_SWAY]) ** 2
+            # Normal in its logarithm, so that it does not vanish.
+            mean[_SWAY[0]] = mass[1] * (1 - np.log(mass[1] / mean[_SWAY[0]]))
+            precision[_SWAY[0]] = 1 / (_SWAY_SPREAD[0] * mass[1]) ** 2
+            precision[of.OWN_QUADRATIC[1]] = 1 / (_CROSS_FLOW * mass[0]) ** 2
+        return self._for_each_log(mean), self._for_each_log(precision), self._for_each_log(likely)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the unknowns, if the form of the model were right."""
+        (_, precision, likely), free = self.prior, self._for_each_log(self.form.free)
+        sizes = np.outer(likely * free, likely * free)
+        scaled = (self._normal_equations[0] + np.diag(precision)) * sizes + np.diag(~free)
+        return np.asarray(np.linalg.inv(scaled) * sizes)
+
+    def _for_each_log(self, row: Array) -> Array:
+        return _packed(np.tile(row, (len(self.values), 1)))
+
+    def _force(self, values: Array) -> Array:
+        windows = self.windows
+        heading = (windows.heading[:, 1:] + windows.heading[:, :-1]) / 2
+        wind = in_boat(values[windows.log, WIND], heading)
+        return np.asarray(windows.thrust(values[0, LAG], values[0, DELAY]) + wind)
+
+    def _shown(self, v: Array, values: Array) -> Array:
+        shown = as_measured(v, values[self.windows.log], self.windows.heading)
+        return np.asarray(shown + np.gradient(shown, STEP, axis=-1) * self.windows.offset[:, None])
+
+    def _slopes(self) -> Array:
+        """[window, unknown, sample], on the free values and then on the window's first velocity."""
+        free, nudges = np.flatnonzero(self.form.free), _NUDGE * self.prior[2][:VALUES]
+        tried = {at: self.values + np.diag(nudges)[at] for at in free}
+        moving, force = [at for at in free if at in _MOVING], self._force(self.values)
+        hulls = [tried[at] for at in moving] + [self.values] * 4
+        forces = [self._force(tried[at]) if at >= LAG else force for at in moving] + [force] * 4
+        v = motion(
+            np.array(hulls)[:, 0, : of.OF_HULL],
+            self.form.coriolis,
+            np.array(forces),
+            self.starts + _NUDGE * np.eye(len(hulls))[:, None, -3:],
+        )
+        *moved, plain, surged, swayed, yawed = self._shown(v, self.values)
+        shown = dict(zip(moving, moved, strict=True))
+        shown |= {at: self._shown(v[-4], tried[at]) for at in free if at not in moving}
+        changes = np.stack([*(shown[at] for at in free), surged, swayed, yawed], 1) - plain[:, None]
+        sizes = np.append(nudges[free], [_NUDGE] * 3)
+        return np.asarray(changes.reshape(len(self.windows), len(sizes), -1) / sizes[:, None])
+
+    @cached_property
+    def _normal_equations(self) -> tuple[Array, Array, Array]:
+        """Their matrix and right side without the first velocities, and how those then follow."""
+        windows, noise = self.windows, self.noise[:, None]
+        weights = self.worth[:, None] / (noise**2 + (self.errors / _OUTLYING) ** 2)
+        weights = (weights * windows.seen[:, None]).reshape(len(windows), 1, -1)
+        rows = np.concatenate([self.errors.reshape(len(windows), 1, -1), self._slopes()], axis=1)
+        moments = (rows * weights) @ rows.swapaxes(1, 2)
+        follow = np.linalg.solve(moments[:, -3:, -3:] + 1e-3 * np.eye(3), moments[:, -3:, :-3])
+        reduced = moments[:, :-3, :-3] - moments[:, :-3, -3:] @ follow
+        count, free = len(_packed(self.values)), np.flatnonzero(self.form.free)
+        matrix, right = np.zeros((count, count)), np.zeros(count)
+        for log in np.unique(windows.log):
+            total, at = reduced[windows.log == log].sum(axis=0), _places(log)[free]
+            matrix[np.ix_(at, at)] += total[1:, 1:]
+            right[at] += total[1:, 0]
+        return matrix, right, follow
+
+    def _stepped(self, restraint: float) -> OutputError:
+        (matrix, right, follow), (mean, precision, likely) = self._normal_equations, self.prior
+        now, free = _packed(self.values), self._for_each_log(self.form.free)
+        matrix = (matrix + np.diag(precision)) * np.outer(likely, likely)
+        matrix = (matrix + restraint * np.diag(np.diag(matrix)))[np.ix_(free, free)]
+        right = ((right - precision * (now - mean)) * likely)[free]
+        least, most = (((self._for_each_log(b) - now) / likely)[free] for b in _bounds(self.figures))
+        root, step = np.linalg.cholesky(matrix), np.zeros(len(now))
+        found = lsq_linear(root.T, np.linalg.solve(root, right), (least, most + 1e-12), "bvls")
+        step[free] = found.x * likely[free]
+        places = np.array([_places(log) for log in range(len(self.values))])
+        values = (now + step)[places]
+        values = np.clip(values, *_bounds(values[0, : of.OF_HULL]))
+        moved = (values - self.values)[self.windows.log][:, self.form.free, None]
+        starts = self.starts + follow[:, :, 0] / (1 + restraint) - (follow[:, :, 1:] @ moved)[..., 0]
+        return replace(self, values=values, starts=starts)
+
+
+def _packed(values: Array) -> Array:
+    """The unknowns: what the logs share, and then each one's own."""
+    return np.append(values[0, :SHARED], values[:, SHARED:])
+
+
+def _places(log: int) -> Array:
+    return np.r_[:SHARED, np.arange(SHARED, VALUES) + log * (VALUES - SHARED)]
+
+
+def _bounds(figures: Array) -> tuple[Array, Array]:
+    """Within which a hull near this one could exist. No mass halves or doubles at once."""
+    least, most = np.full(VALUES, -np.inf), np.full(VALUES, np.inf)
+    mass, damping = figures[of.OWN_MASS], np.maximum(figures[of.OWN_DAMPING], 0.0)
+    couplings = [*np.outer(mass, mass)[of.UPPER], *np.outer(damping, damping).ravel()]
+    most[CROSS] = _MOST_COUPLING * np.sqrt(couplings)[CROSS]
+    least[CROSS] = -most[CROSS]
+    least[of.OWN_MASS], most[of.OWN_MASS] = mass / 2, 2 * mass
+    least[[*of.OWN_DAMPING, *of.OWN_QUADRATIC, LAG, DELAY]] = 0.0
+    most[[LAG, DELAY]] = _MOST_LAG, _MOST_DELAY
+    return least, most
+
+
+def usual_sway(mass: float, damping: float) -> Array:
+    """The mass and damping in sway of a usual hull with these in surge."""
+    return np.array([1.4 * mass, 1.5 * damping + 0.3 * mass])
+
+
+def first_guess(windows: Windows, form: Form) -> tuple[OutputError, Array]:
+    """Each axis alone, as m v' + d v = thrust; and its 1 / m in standard errors."""
+    filled = np.take_along_axis(
+        windows.velocity,
+        np.maximum.accumulate(windows.seen * np.arange(windows.seen.shape[1]), axis=1)[:, None]
+        + np.zeros((1, 1, 1), int),
+        axis=2,
+    )
+    velocity = median_filter(filled, (1, 1, 5), mode="mirror")
+    poles, delays = np.geomspace(0.03, 8, 16), (0.0, 0.2, 0.45, 0.8, 1.2)
+    times = STEP * np.arange(velocity.shape[2])
+    seen = windows.seen[:, None]
+    found = np.zeros((len(delays), len(poles), 3, 3))
+    thrusts = [windows.thrust(0.1, delay) for delay in delays]
+    for column, pole in enumerate(poles):
+        since = times - times[:-1, None] - STEP / 2
+        answer = STEP * np.exp(-pole * np.abs(since)) * (since > 0)
+        basis = np.linalg.qr(np.stack([np.exp(-pole * times) * windows.seen, 1.0 * windows.seen], 2))[0]
+
+        def rest(series: Array, basis: Array = basis) -> Array:
+            return np.asarray(series * seen - (series * seen) @ basis @ basis.swapaxes(1, 2))
+
+        left = rest(velocity)
+        for row, thrust in enumerate(thrusts):
+            pushed = rest(thrust @ answer)
+            power = np.sum(pushed**2, axis=(0, 2)) + 1e-300
+            effect = np.sum(pushed * left, axis=(0, 2)) / power
+            errors = left - effect[:, None] * pushed
+            error = np.linalg.norm(np.sum(pushed * errors, axis=2), axis=0) * OVERLAP**0.5 / power
+            found[row, column] = np.sum(errors**2, axis=(0, 2)) + 1e-300, effect, error + 1e-300
+    thrusted = [0, 1, 2] if form.sways else [0, 2]
+    row = np.log(found[:, :, 0].min(axis=1))[:, thrusted].sum(axis=1).argmin()
+    best = found[row, :, 0].argmin(axis=0)
+    _, effect, error = found[row, best, :, range(3)].T
+    values = np.zeros(VALUES)
+    values[of.OWN_MASS] = 1 / np.maximum(np.abs(effect), error)
+    values[of.OWN_DAMPING] = poles[best] * values[of.OWN_MASS]
+    if not form.sways:
+        values[_SWAY] = usual_sway(*values[[of.OWN_MASS[0], of.OWN_DAMPING[0]]])
+    values[[LAG, DELAY]] = np.array([0.1, delays[row]]) * form.free[[LAG, DELAY]]
+    guess = OutputError(windows, form, np.tile(values, (windows.log.max() + 1, 1)), velocity[:, :, 0])
+    return guess, effect / error * np.isin(range(3), thrusted)
