@@ -10,6 +10,13 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import refuse
 from carleman_rl_ros.files.text import read_text
 
+# The layouts of the MAVROS messages that hold an autopilot's outputs and parameters.
+_BUILT_IN = {
+    "mavros_msgs/msg/RCOut": "std_msgs/Header header\nuint16[] channels",
+    "mavros_msgs/msg/ParamEvent": "std_msgs/Header header\nstring param_id\n"
+    "rcl_interfaces/ParameterValue value\nuint16 param_index\nuint16 param_count",
+}
+
 
 def define(store: Any, kind: str, digest: str, paths: Sequence[str]) -> None:
     """Teach a type store a message type, and all that it is made of."""
@@ -32,6 +39,8 @@ def _define(store: Any, kind: str, paths: Sequence[str]) -> None:
     try:
         if file:
             found = get_types_from_msg(read_text(file, most_bytes=1_000_000), kind)
+        elif kind in _BUILT_IN:
+            found = get_types_from_msg(_BUILT_IN[kind], kind)
         else:
             found = {kind: get_typestore(Stores.LATEST).fielddefs[kind]}
         store.register(found)
