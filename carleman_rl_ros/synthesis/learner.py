@@ -252,6 +252,7 @@ def _notes_on_models(group: BoatGroup, data: Sequence[BoatData]) -> Iterator[str
         if model.sea:
             yield f"{name} is in {model.sea}"
         if record.by_hand:
+            yield from record.drive_fit(name).remarks
             yield from _left_unsure(name, model, record)
         elif model.mass_error > UNSURE_MASS:
             remedy = "" if record.sailing else f". {record.remedy()}"
