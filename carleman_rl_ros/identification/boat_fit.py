@@ -14,6 +14,8 @@ from scipy import optimize
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import HALTS, Cause
+from carleman_rl_ros.identification.drive_fit import fit_drive
+from carleman_rl_ros.identification.findings import DriveFit
 from carleman_rl_ros.identification.kinematics import fit_kinematics
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP, refitted
 from carleman_rl_ros.identification.rough_fit import RoughFit
@@ -54,7 +56,8 @@ class BoatData:
     """One boat's exploration, with what its driver knows. `rounds` are its start times.
 
     `sailing` holds the samples that it has sent since, as its model no longer held. Data that are
-    `by_hand` come from a drive in place of an exploration.
+    `by_hand` come from a drive in place of an exploration. Its `logs` each have the time at which
+    they begin and a name, and `frames_remedy` is for a wrong sign or unit, if no driver read them.
     """
 
     recording: Recording
@@ -64,10 +67,16 @@ class BoatData:
     sailing: tuple[Recording, ...] = ()
     propulsion: Propulsion | None = None
     by_hand: bool = False
+    logs: tuple[tuple[float, str], ...] = ()
+    frames_remedy: str = ""
 
-    def remedy(self, for_exploration: str = MORE_DATA) -> str:
+    def drive_fit(self, name: str) -> DriveFit:
+        limit = tuple(self.thrust_limit.tolist())
+        return fit_drive(name, self.recording, self.logs, limit, self.propulsion, self.frames_remedy)
+
+    def remedy(self) -> str:
         """For data that show too little."""
-        return MORE_DRIVING if self.by_hand else for_exploration
+        return MORE_DRIVING if self.by_hand else MORE_DATA
 
     def first_rounds(self, count: int) -> BoatData:
         whole = self.recording
@@ -85,11 +94,12 @@ class BoatData:
 
 def fit_boat(name: str, data: BoatData) -> BoatModel:
     """The still-water model. A steady current or wind is fitted too, and then left out."""
+    if data.by_hand:
+        return refitted(_from_drive(data.drive_fit(name)), data.sailing)
     search = _Search(name, data)
     kinematics = fit_kinematics(name, search.balance)
     longest = max((run for run, _ in search.balance.runs), key=lambda run: run.duration)
-    # A drive's slow thrust leaves least squares to shrink the mass, and to be too sure of it.
-    model, left = (None, 1.0) if data.propulsion or data.by_hand else search.plain_model()
+    model, left = (None, 1.0) if data.propulsion else search.plain_model()
     # Where sensors alone are the trouble, least squares is the better fit. Waves would bias it.
     if not model or (left > _PLAIN_SHARE and model.sea_in(longest, _SUSPECTED)):
         model = _rough_model(name, search.balance, data)
@@ -99,6 +109,19 @@ def fit_boat(name: str, data: BoatData) -> BoatModel:
     sea = model.sea_in(longest, CALM)
     model = replace(model, kinematics=kinematics, sea=sea, propulsion=data.propulsion)
     return refitted(model, data.sailing)
+
+
+def _from_drive(fit: DriveFit) -> BoatModel:
+    model = fit.model
+    shares = of.mass_errors(model.figures, model.standard_errors, not model.propulsion)
+    if shares.max() > _MOST_MASS_ERROR:
+        axis = int(shares.argmax())
+        value, error = (part[of.OWN_MASS[axis]] for part in (model.figures, model.standard_errors))
+        cause = f"{fit.name}'s mass in {AXES[axis]} is unsure, at {value:.3g} +/- {error:.2g}"
+        cause += f", and {fit.lacks}" * bool(fit.lacks)
+        remedy = MORE_DRIVING + "".join(f" Or leave out {log}, which disagrees." for log in fit.odd_logs)
+        raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
+    return model
 
 
 def plain_masses(balance: Balance, share: float = _PLAIN_SHARE) -> Array | None:
@@ -142,7 +165,7 @@ def _rough_model(name: str, balance: Balance, data: BoatData) -> BoatModel:
         cause = (
             f"the effect of {name}'s {INPUTS[fit.mass_error.argmax()]} is lost in waves or noise"
         )
-        raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, data.remedy())
+        raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, MORE_DATA)
     return _model_of_fit(fit.estimate, fit.coriolis, fit.actuator, fit.current)
 
 
@@ -155,7 +178,7 @@ class _Search:
             seconds = sum(run.duration for run, _ in self.balance.runs)
             cause = f"{name} gave {seconds:.1f} s of unbroken data, and its model needs 10 s"
             remedy = "Leave learner.exploration_time out, and close any gaps in its measurements."
-            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, data.remedy(remedy))
+            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
         self._known = np.zeros(of.UNKNOWNS)
         self._free = np.ones(of.UNKNOWNS, dtype=bool)
         if data.inverse_mass is not None:
@@ -167,7 +190,7 @@ class _Search:
         if self._sizes.min() < 1e-9 or np.linalg.cond(prompt / self._sizes) > 60:
             cause = f"{name}'s thrusts did not each vary on their own"
             remedy = "Set learner.excitation to 1 or more, and let every axis have thrust."
-            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, data.remedy(remedy))
+            raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
 
     @cached_property
     def _thrusts(self) -> Array:

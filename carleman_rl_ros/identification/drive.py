@@ -11,6 +11,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.identification.boat_fit import BoatData
+from carleman_rl_ros.identification.manoeuvres import finite_limit, lacking
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.problems.logs.channels import HoldsNone
@@ -31,6 +32,7 @@ _THRUSTS = {"surge force": "N", "sway force": "N", "yaw moment": "N m"}
 
 def under_way(parts: Sequence[Recording], limit: Array) -> list[Recording]:
     """The unbroken runs in the parts of one log. Raises HoldsNone if it has none."""
+    limit = finite_limit(limit, parts)
     driven = [_driven(part, limit) for part in parts]
     if not any(len(part.times) for part in driven):
         raise HoldsNone("shows no thrust while the boat's motion is logged. Give a log of a drive.")
@@ -56,55 +58,79 @@ def _driven(whole: Recording, limit: Array) -> Recording:
 
 
 def boat_data(
-    name: str, runs: Sequence[Recording], facts: VesselFacts, start: Array, say: Say
+    name: str,
+    runs: Sequence[Recording],
+    facts: VesselFacts,
+    start: Array,
+    say: Say,
+    logs: Sequence[str] = (),
 ) -> BoatData:
-    """Its gain will be checked from `start`, a pose, wherever the drive ended."""
+    """Its gain will be checked from `start`, a pose, wherever the drive ended.
+
+    `logs` has the name of each run's log. By default they are all from one.
+    """
     say(f"{name}: {_account(runs)}")
+    limit, logs = finite_limit(facts.thrust_limit, runs), logs or ["the drive"] * len(runs)
+    lacks = f", and {lacks}" if (lacks := lacking(runs, limit)) else ""
     if (seconds := sum(run.duration for run in runs)) < _LEAST:
-        raise InputError(f"{name} is driven for only {seconds:.0f} s. Drive it for two minutes.")
+        raise InputError(
+            f"{name} is driven for only {seconds // 1:.0f} s{lacks}. Drive it for two minutes."
+        )
     if seconds > _MOST:
-        runs = _liveliest(runs)
+        runs, logs = zip(*_liveliest(runs, logs), strict=True)
         say(f"{name}: learning from the {_MOST:.0f} s in which its thrust changes most.")
     spread = np.concatenate([run.mean_inputs() for run in runs]).std(axis=0)
-    for axis, limit, varied in zip(AXES, facts.thrust_limit, spread, strict=True):
-        if varied < _UNUSED * limit:
+    for axis, most, varied in zip(AXES, limit, spread, strict=True):
+        if varied < _UNUSED * most:
             remedy = f"Drive it again, with thrust each way in {axis}"
             if axis == "sway":
                 remedy += ", or list its thrusters if it has no sway thrust"
-            raise InputError(f"{name}'s {axis} thrust hardly changes in this drive. {remedy}.")
+            raise InputError(
+                f"{name}'s {axis} thrust hardly changes in its log{lacks}. {remedy}."
+            )
     zero = np.zeros((1, 3))
     at_rest = Recording(np.zeros(1), np.hstack([start[None], zero]), np.zeros(1), zero)
-    recording = _in_turn([*runs, at_rest])
-    return BoatData(recording, facts.thrust_limit, None, (), (), facts.propulsion, by_hand=True)
+    *moved, _ = in_turn = _in_turn([*runs, at_rest])
+    parts = zip(*(vars(run).values() for run in in_turn), strict=True)
+    begins = {log: run.times[0] for log, run in zip(logs[::-1], moved[::-1], strict=True)}
+    return BoatData(
+        Recording(*map(np.concatenate, parts)),
+        facts.thrust_limit,
+        None,
+        propulsion=facts.propulsion,
+        by_hand=True,
+        logs=tuple(sorted(zip(begins.values(), begins, strict=True))),
+    )
 
 
 def _between(run: Recording, first: float, last: float) -> Recording:
     """With the inputs since a little earlier, which a lagging thruster still answers."""
     kept = (run.times >= first) & (run.times <= last)
-    since = max(first - _APART / 2, run.input_times[0])
+    since = first - _APART / 2
     later = (run.input_times > since) & (run.input_times <= last)
     input_times = np.append(since, run.input_times[later])
     return Recording(run.times[kept], run.states[kept], input_times, run.inputs_at(input_times))
 
 
-def _liveliest(runs: Sequence[Recording]) -> list[Recording]:
-    pieces = []
-    for run in runs:
+def _liveliest(runs: Sequence[Recording], logs: Sequence[str]) -> list[tuple[Recording, str]]:
+    pieces, names = [], []
+    for run, log in zip(runs, logs, strict=True):
         edges = np.linspace(run.times[0], run.times[-1], max(round(run.duration / _PIECE), 1) + 1)
         pieces += [_between(run, first, last) for first, last in pairwise(edges)]
+        names += [log] * (len(edges) - 1)
     spreads = np.array([piece.mean_inputs().std(axis=0) for piece in pieces])
     order = np.argsort(-np.sum(spreads / (spreads.max(axis=0) + 1e-30), axis=1))
     enough = np.cumsum([pieces[piece].duration for piece in order]) <= _MOST + _PIECE / 2
-    return [pieces[piece] for piece in sorted(order[enough])]
+    return [(pieces[piece], names[piece]) for piece in sorted(order[enough])]
 
 
-def _in_turn(runs: Sequence[Recording]) -> Recording:
+def _in_turn(runs: Sequence[Recording]) -> list[Recording]:
     moved, end = [], 0.0
     for run in runs:
         shift = end + _APART - run.times[0]
         moved.append(replace(run, times=run.times + shift, input_times=run.input_times + shift))
         end = moved[-1].times[-1]
-    return Recording(*map(np.concatenate, zip(*(vars(run).values() for run in moved), strict=True)))
+    return moved
 
 
 def _account(runs: Sequence[Recording]) -> str:

@@ -61,6 +61,15 @@ class Windows:
         ]
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    @property
+    def motion(self) -> Array:
+        """The RMS of each velocity."""
+        return np.sqrt(np.mean(self.velocity.swapaxes(0, 1)[:, self.seen] ** 2, axis=1) + 1e-8)
+
+    @property
+    def first_seen(self) -> Array:
+        return np.asarray(self.velocity[range(len(self)), :, self.seen.argmax(axis=1)])
+
     def thrust(self, lag: float, delay: float) -> Array:
         """[window, axis, step]: the mean of what reaches the water."""
         edges = _CELL * np.arange(self.commands.shape[-1] + 1) - _LEAD
@@ -125,7 +134,7 @@ def in_boat(vector: Array, heading: Array) -> Array:
     return np.stack([*turned(vector.T[:, :, None], -heading), 0 * heading], axis=1)
 
 
-def compass_error(values: Array, heading: Array) -> Array:
+def _compass_error(values: Array, heading: Array) -> Array:
     """B sin(heading) + C cos(heading) + A, as on a deviation card."""
     b, c, a = values[:, COMPASS].T[:, :, None]
     return np.asarray(a + b * np.sin(heading) + c * np.cos(heading))
@@ -134,13 +143,22 @@ def compass_error(values: Array, heading: Array) -> Array:
 def as_measured(v: Array, values: Array, heading: Array) -> Array:
     """What the sensors show of v[..., window, axis, step], with a row of values for each window."""
     over_ground = np.moveaxis(v + in_boat(values[:, CURRENT], heading), -2, 0)
-    shown = turned(over_ground, compass_error(values, heading))
+    shown = turned(over_ground, _compass_error(values, heading))
     shown[2] += values[:, GYRO, None]
     return np.moveaxis(shown, 0, -2)
 
 
-def through_water(measured: Array, values: Array, heading: Array) -> Array:
-    """The inverse of that."""
-    over_ground = turned(measured.swapaxes(0, 1), -compass_error(values, heading))
-    over_ground[2] -= values[:, GYRO, None]
-    return np.asarray(over_ground.swapaxes(0, 1) - in_boat(values[:, CURRENT], heading))
+def forecast(windows: Windows, values: Array, coriolis: bool) -> Array:
+    """Each window's last velocity, from its first state and its commands alone.
+
+    `values` has a row for each window.
+    """
+    heading, lag, delay = windows.heading[:, :1], *values[0, [LAG, DELAY]]
+    start = turned(windows.velocity[:, :, :1].swapaxes(0, 1), -_compass_error(values, heading))
+    start[2] -= values[:, GYRO, None]
+    v = (start.swapaxes(0, 1) - in_boat(values[:, CURRENT], heading))[None, :, :, 0]
+    for thrust in np.moveaxis(windows.thrust(lag, delay)[..., None], 2, 0):
+        force = thrust + in_boat(values[:, WIND], heading)
+        path = motion(values[:1, : of.OF_HULL], coriolis, force[None], v)
+        v, heading = path[..., -1], heading + STEP * path[0, :, 2].mean(axis=1, keepdims=True)
+    return as_measured(v[0, :, :, None], values, heading)[:, :, 0]

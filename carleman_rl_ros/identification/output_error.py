@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 from scipy.optimize import lsq_linear
 
 from carleman_rl_ros.carleman.arrays import Array
@@ -41,7 +41,7 @@ _NUDGE = 1e-6  # of a value's likely size, for a slope
 _MOST_LAG = _MOST_DELAY = 1.5  # s
 _MOST_COUPLING = 0.49  # of the own terms; below a half, M and D stay positive definite
 _COUPLED = np.array([[1, 0.1, 0.1], [0.1, 1, 0.2], [0.1, 0.2, 1]])  # likely, of the own terms
-_SWAY, _SWAY_SPREAD = [of.OWN_MASS[1], of.OWN_DAMPING[1]], np.array([0.35, 1.0])
+SWAY, _SWAY_SPREAD = [of.OWN_MASS[1], of.OWN_DAMPING[1]], np.array([0.35, 1.0])
 _CROSS_FLOW = 10.0  # 1/m; a likely quadratic drag in sway, over the mass
 _MOVING = np.r_[: DELAY + 1, WIND]  # the others act on the sensors alone
 CROSS = [figure for figure in range(of.OF_HULL) if figure not in of.OWN]
@@ -86,9 +86,12 @@ class OutputError:
     @cached_property
     def noise(self) -> Array:
         """Sigma on each axis, from the median error."""
-        seen = self.windows.seen
-        sizes = _FLOOR * self.windows.velocity.swapaxes(0, 1)[:, seen].std(axis=1) + 1e-6
-        return np.hypot(1.48 * np.median(np.abs(self.errors.swapaxes(0, 1)[:, seen]), axis=1), sizes)
+        sizes = np.abs(self.errors.swapaxes(0, 1)[:, self.windows.seen])
+        return np.hypot(1.48 * np.median(sizes, axis=1), _FLOOR * self.windows.motion)
+
+    @property
+    def rms_errors(self) -> Array:
+        return np.sqrt(np.sum(self.errors**2, axis=(0, 2)) / self.windows.seen.sum())
 
     @cached_property
     def worth(self) -> Array:
@@ -133,11 +136,11 @@ class OutputError:
         precision = 1 / likely**2
         precision[of.OWN_MASS + of.OWN_DAMPING] *= 1e-3  # nothing is believed of these
         if not self.form.sways:  # only Coriolis terms tie its sway to a known force
-            mean[_SWAY] = usual_sway(mass[0], damping[0])
-            precision[_SWAY] = 1 / (_SWAY_SPREAD * mean[_SWAY]) ** 2
+            mean[SWAY] = usual_sway(mass[0], damping[0])
+            precision[SWAY] = 1 / (_SWAY_SPREAD * mean[SWAY]) ** 2
             # Normal in its logarithm, so that it does not vanish.
-            mean[_SWAY[0]] = mass[1] * (1 - np.log(mass[1] / mean[_SWAY[0]]))
-            precision[_SWAY[0]] = 1 / (_SWAY_SPREAD[0] * mass[1]) ** 2
+            mean[SWAY[0]] = mass[1] * (1 - np.log(mass[1] / mean[SWAY[0]]))
+            precision[SWAY[0]] = 1 / (_SWAY_SPREAD[0] * mass[1]) ** 2
             precision[of.OWN_QUADRATIC[1]] = 1 / (_CROSS_FLOW * mass[0]) ** 2
         return self._for_each_log(mean), self._for_each_log(precision), self._for_each_log(likely)
 
@@ -190,7 +193,8 @@ class OutputError:
         weights = (weights * windows.seen[:, None]).reshape(len(windows), 1, -1)
         rows = np.concatenate([self.errors.reshape(len(windows), 1, -1), self._slopes()], axis=1)
         moments = (rows * weights) @ rows.swapaxes(1, 2)
-        follow = np.linalg.solve(moments[:, -3:, -3:] + 1e-3 * np.eye(3), moments[:, -3:, :-3])
+        restrained = moments[:, -3:, -3:] + np.diag(windows.motion**-2)  # some may not be seen
+        follow = np.linalg.solve(restrained, moments[:, -3:, :-3])
         reduced = moments[:, :-3, :-3] - moments[:, :-3, -3:] @ follow
         count, free = len(_packed(self.values)), np.flatnonzero(self.form.free)
         matrix, right = np.zeros((count, count)), np.zeros(count)
@@ -243,47 +247,3 @@ def _bounds(figures: Array) -> tuple[Array, Array]:
 def usual_sway(mass: float, damping: float) -> Array:
     """The mass and damping in sway of a usual hull with these in surge."""
     return np.array([1.4 * mass, 1.5 * damping + 0.3 * mass])
-
-
-def first_guess(windows: Windows, form: Form) -> tuple[OutputError, Array]:
-    """Each axis alone, as m v' + d v = thrust; and its 1 / m in standard errors."""
-    filled = np.take_along_axis(
-        windows.velocity,
-        np.maximum.accumulate(windows.seen * np.arange(windows.seen.shape[1]), axis=1)[:, None]
-        + np.zeros((1, 1, 1), int),
-        axis=2,
-    )
-    velocity = median_filter(filled, (1, 1, 5), mode="mirror")
-    poles, delays = np.geomspace(0.03, 8, 16), (0.0, 0.2, 0.45, 0.8, 1.2)
-    times = STEP * np.arange(velocity.shape[2])
-    seen = windows.seen[:, None]
-    found = np.zeros((len(delays), len(poles), 3, 3))
-    thrusts = [windows.thrust(0.1, delay) for delay in delays]
-    for column, pole in enumerate(poles):
-        since = times - times[:-1, None] - STEP / 2
-        answer = STEP * np.exp(-pole * np.abs(since)) * (since > 0)
-        basis = np.linalg.qr(np.stack([np.exp(-pole * times) * windows.seen, 1.0 * windows.seen], 2))[0]
-
-        def rest(series: Array, basis: Array = basis) -> Array:
-            return np.asarray(series * seen - (series * seen) @ basis @ basis.swapaxes(1, 2))
-
-        left = rest(velocity)
-        for row, thrust in enumerate(thrusts):
-            pushed = rest(thrust @ answer)
-            power = np.sum(pushed**2, axis=(0, 2)) + 1e-300
-            effect = np.sum(pushed * left, axis=(0, 2)) / power
-            errors = left - effect[:, None] * pushed
-            error = np.linalg.norm(np.sum(pushed * errors, axis=2), axis=0) * OVERLAP**0.5 / power
-            found[row, column] = np.sum(errors**2, axis=(0, 2)) + 1e-300, effect, error + 1e-300
-    thrusted = [0, 1, 2] if form.sways else [0, 2]
-    row = np.log(found[:, :, 0].min(axis=1))[:, thrusted].sum(axis=1).argmin()
-    best = found[row, :, 0].argmin(axis=0)
-    _, effect, error = found[row, best, :, range(3)].T
-    values = np.zeros(VALUES)
-    values[of.OWN_MASS] = 1 / np.maximum(np.abs(effect), error)
-    values[of.OWN_DAMPING] = poles[best] * values[of.OWN_MASS]
-    if not form.sways:
-        values[_SWAY] = usual_sway(*values[[of.OWN_MASS[0], of.OWN_DAMPING[0]]])
-    values[[LAG, DELAY]] = np.array([0.1, delays[row]]) * form.free[[LAG, DELAY]]
-    guess = OutputError(windows, form, np.tile(values, (windows.log.max() + 1, 1)), velocity[:, :, 0])
-    return guess, effect / error * np.isin(range(3), thrusted)

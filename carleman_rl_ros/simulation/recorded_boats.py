@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
@@ -12,7 +13,7 @@ from carleman_rl_ros.errors import InputError, naming
 from carleman_rl_ros.fleet.recorded import Recorded
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.identification.boat_fit import BoatData, fit_boat
-from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+from carleman_rl_ros.learning.outcome import IterationFailed
 from carleman_rl_ros.learning.user_function import UserFunction
 from carleman_rl_ros.vessel.hull import Hull, as_rows
 from carleman_rl_ros.vessel.identified_model import IdentifiedModel
@@ -77,15 +78,18 @@ def _fitted(
 ) -> tuple[BoatData, IdentifiedModel]:
     # Here, as it brings the readers of logs with it.
     from carleman_rl_ros.identification.drive import boat_data, under_way
+    from carleman_rl_ros.problems.logs.channels import HoldsNone
 
-    largest = np.abs(np.vstack([run.inputs for run in recorded.runs])).max(axis=0) + 1e-9
-    scale = np.where(np.isinf(limit), largest, limit)  # by which a thrust counts as idle
-    runs = under_way(recorded.runs, scale)
-    facts = VesselFacts(scale, propulsion=propulsion)
-    data = boat_data(name, runs, facts, np.array(start), lambda _: None)
-    data = replace(data, thrust_limit=np.array(limit))
+    facts = VesselFacts(np.array(limit), propulsion=propulsion)
+    runs, logs = [], []
+    for index, whole in enumerate(recorded.runs):
+        with suppress(HoldsNone):
+            runs += under_way([whole], facts.thrust_limit)
+        logs += [f"recording[{index}]"] * (len(runs) - len(logs))
+    runs = runs or under_way(recorded.runs, facts.thrust_limit)  # which says what is wrong
+    data = boat_data(name, runs, facts, np.array(start), lambda _: None, logs)
+    data = replace(data, frames_remedy=_FRAMES)
     try:
         return data, IdentifiedModel(name, fit_boat(name, data))
     except IterationFailed as failure:
-        remedy = _FRAMES if failure.outcome is Outcome.DIVERGED else failure.remedy
-        raise InputError(f"{failure.cause}. {remedy}") from None
+        raise InputError(f"{failure.cause}. {failure.remedy}") from None

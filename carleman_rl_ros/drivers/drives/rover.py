@@ -97,10 +97,11 @@ def _thrust(
 def _motion(log: RoverLog) -> tuple[Array, Array]:
     """The yaw rate is from the heading, as only some logs have the filter's own."""
     fixed = log.fixes.values.any(axis=1) & (np.abs(log.fixes.values) <= (90, 180)).all(axis=1)
-    times, fixes = log.fixes.times[fixed], log.fixes.values[fixed]
+    times, places = (part[fixed | log.is_local] for part in log.fixes)
     if min(len(times), len(log.bearing.times), len((log.velocity or log.fixes).times)) < 3:
         raise HoldsNone("has no position. Drive once the autopilot has a GNSS fix.")
-    places = np.array(geodetic2enu(*fixes.T, 0 * times, *np.median(fixes, axis=0), 0)[:2]).T
+    if not log.is_local:
+        places = np.array(geodetic2enu(*places.T, 0 * times, *np.median(places, axis=0), 0)[:2]).T
     turning, headings = log.bearing.times, np.unwrap(math.pi / 2 - log.bearing.values[:, 0])
     steps = np.diff(turning)
     usual = median_filter(np.diff(headings) / steps, 5) * steps

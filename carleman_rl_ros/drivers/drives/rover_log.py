@@ -1,4 +1,4 @@
-"""What an ArduPilot log says of a Rover's motion and outputs, in either of its formats."""
+"""What an ArduPilot log says of a Rover's motion and outputs, in either of its own formats."""
 
 from __future__ import annotations
 
@@ -51,6 +51,7 @@ class RoverLog:
     velocity: Series | None  # east and north, in m/s
     pulses: Series  # of outputs 1 to 16, in µs
     source: str
+    is_local: bool = False  # whether the fixes are east and north, in m
 
 
 def from_dataflash(path: Path, say: Say) -> list[RoverLog]:

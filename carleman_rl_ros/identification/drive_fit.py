@@ -1,0 +1,108 @@
+"""A boat's model from a drive by hand."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from carleman_rl_ros.fleet.codes import HALTS, Cause
+from carleman_rl_ros.fleet.schema import MOST_BOATS
+from carleman_rl_ros.identification.findings import DriveFit
+from carleman_rl_ros.identification.first_guess import first_guess
+from carleman_rl_ros.identification.forecast import CURRENT, DELAY, LAG, SHARED, VALUES, Windows
+from carleman_rl_ros.identification.held_out import HeldOut
+from carleman_rl_ros.identification.kinematics import fit_kinematics
+from carleman_rl_ros.identification.manoeuvres import lacking
+from carleman_rl_ros.identification.mismatch import LONGEST_GAP
+from carleman_rl_ros.identification.output_error import CROSS, OVERLAP, WINDOW, Form, OutputError
+from carleman_rl_ros.learning.experience import Recording, unbroken_runs
+from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
+from carleman_rl_ros.vessel import figures as of
+from carleman_rl_ros.vessel.allocation import AXES
+from carleman_rl_ros.vessel.balance import Balance, Estimate
+from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.propulsion import Propulsion
+from carleman_rl_ros.vessel.sea import CALM
+from carleman_rl_ros.vessel.states import THETA, through_water
+
+_CLEAR = 3.0  # standard errors
+_CLEARLY_BETTER = 6.0  # in log-likelihood
+_STEERS_BY_THEM = 4.0  # times that, for a boat with no sway thrust
+_LOPSIDED, _OF_SWAY = [1, 2], [3, 4]  # entries of the mass
+
+
+@lru_cache(MOST_BOATS)
+def fit_drive(
+    name: str,
+    recording: Recording,
+    logs: tuple[tuple[float, str], ...],
+    limit: tuple[float, ...],
+    propulsion: Propulsion | None,
+    frames_remedy: str,
+) -> DriveFit:
+    """The arguments are as in BoatData. Raises IterationFailed for a wrong sign or frame."""
+    runs = [_without_spikes(run) for run in unbroken_runs(recording, LONGEST_GAP, angles=[THETA])]
+    begins, names = zip(*logs or [(-np.inf, "the drive")], strict=True)
+    owners = np.searchsorted(begins, [run.times[0] for run in runs], "right") - 1
+    by_log = [[runs[at] for at in np.flatnonzero(owners == log)] for log in range(len(names))]
+    try:
+        kinematics = fit_kinematics(name, Balance(runs))
+    except IterationFailed as failure:
+        raise IterationFailed(failure.outcome, failure.cause, frames_remedy or failure.remedy) from None
+    guess, effects = first_guess(Windows.cut(by_log, WINDOW, WINDOW / OVERLAP), _form(propulsion))
+    if effects.min() < -_CLEAR:
+        cause = f"{name} moves against its thrust in {AXES[effects.argmin()]}"
+        raise IterationFailed(Outcome.DIVERGED, cause, frames_remedy or HALTS[Cause.WRONG_SIGN])
+    fit = _plainest(guess)
+    held_out, values = HeldOut(fit, by_log), fit.values.mean(axis=0)
+    covariance, (lag, delay) = held_out.covariance, values[[LAG, DELAY]].tolist()
+    model = BoatModel(kinematics, np.zeros((3, 12)), np.eye(3), lag, delay, propulsion=propulsion)
+    model = model.with_estimate(Estimate(values[:SHARED], covariance, np.empty(0)), fit.form.coriolis)
+    longest = max(runs, key=lambda run: run.duration)
+    if propulsion:  # as it circles, a current would pass for slow waves
+        current = fit.values[owners[runs.index(longest)], CURRENT]
+        longest = replace(longest, states=through_water(longest.states.T, current).T)
+    return DriveFit(
+        name,
+        replace(model, current=tuple(values[CURRENT].tolist()), sea=model.sea_in(longest, CALM)),
+        float(np.sqrt(covariance[LAG : DELAY + 1, LAG : DELAY + 1].sum())),
+        names,
+        held_out.by_log,
+        held_out.forecasts(),
+        held_out.disagreements() if len(names) > 1 else np.zeros((1, 3)),
+        lacking(runs, np.array(limit)),
+    )
+
+
+def _form(propulsion: Propulsion | None) -> Form:
+    # A rudder's force follows the speed, which would pass for a lag, and its size is a guess, which
+    # Coriolis terms would carry into surge. At the one speed of such a boat, cross terms serve.
+    has_rudder = bool(propulsion and not propulsion.pivots)
+    free = np.ones(VALUES, dtype=bool)
+    free[_LOPSIDED], free[[LAG, *_OF_SWAY]] = not propulsion, not has_rudder
+    return Form(free, not has_rudder, not propulsion)
+
+
+def _plainest(guess: OutputError) -> OutputError:
+    """With Coriolis terms unless the data speak against them, and only clear cross terms."""
+    fit, form = guess.fitted(), guess.form
+    if form.coriolis:
+        free = form.free & (form.sways | ~np.isin(range(VALUES), _OF_SWAY))
+        without = replace(guess, form=Form(free, False, form.sways)).fitted()
+        margin = _CLEARLY_BETTER * (1 if form.sways else _STEERS_BY_THEM)
+        fit = without if without.misfit(without) < fit.misfit(without) - margin else fit
+    unclear = fit.figures**2 < _CLEAR**2 * np.diag(fit.covariance)[: of.OF_HULL]
+    kept = ~np.isin(range(VALUES), [figure for figure in CROSS if unclear[figure]])
+    return replace(fit, values=fit.values * kept).with_free(fit.form.free & kept).fitted()
+
+
+def _without_spikes(run: Recording) -> Recording:
+    """Hampel's filter on the velocities."""
+    velocity = run.states[:, 3:]
+    usual = median_filter(velocity, (7, 1), mode="mirror")
+    noise = np.median(np.abs(np.diff(velocity, axis=0)), axis=0)
+    spikes = np.abs(velocity - usual) > 5 * noise + 0.2 * usual.std(axis=0)
+    return replace(run, states=np.hstack([run.states[:, :3], np.where(spikes, usual, velocity)]))
