@@ -8,11 +8,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import median_filter
 
+from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import HALTS, Cause
 from carleman_rl_ros.fleet.schema import MOST_BOATS
 from carleman_rl_ros.identification.findings import DriveFit
 from carleman_rl_ros.identification.first_guess import first_guess
-from carleman_rl_ros.identification.forecast import CURRENT, DELAY, LAG, SHARED, VALUES, Windows
+from carleman_rl_ros.identification.forecast import CURRENT, DELAY, DEVIATION, LAG, LIFT, SHARED, VALUES, Windows
 from carleman_rl_ros.identification.held_out import HeldOut
 from carleman_rl_ros.identification.kinematics import fit_kinematics
 from carleman_rl_ros.identification.manoeuvres import lacking
@@ -30,7 +31,7 @@ from carleman_rl_ros.vessel.states import THETA, through_water
 
 _CLEAR = 3.0  # standard errors
 _CLEARLY_BETTER = 6.0  # in log-likelihood
-_STEERS_BY_THEM = 4.0  # times that, for a boat with no sway thrust
+_DESIGN_SPEED = 0.5  # m/s. A gain must hold a place too, and does harm if it counts on more damping
 _LOPSIDED, _OF_SWAY = [1, 2], [3, 4]  # entries of the mass
 
 
@@ -57,24 +58,37 @@ def fit_drive(
         cause = f"{name} moves against its thrust in {AXES[effects.argmin()]}"
         raise IterationFailed(Outcome.DIVERGED, cause, frames_remedy or HALTS[Cause.WRONG_SIGN])
     fit = _plainest(guess)
-    held_out, values = HeldOut(fit, by_log), fit.values.mean(axis=0)
-    covariance, (lag, delay) = held_out.covariance, values[[LAG, DELAY]].tolist()
-    model = BoatModel(kinematics, np.zeros((3, 12)), np.eye(3), lag, delay, propulsion=propulsion)
-    model = model.with_estimate(Estimate(values[:SHARED], covariance, np.empty(0)), fit.form.coriolis)
+    held_out, current = HeldOut(fit, by_log), fit.values[:, CURRENT].mean(axis=0)
+    covariance = held_out.covariance
+    model = replace(_hull(fit, covariance), kinematics=kinematics, propulsion=propulsion)
     longest = max(runs, key=lambda run: run.duration)
     if propulsion:  # as it circles, a current would pass for slow waves
-        current = fit.values[owners[runs.index(longest)], CURRENT]
-        longest = replace(longest, states=through_water(longest.states.T, current).T)
+        there = fit.values[owners[runs.index(longest)], CURRENT]
+        longest = replace(longest, states=through_water(longest.states.T, there).T)
     return DriveFit(
         name,
-        replace(model, current=tuple(values[CURRENT].tolist()), sea=model.sea_in(longest, CALM)),
+        replace(model, current=tuple(current.tolist()), sea=model.sea_in(longest, CALM)),
         float(np.sqrt(covariance[LAG : DELAY + 1, LAG : DELAY + 1].sum())),
+        float(np.hypot(*fit.values[0, DEVIATION])),
         names,
         held_out.by_log,
         held_out.forecasts(),
         held_out.disagreements() if len(names) > 1 else np.zeros((1, 3)),
         lacking(runs, np.array(limit)),
     )
+
+
+def _hull(fit: OutputError, covariance: Array) -> BoatModel:
+    """With its lift at the design speed counted as damping."""
+    values = fit.values[0, :SHARED]
+    speed = min(_DESIGN_SPEED, float(fit.windows.motion[0])) * bool(values[LIFT])
+    folded = np.eye(SHARED)
+    folded[of.OWN_DAMPING[2], LIFT] = speed
+    lag, delay, lift = values[[LAG, DELAY, LIFT]].tolist()
+    blank = BoatModel(np.eye(3), np.zeros((3, 12)), np.eye(3), lag, delay)
+    estimate = Estimate(folded @ values, folded @ covariance @ folded.T, np.empty(0))
+    hull = blank.with_estimate(estimate, fit.form.coriolis)
+    return replace(hull, lift=lift, design_speed=speed)
 
 
 def _form(propulsion: Propulsion | None) -> Form:
@@ -87,15 +101,14 @@ def _form(propulsion: Propulsion | None) -> Form:
 
 
 def _plainest(guess: OutputError) -> OutputError:
-    """With Coriolis terms unless the data speak against them, and only clear cross terms."""
-    fit, form = guess.fitted(), guess.form
-    if form.coriolis:
-        free = form.free & (form.sways | ~np.isin(range(VALUES), _OF_SWAY))
-        without = replace(guess, form=Form(free, False, form.sways)).fitted()
-        margin = _CLEARLY_BETTER * (1 if form.sways else _STEERS_BY_THEM)
-        fit = without if without.misfit(without) < fit.misfit(without) - margin else fit
-    unclear = fit.figures**2 < _CLEAR**2 * np.diag(fit.covariance)[: of.OF_HULL]
-    kept = ~np.isin(range(VALUES), [figure for figure in CROSS if unclear[figure]])
+    """With only those cross terms, and that lift, which the data show clearly."""
+    fit = guess.fitted()
+    # Simulators may lack Coriolis terms. With no sway thrust, a bad compass would speak against them.
+    if guess.form.sways:
+        without = replace(guess, form=replace(guess.form, coriolis=False)).fitted()
+        fit = without if without.misfit(fit) < fit.misfit(fit) - _CLEARLY_BETTER else fit
+    clear = fit.values[0] ** 2 > _CLEAR**2 * np.diag(fit.covariance)[:VALUES]
+    kept = clear | ~np.isin(range(VALUES), np.r_[CROSS, LIFT])
     return replace(fit, values=fit.values * kept).with_free(fit.form.free & kept).fitted()
 
 

@@ -14,6 +14,7 @@ from carleman_rl_ros.vessel.boat_model import BoatModel
 
 WARNING = "Warning: "  # begins a remark that is repeated whenever its gain is loaded
 UNITS, IN_UNITS = ("m/s", "m/s", "deg/s"), np.array([1.0, 1.0, np.degrees(1.0)])
+_DEVIATES = 0.07  # rad
 _LOSES, _SLIGHT = 1.1, 0.01  # times the linear fit's error, plus this share of the motion
 _DISAGREES, _STANDS_OUT = 0.2, 2.5  # of the motion; times the other logs' median
 
@@ -25,6 +26,7 @@ class DriveFit:
     name: str
     model: BoatModel
     delay_error: float  # standard, of the lag and the delay together
+    deviation: float  # the compass's largest, in rad, beside a steady offset
     logs: tuple[str, ...]
     by_log: bool
     forecasts: Forecasts
@@ -62,6 +64,17 @@ class DriveFit:
             f"{name} answers its thrust after {model.lag + model.delay:.2f} +/- "
             f"{self.delay_error:.2f} s, of which {model.lag:.2f} s is the thrusters' lag"
         )
+        if lift := model.lift:
+            at_rest = model.own_drag[0, 2] - lift * model.design_speed
+            yield (
+                f"{name}'s yaw damping is {at_rest:.3g} at rest, and {lift:.3g} more for each m/s. "
+                f"Forecasts count that, and the gain is designed for {model.design_speed:.2g} m/s"
+            )
+        if self.deviation > _DEVIATES:
+            yield (
+                f"{name}'s compass is off by {np.degrees(self.deviation):.0f} degrees on some "
+                "headings. Forecasts count that, and the gain does not: calibrate it"
+            )
         if self.lacks:
             yield f"{name}'s model is a guess where it was not driven, and {self.lacks}"
         for log, how in self.odd_logs.items():

@@ -34,7 +34,7 @@ def first_guess(windows: Windows, form: Form) -> tuple[OutputError, Array]:
         values[SWAY] = usual_sway(values[of.OWN_MASS[0]], values[of.OWN_DAMPING[0]])
     values[[LAG, DELAY]] = _LAG * form.free[LAG], _DELAYS[delay]
     values = np.tile(values, (windows.log.max() + 1, 1))
-    return OutputError(windows, form, values, windows.first_seen), effect / error * thrusted
+    return OutputError.begun(windows, form, values), effect / error * thrusted
 
 
 def _tried(windows: Windows, thrusts: Array, pole: float) -> Array:

@@ -1,6 +1,6 @@
 """A drive cut into windows, and a hull's motion through all of them at once.
 
-M v' + C(v) v + D v + Dq |v| v = thrust + R(-heading) wind, with v through the water
+M v' + C(v) v + D v + Dq |v| v + (0, 0, lift |u| r) = thrust + R(-heading) wind, with v through the water
 measured = R(compass) (v + R(-heading) current) + (0, 0, gyro)
 """
 
@@ -21,10 +21,10 @@ from carleman_rl_ros.vessel.states import THETA, turned
 STEP = 0.1  # s
 _LEAD, _CELL = 6.0, STEP / 2  # s of commands before a window, and of each
 
-# The values of a forecast: the hull's figures, the thrusters' and the compass's deviation, which
-# all logs share, and then those of one log.
-LAG, DELAY, SHARED = of.OF_HULL, of.OF_HULL + 1, of.OF_HULL + 4
-COMPASS, GYRO = slice(SHARED - 2, SHARED + 1), SHARED + 1
+# The values of a forecast: the hull's figures and its lift, the thrusters' and the compass's
+# deviation, which all logs share, and then those of one log.
+LIFT, LAG, DELAY, SHARED = (of.OF_HULL + at for at in (0, 1, 2, 5))
+DEVIATION, COMPASS, GYRO = slice(SHARED - 2, SHARED), SHARED, SHARED + 1
 WIND, CURRENT = slice(GYRO + 1, GYRO + 3), slice(GYRO + 3, GYRO + 5)
 VALUES = CURRENT.stop
 
@@ -61,14 +61,16 @@ class Windows:
         ]
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def during(self, first: int, last: int) -> Windows:
+        """From one step to another."""
+        log, *stepped, commands = vars(self).values()
+        cells = slice(round(first * STEP / _CELL), round((_LEAD + last * STEP) / _CELL))
+        return Windows(log, *(part[..., first : last + 1] for part in stepped), commands[..., cells])
+
     @property
     def motion(self) -> Array:
         """The RMS of each velocity."""
         return np.sqrt(np.mean(self.velocity.swapaxes(0, 1)[:, self.seen] ** 2, axis=1) + 1e-8)
-
-    @property
-    def first_seen(self) -> Array:
-        return np.asarray(self.velocity[range(len(self)), :, self.seen.argmax(axis=1)])
 
     def thrust(self, lag: float, delay: float) -> Array:
         """[window, axis, step]: the mean of what reaches the water."""
@@ -114,14 +116,19 @@ def motion(figures: Array, coriolis: bool, force: Array, start: Array) -> Array:
     drift[..., DRAG] = -inverse * figures[..., None, of.QUADRATIC]
     linear, quadratic = (-np.einsum("hii->hi", drift[..., at])[..., None] for at in (LINEAR, DRAG))
 
+    lift = inverse[:, :, 2:] * figures[:, LIFT, None, None]
+    own_lift = lift * [[0], [0], [1]]
+
     def rate(v: Array) -> Array:
-        return np.asarray(drift @ velocity_terms(v.swapaxes(0, 1)).swapaxes(0, 1))
+        terms = velocity_terms(v.swapaxes(0, 1)).swapaxes(0, 1)
+        return np.asarray(drift @ terms - lift * (np.abs(v[:, :1]) * v[:, 2:]))
 
     path = [start.swapaxes(1, 2)]
     with np.errstate(all="ignore"):  # a hull that blows up is turned down by its misfit
         for push in inverse @ force.transpose(3, 0, 2, 1):
             v, before = path[-1], rate(path[-1])
-            decay = STEP * (np.abs(linear + 2 * quadratic * np.abs(v)) + 0.01)
+            size = np.abs(v)
+            decay = STEP * (np.abs(linear + 2 * quadratic * size + own_lift * size[:, :1]) + 0.01)
             share = -np.expm1(-decay) / decay
             change = STEP * share * (before + push)
             missed = STEP * (rate(v + change) - before) + decay * change
@@ -136,7 +143,7 @@ def in_boat(vector: Array, heading: Array) -> Array:
 
 def _compass_error(values: Array, heading: Array) -> Array:
     """B sin(heading) + C cos(heading) + A, as on a deviation card."""
-    b, c, a = values[:, COMPASS].T[:, :, None]
+    b, c, a = values[:, np.r_[DEVIATION, COMPASS]].T[:, :, None]
     return np.asarray(a + b * np.sin(heading) + c * np.cos(heading))
 
 
@@ -159,6 +166,6 @@ def forecast(windows: Windows, values: Array, coriolis: bool) -> Array:
     v = (start.swapaxes(0, 1) - in_boat(values[:, CURRENT], heading))[None, :, :, 0]
     for thrust in np.moveaxis(windows.thrust(lag, delay)[..., None], 2, 0):
         force = thrust + in_boat(values[:, WIND], heading)
-        path = motion(values[:1, : of.OF_HULL], coriolis, force[None], v)
+        path = motion(values[:1], coriolis, force[None], v)
         v, heading = path[..., -1], heading + STEP * path[0, :, 2].mean(axis=1, keepdims=True)
     return as_measured(v[0, :, :, None], values, heading)[:, :, 0]

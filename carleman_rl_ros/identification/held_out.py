@@ -10,12 +10,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.identification.forecast import DELAY, LAG, SHARED, VALUES, Windows, forecast
+from carleman_rl_ros.identification.forecast import DELAY, LAG, SHARED, STEP, VALUES, Windows, forecast
 from carleman_rl_ros.identification.linear_fit import linear_forecast
 from carleman_rl_ros.identification.output_error import OutputError
 from carleman_rl_ros.learning.experience import Recording
 
 HORIZON, _EVERY = 3.0, 0.5  # s
+_BEFORE = 1.0  # s before a forecast, from which its compass error is read
 _FEWEST_LOGS, _PARTS = 6, 10  # with fewer logs, the drive is cut into so many parts
 _STEPS = 4  # of a fit that begins at the whole drive's
 Logs = Sequence[Sequence[Recording]]
@@ -71,17 +72,17 @@ class HeldOut:
         return np.asarray(both * np.outer(scales, scales))
 
     def forecasts(self) -> Forecasts:
-        windows = Windows.cut(self._logs, HORIZON, _EVERY)
-        windows, parts = windows[windows.seen[:, 0] & windows.seen[:, -1]], []
+        windows, parts = Windows.cut(self._logs, _BEFORE + HORIZON, _EVERY), []
+        now, end = round(_BEFORE / STEP), windows.seen.shape[1] - 1
+        windows = windows[windows.seen[:, now] & windows.seen[:, end]]
         for (first, last), fit in zip(self._spans, self._fits, strict=True):
-            held = windows[(windows.times[:, 0] >= first) & (windows.times[:, -1] < last)]
+            held = windows[(windows.times[:, now] >= first) & (windows.times[:, end] < last)]
+            if not len(held):
+                continue
             # A log that was not seen at all is taken to have the others' mean weather.
             values, seen = fit.values.copy(), np.unique(fit.windows.log)
             values[~np.isin(range(len(values)), seen)] = values[seen].mean(axis=0)
-            if len(held):
-                model = forecast(held, values[held.log], fit.form.coriolis)
-                linear = linear_forecast(fit.windows, held, *values[0, [LAG, DELAY]])
-                parts.append((held.log, held.times[:, -1], held.velocity[:, :, -1], model, linear))
+            parts.append(forecasts_of(replace(fit, values=values), held))
         nothing = (np.empty(0, int), np.empty(0), *[np.empty((0, 3))] * 3)
         return Forecasts(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
@@ -107,3 +108,13 @@ class HeldOut:
         seen = windows.seen & ((windows.times < span[0]) | (windows.times >= span[1]))
         rest = replace(self._fit, windows=replace(windows, seen=seen))
         return rest.on(seen.sum(axis=1) > 2).fitted(_STEPS)
+
+
+def forecasts_of(fit: OutputError, held: Windows) -> tuple[Array, ...]:
+    now, end = round(_BEFORE / STEP), held.seen.shape[1] - 1
+    fixed = replace(fit.form, free=np.zeros(VALUES, dtype=bool))
+    before = OutputError.begun(held.during(0, now), fixed, fit.values).fitted(_STEPS)
+    ahead = held.during(now, end)
+    model = forecast(ahead, before.in_windows(fit.values), fit.form.coriolis)
+    linear = linear_forecast(fit.windows, ahead, *fit.values[0, [LAG, DELAY]])
+    return held.log, held.times[:, end], held.velocity[:, :, end], model, linear

@@ -1,8 +1,8 @@
 """Fits a hull to the motion that it forecasts from the thrust alone, a window at a time.
 
-It minimises sum(log(1 + (error / (c sigma))^2)), with weak priors, by Levenberg and Marquardt's
+It minimises sum(log(1 + (error / (c sigma))^2)), with weak priors, by Gauss-Newton
 steps within bounds. Each window's first velocity is an unknown too, since a forecast from a noisy
-one would favour too much damping.
+one would favour too much damping. So is its compass error, which wanders and would pass for sway.
 """
 
 from __future__ import annotations
@@ -19,8 +19,10 @@ from carleman_rl_ros.identification.forecast import (
     COMPASS,
     CURRENT,
     DELAY,
+    DEVIATION,
     GYRO,
     LAG,
+    LIFT,
     SHARED,
     STEP,
     VALUES,
@@ -35,8 +37,10 @@ from carleman_rl_ros.vessel import figures as of
 WINDOW, OVERLAP = 6.0, 2  # s, and how many windows cover each moment
 _OUTLYING = 4.0  # c
 _FLOOR = 0.01  # of an axis's motion: no model is truer than this
-_MEMORY = 15  # steps over which errors are taken to go together
+_MEMORY = 30  # steps over which errors are taken to go together
 _SETTLED = 0.05  # the fall in the cost at which the search ends
+_WANDER = 0.05  # rad; a likely change of the compass error from window to window
+_MOST_TRIES = 5  # ever shorter steps
 _NUDGE = 1e-6  # of a value's likely size, for a slope
 _MOST_LAG = _MOST_DELAY = 1.5  # s
 _MOST_COUPLING = 0.49  # of the own terms; below a half, M and D stay positive definite
@@ -58,15 +62,23 @@ class Form:
 
 @dataclass(frozen=True, eq=False)
 class OutputError:
-    """A guess, with a row of `values` for each log and the first velocity of each window."""
+    """A guess, with a row of `values` for each log.
+
+    Each window has a row of `own` unknowns: its first velocity, and its compass's wander.
+    """
 
     windows: Windows
     form: Form
     values: Array
-    starts: Array
+    own: Array
+
+    @classmethod
+    def begun(cls, windows: Windows, form: Form, values: Array) -> OutputError:
+        first = windows.velocity[range(len(windows)), :, windows.seen.argmax(axis=1)]
+        return cls(windows, form, values, np.pad(first, ((0, 0), (0, 1))))
 
     def on(self, chosen: Array) -> OutputError:
-        return replace(self, windows=self.windows[chosen], starts=self.starts[chosen])
+        return replace(self, windows=self.windows[chosen], own=self.own[chosen])
 
     def with_free(self, free: Array) -> OutputError:
         return replace(self, form=replace(self.form, free=free))
@@ -79,7 +91,7 @@ class OutputError:
     def errors(self) -> Array:
         """[window, axis, step], and 0 where nothing was seen."""
         force = self._force(self.values)[None]
-        v = motion(self.figures[None], self.form.coriolis, force, self.starts[None])[0]
+        v = motion(self.values[:1], self.form.coriolis, force, self.own[None, :, :3])[0]
         with np.errstate(all="ignore"):
             return (self.windows.velocity - self._shown(v, self.values)) * self.windows.seen[:, None]
 
@@ -107,17 +119,17 @@ class OutputError:
             losses = np.log1p((self.errors / (_OUTLYING * judge.noise[:, None])) ** 2)
         mean, precision, _ = judge.prior
         prior = precision @ (_packed(self.values) - mean) ** 2
+        prior += np.sum(self.own[:, 3] ** 2) / (OVERLAP * _WANDER**2)
         total = _OUTLYING**2 * losses.sum(axis=(0, 2)) @ judge.worth + prior
         return float(np.nan_to_num(total / 2, nan=np.inf))
 
     def fitted(self, most_steps: int = 30) -> OutputError:
-        fit, restraint = self, 1e-4
+        fit = self
         for _ in range(most_steps):
             before = fit.misfit(fit)
-            while (better := fit._stepped(restraint)).misfit(fit) > before:
-                if (restraint := 10 * restraint) > 1e3:
-                    return fit
-            fit, fall, restraint = better, before - better.misfit(fit), max(restraint / 10, 1e-6)
+            tried = (fit._stepped(0.4**shorter) for shorter in range(_MOST_TRIES))
+            better = next((one for one in tried if one.misfit(fit) < before), fit)
+            fit, fall = better, before - better.misfit(fit)
             if fall < _SETTLED:
                 break
         return fit
@@ -131,8 +143,9 @@ class OutputError:
         mean, likely = np.zeros((2, VALUES))
         masses, dampings = (_COUPLED * np.sqrt(np.outer(own, own)) for own in (mass, damping))
         likely[: of.OF_HULL] = [*masses[of.UPPER], *dampings.ravel(), *3 * damping / (speeds + 0.1)]
+        likely[LIFT] = 3 * damping[2] / (speeds[0] + 0.1)
         likely[[LAG, DELAY, GYRO]] = 0.25, 0.3, 0.01  # s, s and rad/s
-        likely[WIND], likely[CURRENT], likely[COMPASS] = 0.2 * damping[:2].min(), 0.4, 0.08
+        likely[WIND], likely[CURRENT], likely[np.r_[DEVIATION, COMPASS]] = 0.2 * damping[:2].min(), 0.4, 0.08
         precision = 1 / likely**2
         precision[of.OWN_MASS + of.OWN_DAMPING] *= 1e-3  # nothing is believed of these
         if not self.form.sways:  # only Coriolis terms tie its sway to a known force
@@ -161,41 +174,48 @@ class OutputError:
         wind = in_boat(values[windows.log, WIND], heading)
         return np.asarray(windows.thrust(values[0, LAG], values[0, DELAY]) + wind)
 
+    def in_windows(self, values: Array) -> Array:
+        """A row for each window, with its own compass error."""
+        return np.asarray(values[self.windows.log] + self.own[:, 3:] * np.eye(VALUES)[COMPASS])
+
     def _shown(self, v: Array, values: Array) -> Array:
-        shown = as_measured(v, values[self.windows.log], self.windows.heading)
+        shown = as_measured(v, self.in_windows(values), self.windows.heading)
         return np.asarray(shown + np.gradient(shown, STEP, axis=-1) * self.windows.offset[:, None])
 
     def _slopes(self) -> Array:
-        """[window, unknown, sample], on the free values and then on the window's first velocity."""
+        """[window, unknown, sample], on the free values and then on the window's own."""
         free, nudges = np.flatnonzero(self.form.free), _NUDGE * self.prior[2][:VALUES]
-        tried = {at: self.values + np.diag(nudges)[at] for at in free}
+        tried = {at: self.values + np.diag(nudges)[at] for at in (*free, COMPASS)}
         moving, force = [at for at in free if at in _MOVING], self._force(self.values)
         hulls = [tried[at] for at in moving] + [self.values] * 4
         forces = [self._force(tried[at]) if at >= LAG else force for at in moving] + [force] * 4
         v = motion(
-            np.array(hulls)[:, 0, : of.OF_HULL],
+            np.array(hulls)[:, 0],
             self.form.coriolis,
             np.array(forces),
-            self.starts + _NUDGE * np.eye(len(hulls))[:, None, -3:],
+            self.own[:, :3] + _NUDGE * np.eye(len(hulls))[:, None, -3:],
         )
         *moved, plain, surged, swayed, yawed = self._shown(v, self.values)
         shown = dict(zip(moving, moved, strict=True))
-        shown |= {at: self._shown(v[-4], tried[at]) for at in free if at not in moving}
-        changes = np.stack([*(shown[at] for at in free), surged, swayed, yawed], 1) - plain[:, None]
-        sizes = np.append(nudges[free], [_NUDGE] * 3)
+        shown |= {at: self._shown(v[-4], tried[at]) for at in tried if at not in moving}
+        changed = [*(shown[at] for at in free), surged, swayed, yawed, shown[COMPASS]]
+        changes = np.stack(changed, axis=1) - plain[:, None]
+        sizes = np.r_[nudges[free], [_NUDGE] * 3, nudges[COMPASS]]
         return np.asarray(changes.reshape(len(self.windows), len(sizes), -1) / sizes[:, None])
 
     @cached_property
     def _normal_equations(self) -> tuple[Array, Array, Array]:
-        """Their matrix and right side without the first velocities, and how those then follow."""
+        """Their matrix and right side without the windows' own unknowns, and how those follow."""
         windows, noise = self.windows, self.noise[:, None]
         weights = self.worth[:, None] / (noise**2 + (self.errors / _OUTLYING) ** 2)
         weights = (weights * windows.seen[:, None]).reshape(len(windows), 1, -1)
         rows = np.concatenate([self.errors.reshape(len(windows), 1, -1), self._slopes()], axis=1)
         moments = (rows * weights) @ rows.swapaxes(1, 2)
-        restrained = moments[:, -3:, -3:] + np.diag(windows.motion**-2)  # some may not be seen
-        follow = np.linalg.solve(restrained, moments[:, -3:, :-3])
-        reduced = moments[:, :-3, :-3] - moments[:, :-3, -3:] @ follow
+        precision = 1 / (OVERLAP * _WANDER**2)
+        moments[:, -1, 0] -= precision * self.own[:, 3]
+        restraint = np.diag([*windows.motion**-2, precision])  # a window's start may not be seen
+        follow = np.linalg.solve(moments[:, -4:, -4:] + restraint, moments[:, -4:, :-4])
+        reduced = moments[:, :-4, :-4] - moments[:, :-4, -4:] @ follow
         count, free = len(_packed(self.values)), np.flatnonzero(self.form.free)
         matrix, right = np.zeros((count, count)), np.zeros(count)
         for log in np.unique(windows.log):
@@ -204,22 +224,29 @@ class OutputError:
             right[at] += total[1:, 0]
         return matrix, right, follow
 
-    def _stepped(self, restraint: float) -> OutputError:
-        (matrix, right, follow), (mean, precision, likely) = self._normal_equations, self.prior
+    @cached_property
+    def _step(self) -> Array:
+        """Of the unknowns, to the least of the linearised misfit within bounds."""
+        (matrix, right, _), (mean, precision, likely) = self._normal_equations, self.prior
         now, free = _packed(self.values), self._for_each_log(self.form.free)
-        matrix = (matrix + np.diag(precision)) * np.outer(likely, likely)
-        matrix = (matrix + restraint * np.diag(np.diag(matrix)))[np.ix_(free, free)]
+        matrix = ((matrix + np.diag(precision)) * np.outer(likely, likely))[np.ix_(free, free)]
         right = ((right - precision * (now - mean)) * likely)[free]
         least, most = (((self._for_each_log(b) - now) / likely)[free] for b in _bounds(self.figures))
-        root, step = np.linalg.cholesky(matrix), np.zeros(len(now))
-        found = lsq_linear(root.T, np.linalg.solve(root, right), (least, most + 1e-12), "bvls")
-        step[free] = found.x * likely[free]
+        step = np.zeros(len(now))
+        if free.any():
+            root = np.linalg.cholesky(matrix + 1e-12 * np.diag(np.diag(matrix)))
+            found = lsq_linear(root.T, np.linalg.solve(root, right), (least, most + 1e-12), "bvls")
+            step[free] = found.x * likely[free]
+        return step
+
+    def _stepped(self, share: float) -> OutputError:
         places = np.array([_places(log) for log in range(len(self.values))])
-        values = (now + step)[places]
-        values = np.clip(values, *_bounds(values[0, : of.OF_HULL]))
+        values = self.values + share * self._step[places]
+        values = np.clip(values, *_bounds(values[0]))
         moved = (values - self.values)[self.windows.log][:, self.form.free, None]
-        starts = self.starts + follow[:, :, 0] / (1 + restraint) - (follow[:, :, 1:] @ moved)[..., 0]
-        return replace(self, values=values, starts=starts)
+        follow = self._normal_equations[2]
+        own = self.own + share * follow[:, :, 0] - (follow[:, :, 1:] @ moved)[..., 0]
+        return replace(self, values=values, own=own)
 
 
 def _packed(values: Array) -> Array:
@@ -239,7 +266,7 @@ def _bounds(figures: Array) -> tuple[Array, Array]:
     most[CROSS] = _MOST_COUPLING * np.sqrt(couplings)[CROSS]
     least[CROSS] = -most[CROSS]
     least[of.OWN_MASS], most[of.OWN_MASS] = mass / 2, 2 * mass
-    least[[*of.OWN_DAMPING, *of.OWN_QUADRATIC, LAG, DELAY]] = 0.0
+    least[[*of.OWN_DAMPING, *of.OWN_QUADRATIC, LIFT, LAG, DELAY]] = 0.0
     most[[LAG, DELAY]] = _MOST_LAG, _MOST_DELAY
     return least, most
 

@@ -68,6 +68,9 @@ class BoatModel:
     The thrust follows its command after `delay`, with the time constant `lag`. A fitted model has
     the standard `errors` of its `figures` with their `correlation`, and the `current` and `sea`
     that it was fitted in. A boat with no sway thrust has a `propulsion`.
+
+    A drive may show `lift`, by which yaw damping grows with each m/s of surge.
+    `drift`, and so the gain, has that damping at the `design_speed`.
     """
 
     kinematics: Array
@@ -80,6 +83,8 @@ class BoatModel:
     sea: Sea = CALM
     propulsion: Propulsion | None = None
     correlation: Array | None = None
+    lift: float = 0.0
+    design_speed: float = 0.0
 
     @classmethod
     def of_hull(cls, hull: Hull) -> BoatModel:
@@ -107,6 +112,9 @@ class BoatModel:
         if errors is not None and "covariance" in document:
             covariance = checked("covariance", document["covariance"], (of.OF_HULL,) * 2)
             model = replace(model, correlation=_correlation(covariance))
+        if "lift" in document:
+            lift, speed = checked("lift", [document["lift"], document["design_speed"]], (2,)).tolist()
+            model = replace(model, lift=lift, design_speed=speed)
         return replace(model, propulsion=Propulsion.of_numbers(document.get("propulsion", ())))
 
     @classmethod
@@ -123,6 +131,8 @@ class BoatModel:
     def document(self) -> dict[str, Any]:
         document = asdict(self)
         del document["propulsion"], document["correlation"]
+        if not self.lift:
+            del document["lift"], document["design_speed"]
         if self.propulsion:
             document["propulsion"] = self.propulsion.numbers
         if (errors := document.pop("errors")) is not None:
@@ -235,6 +245,10 @@ class BoatModel:
         linear, quadratic = self.own_drag[:, 0].tolist()
         return np.asarray(speed * (linear + quadratic * np.abs(speed)))
 
+    def lift_force(self, v: Array) -> Array:
+        """The damping that `drift` leaves out, for columns of velocities."""
+        return np.asarray((np.abs(v[0]) - self.design_speed) * [[0], [0], [self.lift]] * v)
+
     def top_speeds(self, limit: Array) -> Array:
         """On each axis, where drag takes all of a thrust."""
         linear, quadratic = self.own_drag + 1e-9
@@ -243,7 +257,8 @@ class BoatModel:
     def sea_in(self, run: Recording, last: Sea) -> Sea:
         """The waves that an unbroken run shows, in what this model leaves of its motion."""
         steps, velocity = np.diff(run.times)[:, None], run.states[:, 3:]
-        drift = (self.drift @ velocity_terms((velocity[1:] + velocity[:-1]).T / 2)).T
+        v = (velocity[1:] + velocity[:-1]).T / 2
+        drift = (self.drift @ velocity_terms(v) - self.inverse_mass @ self.lift_force(v)).T
         pushed = felt_thrusts(run, self.lag, [self.delay])[:, :, 0] @ self.inverse_mass.T * steps
         unexplained = np.diff(velocity, axis=0) - drift * steps - pushed
         if self.propulsion and not self.propulsion.pivots:

@@ -24,7 +24,8 @@ class IdentifiedModel(Readable):
     """M v' + C(v) v + D v + quadratic_drag |v| v = thrust, for one boat in still water.
 
     A state is (x, y, theta, v1, v2, r): the pose in the map frame, and v in the boat's. A boat
-    with no sway thrust ignores that entry of a thrust. `identified_model` makes one.
+    with no sway thrust ignores that entry of a thrust. `identified_model` makes one. If a drive
+    showed `lift`, (|v1| - design_speed) lift adds to the yaw damping.
 
     Example:
         >>> from carleman_rl_ros.fleet import identified_model, learn_fleet, read_scenario
@@ -58,13 +59,23 @@ class IdentifiedModel(Readable):
         return self.figures[of.QUADRATIC]
 
     @property
+    def lift(self) -> float:
+        """By how much the yaw damping grows for each m/s of surge, ahead or astern."""
+        return self.boat_model.lift
+
+    @property
+    def design_speed(self) -> float:
+        """The surge speed at which D holds, in m/s."""
+        return self.boat_model.design_speed
+
+    @property
     def figures(self) -> Array:
-        """The entries of those three, in the order of `figure_names`."""
+        """The entries of M, D and `quadratic_drag`, in the order of `figure_names`."""
         return self.boat_model.figures
 
     @property
     def covariance(self) -> Array:
-        """Of the `figures`. It counts noise, and not what the form of the equation leaves out."""
+        """Of the `figures`. From an exploration it counts noise alone; a drive's is held out."""
         return self.boat_model.covariance
 
     @property
@@ -83,8 +94,10 @@ class IdentifiedModel(Readable):
 
     def rate(self, state: Array, thrust: Array) -> Array:
         """Of one state or of columns of them, under the thrust that reaches the water."""
+        states = np.reshape(state, (6, -1))
         felt = self._thrusted[:, None] * np.reshape(thrust, (3, -1))
-        return self._motion.rate(np.reshape(state, (6, -1)), felt).reshape(np.shape(state))
+        felt = felt - self.boat_model.lift_force(states[3:])
+        return self._motion.rate(states, felt).reshape(np.shape(state))
 
     def simulate(self, state: ArrayLike, thrusts: ArrayLike, times: ArrayLike) -> Response:
         """The motion from `state`, with the thrusters' lag and delay, and no thrust before.
@@ -102,7 +115,10 @@ class IdentifiedModel(Readable):
 
     def linearised(self, state: ArrayLike = (0, 0, 0, 0, 0, 0)) -> tuple[Array, Array]:
         """A and B at a state, without the lag and delay, as for `control.lqr(A, B, Q, R)`."""
-        A, B = linearise(self._motion, 6, 3, rows_for(state, "state", 6, None))
+        at = rows_for(state, "state", 6, None)
+        A, B = linearise(self._motion, 6, 3, at)
+        slopes = [np.sign(at[3]) * at[5], 0.0, abs(at[3]) - self.design_speed]
+        A[:, 3:] -= self.lift * np.outer(B[:, 2], slopes)
         return A, B * self._thrusted
 
     def __str__(self) -> str:
@@ -116,6 +132,8 @@ class IdentifiedModel(Readable):
             f"Thrust lags by {self.lag:.2g} s, after a delay of {self.delay:.2g} s."
             + " It has none in sway."
             * bool(model.propulsion)
+            + f"\nYaw damping is for {self.design_speed:.2g} m/s, and grows by {self.lift:.3g} for "
+            "each m/s." * bool(self.lift)
         )
 
     @cached_property
