@@ -46,6 +46,7 @@ MORE_DRIVING = (
     "every few seconds."
 )
 _MOST_MASS_ERROR = 1 / 6  # of a mass
+_MOST_HELD_OUT_ERROR = 1 / 4  # the 95% interval then reaches down to half of the mass
 _PLAIN_SHARE, TAME_SHARE = 0.12, 0.5  # of the thrust, that least squares may leave; with no waves
 _SUSPECTED = Sea(*[Swell(prominence=1.0)] * 2)  # as the last sea, it makes a faint one count
 _UNLIKELY = 0.2  # with a smaller probability than this, a hull has no quadratic drag
@@ -114,7 +115,7 @@ def fit_boat(name: str, data: BoatData) -> BoatModel:
 def _from_drive(fit: DriveFit) -> BoatModel:
     model = fit.model
     shares = of.mass_errors(model.figures, model.standard_errors, not model.propulsion)
-    if shares.max() > _MOST_MASS_ERROR:
+    if shares.max() > _MOST_HELD_OUT_ERROR:
         axis = int(shares.argmax())
         value, error = (part[of.OWN_MASS[axis]] for part in (model.figures, model.standard_errors))
         cause = f"{fit.name}'s mass in {AXES[axis]} is unsure, at {value:.3g} +/- {error:.2g}"

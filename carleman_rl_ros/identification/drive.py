@@ -11,6 +11,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.identification.boat_fit import BoatData
+from carleman_rl_ros.identification.forecast import EARLY
 from carleman_rl_ros.identification.manoeuvres import finite_limit, lacking
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
@@ -107,7 +108,7 @@ def _between(run: Recording, first: float, last: float) -> Recording:
     """With the inputs since a little earlier, which a lagging thruster still answers."""
     kept = (run.times >= first) & (run.times <= last)
     since = first - _APART / 2
-    later = (run.input_times > since) & (run.input_times <= last)
+    later = (run.input_times > since) & (run.input_times <= last + EARLY)
     input_times = np.append(since, run.input_times[later])
     return Recording(run.times[kept], run.states[kept], input_times, run.inputs_at(input_times))
 

@@ -85,7 +85,7 @@ def _hull(fit: OutputError, covariance: Array) -> BoatModel:
     folded = np.eye(SHARED)
     folded[of.OWN_DAMPING[2], LIFT] = speed
     lag, delay, lift = values[[LAG, DELAY, LIFT]].tolist()
-    blank = BoatModel(np.eye(3), np.zeros((3, 12)), np.eye(3), lag, delay)
+    blank = BoatModel(np.eye(3), np.zeros((3, 12)), np.eye(3), max(lag + min(delay, 0.0), 0.0), max(delay, 0.0))
     estimate = Estimate(folded @ values, folded @ covariance @ folded.T, np.empty(0))
     hull = blank.with_estimate(estimate, fit.form.coriolis)
     return replace(hull, lift=lift, design_speed=speed)

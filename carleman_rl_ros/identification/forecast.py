@@ -19,6 +19,7 @@ from carleman_rl_ros.vessel.boat_model import DRAG, LINEAR, coriolis_drift, velo
 from carleman_rl_ros.vessel.states import THETA, turned
 
 STEP = 0.1  # s
+EARLY = 0.5  # s by which a log may have the motion before its thrust
 _LEAD, _CELL = 6.0, STEP / 2  # s of commands before a window, and of each
 
 # The values of a forecast: the hull's figures and its lift, the thrusters' and the compass's
@@ -64,7 +65,7 @@ class Windows:
     def during(self, first: int, last: int) -> Windows:
         """From one step to another."""
         log, *stepped, commands = vars(self).values()
-        cells = slice(round(first * STEP / _CELL), round((_LEAD + last * STEP) / _CELL))
+        cells = slice(round(first * STEP / _CELL), round((_LEAD + last * STEP + EARLY) / _CELL))
         return Windows(log, *(part[..., first : last + 1] for part in stepped), commands[..., cells])
 
     @property
@@ -91,7 +92,7 @@ def _cut(run: Recording, log: int, steps: int, stride: float) -> tuple[Array, ..
     spare = len(grid) - 1 - steps
     firsts = np.rint(np.linspace(0, spare, round(spare * STEP / stride + 0.3) + 1)).astype(int)
     at = firsts[:, None] + np.arange(steps + 1)
-    edges = grid[firsts, None] - _LEAD + _CELL * np.arange(round((_LEAD + steps * STEP) / _CELL) + 1)
+    edges = grid[firsts, None] - _LEAD + _CELL * np.arange(round((_LEAD + steps * STEP + EARLY) / _CELL) + 1)
     impulses = run.impulses(edges.ravel()).reshape(*edges.shape, 3)
     return (
         np.full(len(at), log),

@@ -20,6 +20,7 @@ from carleman_rl_ros.identification.forecast import (
     CURRENT,
     DELAY,
     DEVIATION,
+    EARLY,
     GYRO,
     LAG,
     LIFT,
@@ -266,7 +267,7 @@ def _bounds(figures: Array) -> tuple[Array, Array]:
     most[CROSS] = _MOST_COUPLING * np.sqrt(couplings)[CROSS]
     least[CROSS] = -most[CROSS]
     least[of.OWN_MASS], most[of.OWN_MASS] = mass / 2, 2 * mass
-    least[[*of.OWN_DAMPING, *of.OWN_QUADRATIC, LIFT, LAG, DELAY]] = 0.0
+    least[[*of.OWN_DAMPING, *of.OWN_QUADRATIC, LIFT, LAG]], least[DELAY] = 0.0, -EARLY
     most[[LAG, DELAY]] = _MOST_LAG, _MOST_DELAY
     return least, most
 
