@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.identification.held_out import HORIZON, Forecasts
 from carleman_rl_ros.vessel.allocation import AXES
 from carleman_rl_ros.vessel.boat_model import BoatModel
@@ -17,6 +18,13 @@ UNITS, IN_UNITS = ("m/s", "m/s", "deg/s"), np.array([1.0, 1.0, np.degrees(1.0)])
 _DEVIATES = 0.07  # rad
 _LOSES, _SLIGHT = 1.1, 0.01  # times the linear fit's error, plus this share of the motion
 _DISAGREES, _STANDS_OUT = 0.2, 2.5  # of the motion; times the other logs' median
+
+
+def saved_warnings(gain: Gain) -> list[str]:
+    """Those among the remarks that a fleet's gain keeps."""
+    accounts = (boat.get("learning") or {} for boat in gain.settings["boats"].values())
+    remarks = dict.fromkeys(str(text) for of in accounts for text in of.get("remarks") or ())
+    return [f"{text.removeprefix(WARNING)}." for text in remarks if text.startswith(WARNING)]
 
 
 @dataclass(frozen=True, eq=False)

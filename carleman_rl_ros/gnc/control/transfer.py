@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.body_signals import fully_actuated_signals, underactuated_signals
 from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, model_of, rows_of
 from carleman_rl_ros.gnc.control.turning import apparent_headings, turned_rows
+from carleman_rl_ros.identification.findings import saved_warnings
 from carleman_rl_ros.vessel.states import STATES, THETA, input_names, state_names
 
 
@@ -45,9 +47,12 @@ def load_fleet_gain(path: str | Path, scenario: Scenario) -> Gain:
     """
     gain = load_gain(path)
     try:
-        return for_fleet(gain, scenario)
+        gain = for_fleet(gain, scenario)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    for warning in saved_warnings(gain):
+        warnings.warn(f"{path}: {warning}", stacklevel=2)
+    return gain
 
 
 def for_fleet(gain: Gain, scenario: Scenario) -> Gain:
