@@ -31,8 +31,8 @@ from carleman_rl_ros.vessel.states import THETA, through_water
 
 _CLEAR = 3.0  # standard errors
 _CLEARLY_BETTER = 6.0  # in log-likelihood
-_DESIGN_SPEED = 0.5  # m/s. A gain must hold a place too, and does harm if it counts on more damping
-_LOPSIDED, _OF_SWAY = [1, 2], [3, 4]  # entries of the mass
+_LOPSIDED, _SWAY_YAW = [1, 2, 7, 8, 9], 4  # figures; unequal propellers still turn such a boat
+_OFF_CENTRE = 0.2  # that entry over the root of its own terms; the Otter has 0.15
 
 
 @lru_cache(MOST_BOATS)
@@ -75,13 +75,15 @@ def fit_drive(
         held_out.forecasts(),
         held_out.disagreements() if len(names) > 1 else np.zeros((1, 3)),
         lacking(runs, np.array(limit)),
+        fit,
     )
 
 
 def _hull(fit: OutputError, covariance: Array) -> BoatModel:
     """With its lift at the design speed counted as damping."""
     values = fit.values[0, :SHARED]
-    speed = min(_DESIGN_SPEED, float(fit.windows.motion[0])) * bool(values[LIFT])
+    # A gain must hold a place too, and does harm if it counts on more damping than there is.
+    speed = min(of.USUAL_SPEED, float(fit.windows.motion[0])) * bool(values[LIFT])
     folded = np.eye(SHARED)
     folded[of.OWN_DAMPING[2], LIFT] = speed
     lag, delay, lift = values[[LAG, DELAY, LIFT]].tolist()
@@ -96,7 +98,7 @@ def _form(propulsion: Propulsion | None) -> Form:
     # Coriolis terms would carry into surge. At the one speed of such a boat, cross terms serve.
     has_rudder = bool(propulsion and not propulsion.pivots)
     free = np.ones(VALUES, dtype=bool)
-    free[_LOPSIDED], free[[LAG, *_OF_SWAY]] = not propulsion, not has_rudder
+    free[_LOPSIDED], free[[LAG, of.OWN_MASS[1], _SWAY_YAW]] = not propulsion, not has_rudder
     return Form(free, not has_rudder, not propulsion)
 
 
@@ -107,9 +109,16 @@ def _plainest(guess: OutputError) -> OutputError:
     if guess.form.sways:
         without = replace(guess, form=replace(guess.form, coriolis=False)).fitted()
         fit = without if without.misfit(fit) < fit.misfit(fit) - _CLEARLY_BETTER else fit
-    clear = fit.values[0] ** 2 > _CLEAR**2 * np.diag(fit.covariance)[:VALUES]
-    kept = clear | ~np.isin(range(VALUES), np.r_[CROSS, LIFT])
-    return replace(fit, values=fit.values * kept).with_free(fit.form.free & kept).fitted()
+    elif abs(fit.figures[_SWAY_YAW]) > _OFF_CENTRE * np.sqrt(fit.figures[of.OWN_MASS[1:]].prod()):
+        # No hull has that much. It stands in for something else, such as a wrong thrust astern.
+        fit = _without(guess, [_SWAY_YAW]).fitted()
+    unclear = fit.values[0] ** 2 < _CLEAR**2 * np.diag(fit.covariance)[:VALUES]
+    return _without(fit, [at for at in (*CROSS, LIFT) if unclear[at]]).fitted()
+
+
+def _without(fit: OutputError, dropped: list[int]) -> OutputError:
+    kept = ~np.isin(range(VALUES), dropped)
+    return replace(fit, values=fit.values * kept).with_free(fit.form.free & kept)
 
 
 def _without_spikes(run: Recording) -> Recording:

@@ -10,6 +10,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.identification.held_out import HORIZON, Forecasts
+from carleman_rl_ros.identification.output_error import OutputError
 from carleman_rl_ros.vessel.allocation import AXES
 from carleman_rl_ros.vessel.boat_model import BoatModel
 
@@ -40,6 +41,7 @@ class DriveFit:
     forecasts: Forecasts
     disagreements: Array
     lacks: str
+    whole: OutputError
 
     @property
     def losing(self) -> list[str]:

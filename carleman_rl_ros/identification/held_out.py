@@ -16,7 +16,8 @@ from carleman_rl_ros.identification.output_error import OutputError
 from carleman_rl_ros.learning.experience import Recording
 
 HORIZON, _EVERY = 3.0, 0.5  # s
-_BEFORE = 1.0  # s before a forecast, from which its compass error is read
+NOW = round(1 / STEP)  # steps before a forecast, from which it reads the compass's wander
+END = NOW + round(HORIZON / STEP)
 _FEWEST_LOGS, _PARTS = 6, 10  # with fewer logs, the drive is cut into so many parts
 _STEPS = 4  # of a fit that begins at the whole drive's
 Logs = Sequence[Sequence[Recording]]
@@ -32,6 +33,19 @@ class Forecasts:
     measured: Array
     model: Array
     linear: Array
+
+    @classmethod
+    def by(cls, fit: OutputError, held: Windows) -> Forecasts:
+        """A log that the fit has not seen at all is taken to have the others' mean weather."""
+        values = fit.values[np.unique(fit.windows.log)].mean(axis=0) * np.ones((held.log.max() + 1, 1))
+        seen = np.intersect1d(fit.windows.log, held.log)
+        values[seen] = fit.values[seen]
+        fixed = replace(fit.form, free=np.zeros(VALUES, dtype=bool))
+        before = OutputError.begun(held.during(0, NOW), fixed, values).fitted(_STEPS)
+        ahead = held.during(NOW, END)
+        model = forecast(ahead, before.in_windows(values), fit.form.coriolis)
+        linear = linear_forecast(fit.windows, ahead, *values[0, [LAG, DELAY]])
+        return cls(held.log, held.times[:, END], held.velocity[:, :, END], model, linear)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -72,17 +86,10 @@ class HeldOut:
         return np.asarray(both * np.outer(scales, scales))
 
     def forecasts(self) -> Forecasts:
-        windows, parts = Windows.cut(self._logs, _BEFORE + HORIZON, _EVERY), []
-        now, end = round(_BEFORE / STEP), windows.seen.shape[1] - 1
-        windows = windows[windows.seen[:, now] & windows.seen[:, end]]
+        windows, parts = forecast_windows(self._logs), []
         for (first, last), fit in zip(self._spans, self._fits, strict=True):
-            held = windows[(windows.times[:, now] >= first) & (windows.times[:, end] < last)]
-            if not len(held):
-                continue
-            # A log that was not seen at all is taken to have the others' mean weather.
-            values, seen = fit.values.copy(), np.unique(fit.windows.log)
-            values[~np.isin(range(len(values)), seen)] = values[seen].mean(axis=0)
-            parts.append(forecasts_of(replace(fit, values=values), held))
+            held = windows[(windows.times[:, NOW] >= first) & (windows.times[:, END] < last)]
+            parts += [vars(Forecasts.by(fit, held)).values()] if len(held) else []
         nothing = (np.empty(0, int), np.empty(0), *[np.empty((0, 3))] * 3)
         return Forecasts(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
@@ -110,11 +117,6 @@ class HeldOut:
         return rest.on(seen.sum(axis=1) > 2).fitted(_STEPS)
 
 
-def forecasts_of(fit: OutputError, held: Windows) -> tuple[Array, ...]:
-    now, end = round(_BEFORE / STEP), held.seen.shape[1] - 1
-    fixed = replace(fit.form, free=np.zeros(VALUES, dtype=bool))
-    before = OutputError.begun(held.during(0, now), fixed, fit.values).fitted(_STEPS)
-    ahead = held.during(now, end)
-    model = forecast(ahead, before.in_windows(fit.values), fit.form.coriolis)
-    linear = linear_forecast(fit.windows, ahead, *fit.values[0, [LAG, DELAY]])
-    return held.log, held.times[:, end], held.velocity[:, :, end], model, linear
+def forecast_windows(logs: Logs) -> Windows:
+    windows = Windows.cut(logs, END * STEP, _EVERY)
+    return windows[windows.seen[:, NOW] & windows.seen[:, END]]

@@ -47,6 +47,7 @@ _MOST_LAG = _MOST_DELAY = 1.5  # s
 _MOST_COUPLING = 0.49  # of the own terms; below a half, M and D stay positive definite
 _COUPLED = np.array([[1, 0.1, 0.1], [0.1, 1, 0.2], [0.1, 0.2, 1]])  # likely, of the own terms
 SWAY, _SWAY_SPREAD = [of.OWN_MASS[1], of.OWN_DAMPING[1]], np.array([0.35, 1.0])
+_SWAY_MASSES = np.array([0.5, 2.5])  # the least and the most, over the mass in surge
 _CROSS_FLOW = 10.0  # 1/m; a likely quadratic drag in sway, over the mass
 _MOVING = np.r_[: DELAY + 1, WIND]  # the others act on the sensors alone
 CROSS = [figure for figure in range(of.OF_HULL) if figure not in of.OWN]
@@ -166,6 +167,20 @@ class OutputError:
         scaled = (self._normal_equations[0] + np.diag(precision)) * sizes + np.diag(~free)
         return np.asarray(np.linalg.inv(scaled) * sizes)
 
+    def _bounds(self, figures: Array) -> tuple[Array, Array]:
+        """Within which a hull near this one could exist. No mass halves or doubles at once."""
+        least, most = np.full(VALUES, -np.inf), np.full(VALUES, np.inf)
+        mass, damping = figures[of.OWN_MASS], np.maximum(figures[of.OWN_DAMPING], 0.0)
+        couplings = [*np.outer(mass, mass)[of.UPPER], *np.outer(damping, damping).ravel()]
+        most[CROSS] = _MOST_COUPLING * np.sqrt(couplings)[CROSS]
+        least[CROSS] = -most[CROSS]
+        least[of.OWN_MASS], most[of.OWN_MASS] = mass / 2, 2 * mass
+        least[[*of.OWN_DAMPING, *of.OWN_QUADRATIC, LIFT, LAG]], least[DELAY] = 0.0, -EARLY
+        most[[LAG, DELAY]] = _MOST_LAG, _MOST_DELAY
+        if not self.form.sways:
+            least[SWAY[0]], most[SWAY[0]] = _SWAY_MASSES * mass[0]
+        return least, most
+
     def _for_each_log(self, row: Array) -> Array:
         return _packed(np.tile(row, (len(self.values), 1)))
 
@@ -232,7 +247,7 @@ class OutputError:
         now, free = _packed(self.values), self._for_each_log(self.form.free)
         matrix = ((matrix + np.diag(precision)) * np.outer(likely, likely))[np.ix_(free, free)]
         right = ((right - precision * (now - mean)) * likely)[free]
-        least, most = (((self._for_each_log(b) - now) / likely)[free] for b in _bounds(self.figures))
+        least, most = (((self._for_each_log(b) - now) / likely)[free] for b in self._bounds(self.figures))
         step = np.zeros(len(now))
         if free.any():
             root = np.linalg.cholesky(matrix + 1e-12 * np.diag(np.diag(matrix)))
@@ -243,7 +258,8 @@ class OutputError:
     def _stepped(self, share: float) -> OutputError:
         places = np.array([_places(log) for log in range(len(self.values))])
         values = self.values + share * self._step[places]
-        values = np.clip(values, *_bounds(values[0]))
+        for _ in range(2):  # the cross terms' bounds go by the own terms
+            values = np.clip(values, *self._bounds(values[0]))
         moved = (values - self.values)[self.windows.log][:, self.form.free, None]
         follow = self._normal_equations[2]
         own = self.own + share * follow[:, :, 0] - (follow[:, :, 1:] @ moved)[..., 0]
@@ -257,19 +273,6 @@ def _packed(values: Array) -> Array:
 
 def _places(log: int) -> Array:
     return np.r_[:SHARED, np.arange(SHARED, VALUES) + log * (VALUES - SHARED)]
-
-
-def _bounds(figures: Array) -> tuple[Array, Array]:
-    """Within which a hull near this one could exist. No mass halves or doubles at once."""
-    least, most = np.full(VALUES, -np.inf), np.full(VALUES, np.inf)
-    mass, damping = figures[of.OWN_MASS], np.maximum(figures[of.OWN_DAMPING], 0.0)
-    couplings = [*np.outer(mass, mass)[of.UPPER], *np.outer(damping, damping).ravel()]
-    most[CROSS] = _MOST_COUPLING * np.sqrt(couplings)[CROSS]
-    least[CROSS] = -most[CROSS]
-    least[of.OWN_MASS], most[of.OWN_MASS] = mass / 2, 2 * mass
-    least[[*of.OWN_DAMPING, *of.OWN_QUADRATIC, LIFT, LAG]], least[DELAY] = 0.0, -EARLY
-    most[[LAG, DELAY]] = _MOST_LAG, _MOST_DELAY
-    return least, most
 
 
 def usual_sway(mass: float, damping: float) -> Array:

@@ -17,6 +17,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.boat_gain import first_final_version
 from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, rows_of, stamped
 from carleman_rl_ros.identification.boat_fit import BoatData
+from carleman_rl_ros.identification.findings import saved_warnings
 from carleman_rl_ros.simulation.fleet import SimulatedFleet
 from carleman_rl_ros.simulation.recorded_boats import recorded_data
 from carleman_rl_ros.synthesis.cost_symmetry import unmet_cost
@@ -142,7 +143,7 @@ def learn_fleet(scenario: Scenario, report: Report = lambda *_: None) -> Gain:
     """
     learning = FleetLearning(scenario, report)
     gain = learning.learn(learning.explore(SimulatedFleet(scenario)))
-    for note in unmet_cost(group_of(scenario, gain), gain):
+    for note in (*unmet_cost(group_of(scenario, gain), gain), *saved_warnings(gain)):
         warnings.warn(note, stacklevel=2)
     return gain
 

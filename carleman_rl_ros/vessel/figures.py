@@ -15,7 +15,7 @@ OWN = OWN_MASS + OWN_DAMPING + OWN_QUADRATIC
 _IN_MASS = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 UNSURE_MASS, _UNSURE_DRAG = 0.075, 0.2  # standard errors, as shares
-_USUAL_SPEED = 0.3  # m/s and rad/s
+USUAL_SPEED = 0.3  # m/s and rad/s
 _AXES = ("surge", "sway", "yaw")
 
 
@@ -53,7 +53,7 @@ def mass_errors(figures: Array, errors: Array, sways: bool = True) -> Array:
     """
     if sways:
         return np.asarray(errors[OWN_MASS] / np.maximum(figures[OWN_MASS], 1e-30))
-    damping = figures[OWN_DAMPING] + _USUAL_SPEED * figures[OWN_QUADRATIC]
+    damping = figures[OWN_DAMPING] + USUAL_SPEED * figures[OWN_QUADRATIC]
     return np.asarray(errors[OWN_MASS] / np.hypot(figures[OWN_MASS], damping) * [1, 0, 1])
 
 
@@ -62,8 +62,8 @@ def unsure(figures: Array, errors: Array) -> dict[str, float]:
 
     Either kind of drag is judged by the two together, at a usual speed.
     """
-    drag = figures[OWN_DAMPING] + _USUAL_SPEED * figures[OWN_QUADRATIC]
-    sizes = np.concatenate([figures[OWN_MASS], drag, drag / _USUAL_SPEED])
+    drag = figures[OWN_DAMPING] + USUAL_SPEED * figures[OWN_QUADRATIC]
+    sizes = np.concatenate([figures[OWN_MASS], drag, drag / USUAL_SPEED])
     shares = zip(OWN, errors[OWN] / np.maximum(sizes, 1e-30), strict=True)
     return {
         NAMES[figure]: float(share)

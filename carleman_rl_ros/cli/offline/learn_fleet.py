@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
@@ -16,7 +18,8 @@ from carleman_rl_ros.files.output import prepare_folder, write_json
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
 from carleman_rl_ros.gnc.control.fleet_gain import equations_of, identified_figures, links_of
 from carleman_rl_ros.identification.boat_fit import BoatData
-from carleman_rl_ros.results.layout import GAIN, RESULTS, SUMMARY
+from carleman_rl_ros.identification.findings import WARNING
+from carleman_rl_ros.results.layout import GAIN, REPORT, RESULTS, SUMMARY
 from carleman_rl_ros.simulation.fleet import SimulatedFleet
 from carleman_rl_ros.simulation.learning import FleetLearning
 from carleman_rl_ros.synthesis.learner import Progress
@@ -46,6 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         gain = learning.learn(gathered)
     except LearningError as error:
         write_json(folder / SUMMARY, {"status": "failed", "message": str(error)} | summary)
+        _report_drives(scenario, data or (), "failed", str(error), folder)
         raise
     seconds = {name: learner.seconds for name, learner in learning.learners.items()}
     save_gain(gain, folder / GAIN)
@@ -55,7 +59,26 @@ def run(arguments: argparse.Namespace) -> int:
         _print_figures(name, identified_figures(gain, name))
     lines = equations_of(gain) or gain.equations(digits=3, most_terms=3)
     print(*lines[:12], f"Wrote {folder / GAIN}", sep="\n")
+    _report_drives(scenario, data or (), "done", f"The gain is in {GAIN}.", folder)
     return 0
+
+
+def _report_drives(
+    scenario: Scenario, data: Sequence[BoatData], status: str, message: str, folder: Path
+) -> None:
+    """Its warnings are said again, as the learner's steps have scrolled them away."""
+    fits = []
+    for name, record in zip(scenario.names, data, strict=False):
+        with suppress(LearningError):  # which has been raised already
+            fits += [record.drive_fit(name)] if record.by_hand else []
+    if fits:
+        from carleman_rl_ros.results.render.drive_report import write_drive_report
+
+        write_drive_report(fits, status, message, folder / REPORT)
+        print(f"Wrote {folder / REPORT}")
+    for remark in (remark for fit in fits for remark in fit.remarks):
+        if remark.startswith(WARNING) and status == "done":
+            print(f"{remark}.")
 
 
 def _print_figures(boat: str, figures: list[tuple[str, float, float]]) -> None:

@@ -12,15 +12,19 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.identification.findings import IN_UNITS, UNITS
+from carleman_rl_ros.identification.held_out import Forecasts
 from carleman_rl_ros.results.render import style
 from carleman_rl_ros.results.render.curves import Curves, Step
 from carleman_rl_ros.results.render.drawing import styled_figure
 from carleman_rl_ros.results.render.gain_blocks import GainBlocks
 from carleman_rl_ros.results.render.tracks import draw_signal
 from carleman_rl_ros.results.run_reader import RunRecord, Track
+from carleman_rl_ros.vessel.allocation import AXES
 from carleman_rl_ros.vessel.states import INPUTS, STATES
 
 _THRUST = ("Surge force (N)", "Sway force (N)", "Yaw moment (N m)")
+FORECAST_COLOURS = (style.FORBIDDEN, style.ACCENT, style.CAUTION)  # measured, model and linear
 _MOST_DETAILED, _MOST_NAMED = 4, 40  # boats whose states are named, and boats that are
 
 
@@ -57,6 +61,24 @@ def learning_chart(steps: list[Step]) -> bytes | None:
                 _span_decades(axes, [value for line in curves.lines[name] for _, value in line])
             axes.set(title=title, xlabel="iteration", xlim=(0.5, curves.length + 0.5))
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        return _svg(figure)
+
+
+def forecast_chart(forecasts: Forecasts) -> bytes:
+    """Run after run, with a gap between two and an upright line before each log."""
+    steps = np.diff(forecasts.times, prepend=forecasts.times[0])
+    times, breaks = np.cumsum(np.minimum(steps, 3.0)), np.flatnonzero(steps > 1.0)
+    with styled_figure(11, 7) as figure:
+        spacing = {"left": 0.07, "right": 0.985, "bottom": 0.07, "top": 0.98, "hspace": 0.12}
+        for axis, axes in enumerate(figure.subplots(3, 1, sharex=True, gridspec_kw=spacing)):
+            curves = (forecasts.measured, forecasts.model, forecasts.linear)
+            for values, colour, width in zip(curves, FORECAST_COLOURS, (2.2, 1, 0.8), strict=True):
+                line = np.insert([times, values[:, axis] * IN_UNITS[axis]], breaks, np.nan, axis=1)
+                axes.plot(*line, color=colour, linewidth=width)
+            for begin in times[1:][np.diff(forecasts.log) != 0]:
+                axes.axvline(begin, color=style.MUTED, linewidth=0.6)
+            axes.set_ylabel(f"{AXES[axis]} ({UNITS[axis]})")
+        axes.set_xlabel("time driven (s)")
         return _svg(figure)
 
 

@@ -48,7 +48,7 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
         "Events": _events,
         "Settings": _settings,
     }
-    macros, sections, warnings = _macros(), {}, []
+    macros, sections, warnings = template_macros(), {}, []
     for title, gather in gatherers.items():
         try:
             sections[title] = getattr(macros, title.lower())(**gather(record))
@@ -67,7 +67,7 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
     return warnings
 
 
-def _macros() -> Any:
+def template_macros() -> Any:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
