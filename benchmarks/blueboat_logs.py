@@ -70,7 +70,9 @@ def forecasts(files: list[Path]) -> Rows:
             "This package": found.model,
             "Its hull, with no compass error": forecast(held.during(NOW, END), hull, True),
             "A linear fit": found.linear,
-            "A regression for 3 s ahead": regression(forecast_windows(logs[:out] + logs[out + 1 :]), held),
+            "A regression for 3 s ahead": regression(
+                forecast_windows(logs[:out] + logs[out + 1 :]), held
+            ),
         }.items():
             errors.setdefault(name, []).append(np.abs(ahead - found.measured) * IN_UNITS)
     for name, runs in errors.items():
@@ -115,7 +117,12 @@ def routes(files: list[Path]) -> Rows:
 
 
 def as_hull(model: IdentifiedModel) -> dict[str, Any]:
-    return {"dynamics": model.rate, "mass": model.M, "thruster_lag": model.lag, "delay": model.delay}
+    return {
+        "dynamics": model.rate,
+        "mass": model.M,
+        "thruster_lag": model.lag,
+        "delay": model.delay,
+    }
 
 
 def sail(scenario: Scenario, gain: Gain) -> dict[str, Any]:

@@ -73,7 +73,9 @@ class BoatData:
 
     def drive_fit(self, name: str) -> DriveFit:
         limit = tuple(self.thrust_limit.tolist())
-        return fit_drive(name, self.recording, self.logs, limit, self.propulsion, self.frames_remedy)
+        return fit_drive(
+            name, self.recording, self.logs, limit, self.propulsion, self.frames_remedy
+        )
 
     def remedy(self) -> str:
         """For data that show too little."""
@@ -120,7 +122,9 @@ def _from_drive(fit: DriveFit) -> BoatModel:
         value, error = (part[of.OWN_MASS[axis]] for part in (model.figures, model.standard_errors))
         cause = f"{fit.name}'s mass in {AXES[axis]} is unsure, at {value:.3g} +/- {error:.2g}"
         cause += f", and {fit.lacks}" * bool(fit.lacks)
-        remedy = MORE_DRIVING + "".join(f" Or leave out {log}, which disagrees." for log in fit.odd_logs)
+        remedy = MORE_DRIVING + "".join(
+            f" Or leave out {log}, which disagrees." for log in fit.odd_logs
+        )
         raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, remedy)
     return model
 

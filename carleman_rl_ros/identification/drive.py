@@ -75,7 +75,7 @@ def boat_data(
     lacks = f", and {lacks}" if (lacks := lacking(runs, limit)) else ""
     if (seconds := sum(run.duration for run in runs)) < _LEAST:
         raise InputError(
-            f"{name} is driven for only {seconds // 1:.0f} s{lacks}. Drive it for two minutes."
+            f"{name} is driven for only {seconds:.0f} s{lacks}. Drive it for two minutes."
         )
     if seconds > _MOST:
         runs, logs = zip(*_liveliest(runs, logs), strict=True)
@@ -86,9 +86,7 @@ def boat_data(
             remedy = f"Drive it again, with thrust each way in {axis}"
             if axis == "sway":
                 remedy += ", or list its thrusters if it has no sway thrust"
-            raise InputError(
-                f"{name}'s {axis} thrust hardly changes in its log{lacks}. {remedy}."
-            )
+            raise InputError(f"{name}'s {axis} thrust hardly changes in its log{lacks}. {remedy}.")
     zero = np.zeros((1, 3))
     at_rest = Recording(np.zeros(1), np.hstack([start[None], zero]), np.zeros(1), zero)
     *moved, _ = in_turn = _in_turn([*runs, at_rest])

@@ -13,7 +13,17 @@ from carleman_rl_ros.fleet.codes import HALTS, Cause
 from carleman_rl_ros.fleet.schema import MOST_BOATS
 from carleman_rl_ros.identification.findings import DriveFit
 from carleman_rl_ros.identification.first_guess import first_guess
-from carleman_rl_ros.identification.forecast import CURRENT, DELAY, DEVIATION, LAG, LIFT, SHARED, VALUES, Windows
+from carleman_rl_ros.identification.forecast import (
+    BIAS,
+    CURRENT,
+    DELAY,
+    DEVIATION,
+    LAG,
+    LIFT,
+    SHARED,
+    VALUES,
+    Windows,
+)
 from carleman_rl_ros.identification.held_out import HeldOut
 from carleman_rl_ros.identification.kinematics import fit_kinematics
 from carleman_rl_ros.identification.manoeuvres import lacking
@@ -29,6 +39,9 @@ from carleman_rl_ros.vessel.propulsion import Propulsion
 from carleman_rl_ros.vessel.sea import CALM
 from carleman_rl_ros.vessel.states import THETA, through_water
 
+_TRIAL_STEPS = 8
+_SLIGHT = 0.1  # of the linear drag; a thrust curve is no truer, and a square would grow from it
+_STEADY = 0.3  # of the likely wander; a compass with less has next to none
 _CLEAR = 3.0  # standard errors
 _CLEARLY_BETTER = 6.0  # in log-likelihood
 _LOPSIDED, _SWAY_YAW = [1, 2, 7, 8, 9], 4  # figures; unequal propellers still turn such a boat
@@ -52,7 +65,9 @@ def fit_drive(
     try:
         kinematics = fit_kinematics(name, Balance(runs))
     except IterationFailed as failure:
-        raise IterationFailed(failure.outcome, failure.cause, frames_remedy or failure.remedy) from None
+        raise IterationFailed(
+            failure.outcome, failure.cause, frames_remedy or failure.remedy
+        ) from None
     guess, effects = first_guess(Windows.cut(by_log, WINDOW, WINDOW / OVERLAP), _form(propulsion))
     if effects.min() < -_CLEAR:
         cause = f"{name} moves against its thrust in {AXES[effects.argmin()]}"
@@ -87,7 +102,9 @@ def _hull(fit: OutputError, covariance: Array) -> BoatModel:
     folded = np.eye(SHARED)
     folded[of.OWN_DAMPING[2], LIFT] = speed
     lag, delay, lift = values[[LAG, DELAY, LIFT]].tolist()
-    blank = BoatModel(np.eye(3), np.zeros((3, 12)), np.eye(3), max(lag + min(delay, 0.0), 0.0), max(delay, 0.0))
+    blank = BoatModel(
+        np.eye(3), np.zeros((3, 12)), np.eye(3), max(lag + min(delay, 0.0), 0.0), max(delay, 0.0)
+    )
     estimate = Estimate(folded @ values, folded @ covariance @ folded.T, np.empty(0))
     hull = blank.with_estimate(estimate, fit.form.coriolis)
     return replace(hull, lift=lift, design_speed=speed)
@@ -99,21 +116,34 @@ def _form(propulsion: Propulsion | None) -> Form:
     has_rudder = bool(propulsion and not propulsion.pivots)
     free = np.ones(VALUES, dtype=bool)
     free[_LOPSIDED], free[[LAG, of.OWN_MASS[1], _SWAY_YAW]] = not propulsion, not has_rudder
+    free[BIAS] = not propulsion  # such a boat goes mostly ahead, so a bias would take from its drag
     return Form(free, not has_rudder, not propulsion)
 
 
 def _plainest(guess: OutputError) -> OutputError:
-    """With only those cross terms, and that lift, which the data show clearly."""
-    fit = guess.fitted()
+    """With only those further terms that the data show clearly."""
     # Simulators may lack Coriolis terms. With no sway thrust, a bad compass would speak against them.
     if guess.form.sways:
-        without = replace(guess, form=replace(guess.form, coriolis=False)).fitted()
-        fit = without if without.misfit(fit) < fit.misfit(fit) - _CLEARLY_BETTER else fit
-    elif abs(fit.figures[_SWAY_YAW]) > _OFF_CENTRE * np.sqrt(fit.figures[of.OWN_MASS[1:]].prod()):
+        forms = (replace(guess.form, coriolis=coriolis) for coriolis in (True, False))
+        fit, without = (replace(guess, form=form).fitted(_TRIAL_STEPS) for form in forms)
+        judge = min(fit, without, key=lambda one: one.noise.prod())
+        guess = without if without.misfit(judge) < fit.misfit(judge) - _CLEARLY_BETTER else fit
+    fit = guess.fitted()
+    coupling = abs(fit.figures[_SWAY_YAW]) / np.sqrt(fit.figures[of.OWN_MASS[1:]].prod())
+    if not fit.form.sways and coupling > _OFF_CENTRE:
         # No hull has that much. It stands in for something else, such as a wrong thrust astern.
         fit = _without(guess, [_SWAY_YAW]).fitted()
     unclear = fit.values[0] ** 2 < _CLEAR**2 * np.diag(fit.covariance)[:VALUES]
-    return _without(fit, [at for at in (*CROSS, LIFT) if unclear[at]]).fitted()
+    unclear[DEVIATION] = unclear[DEVIATION].all()
+    fastest = np.abs(fit.windows.velocity).max(axis=(0, 2))
+    linear, quadratic = fit.figures[of.OWN_DAMPING], fit.figures[of.OWN_QUADRATIC]
+    unclear[of.OWN_QUADRATIC] = quadratic * fastest < _SLIGHT * linear
+    optional = np.r_[CROSS, of.OWN_QUADRATIC, LIFT, DEVIATION]
+    fit = _without(fit, optional[unclear[optional]].tolist())
+    if fit.own[:, 3].std() < _STEADY * fit.form.wander:  # then its heading tells more of the sway
+        steady = replace(fit.form, wander=_STEADY**2 * fit.form.wander)
+        fit = replace(fit, form=steady, own=fit.own * [1, 1, 1, 0])
+    return fit.fitted()
 
 
 def _without(fit: OutputError, dropped: list[int]) -> OutputError:

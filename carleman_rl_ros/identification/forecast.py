@@ -1,7 +1,7 @@
 """A drive cut into windows, and a hull's motion through all of them at once.
 
-M v' + C(v) v + D v + Dq |v| v + (0, 0, lift |u| r) = thrust + R(-heading) wind, with v through the water
-measured = R(compass) (v + R(-heading) current) + (0, 0, gyro)
+M v' + C(v) v + D v + Dq |v| v + (0, 0, lift |u| r) = thrust + (bias, 0, 0) + R(-heading) wind
+measured = R(compass) (v + R(-heading) current) + (0, 0, gyro), so v is through the water
 """
 
 from __future__ import annotations
@@ -15,10 +15,11 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.vessel import figures as of
-from carleman_rl_ros.vessel.boat_model import DRAG, LINEAR, coriolis_drift, velocity_terms
+from carleman_rl_ros.vessel.boat_model import DRAG, FIRST, LINEAR, SECOND, coriolis_drift
 from carleman_rl_ros.vessel.states import THETA, turned
 
 STEP = 0.1  # s
+_FASTEST = 50.0  # m/s and rad/s, at which a hull that blows up is held
 EARLY = 0.5  # s by which a log may have the motion before its thrust
 _LEAD, _CELL = 6.0, STEP / 2  # s of commands before a window, and of each
 
@@ -27,7 +28,7 @@ _LEAD, _CELL = 6.0, STEP / 2  # s of commands before a window, and of each
 LIFT, LAG, DELAY, SHARED = (of.OF_HULL + at for at in (0, 1, 2, 5))
 DEVIATION, COMPASS, GYRO = slice(SHARED - 2, SHARED), SHARED, SHARED + 1
 WIND, CURRENT = slice(GYRO + 1, GYRO + 3), slice(GYRO + 3, GYRO + 5)
-VALUES = CURRENT.stop
+BIAS, VALUES = CURRENT.stop, CURRENT.stop + 1  # in surge, as of a neutral pulse that is off
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,9 @@ class Windows:
         """From one step to another."""
         log, *stepped, commands = vars(self).values()
         cells = slice(round(first * STEP / _CELL), round((_LEAD + last * STEP + EARLY) / _CELL))
-        return Windows(log, *(part[..., first : last + 1] for part in stepped), commands[..., cells])
+        return Windows(
+            log, *(part[..., first : last + 1] for part in stepped), commands[..., cells]
+        )
 
     @property
     def motion(self) -> Array:
@@ -92,7 +95,11 @@ def _cut(run: Recording, log: int, steps: int, stride: float) -> tuple[Array, ..
     spare = len(grid) - 1 - steps
     firsts = np.rint(np.linspace(0, spare, round(spare * STEP / stride + 0.3) + 1)).astype(int)
     at = firsts[:, None] + np.arange(steps + 1)
-    edges = grid[firsts, None] - _LEAD + _CELL * np.arange(round((_LEAD + steps * STEP + EARLY) / _CELL) + 1)
+    edges = (
+        grid[firsts, None]
+        - _LEAD
+        + _CELL * np.arange(round((_LEAD + steps * STEP + EARLY) / _CELL) + 1)
+    )
     impulses = run.impulses(edges.ravel()).reshape(*edges.shape, 3)
     return (
         np.full(len(at), log),
@@ -119,27 +126,35 @@ def motion(figures: Array, coriolis: bool, force: Array, start: Array) -> Array:
 
     lift = inverse[:, :, 2:] * figures[:, LIFT, None, None]
     own_lift = lift * [[0], [0], [1]]
+    drift = np.concatenate([drift, -lift], axis=2)
 
     def rate(v: Array) -> Array:
-        terms = velocity_terms(v.swapaxes(0, 1)).swapaxes(0, 1)
-        return np.asarray(drift @ terms - lift * (np.abs(v[:, :1]) * v[:, 2:]))
+        size = np.abs(v)
+        terms = [v, v[:, FIRST] * v[:, SECOND], v * size, size[:, :1] * v[:, 2:]]
+        return np.asarray(drift @ np.concatenate(terms, axis=1))
 
     path = [start.swapaxes(1, 2)]
-    with np.errstate(all="ignore"):  # a hull that blows up is turned down by its misfit
-        for push in inverse @ force.transpose(3, 0, 2, 1):
-            v, before = path[-1], rate(path[-1])
-            size = np.abs(v)
-            decay = STEP * (np.abs(linear + 2 * quadratic * size + own_lift * size[:, :1]) + 0.01)
-            share = -np.expm1(-decay) / decay
-            change = STEP * share * (before + push)
-            missed = STEP * (rate(v + change) - before) + decay * change
-            path.append(v + change + (1 - share) / decay * missed)
+    for push in inverse @ force.transpose(3, 0, 2, 1):
+        v, size, before = path[-1], np.abs(path[-1]), rate(path[-1])
+        decay = STEP * (np.abs(linear + 2 * quadratic * size + own_lift * size[:, :1]) + 0.01)
+        share = -np.expm1(-decay) / decay
+        change = STEP * share * (before + push)
+        missed = STEP * (rate(v + change) - before) + decay * change
+        v = v + change + (1 - share) / decay * missed
+        path.append(np.minimum(np.maximum(v, -_FASTEST), _FASTEST))
     return np.array(path).transpose(1, 3, 2, 0)
 
 
-def in_boat(vector: Array, heading: Array) -> Array:
+def _in_boat(vector: Array, heading: Array) -> Array:
     """[window, axis, step], for a vector in the map frame for each window."""
     return np.stack([*turned(vector.T[:, :, None], -heading), 0 * heading], axis=1)
+
+
+def steady_force(values: Array, heading: Array) -> Array:
+    """[window, axis, step], with a row of values for each window."""
+    force = _in_boat(values[:, WIND], heading)
+    force[:, 0] += values[:, BIAS, None]
+    return force
 
 
 def _compass_error(values: Array, heading: Array) -> Array:
@@ -150,7 +165,7 @@ def _compass_error(values: Array, heading: Array) -> Array:
 
 def as_measured(v: Array, values: Array, heading: Array) -> Array:
     """What the sensors show of v[..., window, axis, step], with a row of values for each window."""
-    over_ground = np.moveaxis(v + in_boat(values[:, CURRENT], heading), -2, 0)
+    over_ground = np.moveaxis(v + _in_boat(values[:, CURRENT], heading), -2, 0)
     shown = turned(over_ground, _compass_error(values, heading))
     shown[2] += values[:, GYRO, None]
     return np.moveaxis(shown, 0, -2)
@@ -164,9 +179,9 @@ def forecast(windows: Windows, values: Array, coriolis: bool) -> Array:
     heading, lag, delay = windows.heading[:, :1], *values[0, [LAG, DELAY]]
     start = turned(windows.velocity[:, :, :1].swapaxes(0, 1), -_compass_error(values, heading))
     start[2] -= values[:, GYRO, None]
-    v = (start.swapaxes(0, 1) - in_boat(values[:, CURRENT], heading))[None, :, :, 0]
+    v = (start.swapaxes(0, 1) - _in_boat(values[:, CURRENT], heading))[None, :, :, 0]
     for thrust in np.moveaxis(windows.thrust(lag, delay)[..., None], 2, 0):
-        force = thrust + in_boat(values[:, WIND], heading)
+        force = thrust + steady_force(values, heading)
         path = motion(values[:1], coriolis, force[None], v)
         v, heading = path[..., -1], heading + STEP * path[0, :, 2].mean(axis=1, keepdims=True)
     return as_measured(v[0, :, :, None], values, heading)[:, :, 0]

@@ -10,10 +10,19 @@ import numpy as np
 from scipy.special import stdtrit
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.identification.forecast import DELAY, LAG, SHARED, STEP, VALUES, Windows, forecast
+from carleman_rl_ros.identification.forecast import (
+    DELAY,
+    LAG,
+    SHARED,
+    STEP,
+    VALUES,
+    Windows,
+    forecast,
+)
 from carleman_rl_ros.identification.linear_fit import linear_forecast
 from carleman_rl_ros.identification.output_error import OutputError
 from carleman_rl_ros.learning.experience import Recording
+from carleman_rl_ros.vessel import figures as of
 
 HORIZON, _EVERY = 3.0, 0.5  # s
 NOW = round(1 / STEP)  # steps before a forecast, from which it reads the compass's wander
@@ -37,7 +46,9 @@ class Forecasts:
     @classmethod
     def by(cls, fit: OutputError, held: Windows) -> Forecasts:
         """A log that the fit has not seen at all is taken to have the others' mean weather."""
-        values = fit.values[np.unique(fit.windows.log)].mean(axis=0) * np.ones((held.log.max() + 1, 1))
+        values = fit.values[np.unique(fit.windows.log)].mean(axis=0) * np.ones(
+            (held.log.max() + 1, 1)
+        )
         seen = np.intersect1d(fit.windows.log, held.log)
         values[seen] = fit.values[seen]
         fixed = replace(fit.form, free=np.zeros(VALUES, dtype=bool))
@@ -77,7 +88,8 @@ class HeldOut:
 
         It is widened by Student's t, so that 1.96 standard errors are a 95% interval.
         """
-        count, least = len(self._fits), self._fit.covariance[:SHARED, :SHARED]
+        free = self._fit.form.free | np.isin(range(VALUES), of.OWN_QUADRATIC)  # even if it is 0
+        count, least = len(self._fits), self._fit.with_free(free).covariance[:SHARED, :SHARED]
         shared = [fit.values[0, :SHARED] for fit in self._fits]
         spread = np.cov(shared, rowvar=False, bias=True) * (count - 1)
         spread *= (stdtrit(count - 1, 0.975) / 1.96) ** 2

@@ -16,6 +16,7 @@ from scipy.optimize import lsq_linear
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.identification.forecast import (
+    BIAS,
     COMPASS,
     CURRENT,
     DELAY,
@@ -30,8 +31,8 @@ from carleman_rl_ros.identification.forecast import (
     WIND,
     Windows,
     as_measured,
-    in_boat,
     motion,
+    steady_force,
 )
 from carleman_rl_ros.vessel import figures as of
 
@@ -40,7 +41,6 @@ _OUTLYING = 4.0  # c
 _FLOOR = 0.01  # of an axis's motion: no model is truer than this
 _MEMORY = 30  # steps over which errors are taken to go together
 _SETTLED = 0.05  # the fall in the cost at which the search ends
-_WANDER = 0.05  # rad; a likely change of the compass error from window to window
 _MOST_TRIES = 5  # ever shorter steps
 _NUDGE = 1e-6  # of a value's likely size, for a slope
 _MOST_LAG = _MOST_DELAY = 1.5  # s
@@ -49,7 +49,7 @@ _COUPLED = np.array([[1, 0.1, 0.1], [0.1, 1, 0.2], [0.1, 0.2, 1]])  # likely, of
 SWAY, _SWAY_SPREAD = [of.OWN_MASS[1], of.OWN_DAMPING[1]], np.array([0.35, 1.0])
 _SWAY_MASSES = np.array([0.5, 2.5])  # the least and the most, over the mass in surge
 _CROSS_FLOW = 10.0  # 1/m; a likely quadratic drag in sway, over the mass
-_MOVING = np.r_[: DELAY + 1, WIND]  # the others act on the sensors alone
+_MOVING = np.r_[: DELAY + 1, WIND, BIAS]  # the others act on the sensors alone
 CROSS = [figure for figure in range(of.OF_HULL) if figure not in of.OWN]
 
 
@@ -60,6 +60,7 @@ class Form:
     free: Array
     coriolis: bool
     sways: bool
+    wander: float = 0.05  # rad; a likely change of the compass error from window to window
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +95,7 @@ class OutputError:
         """[window, axis, step], and 0 where nothing was seen."""
         force = self._force(self.values)[None]
         v = motion(self.values[:1], self.form.coriolis, force, self.own[None, :, :3])[0]
-        with np.errstate(all="ignore"):
-            return (self.windows.velocity - self._shown(v, self.values)) * self.windows.seen[:, None]
+        return (self.windows.velocity - self._shown(v, self.values)) * self.windows.seen[:, None]
 
     @cached_property
     def noise(self) -> Array:
@@ -117,13 +117,12 @@ class OutputError:
 
     def misfit(self, judge: OutputError) -> float:
         """The negative logarithm of its probability, by the noise and the priors of `judge`."""
-        with np.errstate(all="ignore"):
-            losses = np.log1p((self.errors / (_OUTLYING * judge.noise[:, None])) ** 2)
+        losses = np.log1p((self.errors / (_OUTLYING * judge.noise[:, None])) ** 2)
         mean, precision, _ = judge.prior
         prior = precision @ (_packed(self.values) - mean) ** 2
-        prior += np.sum(self.own[:, 3] ** 2) / (OVERLAP * _WANDER**2)
+        prior += np.sum(self.own[:, 3] ** 2) / (OVERLAP * self.form.wander**2)
         total = _OUTLYING**2 * losses.sum(axis=(0, 2)) @ judge.worth + prior
-        return float(np.nan_to_num(total / 2, nan=np.inf))
+        return float(total / 2)
 
     def fitted(self, most_steps: int = 30) -> OutputError:
         fit = self
@@ -147,7 +146,8 @@ class OutputError:
         likely[: of.OF_HULL] = [*masses[of.UPPER], *dampings.ravel(), *3 * damping / (speeds + 0.1)]
         likely[LIFT] = 3 * damping[2] / (speeds[0] + 0.1)
         likely[[LAG, DELAY, GYRO]] = 0.25, 0.3, 0.01  # s, s and rad/s
-        likely[WIND], likely[CURRENT], likely[np.r_[DEVIATION, COMPASS]] = 0.2 * damping[:2].min(), 0.4, 0.08
+        likely[np.r_[WIND, BIAS]] = 0.2 * damping[:2].min()  # as would give a drift of 0.2 m/s
+        likely[CURRENT], likely[np.r_[DEVIATION, COMPASS]] = 0.4, 0.08  # m/s and rad
         precision = 1 / likely**2
         precision[of.OWN_MASS + of.OWN_DAMPING] *= 1e-3  # nothing is believed of these
         if not self.form.sways:  # only Coriolis terms tie its sway to a known force
@@ -187,8 +187,8 @@ class OutputError:
     def _force(self, values: Array) -> Array:
         windows = self.windows
         heading = (windows.heading[:, 1:] + windows.heading[:, :-1]) / 2
-        wind = in_boat(values[windows.log, WIND], heading)
-        return np.asarray(windows.thrust(values[0, LAG], values[0, DELAY]) + wind)
+        steady = steady_force(values[windows.log], heading)
+        return np.asarray(windows.thrust(values[0, LAG], values[0, DELAY]) + steady)
 
     def in_windows(self, values: Array) -> Array:
         """A row for each window, with its own compass error."""
@@ -227,7 +227,7 @@ class OutputError:
         weights = (weights * windows.seen[:, None]).reshape(len(windows), 1, -1)
         rows = np.concatenate([self.errors.reshape(len(windows), 1, -1), self._slopes()], axis=1)
         moments = (rows * weights) @ rows.swapaxes(1, 2)
-        precision = 1 / (OVERLAP * _WANDER**2)
+        precision = 1 / (OVERLAP * self.form.wander**2)
         moments[:, -1, 0] -= precision * self.own[:, 3]
         restraint = np.diag([*windows.motion**-2, precision])  # a window's start may not be seen
         follow = np.linalg.solve(moments[:, -4:, -4:] + restraint, moments[:, -4:, :-4])
@@ -247,7 +247,9 @@ class OutputError:
         now, free = _packed(self.values), self._for_each_log(self.form.free)
         matrix = ((matrix + np.diag(precision)) * np.outer(likely, likely))[np.ix_(free, free)]
         right = ((right - precision * (now - mean)) * likely)[free]
-        least, most = (((self._for_each_log(b) - now) / likely)[free] for b in self._bounds(self.figures))
+        least, most = (
+            ((self._for_each_log(b) - now) / likely)[free] for b in self._bounds(self.figures)
+        )
         step = np.zeros(len(now))
         if free.any():
             root = np.linalg.cholesky(matrix + 1e-12 * np.diag(np.diag(matrix)))

@@ -113,7 +113,9 @@ class BoatModel:
             covariance = checked("covariance", document["covariance"], (of.OF_HULL,) * 2)
             model = replace(model, correlation=_correlation(covariance))
         if "lift" in document:
-            lift, speed = checked("lift", [document["lift"], document["design_speed"]], (2,)).tolist()
+            lift, speed = checked(
+                "lift", [document["lift"], document["design_speed"]], (2,)
+            ).tolist()
             model = replace(model, lift=lift, design_speed=speed)
         return replace(model, propulsion=Propulsion.of_numbers(document.get("propulsion", ())))
 

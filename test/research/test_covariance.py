@@ -9,9 +9,10 @@ import pytest
 from fleet.fleets import NOISE, ROUGH, explored, scenario
 
 from carleman_rl_ros.files.output import plain
-from carleman_rl_ros.identification.boat_fit import fit_boat
+from carleman_rl_ros.identification.boat_fit import _rough_model, fit_boat
 from carleman_rl_ros.identification.mismatch import compare
 from carleman_rl_ros.vessel import figures as of
+from carleman_rl_ros.vessel.balance import Balance
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.hull import HULLS
 
@@ -19,7 +20,12 @@ from carleman_rl_ros.vessel.hull import HULLS
 @cache
 def fitted(kind):
     (data,) = explored(scenario(boats=1, simulation={"hull": ROUGH, "noise": NOISE}))
-    model = fit_boat("tug", replace(data, inverse_mass=None, by_hand=kind == "rough"))
+    data = replace(data, inverse_mass=None, by_hand=kind == "by hand")
+    model = (
+        _rough_model("tug", Balance(data.runs()), data)
+        if kind == "rough"
+        else fit_boat("tug", data)
+    )
     return compare(model, data.recording).refitted if kind == "under way" else model
 
 
@@ -27,7 +33,7 @@ def saved(model):
     return json.loads(json.dumps(plain(model.document())))
 
 
-@pytest.mark.parametrize("kind", ["calm", "rough", "under way"])
+@pytest.mark.parametrize("kind", ["calm", "rough", "by hand", "under way"])
 def test_every_fit_saves_its_covariance_and_gives_hulls_that_could_exist(kind):
     model = BoatModel.from_document(saved(fitted(kind)))
     np.testing.assert_allclose(model.covariance, fitted(kind).covariance, rtol=1e-12)

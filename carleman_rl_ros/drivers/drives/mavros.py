@@ -51,7 +51,9 @@ def from_mavros(bag: Bag, namespace: str) -> RoverLog:
     compass = _ATTITUDE if _ATTITUDE in held else motion[0]
     rows: dict[str, list[tuple[float, ...]]] = defaultdict(list)
     parameters = []
-    wanted = [namespace + topic for topic in dict.fromkeys([*motion, compass, _OUTPUTS, _PARAMETERS])]
+    wanted = [
+        namespace + topic for topic in dict.fromkeys([*motion, compass, _OUTPUTS, _PARAMETERS])
+    ]
     for name, received, message in bag.messages(wanted):
         stamp = message.header.stamp
         clocks = received / 1e9, stamp.sec + stamp.nanosec / 1e9

@@ -123,7 +123,9 @@ class _Drives:
             and (kind not in _DRIVER_OF or self._scenario.boats[boat].log.columns)
         ]
         for boat in boats:
-            own = [file for file in files if boat in (self._named(file, list(self._options)) or boats)]
+            own = [
+                file for file in files if boat in (self._named(file, list(self._options)) or boats)
+            ]
             with self._unless_stray(files[0]):
                 columns = Columns(self._scenario, boat, self._say)
                 for path, parts in columns.read(own, kind) if own else ():
@@ -131,7 +133,9 @@ class _Drives:
                         self._require_one_owner(self._named(path, boats) or boats)
                         self._keep(boat, kind, parts, path, "")
                         self._by_columns.add((boat, kind))
-                        self._used.update(own if kind is Kind.TEXT else [path])  # it tells of strays
+                        self._used.update(
+                            own if kind is Kind.TEXT else [path]
+                        )  # it tells of strays
 
     def _by_driver(self, path: Path, kind: Kind) -> None:
         if kind is not Kind.BAG:
@@ -182,7 +186,9 @@ class _Drives:
                 yield error
                 continue
             if len(found) > 1 and not named:
-                yield HoldsNone(f"has several vessels. Name a boat as in its namespace {namespace}.")
+                yield HoldsNone(
+                    f"has several vessels. Name a boat as in its namespace {namespace}."
+                )
                 continue
             owners = named or self._owners(path, log, boats, False)
             yield from self._from_rover_logs(path, Kind.BAG, [(log, owners)])
@@ -218,7 +224,9 @@ class _Drives:
         if not several and (named := self._named(path, boats) or boats * (len(boats) == 1)):
             return named
         same = [boat for boat in boats if log.system in (None, self._options[boat].system_id)]
-        self._require_one_owner(same, ", or give each boat its own options.system_id" * bool(log.system))
+        self._require_one_owner(
+            same, ", or give each boat its own options.system_id" * bool(log.system)
+        )
         return same
 
     def _require_one_owner(self, boats: list[int], or_else: str = "") -> None:

@@ -43,7 +43,9 @@ class LoggedThrust:
         count = len(self._thrusters)
         forces = np.array([self._force(at, logged[:, at]) for at in range(count)])
         angles = np.array([[one.angle] for one in self._thrusters]) + 0 * forces
-        for at, name, values in zip(self._turning, self.signals[count:], logged.T[count:], strict=True):
+        for at, name, values in zip(
+            self._turning, self.signals[count:], logged.T[count:], strict=True
+        ):
             shares = self._shares(name, values)
             angles[at] += values if shares is None else shares * self._thrusters[at].azimuth_range
         x, y = np.array([one.position for one in self._thrusters]).T

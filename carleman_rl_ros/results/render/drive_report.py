@@ -39,7 +39,9 @@ def _section(fit: DriveFit) -> dict[str, Any]:
     return {
         "remarks": [remark.removeprefix(WARNING) for remark in fit.remarks],
         "chart": charts.forecast_chart(forecasts) if forecasts else None,
-        "colours": list(zip(charts.FORECAST_COLOURS, ("Measured", "Model", "Linear fit"), strict=True)),
+        "colours": list(
+            zip(charts.FORECAST_COLOURS, ("Measured", "Model", "Linear fit"), strict=True)
+        ),
         "horizon": f"{HORIZON:g}",
         "by_log": fit.by_log,
         "headings": [
@@ -47,7 +49,9 @@ def _section(fit: DriveFit) -> dict[str, Any]:
             for axis, unit in zip(AXES, UNITS, strict=True)
             for whose in ("model", "linear")
         ],
-        "errors": [[log, len(part), *_errors(part), fit.odd_logs.get(log, "")] for log, part in listed],
+        "errors": [
+            [log, len(part), *_errors(part), fit.odd_logs.get(log, "")] for log, part in listed
+        ],
         "figures": [
             [name, f"{value:.4g}", f"{value - reach:.3g} to {value + reach:.3g}"]
             for at, (name, value, reach) in enumerate(figures)
