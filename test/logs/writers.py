@@ -78,6 +78,11 @@ class BagWriter:
         self._writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin.MCAP)
         self._writer.open()
 
+    def define(self, kind, text):
+        from rosbags.typesys import get_types_from_msg
+
+        self._store.register(get_types_from_msg(text, kind.replace("/", "/msg/")))
+
     def add(self, topic, kind, received, stamp=None, **fields):
         """A field inside another is named as in pose__position__x."""
         kind = kind.replace("/", "/msg/")
@@ -104,6 +109,8 @@ class BagWriter:
         for _, (form, detail) in self._store.fielddefs[kind][1]:
             if form.name == "BASE":
                 values.append("" if detail[0] == "string" else 0)
+            elif form.name == "SEQUENCE":
+                values.append([] if detail[0][1][0] == "string" else np.zeros(0, "u1"))
             else:
                 values.append(self._blank(detail) if form.name == "NAME" else np.zeros(detail[1]))
         return self._store.types[kind](*values)

@@ -133,9 +133,10 @@ class _Drives:
                         self._require_one_owner(self._named(path, boats) or boats)
                         self._keep(boat, kind, parts, path, "")
                         self._by_columns.add((boat, kind))
-                        self._used.update(
-                            own if kind is Kind.TEXT else [path]
-                        )  # it tells of strays
+                        self._used.add(path)
+                if kind is Kind.TEXT and (boat, kind) in self._by_columns:
+                    # The others are parts of those, or strays of which the reader has told.
+                    self._used |= set(own) - set(self._strays)
 
     def _by_driver(self, path: Path, kind: Kind) -> None:
         if kind is not Kind.BAG:
