@@ -22,6 +22,7 @@ from carleman_rl_ros.identification.forecast import (
     LIFT,
     SHARED,
     VALUES,
+    WIND,
     Windows,
 )
 from carleman_rl_ros.identification.held_out import HeldOut
@@ -41,7 +42,7 @@ from carleman_rl_ros.vessel.states import THETA, through_water
 
 _TRIAL_STEPS = 8
 _SLIGHT = 0.1  # of the linear drag; a thrust curve is no truer, and a square would grow from it
-_STEADY = 0.3  # of the likely wander; a compass with less has next to none
+_STEADY = 0.5  # of the likely wander; a compass with less has next to none
 _CLEAR = 3.0  # standard errors
 _CLEARLY_BETTER = 6.0  # in log-likelihood
 _LOPSIDED, _SWAY_YAW = [1, 2, 7, 8, 9], 4  # figures; unequal propellers still turn such a boat
@@ -122,31 +123,40 @@ def _form(propulsion: Propulsion | None) -> Form:
 
 def _plainest(guess: OutputError) -> OutputError:
     """With only those further terms that the data show clearly."""
-    # Simulators may lack Coriolis terms. With no sway thrust, a bad compass would speak against them.
-    if guess.form.sways:
-        forms = (replace(guess.form, coriolis=coriolis) for coriolis in (True, False))
-        fit, without = (replace(guess, form=form).fitted(_TRIAL_STEPS) for form in forms)
-        judge = min(fit, without, key=lambda one: one.noise.prod())
-        guess = without if without.misfit(judge) < fit.misfit(judge) - _CLEARLY_BETTER else fit
+    guess = _with_or_without_coriolis(_without(guess, np.r_[WIND]))
     fit = guess.fitted()
     coupling = abs(fit.figures[_SWAY_YAW]) / np.sqrt(fit.figures[of.OWN_MASS[1:]].prod())
     if not fit.form.sways and coupling > _OFF_CENTRE:
         # No hull has that much. It stands in for something else, such as a wrong thrust astern.
-        fit = _without(guess, [_SWAY_YAW]).fitted()
+        fit = _without(guess, np.array([_SWAY_YAW])).fitted()
+    # Wind comes last, as from a poor guess it would take the current's place.
+    windy = fit.with_free(fit.form.free | np.isin(range(VALUES), np.r_[WIND])).fitted(_TRIAL_STEPS)
+    if windy.misfit(fit) < fit.misfit(fit) - _CLEARLY_BETTER - len(fit.values):
+        fit = windy
     unclear = fit.values[0] ** 2 < _CLEAR**2 * np.diag(fit.covariance)[:VALUES]
     unclear[DEVIATION] = unclear[DEVIATION].all()
     fastest = np.abs(fit.windows.velocity).max(axis=(0, 2))
     linear, quadratic = fit.figures[of.OWN_DAMPING], fit.figures[of.OWN_QUADRATIC]
     unclear[of.OWN_QUADRATIC] = quadratic * fastest < _SLIGHT * linear
     optional = np.r_[CROSS, of.OWN_QUADRATIC, LIFT, DEVIATION]
-    fit = _without(fit, optional[unclear[optional]].tolist())
+    fit = _without(fit, optional[unclear[optional]])
     if fit.own[:, 3].std() < _STEADY * fit.form.wander:  # then its heading tells more of the sway
-        steady = replace(fit.form, wander=_STEADY**2 * fit.form.wander)
+        steady = replace(fit.form, wander=fit.form.wander / 10)
         fit = replace(fit, form=steady, own=fit.own * [1, 1, 1, 0])
     return fit.fitted()
 
 
-def _without(fit: OutputError, dropped: list[int]) -> OutputError:
+def _with_or_without_coriolis(guess: OutputError) -> OutputError:
+    """Simulators may lack them. With no sway thrust, a bad compass would speak against them."""
+    if not guess.form.sways:
+        return guess
+    forms = (replace(guess.form, coriolis=coriolis) for coriolis in (True, False))
+    fit, without = (replace(guess, form=form).fitted(_TRIAL_STEPS) for form in forms)
+    judge = min(fit, without, key=lambda one: one.noise.prod())
+    return without if without.misfit(judge) < fit.misfit(judge) - _CLEARLY_BETTER else fit
+
+
+def _without(fit: OutputError, dropped: Array) -> OutputError:
     kept = ~np.isin(range(VALUES), dropped)
     return replace(fit, values=fit.values * kept).with_free(fit.form.free & kept)
 

@@ -16,9 +16,10 @@ from carleman_rl_ros.vessel.boat_model import BoatModel
 
 WARNING = "Warning: "  # begins a remark that is repeated whenever its gain is loaded
 UNITS, IN_UNITS = ("m/s", "m/s", "deg/s"), np.array([1.0, 1.0, np.degrees(1.0)])
+_NEARLY_WORST = 0.8
 _DEVIATES = 0.07  # rad
 _LOSES, _SLIGHT = 1.1, 0.01  # times the linear fit's error, plus this share of the motion
-_DISAGREES, _STANDS_OUT = 0.2, 2.5  # of the motion; times the other logs' median
+_DISAGREES, _STANDS_OUT = 0.2, 2.0  # of the motion; times the other logs' median
 
 
 def saved_warnings(gain: Gain) -> list[str]:
@@ -58,7 +59,9 @@ class DriveFit:
         found = {}
         for log, shares in enumerate(self.disagreements if len(self.logs) > 1 else ()):
             usual = np.median(np.delete(self.disagreements, log, axis=0), axis=0)
-            stands_out = shares > np.maximum(_DISAGREES, _STANDS_OUT * usual * (len(self.logs) > 2))
+            # The worst log spoils the hull by which the others are judged.
+            least = max(_DISAGREES, _NEARLY_WORST * self.disagreements.max())
+            stands_out = shares > np.maximum(least, _STANDS_OUT * usual * (len(self.logs) > 2))
             if stands_out.any():
                 axis = int(np.argmax(shares * stands_out))
                 found[self.logs[log]] = f"{shares[axis]:.0%} of the motion in {AXES[axis]}"
@@ -102,8 +105,8 @@ class DriveFit:
             for errors in self.forecasts.median_errors
         )
         yield (
-            f"on held-out data, {self.name}'s median error {HORIZON:g} s ahead is {model}. A linear "
-            f"fit's is {linear}"
+            f"on held-out data, {self.name}'s median error {HORIZON:g} s ahead is {model}. A "
+            f"linear fit's is {linear}"
         )
         if self.losing:
             yield (

@@ -13,9 +13,11 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.identification.forecast import (
     DELAY,
     LAG,
+    LIFT,
     SHARED,
     STEP,
     VALUES,
+    WIND,
     Windows,
     forecast,
 )
@@ -88,7 +90,8 @@ class HeldOut:
 
         It is widened by Student's t, so that 1.96 standard errors are a 95% interval.
         """
-        free = self._fit.form.free | np.isin(range(VALUES), of.OWN_QUADRATIC)  # even if it is 0
+        # What was dropped as unclear may be there all the same.
+        free = self._fit.form.free | np.isin(range(VALUES), np.r_[of.OWN_QUADRATIC, LIFT, WIND])
         count, least = len(self._fits), self._fit.with_free(free).covariance[:SHARED, :SHARED]
         shared = [fit.values[0, :SHARED] for fit in self._fits]
         spread = np.cov(shared, rowvar=False, bias=True) * (count - 1)

@@ -149,11 +149,11 @@ def test_a_held_out_forecast_reads_no_motion_after_it_begins():
 
 
 def test_a_model_that_loses_to_the_linear_fit_is_never_used_without_a_word(tmp_path, capsys):
-    """Its surge force also pushes it sideways, by more than any mass or drag could."""
-    hull = replace(WAMV, coriolis=False, quadratic_damping=(0, 0, 0), damping=tuple(np.diag([300] * 3)))
-    wrench = tables.pushes(hull, 2, 90, (500, 500, 800))
-    run = tables.simulated(hull, wrench + np.outer(wrench[:, 0], [0, 1.2, 0]))
-    run = tables.measured(replace(run, inputs=wrench[:: tables.EVERY]), np.random.default_rng(2))
+    """Its speed ahead drives it sideways, as no drag that takes energy out could."""
+    damping = ((300, 0, 0), (-350, 300, 0), (0, 0, 300))
+    hull = replace(WAMV, coriolis=False, quadratic_damping=(0, 0, 0), damping=damping)
+    run = tables.simulated(hull, tables.pushes(hull, 2, 90, (500, 900, 800)))
+    run = tables.measured(run, np.random.default_rng(2))
     log = tables.write_csv(tmp_path / "<b>.csv", tables.columns_of(run))
     again = tables.write_csv(tmp_path / "again.csv", tables.columns_of(run))
     boat = {"name": "a", "start": [0, 0, 0], "target": [3, 1], "thrust_limit": [500, 500, 800]}

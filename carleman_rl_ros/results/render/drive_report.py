@@ -1,4 +1,4 @@
-"""report.html for a gain that was learned from drives: each model against data that it did not see."""
+"""report.html for a gain from drives: each model against data that it did not see."""
 
 from __future__ import annotations
 
