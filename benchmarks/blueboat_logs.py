@@ -88,10 +88,11 @@ def forecasts(files: list[Path]) -> Rows:
 
 
 def alone(files: list[Path]) -> Rows:
+    unrefined = SCENARIO.with_learner(refine=False)
     for chosen in [*([file] for file in files), files]:
         row = {"Run": chosen[0].stem[-3:] if len(chosen) == 1 else "All"}
         try:
-            model = identified_model(FleetLearning(SCENARIO).learn([data_of(chosen)]))
+            model = identified_model(FleetLearning(unrefined).learn([data_of(chosen)]))
         except (InputError, LearningError) as error:
             yield row | {"Refused": str(error)}
             continue
