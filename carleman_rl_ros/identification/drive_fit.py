@@ -29,7 +29,8 @@ from carleman_rl_ros.identification.held_out import HeldOut
 from carleman_rl_ros.identification.kinematics import fit_kinematics
 from carleman_rl_ros.identification.manoeuvres import lacking
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP
-from carleman_rl_ros.identification.output_error import CROSS, OVERLAP, WINDOW, Form, OutputError
+from carleman_rl_ros.identification.output_error import OVERLAP, WINDOW, OutputError
+from carleman_rl_ros.identification.priors import CROSS, Form
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.vessel import figures as of

@@ -6,13 +6,8 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.identification.forecast import DELAY, LAG, STEP, VALUES, Windows
-from carleman_rl_ros.identification.output_error import (
-    OVERLAP,
-    SWAY,
-    Form,
-    OutputError,
-    usual_sway,
-)
+from carleman_rl_ros.identification.output_error import OVERLAP, OutputError
+from carleman_rl_ros.identification.priors import SWAY, Form, usual_sway
 from carleman_rl_ros.vessel import figures as of
 
 _POLES = np.geomspace(0.03, 8, 16)  # 1/s

@@ -7,7 +7,7 @@ measured = R(compass) (v + R(-heading) current) + (0, 0, gyro), so v is through 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,11 +65,10 @@ class Windows:
 
     def during(self, first: int, last: int) -> Windows:
         """From one step to another."""
-        log, *stepped, commands = vars(self).values()
+        stepped = ("times", "seen", "offset", "velocity", "heading")
         cells = slice(round(first * STEP / _CELL), round((_LEAD + last * STEP + EARLY) / _CELL))
-        return Windows(
-            log, *(part[..., first : last + 1] for part in stepped), commands[..., cells]
-        )
+        cut = {name: getattr(self, name)[..., first : last + 1] for name in stepped}
+        return replace(self, commands=self.commands[..., cells], **cut)
 
     @property
     def motion(self) -> Array:

@@ -18,13 +18,8 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.identification.forecast import (
     BIAS,
     COMPASS,
-    CURRENT,
     DELAY,
-    DEVIATION,
-    EARLY,
-    GYRO,
     LAG,
-    LIFT,
     SHARED,
     STEP,
     VALUES,
@@ -34,6 +29,7 @@ from carleman_rl_ros.identification.forecast import (
     motion,
     steady_force,
 )
+from carleman_rl_ros.identification.priors import Form
 from carleman_rl_ros.vessel import figures as of
 
 WINDOW, OVERLAP = 6.0, 2  # s, and how many windows cover each moment
@@ -43,24 +39,7 @@ _MEMORY = 30  # steps over which errors are taken to go together
 _SETTLED = 0.05  # the fall in the cost at which the search ends
 _MOST_TRIES = 5  # ever shorter steps
 _NUDGE = 1e-6  # of a value's likely size, for a slope
-_MOST_LAG = _MOST_DELAY = 1.5  # s
-_MOST_COUPLING = 0.49  # of the own terms; below a half, M and D stay positive definite
-_COUPLED = np.array([[1, 0.1, 0.1], [0.1, 1, 0.2], [0.1, 0.2, 1]])  # likely, of the own terms
-SWAY, _SWAY_SPREAD = [of.OWN_MASS[1], of.OWN_DAMPING[1]], np.array([0.35, 1.0])
-_SWAY_MASSES = np.array([0.5, 2.5])  # the least and the most, over the mass in surge
-_CROSS_FLOW = 10.0  # 1/m; a likely quadratic drag in sway, over the mass
 _MOVING = np.r_[: DELAY + 1, WIND, BIAS]  # the others act on the sensors alone
-CROSS = [figure for figure in range(of.OF_HULL) if figure not in of.OWN]
-
-
-@dataclass(frozen=True, eq=False)
-class Form:
-    """Which of a forecast's values are `free`, and whether the boat has sway thrust."""
-
-    free: Array
-    coriolis: bool
-    sways: bool
-    wander: float = 0.05  # rad; a likely change of the compass error from window to window
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,26 +116,9 @@ class OutputError:
 
     @cached_property
     def prior(self) -> tuple[Array, Array, Array]:
-        """For each unknown, its mean, its precision, and a size that would not surprise."""
-        mass, damping = self.figures[of.OWN_MASS], self.figures[of.OWN_DAMPING]
+        """The form's, for each unknown."""
         speeds = np.abs(self.windows.velocity).mean(axis=(0, 2))
-        damping = damping + speeds * self.figures[of.OWN_QUADRATIC] + 0.1 * mass
-        mean, likely = np.zeros((2, VALUES))
-        masses, dampings = (_COUPLED * np.sqrt(np.outer(own, own)) for own in (mass, damping))
-        likely[: of.OF_HULL] = [*masses[of.UPPER], *dampings.ravel(), *3 * damping / (speeds + 0.1)]
-        likely[LIFT] = 3 * damping[2] / (speeds[0] + 0.1)
-        likely[[LAG, DELAY, GYRO]] = 0.25, 0.3, 0.01  # s, s and rad/s
-        likely[np.r_[WIND, BIAS]] = 0.2 * damping[:2].min()  # as would give a drift of 0.2 m/s
-        likely[CURRENT], likely[np.r_[DEVIATION, COMPASS]] = 0.4, 0.08  # m/s and rad
-        precision = 1 / likely**2
-        precision[of.OWN_MASS + of.OWN_DAMPING] *= 1e-3  # nothing is believed of these
-        if not self.form.sways:  # only Coriolis terms tie its sway to a known force
-            mean[SWAY] = usual_sway(mass[0], damping[0])
-            precision[SWAY] = 1 / (_SWAY_SPREAD * mean[SWAY]) ** 2
-            # Normal in its logarithm, so that it does not vanish.
-            mean[SWAY[0]] = mass[1] * (1 - np.log(mass[1] / mean[SWAY[0]]))
-            precision[SWAY[0]] = 1 / (_SWAY_SPREAD[0] * mass[1]) ** 2
-            precision[of.OWN_QUADRATIC[1]] = 1 / (_CROSS_FLOW * mass[0]) ** 2
+        mean, precision, likely = self.form.prior(self.figures, speeds)
         return self._for_each_log(mean), self._for_each_log(precision), self._for_each_log(likely)
 
     @cached_property
@@ -166,20 +128,6 @@ class OutputError:
         sizes = np.outer(likely * free, likely * free)
         scaled = (self._normal_equations[0] + np.diag(precision)) * sizes + np.diag(~free)
         return np.asarray(np.linalg.inv(scaled) * sizes)
-
-    def _bounds(self, figures: Array) -> tuple[Array, Array]:
-        """Within which a hull near this one could exist. No mass halves or doubles at once."""
-        least, most = np.full(VALUES, -np.inf), np.full(VALUES, np.inf)
-        mass, damping = figures[of.OWN_MASS], np.maximum(figures[of.OWN_DAMPING], 0.0)
-        couplings = [*np.outer(mass, mass)[of.UPPER], *np.outer(damping, damping).ravel()]
-        most[CROSS] = _MOST_COUPLING * np.sqrt(couplings)[CROSS]
-        least[CROSS] = -most[CROSS]
-        least[of.OWN_MASS], most[of.OWN_MASS] = mass / 2, 2 * mass
-        least[[*of.OWN_DAMPING, *of.OWN_QUADRATIC, LIFT, LAG]], least[DELAY] = 0.0, -EARLY
-        most[[LAG, DELAY]] = _MOST_LAG, _MOST_DELAY
-        if not self.form.sways:
-            least[SWAY[0]], most[SWAY[0]] = _SWAY_MASSES * mass[0]
-        return least, most
 
     def _for_each_log(self, row: Array) -> Array:
         return _packed(np.tile(row, (len(self.values), 1)))
@@ -200,7 +148,7 @@ class OutputError:
 
     def _slopes(self) -> Array:
         """[window, unknown, sample], on the free values and then on the window's own."""
-        free, nudges = np.flatnonzero(self.form.free), _NUDGE * self.prior[2][:VALUES]
+        free, nudges = np.flatnonzero(self.form.free).tolist(), _NUDGE * self.prior[2][:VALUES]
         tried = {at: self.values + np.diag(nudges)[at] for at in (*free, COMPASS)}
         moving, force = [at for at in free if at in _MOVING], self._force(self.values)
         hulls = [tried[at] for at in moving] + [self.values] * 4
@@ -248,7 +196,7 @@ class OutputError:
         matrix = ((matrix + np.diag(precision)) * np.outer(likely, likely))[np.ix_(free, free)]
         right = ((right - precision * (now - mean)) * likely)[free]
         least, most = (
-            ((self._for_each_log(b) - now) / likely)[free] for b in self._bounds(self.figures)
+            ((self._for_each_log(b) - now) / likely)[free] for b in self.form.bounds(self.figures)
         )
         step = np.zeros(len(now))
         if free.any():
@@ -261,7 +209,7 @@ class OutputError:
         places = np.array([_places(log) for log in range(len(self.values))])
         values = self.values + share * self._step[places]
         for _ in range(2):  # the cross terms' bounds go by the own terms
-            values = np.clip(values, *self._bounds(values[0]))
+            values = np.clip(values, *self.form.bounds(values[0]))
         moved = (values - self.values)[self.windows.log][:, self.form.free, None]
         follow = self._normal_equations[2]
         own = self.own + share * follow[:, :, 0] - (follow[:, :, 1:] @ moved)[..., 0]
@@ -275,8 +223,3 @@ def _packed(values: Array) -> Array:
 
 def _places(log: int) -> Array:
     return np.r_[:SHARED, np.arange(SHARED, VALUES) + log * (VALUES - SHARED)]
-
-
-def usual_sway(mass: float, damping: float) -> Array:
-    """The mass and damping in sway of a usual hull with these in surge."""
-    return np.array([1.4 * mass, 1.5 * damping + 0.3 * mass])

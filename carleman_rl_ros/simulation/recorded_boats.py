@@ -81,7 +81,8 @@ def _fitted(
     from carleman_rl_ros.problems.logs.channels import HoldsNone
 
     facts = VesselFacts(np.array(limit), propulsion=propulsion)
-    runs, logs = [], []
+    runs = []
+    logs: list[str] = []
     for index, whole in enumerate(recorded.runs):
         with suppress(HoldsNone):
             runs += under_way([whole], facts.thrust_limit)

@@ -42,7 +42,11 @@ def run_of(hull, seed, seconds=50, current=(0, 0), lag=0.0, delay=0.0, **sensors
 def data_of(hull, *logs):
     limit = np.full(3, np.inf)
     facts = Allocator(hull.thrusters).facts(limit) if hull.thrusters else VesselFacts(limit)
-    named = [(run, f"log{at}") for at, log in enumerate(logs) for run in under_way([log], facts.thrust_limit)]
+    named = [
+        (run, f"log{at}")
+        for at, log in enumerate(logs)
+        for run in under_way([log], facts.thrust_limit)
+    ]
     runs, names = zip(*named, strict=True)
     return boat_data("boat", runs, facts, np.zeros(3), lambda _: None, names)
 
@@ -67,7 +71,9 @@ def lifting_fit():
 def test_forecasts_follow_the_hulls_own_equation_however_hard_its_damping(stiffness):
     hull = replace(HULLS["otter"], damping=((77, 0, 0), (0, 162 * stiffness, 0), (0, 0, 42)))
     thrust, start, times = np.array([150.0, 0, 30]), np.array([0.5, 0, -0.1]), STEP * np.arange(31)
-    true = solve_ivp(lambda _, x: hull.rate(x, thrust), (0, 3), [0, 0, 0, *start], t_eval=times, rtol=1e-9)
+    true = solve_ivp(
+        lambda _, x: hull.rate(x, thrust), (0, 3), [0, 0, 0, *start], t_eval=times, rtol=1e-9
+    )
     values = np.append(BoatModel.of_hull(hull).figures, 0)[None]
     found = motion(values, True, np.tile(thrust[:, None], (1, 1, 1, 30)), start[None, None])
     np.testing.assert_allclose(found[0, 0], true.y[3:], atol=3e-3)
@@ -102,7 +108,7 @@ def test_each_log_has_its_own_current_and_offsets_and_the_delay_is_found_among_o
     assert model.lag + model.delay == pytest.approx(0.6, abs=0.05)
     np.testing.assert_allclose(fit.whole.values[:, CURRENT], currents, atol=0.08)
     assert of.physical_margins(model.figures).min() >= 0
-    assert not (fit.odd_logs or fit.losing or fit.lacks or model.lift)
+    assert (fit.odd_logs, fit.losing, fit.lacks) == ({}, [], "")
 
 
 def test_a_hull_that_feeds_on_its_own_motion_is_still_given_drag_that_takes_energy_out():
@@ -113,7 +119,9 @@ def test_a_hull_that_feeds_on_its_own_motion_is_still_given_drag_that_takes_ener
 
 def test_a_log_of_a_heavier_boat_is_named():
     hulls = (TWIN, TWIN, TWIN.loaded(3), TWIN)
-    fit = data_of(TWIN, *(run_of(hull, 7 + at, 35) for at, hull in enumerate(hulls))).drive_fit("boat")
+    fit = data_of(TWIN, *(run_of(hull, 7 + at, 35) for at, hull in enumerate(hulls))).drive_fit(
+        "boat"
+    )
     assert list(fit.odd_logs) == ["log2"]
     assert any(remark.startswith("log2 disagrees") for remark in fit.remarks)
 
@@ -134,7 +142,9 @@ def test_yaw_damping_that_grows_with_speed_is_found_saved_and_simulated():
     assert model.D[2, 2] == pytest.approx(8 + 60 * model.design_speed, rel=0.15)
     state, thrust = np.array([0, 0, 0, -0.8, 0, 0.2]), np.zeros(3)
     assert model.rate(state, thrust)[5] == pytest.approx(Lifting().rate(state, thrust)[5], rel=0.25)
-    slopes = [model.rate(state + d, thrust) - model.rate(state - d, thrust) for d in 1e-5 * np.eye(6)]
+    slopes = [
+        model.rate(state + d, thrust) - model.rate(state - d, thrust) for d in 1e-5 * np.eye(6)
+    ]
     np.testing.assert_allclose(model.linearised(state)[0], np.transpose(slopes) / 2e-5, atol=1e-3)
 
 
@@ -175,10 +185,18 @@ def test_a_model_that_loses_to_the_linear_fit_is_never_used_without_a_word(tmp_p
     reason="set BLUEBOAT_RUNS to sorted_data of jankristia/BlueBoatSystemIdentification",
 )
 def test_a_real_blueboats_runs_give_one_hull_and_better_forecasts_than_a_linear_fit():
-    scenario, files = load_scenario(config_file("blueboat_logs.yaml")), sorted(REAL_RUNS.glob("*.csv"))
-    data, longest = (read_drives(some, scenario, lambda _: None)[0] for some in (files, files[14:15]))
+    scenario, files = (
+        load_scenario(config_file("blueboat_logs.yaml")),
+        sorted(REAL_RUNS.glob("*.csv")),
+    )
+    data, longest = (
+        read_drives(some, scenario, lambda _: None)[0] for some in (files, files[14:15])
+    )
     whole, one = fit_boat("blueboat", data), fit_boat("blueboat", longest)
-    apart, errors = whole.figures - one.figures, np.hypot(whole.standard_errors, one.standard_errors)
+    apart, errors = (
+        whole.figures - one.figures,
+        np.hypot(whole.standard_errors, one.standard_errors),
+    )
     assert (np.abs(apart) < 1.96 * errors)[[0, 5]].all()
     fit = data.drive_fit("blueboat")
     model, linear = fit.forecasts.median_errors

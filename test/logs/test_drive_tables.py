@@ -1,4 +1,4 @@
-"""A drive in a table, a PX4 log or a MAVROS bag gives the motion and the thrust that were logged."""
+"""A drive in a table, a PX4 log or a MAVROS bag gives the motion and thrust that were logged."""
 
 from contextlib import closing
 from functools import cache
@@ -52,7 +52,10 @@ def pulses(side):
 
 def read(paths, say=lambda _: None, others=(), **keys):
     boat = {"name": "blue", "start": [0, 0, 0], "target": [5, 0], "hull": "blueboat"} | keys
-    boats = [boat, *(boat | {"name": name, "start": [0, 9, 0], "target": [5, 9]} for name in others)]
+    boats = [
+        boat,
+        *(boat | {"name": name, "start": [0, 9, 0], "target": [5, 9]} for name in others),
+    ]
     return read_drives(paths, read_scenario({"datum": [63.4, 10.4], "boats": boats}), say)
 
 
@@ -80,7 +83,12 @@ def as_ned():
     }
 
 
-NED = {"axes": "ned", "time_unit": "ms", "degrees": ["heading"], "columns": {"x": "north", "y": "east"}}
+NED = {
+    "axes": "ned",
+    "time_unit": "ms",
+    "degrees": ["heading"],
+    "columns": {"x": "north", "y": "east"},
+}
 
 
 def test_both_axis_conventions_and_both_kinds_of_table_give_one_drive(tmp_path):
@@ -96,7 +104,9 @@ def test_both_axis_conventions_and_both_kinds_of_table_give_one_drive(tmp_path):
 def test_pulses_are_forces_by_each_thrusters_own_range(tmp_path):
     log = tables.write_csv(tmp_path / "a.csv", table() | {side: pulses(side) for side in PULSES})
     assert_is_the_drive(read([log], log={"pulses": PULSES}, driver="mavlink"))
-    with pytest.raises(InputError, match=r"a\.csv: left is about 1\d\d\d, .* boats\[0\].log.pulses"):
+    with pytest.raises(
+        InputError, match=r"a\.csv: left is about 1\d\d\d, .* boats\[0\].log.pulses"
+    ):
         read([log])
     squared = read([log], log={"pulses": PULSES}, driver="mavlink", options={"thrust_exponent": 2})
     wanted = sum(table()[side] * np.abs(shares(side)) for side in PULSES)
@@ -178,7 +188,9 @@ def mavros_bag(path, topics, namespace="/mavros/", parameters=None):
     with closing(BagWriter(path)) as bag:
         bag.define("mavros_msgs/RCOut", "std_msgs/Header header\nuint16[] channels")
         fields = "string param_id\nrcl_interfaces/ParameterValue value\nuint16 param_index"
-        bag.define("mavros_msgs/ParamEvent", f"std_msgs/Header header\n{fields}\nuint16 param_count")
+        bag.define(
+            "mavros_msgs/ParamEvent", f"std_msgs/Header header\n{fields}\nuint16 param_count"
+        )
         for name, value in (parameters or {}).items():
             event = {"param_id": name, "value__type": 2, "value__integer_value": value}
             bag.add(f"{namespace}param/event", "mavros_msgs/ParamEvent", -1, -1, **event)
@@ -187,13 +199,17 @@ def mavros_bag(path, topics, namespace="/mavros/", parameters=None):
             x, y, heading, surge, sway, _ = state
             east, north = turned(state[3:5], heading)
             turn = {"orientation__w": np.cos(heading / 2), "orientation__z": np.sin(heading / 2)}
-            pose = {f"pose__{k}": v for k, v in (turn | {"position__x": x, "position__y": y}).items()}
+            pose = {
+                f"pose__{k}": v for k, v in (turn | {"position__x": x, "position__y": y}).items()
+            }
 
             def odometry(along, across, pose=pose):
                 twist = {"twist__twist__linear__x": along, "twist__twist__linear__y": across}
                 return "nav_msgs/Odometry", twist | {f"pose__{k}": v for k, v in pose.items()}
 
-            fix = dict(zip(("latitude", "longitude"), enu2geodetic(x, y, 0, 63, 10, 0), strict=False))
+            fix = dict(
+                zip(("latitude", "longitude"), enu2geodetic(x, y, 0, 63, 10, 0), strict=False)
+            )
             messages = {
                 "local_position/odom": odometry(surge, sway),
                 "global_position/local": odometry(east, north),
@@ -209,7 +225,9 @@ def mavros_bag(path, topics, namespace="/mavros/", parameters=None):
                 kind, fields = messages[topic]
                 bag.add(namespace + topic, kind, time + 0.03, time, **fields)
             clocks = time + 0.03, time - 4295 * (time > 20)
-            bag.add(f"{namespace}rc/out", "mavros_msgs/RCOut", *clocks, channels=output.astype("u2"))
+            bag.add(
+                f"{namespace}rc/out", "mavros_msgs/RCOut", *clocks, channels=output.astype("u2")
+            )
     return path
 
 
@@ -228,7 +246,9 @@ def parameters(tmp_path):
         ["global_position/global", "imu/data"],
     ],
 )
-def test_a_mavros_bag_gives_the_drive_from_any_of_its_topics_of_motion(topics, parameters, tmp_path):
+def test_a_mavros_bag_gives_the_drive_from_any_of_its_topics_of_motion(
+    topics, parameters, tmp_path
+):
     bag = mavros_bag(tmp_path / "bag", topics)
     assert_is_the_drive(read([bag, parameters], driver="mavlink"), speed=5e-3, thrust=0.11)
 

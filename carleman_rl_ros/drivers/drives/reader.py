@@ -1,8 +1,7 @@
-"""Which log is whose drive, and each boat's data from its logs."""
+"""Each boat's data from its logs, by whichever reader knows them."""
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import Any
 from carleman_rl_ros.drivers.drives.bag import bag_recording, topics_in
 from carleman_rl_ros.drivers.drives.columns import TABLES, Columns
 from carleman_rl_ros.drivers.drives.mavros import from_mavros, namespaces
+from carleman_rl_ros.drivers.drives.owners import Owners
 from carleman_rl_ros.drivers.drives.rover import (
     PARAMETER_SUFFIXES,
     read_parameters,
@@ -78,7 +78,7 @@ class _Drives:
         self._saved: dict[Path, dict[str, float]] = {}
         self._used: set[Path] = set()
         self._strays: dict[Path, HoldsNone] = {}
-        self._is_only_log = False
+        self._owners = Owners(scenario, self._options)
 
     def read(self, paths: Sequence[Path]) -> dict[int, BoatData]:
         found = list({file.resolve(): file for path in paths for file in _files(path)}.values())
@@ -90,7 +90,7 @@ class _Drives:
                 continue
             with self._unless_stray(file), reading(file):
                 kinds[kind_of(file)].append(file)
-        self._is_only_log = sum(map(len, kinds.values())) == 1
+        self._owners.is_only_log = sum(map(len, kinds.values())) == 1
         for kind in filter(kinds.__contains__, _PREFERRED):
             self._from_columns(kinds[kind], kind)
             for log in kinds[kind] if kind in _DRIVER_OF else ():
@@ -124,13 +124,15 @@ class _Drives:
         ]
         for boat in boats:
             own = [
-                file for file in files if boat in (self._named(file, list(self._options)) or boats)
+                file
+                for file in files
+                if boat in (self._owners.named(file, list(self._options)) or boats)
             ]
             with self._unless_stray(files[0]):
                 columns = Columns(self._scenario, boat, self._say)
                 for path, parts in columns.read(own, kind) if own else ():
                     with self._unless_stray(path), reading(path):
-                        self._require_one_owner(self._named(path, boats) or boats)
+                        self._owners.require_one(self._owners.named(path, boats) or boats)
                         self._keep(boat, kind, parts, path, "")
                         self._by_columns.add((boat, kind))
                         self._used.add(path)
@@ -143,7 +145,7 @@ class _Drives:
             boats = self._boats_with("mavlink", f"is {kind.value}")
             logs = (from_dataflash if kind is Kind.DATAFLASH else from_telemetry)(path, self._say)
             several = len({log.system for log in logs}) > 1
-            owners = [self._owners(path, log, boats, several) for log in logs]
+            owners = [self._owners.of_rover_log(path, log, boats, several) for log in logs]
             outcomes = list(self._from_rover_logs(path, kind, zip(logs, owners, strict=True)))
         else:
             with open_bag(path, say=self._say) as bag:
@@ -182,7 +184,7 @@ class _Drives:
         for namespace in (found := namespaces(bag)):
             try:
                 boats = self._boats_with("mavlink", _OF_MAVROS)
-                log, named = from_mavros(bag, namespace), self._named(Path(namespace), boats)
+                log, named = from_mavros(bag, namespace), self._owners.named(Path(namespace), boats)
             except HoldsNone as error:
                 yield error
                 continue
@@ -191,7 +193,7 @@ class _Drives:
                     f"has several vessels. Name a boat as in its namespace {namespace}."
                 )
                 continue
-            owners = named or self._owners(path, log, boats, False)
+            owners = named or self._owners.of_rover_log(path, log, boats, False)
             yield from self._from_rover_logs(path, Kind.BAG, [(log, owners)])
 
     def _from_rover_logs(
@@ -204,7 +206,9 @@ class _Drives:
                 options = self._options[boat]
                 saved: dict[str, float] = {}
                 for file, parameters in self._saved.items():
-                    saved |= parameters if boat in (self._named(file, boats) or boats) else {}
+                    saved |= (
+                        parameters if boat in (self._owners.named(file, boats) or boats) else {}
+                    )
                 full = full_thrust(self._scenario, boat, options)
                 try:
                     parts = list(rover_recordings(log, options, full, saved))
@@ -219,32 +223,6 @@ class _Drives:
         name = next(name for name in names if name not in logs)
         logs[name] = runs
         self._say(f"{self._scenario.names[boat]}: {name}{source}.")
-
-    def _owners(self, path: Path, log: RoverLog, boats: list[int], several: bool) -> list[int]:
-        """By the name of the file or its folder, and else by the system id."""
-        if not several and (named := self._named(path, boats) or boats * (len(boats) == 1)):
-            return named
-        same = [boat for boat in boats if log.system in (None, self._options[boat].system_id)]
-        self._require_one_owner(
-            same, ", or give each boat its own options.system_id" * bool(log.system)
-        )
-        return same
-
-    def _require_one_owner(self, boats: list[int], or_else: str = "") -> None:
-        """A log that is given alone serves sister ships."""
-        if len(boats) > 1 and not self._is_only_log:
-            names = [self._scenario.names[boat] for boat in boats]
-            raise InputError(
-                f"could be the drive of {' or '.join(names)}. Put each boat's logs in a folder of "
-                f"its name{or_else}."
-            )
-
-    def _named(self, path: Path, boats: list[int]) -> list[int]:
-        for part in (path.stem, path.parent.name):
-            patterns = {b: rf"(?<![a-z\d]){self._scenario.names[b]}(?![a-z\d])" for b in boats}
-            if named := [boat for boat in boats if re.search(patterns[boat], part, re.I)]:
-                return [max(named, key=lambda boat: len(self._scenario.names[boat]))]
-        return []
 
     def _facts(self, boat: int) -> VesselFacts:
         scenario = self._scenario
