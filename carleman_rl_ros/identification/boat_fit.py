@@ -17,6 +17,7 @@ from carleman_rl_ros.fleet.codes import HALTS, Cause
 from carleman_rl_ros.identification.drive_fit import fit_drive
 from carleman_rl_ros.identification.findings import DriveFit
 from carleman_rl_ros.identification.kinematics import fit_kinematics
+from carleman_rl_ros.identification.manoeuvres import MORE_DRIVING
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP, refitted
 from carleman_rl_ros.identification.rough_fit import RoughFit
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
@@ -40,10 +41,6 @@ _FLOOR = 0.003  # of the thrust: the windows' own error
 MORE_DATA = (
     "Leave learner.exploration_time out, so that boats explore on, or raise it. If they already "
     "explore for minutes, raise learner.excitation and the thrust limit."
-)
-MORE_DRIVING = (
-    "Drive it for longer, in calm water, and move each stick on its own, well over and each way, "
-    "every few seconds."
 )
 _MOST_MASS_ERROR = 1 / 6  # of a mass
 _MOST_HELD_OUT_ERROR = 1 / 4  # the 95% interval then reaches down to half of the mass

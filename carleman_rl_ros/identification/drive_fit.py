@@ -27,10 +27,10 @@ from carleman_rl_ros.identification.forecast import (
 )
 from carleman_rl_ros.identification.held_out import HeldOut
 from carleman_rl_ros.identification.kinematics import fit_kinematics
-from carleman_rl_ros.identification.manoeuvres import lacking
+from carleman_rl_ros.identification.manoeuvres import MORE_DRIVING, lacking
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP
 from carleman_rl_ros.identification.output_error import OVERLAP, WINDOW, OutputError
-from carleman_rl_ros.identification.priors import CROSS, Form
+from carleman_rl_ros.identification.priors import CROSS, MOST_DELAY, Form
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.vessel import figures as of
@@ -64,17 +64,26 @@ def fit_drive(
     begins, names = zip(*logs or [(-np.inf, "the drive")], strict=True)
     owners = np.searchsorted(begins, [run.times[0] for run in runs], "right") - 1
     by_log = [[runs[at] for at in np.flatnonzero(owners == log)] for log in range(len(names))]
-    try:
-        kinematics = fit_kinematics(name, Balance(runs))
-    except IterationFailed as failure:
-        raise IterationFailed(
-            failure.outcome, failure.cause, frames_remedy or failure.remedy
-        ) from None
     guess, effects = first_guess(Windows.cut(by_log, WINDOW, WINDOW / OVERLAP), _form(propulsion))
-    if effects.min() < -_CLEAR:
-        cause = f"{name} moves against its thrust in {AXES[effects.argmin()]}"
+    lacks, kinematics = lacking(runs, np.array(limit)), np.eye(3)
+    try:
+        if np.abs(effects).max() > _CLEAR:  # a boat that lay still shows no frames
+            kinematics = fit_kinematics(name, Balance(runs))
+    except IterationFailed as failure:
+        remedy = frames_remedy or failure.remedy
+        raise IterationFailed(failure.outcome, failure.cause, remedy) from None
+    axis = min(np.flatnonzero(limit), key=lambda axis: effects[axis])
+    if effects[axis] < -_CLEAR:
+        cause = f"{name} moves against its thrust in {AXES[axis]}"
         raise IterationFailed(Outcome.DIVERGED, cause, frames_remedy or HALTS[Cause.WRONG_SIGN])
+    if effects[axis] < _CLEAR:
+        cause = f"{name}'s thrust in {AXES[axis]} has no clear effect on its motion"
+        cause += f", and {lacks}" * bool(lacks)
+        raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, MORE_DRIVING)
     fit = _plainest(guess)
+    if fit.values[0, DELAY] > 0.99 * MOST_DELAY:
+        cause = f"{name} answers its thrust over {MOST_DELAY:g} s late"
+        raise IterationFailed(Outcome.DIVERGED, cause, "Log its thrust and motion by one clock.")
     held_out, current = HeldOut(fit, by_log), fit.values[:, CURRENT].mean(axis=0)
     covariance = held_out.covariance
     model = replace(_hull(fit, covariance), kinematics=kinematics, propulsion=propulsion)
@@ -91,7 +100,7 @@ def fit_drive(
         held_out.by_log,
         held_out.forecasts(),
         held_out.disagreements() if len(names) > 1 else np.zeros((1, 3)),
-        lacking(runs, np.array(limit)),
+        lacks,
         fit,
     )
 

@@ -9,6 +9,10 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.learning.experience import Recording
 
+MORE_DRIVING = (
+    "Drive it for longer, in calm water, and move each stick on its own, well over and each way, "
+    "every few seconds."
+)
 _WITHOUT = (  # thrust each way on each axis
     ("never ahead", "never astern"),
     ("no side thrust to port", "no side thrust to starboard"),

@@ -35,6 +35,7 @@ from carleman_rl_ros.vessel import figures as of
 WINDOW, OVERLAP = 6.0, 2  # s, and how many windows cover each moment
 _OUTLYING = 4.0  # c
 _FLOOR = 0.01  # of an axis's motion: no model is truer than this
+_UNMEASURED = 0.2  # of the surge: a sway that would not surprise
 _MEMORY = 30  # steps over which errors are taken to go together
 _SETTLED = 0.05  # the fall in the cost at which the search ends
 _MOST_TRIES = 5  # ever shorter steps
@@ -80,7 +81,10 @@ class OutputError:
     def noise(self) -> Array:
         """Sigma on each axis, from the median error."""
         sizes = np.abs(self.errors.swapaxes(0, 1)[:, self.windows.seen])
-        return np.hypot(1.48 * np.median(sizes, axis=1), _FLOOR * self.windows.motion)
+        floor = _FLOOR * (moved := self.windows.motion)
+        if moved[1] < 1e-3 * moved[0]:  # some odometry has no sway, and reports 0
+            floor[1] = _UNMEASURED * moved[0]
+        return np.hypot(1.48 * np.median(sizes, axis=1), floor)
 
     @property
     def rms_errors(self) -> Array:

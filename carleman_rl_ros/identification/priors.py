@@ -22,7 +22,7 @@ from carleman_rl_ros.identification.forecast import (
 )
 from carleman_rl_ros.vessel import figures as of
 
-_MOST_LAG = _MOST_DELAY = 1.5  # s
+_MOST_LAG = MOST_DELAY = 1.5  # s
 _MOST_COUPLING = 0.49  # of the own terms; below a half, M and D stay positive definite
 _COUPLED = np.array([[1, 0.1, 0.1], [0.1, 1, 0.2], [0.1, 0.2, 1]])  # likely, of the own terms
 SWAY, _SWAY_SPREAD = [of.OWN_MASS[1], of.OWN_DAMPING[1]], np.array([0.35, 1.0])
@@ -71,7 +71,7 @@ class Form:
         least[CROSS] = -most[CROSS]
         least[of.OWN_MASS], most[of.OWN_MASS] = mass / 2, 2 * mass
         least[[*of.OWN_DAMPING, *of.OWN_QUADRATIC, LIFT, LAG]], least[DELAY] = 0.0, -EARLY
-        most[[LAG, DELAY]] = _MOST_LAG, _MOST_DELAY
+        most[[LAG, DELAY]] = _MOST_LAG, MOST_DELAY
         if not self.sways:
             least[SWAY[0]], most[SWAY[0]] = _SWAY_MASSES * mass[0]
         return least, most

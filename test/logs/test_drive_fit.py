@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.drivers.drives.reader import read_drives
-from carleman_rl_ros.errors import InputError
+from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.fleet import IdentifiedModel, VesselFacts, load_fleet_gain, load_scenario
@@ -115,6 +115,21 @@ def test_a_hull_that_feeds_on_its_own_motion_is_still_given_drag_that_takes_ener
     feeding = replace(WAMV, damping=((-40, 0, 0), (0, 100, 150), (0, 500, 800)))
     model = data_of(WAMV, run_of(feeding, 6)).drive_fit("boat").model
     assert of.physical_margins(model.figures).min() >= -1e-9
+
+
+def test_a_boat_that_lay_still_or_whose_clocks_differ_is_refused():
+    run = run_of(TWIN, 1)
+    moored = tables.measured(replace(run, states=0 * run.states), np.random.default_rng(1))
+    with pytest.raises(LearningError, match="has no clear effect on its motion"):
+        fit_boat("boat", data_of(TWIN, moored))
+    with pytest.raises(LearningError, match=r"over 1\.5 s late.* one clock"):
+        fit_boat("boat", data_of(TWIN, run_of(TWIN, 1, 60, delay=2.5)))
+
+
+def test_a_sway_that_is_reported_as_zero_does_not_spoil_the_other_axes():
+    run = run_of(TWIN, 1)
+    model = fit_boat("boat", data_of(TWIN, replace(run, states=run.states * [1, 1, 1, 1, 0, 1])))
+    assert model.figures[[0, 6, 14]] == pytest.approx([50, 40, 50], rel=0.15)
 
 
 def test_a_log_of_a_heavier_boat_is_named():
