@@ -41,6 +41,7 @@ from carleman_rl_ros.vessel.propulsion import Propulsion
 from carleman_rl_ros.vessel.sea import CALM
 from carleman_rl_ros.vessel.states import THETA, through_water
 
+_ONE_CLOCK = "Its thrust and its motion must be logged by one clock."
 _TRIAL_STEPS = 8
 _SLIGHT = 0.1  # of the linear drag; a thrust curve is no truer, and a square would grow from it
 _STEADY = 0.5  # of the likely wander; a compass with less has next to none
@@ -79,11 +80,11 @@ def fit_drive(
     if effects[axis] < _CLEAR:
         cause = f"{name}'s thrust in {AXES[axis]} has no clear effect on its motion"
         cause += f", and {lacks}" * bool(lacks)
-        raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, MORE_DRIVING)
+        raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, f"{MORE_DRIVING} {_ONE_CLOCK}")
     fit = _plainest(guess)
     if fit.values[0, DELAY] > 0.99 * MOST_DELAY:
         cause = f"{name} answers its thrust over {MOST_DELAY:g} s late"
-        raise IterationFailed(Outcome.DIVERGED, cause, "Log its thrust and motion by one clock.")
+        raise IterationFailed(Outcome.DIVERGED, cause, _ONE_CLOCK)
     held_out, current = HeldOut(fit, by_log), fit.values[:, CURRENT].mean(axis=0)
     covariance = held_out.covariance
     model = replace(_hull(fit, covariance), kinematics=kinematics, propulsion=propulsion)

@@ -123,7 +123,7 @@ def test_a_boat_that_lay_still_or_whose_clocks_differ_is_refused():
     with pytest.raises(LearningError, match="has no clear effect on its motion"):
         fit_boat("boat", data_of(TWIN, moored))
     with pytest.raises(LearningError, match=r"over 1\.5 s late.* one clock"):
-        fit_boat("boat", data_of(TWIN, run_of(TWIN, 1, 60, delay=2.5)))
+        fit_boat("boat", data_of(TWIN, run_of(TWIN, 1, 60, delay=1.8)))
 
 
 def test_a_sway_that_is_reported_as_zero_does_not_spoil_the_other_axes():
