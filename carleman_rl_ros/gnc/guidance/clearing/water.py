@@ -43,16 +43,18 @@ class Water:
                 shapely.prepare(shore)
                 room = shapely.distance(_points(ends), shore).min(axis=0)
                 needs = np.minimum(need, np.maximum(room - 0.3 * allowance, room / 2))
-                self._shores.append((shore, needs))
+                self._shores.append((shore, _sides(shore), needs))
 
     def touches(self, starts: Array, tips: Array, boats: Array | None = None) -> Array:
         """Whether each segment is too near a shore. By default the last axis is the boat's."""
-        near = np.zeros(starts.shape, bool)
+        near = np.zeros(starts.size, bool)
         if self._shores and near.size:
-            lines = _lines(starts, tips + 1e-9)
-            for shore, needs in self._shores:
-                near |= shapely.dwithin(shore, lines, needs if boats is None else needs[boats])
-        return near
+            lines = np.ravel(_lines(starts, tips + 1e-9))
+            for shore, sides, needs in self._shores:
+                within = np.broadcast_to(needs if boats is None else needs[boats], starts.shape)
+                near |= shapely.intersects(shore, lines)
+                near[sides.query(lines, "dwithin", within.ravel())[0]] = True
+        return near.reshape(starts.shape)
 
     def overstep(self, points: Array) -> Array:
         """From the nearest point of open water to each point, which is 0 for one that is in it."""
@@ -131,6 +133,16 @@ class Water:
                 into, out = corners - np.roll(corners, 1), np.roll(corners, -1) - corners
                 found.append(np.array([corners, into, out])[:, (into.conj() * out).imag < 0])
         return np.hstack(found)
+
+
+def _sides(shore: Any) -> Any:
+    """In a tree, as an older GEOS would try each side of a coast for each line."""
+    parts = shapely.get_parts(shapely.get_parts(shore))
+    areas = shapely.get_dimensions(parts) == 2
+    outlines = [*shapely.get_rings(parts[areas]), *parts[~areas]]
+    corners, outline = shapely.get_coordinates(outlines, return_index=True)
+    joined, places = outline[1:] == outline[:-1], points_of(corners)
+    return shapely.STRtree(_lines(places[:-1][joined], places[1:][joined]))
 
 
 def _points(points: Array) -> Any:
