@@ -164,6 +164,7 @@ def test_each_boat_gets_its_own_tables_and_what_is_left_out_is_named(tmp_path):
         tables.write_csv(tmp_path / name, table())
     tables.write_csv(tmp_path / "blue_moored.csv", table() | dict.fromkeys(PULSES, np.zeros(400)))
     savemat(tmp_path / "blue_1.mat", table())
+    (tmp_path / "notes.md").write_text("Here left and right are forces, and heading is in rad.")
     lines = []
     data = read([tmp_path], lines.append, others=["red"])
     assert [[name for _, name in of.logs] for of in data.values()] == [

@@ -22,7 +22,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.problems.logs.channels import Channel, HoldsNone, Logged, joined
-from carleman_rl_ros.problems.logs.collection import Collection
+from carleman_rl_ros.problems.logs.collection import Collection, skipped_note
 from carleman_rl_ros.problems.logs.conversion import TURN, Conversion, Signal
 from carleman_rl_ros.problems.logs.kinds import Kind
 from carleman_rl_ros.problems.logs.progress import Say
@@ -78,6 +78,7 @@ class Columns:
         with naming(paths[0]):
             motion, thrust = self._chosen(columns)
         sources = [columns[name].column or name for name in motion + thrust]
+        paths = self._tables(paths, sources) if kind is Kind.TEXT else paths
         for stretch in Collection(sources, self._settings, self._note, self._say).read(paths):
             with reading(stretch.path):
                 channels = [
@@ -90,6 +91,18 @@ class Columns:
                 parts = [self._recording(run, motion, thrust) for run in runs]
             self._note("  " + ", ".join(map("{} = {}".format, motion + thrust, sources)))
             yield stretch.path, parts
+
+    def _tables(self, paths: Sequence[Path], sources: list[str]) -> Sequence[Path]:
+        """Notes and scripts lie beside logs, and may name their columns too."""
+        tables = [
+            path
+            for path in paths
+            if path.suffix.lower() in (".csv", ".tsv")
+            or columns_in(path, sources, self._settings.time)
+        ]
+        if tables and (others := [path for path in paths if path not in tables]):
+            self._note(skipped_note(others))
+        return tables or paths
 
     def _signal(self, name: str, setting: str) -> str:
         for signal in self._known:
@@ -131,8 +144,8 @@ class Columns:
         if lacking := lacking + [f"thrust ({forces})"] * (not thrust):
             clock = " with a column of time" * (columns == self._named)
             raise HoldsNone(
-                f"shows no {'; no '.join(lacking)}{clock}. Name its columns in {self._key}.columns"
-                f"{f' and {self._key}.time' * bool(clock)}, as docs/drives.md shows."
+                f"shows no {'; no '.join(lacking)}{clock}. Check the file, and name its columns in "
+                f"{self._key}.columns{f' and {self._key}.time' * bool(clock)}, as docs/drives.md shows."
             )
         return motion, thrust
 

@@ -53,11 +53,16 @@ def _section(fit: DriveFit) -> dict[str, Any]:
             [log, len(part), *_errors(part), fit.odd_logs.get(log, "")] for log, part in listed
         ],
         "figures": [
-            [name, f"{value:.4g}", f"{value - reach:.3g} to {value + reach:.3g}"]
+            [name, f"{value:.4g}", _interval(value, reach, at in of.OWN)]
             for at, (name, value, reach) in enumerate(figures)
             if reach and (value or at in of.OWN)
         ],
     }
+
+
+def _interval(value: float, reach: float, is_positive: bool) -> str:
+    least = max(value - reach, 0.0) if is_positive else value - reach
+    return f"{least:.3g} to {value + reach:.3g}"
 
 
 def _errors(forecasts: Forecasts) -> list[str]:
