@@ -144,8 +144,9 @@ class Columns:
         if lacking := lacking + [f"thrust ({forces})"] * (not thrust):
             clock = " with a column of time" * (columns == self._named)
             raise HoldsNone(
-                f"shows no {'; no '.join(lacking)}{clock}. Check the file, and name its columns in "
-                f"{self._key}.columns{f' and {self._key}.time' * bool(clock)}, as docs/drives.md shows."
+                f"shows no {'; no '.join(lacking)}{clock}. Check the file, and name its columns "
+                f"in {self._key}.columns{f' and {self._key}.time' * bool(clock)}, as "
+                "docs/drives.md shows."
             )
         return motion, thrust
 
