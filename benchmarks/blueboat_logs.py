@@ -1,8 +1,8 @@
 """Learning from sixteen public runs of a real BlueBoat.
 
-python benchmarks/blueboat_logs.py FOLDER [forecasts] [alone] [routes]
+python benchmarks/blueboat_logs.py FOLDER [forecasts] [alone] [routes] [refined]
 
-FOLDER is sorted_data of github.com/jankristia/BlueBoatSystemIdentification, by its owner.
+FOLDER is sorted_data of github.com/jankristia/BlueBoatSystemIdentification.
 """
 
 from __future__ import annotations
@@ -88,11 +88,10 @@ def forecasts(files: list[Path]) -> Rows:
 
 
 def alone(files: list[Path]) -> Rows:
-    unrefined = SCENARIO.with_learner(refine=False)
     for chosen in [*([file] for file in files), files]:
         row = {"Run": chosen[0].stem[-3:] if len(chosen) == 1 else "All"}
         try:
-            model = identified_model(FleetLearning(unrefined).learn([data_of(chosen)]))
+            model = identified_model(FleetLearning(SCENARIO).learn([data_of(chosen)]))
         except (InputError, LearningError) as error:
             yield row | {"Refused": str(error)}
             continue
@@ -102,9 +101,13 @@ def alone(files: list[Path]) -> Rows:
         }
 
 
-def routes(files: list[Path]) -> Rows:
+def refined(files: list[Path]) -> Rows:
+    return routes(files, SCENARIO.with_learner(refine=True))
+
+
+def routes(files: list[Path], learning: Scenario = SCENARIO) -> Rows:
     halves = {"even": files[::2], "odd": files[1::2], "first": files[:8], "last": files[8:]}
-    gains = {name: FleetLearning(SCENARIO).learn([data_of(of)]) for name, of in halves.items()}
+    gains = {name: FleetLearning(learning).learn([data_of(of)]) for name, of in halves.items()}
     for name, other in zip(halves, ("odd", "even", "last", "first"), strict=True):
         hulls = {
             "the other half": as_hull(identified_model(gains[other])),
@@ -145,7 +148,7 @@ def sail(scenario: Scenario, gain: Gain) -> dict[str, Any]:
 
 def main(folder: str, *wanted: str) -> None:
     files = sorted(Path(folder).glob("*.csv"))
-    for part in (forecasts, alone, routes):
+    for part in (forecasts, alone, routes, refined):
         if not wanted or part.__name__ in wanted:
             print_table(part(files))
 

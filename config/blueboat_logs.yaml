@@ -23,6 +23,7 @@ boats:
         right: left_force           # turns the boat to port
 # Stiff and well damped, as the gain is to serve hulls whose drag is far from these logs.
 cost: {thrust: 0.005, moment: 0.1, velocity: 20}
+learner: {refine: false}            # refinement would suit the gain to this one hull
 route: {waypoints: [[20, 0], [20, 20]], speed: 0.6, turn_radius: 8}
 simulation:
   noise: {position: 0.02, heading: 0.005, velocity: 0.02, yaw_rate: 0.003}
