@@ -77,7 +77,8 @@ def fit_drive(
     if effects[axis] < -_CLEAR:
         cause = f"{name} moves against its thrust in {AXES[axis]}"
         raise IterationFailed(Outcome.DIVERGED, cause, frames_remedy or HALTS[Cause.WRONG_SIGN])
-    if effects[axis] < _CLEAR:
+    # With sway thrust, cross terms may hide one axis's effect here, and its mass's error tells.
+    if (effects[axis] if propulsion else effects.max()) < _CLEAR:
         cause = f"{name}'s thrust in {AXES[axis]} has no clear effect on its motion"
         cause += f", and {lacks}" * bool(lacks)
         raise IterationFailed(Outcome.NOT_ENOUGH_EXCITATION, cause, f"{MORE_DRIVING} {_ONE_CLOCK}")
