@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.geometry import points_of
+from carleman_rl_ros.gnc.guidance.clearing.search import Sightlines, shortest_way
 
 AIM = 1.5  # times the allowance: what paths are drawn with, so that they have room for speed
 _FAR = 1e6  # m; the edge of water that has no fence
@@ -30,9 +30,13 @@ class Water:
         self, chart: Chart, lying: Sequence[Any], beam: float, allowance: float, ends: Array
     ) -> None:
         self._allowance, self._ends = allowance, ends
-        self._fenced, self._occupied = chart.fenced, shapely.union_all([chart.occupied, *lying])
+        self._fenced = chart.fenced
+        self._occupied = (
+            shapely.union_all([chart.occupied, *lying]) if len(lying) else copy(chart.occupied)
+        )
         self._berth = beam + AIM * allowance
         fence = shapely.Polygon() if self._fenced is None else self._fenced.boundary
+        self._sightlines: Sightlines = {}
         self._shores = []
         for shore, need in ((fence, allowance), (self._occupied, beam + allowance)):
             if not shore.is_empty:
@@ -56,19 +60,15 @@ class Water:
         if self._shores:
             out = ~shapely.contains_xy(self._open, points.real, points.imag)
             if out.any() and not self._open.is_empty:
-                lines = shapely.shortest_line(self._open, _points(points[out]))
+                lines = shapely.shortest_line(self._edge, _points(points[out]))
                 offsets[out] = points[out] - points_of(shapely.get_coordinates(lines)[::2])
         return offsets
 
     def connects(self, starts: Array, ends: Array) -> Array:
         """Whether open water joins each pair."""
-        basins = shapely.get_parts(self._open)[:, None]
         if self._open.is_empty:
             return np.zeros(len(ends), bool)
-        first, last = (
-            shapely.distance(basins, _points(at)).argmin(axis=0) for at in (starts, ends)
-        )
-        return np.asarray(first == last)
+        return np.asarray(self._basins_of(starts) == self._basins_of(ends))
 
     def way(self, start: complex, end: complex) -> Array | None:
         """The corners of the shortest way, with both its ends."""
@@ -76,22 +76,23 @@ class Water:
         first, last = ends - self.overstep(ends)
         if self._sees(first, np.array([last]))[0]:
             return np.array([start, first, last, end])
-        corners, _, _ = self._capes
-        source, sink = len(corners), len(corners) + 1
-        pairs = [self._sightlines]
-        for number, point in ((source, first), (sink, last)):
-            seen = np.flatnonzero(self._sees(point, corners))
-            pairs.append(np.column_stack([np.full(len(seen), number), seen]))
-        nodes, (one, other) = np.append(corners, [first, last]), np.vstack(pairs).T
-        one, other = one.astype(np.int32), other.astype(np.int32)  # scipy 1.11 takes no other
-        graph = coo_array((np.abs(nodes[one] - nodes[other]) + 1e-9, (one, other)), (sink + 1,) * 2)
-        lengths, previous = dijkstra(graph.tocsr(), False, sink, True)
-        if np.isinf(lengths[source]):
+        if not self.connects(ends[:1], ends[1:])[0]:
             return None
-        visited = [source]
-        while visited[-1] != sink:
-            visited.append(previous[visited[-1]])
-        return np.array([start, *nodes[visited], end])
+        way = shortest_way(self._capes, first, last, self._sees, self._sightlines)
+        return None if way is None else np.array([start, *way, end])
+
+    def _basins_of(self, points: Array) -> Array:
+        """The number of the part of the open water that each is in, or nearest to."""
+        basins = shapely.get_parts(self._open)
+        found = np.zeros(len(points), int)
+        if len(basins) > 1:
+            inner, point = shapely.STRtree(_points(points)).query(basins, "intersects")
+            found[point] = inner
+            ashore = np.setdiff1d(np.arange(len(points)), point)
+            found[ashore] = shapely.distance(basins[:, None], _points(points[ashore])).argmin(
+                axis=0
+            )
+        return found
 
     @cached_property
     def _open(self) -> Any:
@@ -104,6 +105,12 @@ class Water:
         return area
 
     @cached_property
+    def _edge(self) -> Any:
+        """GEOS finds the nearest point of a line by an index, and that of an area without."""
+        shapely.prepare(edge := self._open.boundary)
+        return edge
+
+    @cached_property
     def _visible(self) -> Any:
         """A hair wider, so that a line along an edge is in it."""
         area = self._open.buffer(1e-3 * self._allowance, join_style="mitre")
@@ -112,7 +119,7 @@ class Water:
 
     def _sees(self, point: complex, others: Array) -> Array:
         lines = _lines(np.full(len(others), point), others + 1e-9)
-        return np.asarray(shapely.covers(self._visible, lines))
+        return np.asarray(shapely.contains_properly(self._visible, lines))
 
     @cached_property
     def _capes(self) -> Array:
@@ -124,20 +131,6 @@ class Water:
                 into, out = corners - np.roll(corners, 1), np.roll(corners, -1) - corners
                 found.append(np.array([corners, into, out])[:, (into.conj() * out).imag < 0])
         return np.hstack(found)
-
-    @cached_property
-    def _sightlines(self) -> Array:
-        """Pairs of capes. A shortest way only grazes each, which leaves few to test."""
-        corners, into, out = self._capes
-        pairs = [np.empty((0, 2), int)]
-        for cape, corner in enumerate(corners):
-            back = (corners[:cape] - corner).conj()
-            here = (back * into[cape]).imag * (back * out[cape]).imag
-            there = (back * into[:cape]).imag * (back * out[:cape]).imag
-            others = np.flatnonzero(np.maximum(here, there) <= 1e-6)
-            seen = others[self._sees(corner, corners[others])]
-            pairs.append(np.column_stack([np.full(len(seen), cape), seen]))
-        return np.vstack(pairs)
 
 
 def _points(points: Array) -> Any:
