@@ -23,6 +23,7 @@ from carleman_rl_ros.identification.forecast import (
 )
 from carleman_rl_ros.identification.linear_fit import linear_forecast
 from carleman_rl_ros.identification.output_error import OutputError
+from carleman_rl_ros.identification.priors import CROSS
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.vessel import figures as of
 
@@ -90,9 +91,12 @@ class HeldOut:
 
         It is widened by Student's t, so that 1.96 standard errors are a 95% interval.
         """
-        # What was dropped as unclear may be there all the same.
-        free = self._fit.form.free | np.isin(range(VALUES), np.r_[of.OWN_QUADRATIC, LIFT, WIND])
-        count, least = len(self._fits), self._fit.with_free(free).covariance[:SHARED, :SHARED]
+        # What was dropped as unclear may be there all the same, and makes the rest less sure.
+        form = self._fit.form
+        kept = form.free | np.isin(range(VALUES), np.r_[of.OWN_QUADRATIC, LIFT, WIND])
+        free = kept | np.isin(range(VALUES), CROSS) & form.sways
+        least = self._fit.with_free(free).covariance[:SHARED, :SHARED]
+        count, least = len(self._fits), least * np.outer(kept, kept)[:SHARED, :SHARED]
         shared = [fit.values[0, :SHARED] for fit in self._fits]
         spread = np.cov(shared, rowvar=False, bias=True) * (count - 1)
         spread *= (stdtrit(count - 1, 0.975) / 1.96) ** 2
