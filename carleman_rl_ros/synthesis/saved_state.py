@@ -19,7 +19,7 @@ _NOT_IN_DIGEST = (
     *("adapt", "route", "orders", "safety.obstacles"),
     *("boats.payload", "boats.thrust_weights", "boats.kind", "cost.moment", "cost.auto"),
     *("learner.mismatch_limit", "learner.exploration_limit", "mission.record_limit"),
-    *("boats.recording", "cost.Q", "cost.R", "cost.function", "cost.fleet_function"),
+    *("boats.log", "boats.recording", "cost.Q", "cost.R", "cost.function", "cost.fleet_function"),
     *(
         f"{of}.hull.{key}"
         for of in ("simulation", "boats")
