@@ -18,6 +18,7 @@ except InputError as error:
 
 
 def sail(folder, *options, **changes):
+    changes["mission"] = {"period": 0.05} | changes.get("mission", {})  # as shipped
     path = write_scenario(folder, "gazebo.yaml", **changes)
     command = [*CLI, "gazebo", str(path), "--out", str(folder), *options]
     run = subprocess.run(command, capture_output=True, text=True, timeout=900)

@@ -74,7 +74,7 @@ def test_an_emulated_rover_is_heard_again_after_a_reset():
 def test_boats_sail_on_a_slow_clock_stop_when_it_stands_and_go_on_after_a_reset(tmp_path):
     boats = changed_document(boats=2)["boats"]
     boats[0] |= {"driver": "ros", "emulated": True}
-    path = write_scenario(tmp_path, boats=boats, mission={"clock": "external"})
+    path = write_scenario(tmp_path, boats=boats, mission={"clock": "external", "period": 0.05})
     save_gain(pair_gain(), tmp_path / "saved.json")
     with LiveFleet(path, tmp_path, gain=str(tmp_path / "saved.json")) as fleet:
         publisher, clock = fleet.node.create_publisher(Clock, "/clock", 1), {"time": 500.0}
