@@ -7,7 +7,7 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(builtin_interfaces REQUIRED)
 
 file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS
-  msg/*.msg action/*.action)
+  msg/*.msg srv/*.srv action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces)
 
 # The PyPI wheels export include folders of the machine that built them. No-op elsewhere.
@@ -26,7 +26,7 @@ endforeach()
 ament_get_python_install_dir(python_dir)
 file(GLOB_RECURSE modules RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS
   ${PROJECT_NAME}/*.py ${PROJECT_NAME}/*.jinja)
-list(FILTER modules EXCLUDE REGEX "^${PROJECT_NAME}/(__init__\\.py$|msg/|action/)")
+list(FILTER modules EXCLUDE REGEX "^${PROJECT_NAME}/(__init__\\.py$|msg/|srv/|action/)")
 foreach(module IN LISTS modules)
   get_filename_component(folder ${module} DIRECTORY)
   install(FILES ${module} DESTINATION "${python_dir}/${folder}")

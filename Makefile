@@ -33,7 +33,7 @@ lint: install
 install: $(VENV)/installed
 
 $(VENV)/installed: setup.py package.xml CMakeLists.txt carleman_rl_ros/requirements.py \
-		$(CONSTRAINTS) $(wildcard msg/*.msg action/*.action)
+		$(CONSTRAINTS) $(wildcard msg/*.msg srv/*.srv action/*.action)
 	$(PYTHON) -m venv $(VENV)
 	CARLEMAN_RL_ROS=$(ROS) $(BIN)/python -m pip install --quiet --editable ".[all,test]" \
 		$(addprefix --constraint ,$(CONSTRAINTS))

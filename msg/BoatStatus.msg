@@ -30,3 +30,7 @@ bool ordered            # some coordinator has sent it from its scenario's targe
 float64 slow_error_m    # error_m without the waves' own motion
 float64[2] waves        # RMS of that motion, in m and in m/s, as it has found while sailing
 float64[2] wave_velocity # the part of v1 and v2 that is that motion now
+float64 battery         # the share of its charge that is left, from 0 to 1; NaN if it is not known
+float64[2] drift        # m/s east and north at which it would drift with no thrust, as last estimated
+bool recovering         # a guard has stopped it, and it backs off to go on by itself
+float64[3] true_pose    # x, y, heading of a simulated boat, without its sensors' errors; else NaN

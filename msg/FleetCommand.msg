@@ -15,3 +15,7 @@ uint64[] tickets          # for each boat, the ticket that the last start named;
 uint64[] gain_digests     # for each boat, of the rows that passed the check; 0 for station keeping
 bool guided               # a boat that has no Reference holds its spot, and does not make for its target
 string[] halt_causes      # one for each halted boat, as in BoatStatus
+string[] boats            # the scenario's boats and then the newcomers, in the order of the lists here
+uint32 newcomers          # how many have joined that the scenario does not name; they never explore
+uint32[] groups           # for each boat, a number for its group; only boats of one group are linked
+float64[] halt_retreats   # x, y for each halted boat, to which it is to back off

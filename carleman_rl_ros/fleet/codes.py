@@ -7,6 +7,9 @@ from enum import Enum
 WELL, WARNING, ERROR = range(3)  # as in diagnostic_msgs/DiagnosticStatus
 START, STOP, RELEARN = "fleet/start", "fleet/stop", "fleet/relearn"  # the operator's services
 HOLD, NAVIGATE = "fleet/hold", "fleet/navigate"  # a service and the action, for orders
+PAUSE, RESUME, SET_SPEED = "fleet/pause", "fleet/resume", "fleet/speed"
+HOME, LEAVE, JOIN = "fleet/home", "fleet/leave", "fleet/join"
+FORMATION = "formation"  # the group of every boat that is not by itself
 MAP_FRAME, GEODETIC_FRAME = "map", "wgs84"
 
 
@@ -78,12 +81,30 @@ class EventCode(str, Enum):
     ORDER_REFUSED = "order_refused"
     ORDER_ENDED = "order_ended"
     DRIFT_ALARM = "drift_alarm"
+    LOW_BATTERY = "low_battery"
+    BOAT_LEFT = "boat_left"
+    BOAT_JOINED = "boat_joined"
+    PAUSED = "paused"
+    RESUMED = "resumed"
 
 
 class OrderState(str, Enum):
     PLANNING = "planning"  # it may yet be refused
     WAITING = "waiting"
     UNDER_WAY = "under_way"
+    PAUSED = "paused"
+
+
+class TaskState(str, Enum):
+    """What a boat is doing about its group's order."""
+
+    IDLE = "idle"  # it has no gain to sail by yet
+    PLANNING = "planning"
+    WAITING = "waiting"
+    PAUSED = "paused"
+    UNDER_WAY = "under_way"
+    ON_STATION = "on_station"
+    OUT = "out"  # it is stopped, taken over, lost or has failed
 
 
 class OrderCode(str, Enum):

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.codes import WELL, Cause, Neutral, Phase
+from carleman_rl_ros.fleet.codes import FORMATION, WELL, Cause, Neutral, Phase, TaskState
 from carleman_rl_ros.fleet.scenario import Scenario
 
 
@@ -53,6 +53,10 @@ class Status:
     slow_error_m: float = math.nan
     waves: Array = field(default_factory=lambda: np.zeros(2))
     wave_velocity: Array = field(default_factory=lambda: np.zeros(2))
+    battery: float = math.nan
+    drift: Array = field(default_factory=lambda: np.zeros(2))
+    recovering: bool = False
+    true_pose: Array = field(default_factory=lambda: np.full(3, math.nan))
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,33 @@ class Command:
     gain_digests: Sequence[int] = ()
     guided: bool = False
     halt_causes: Sequence[str] = ()
+    boats: Sequence[str] = ()
+    newcomers: int = 0
+    groups: Sequence[int] = ()
+    halt_retreats: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class BoatProgress:
+    """The BoatProgress message."""
+
+    name: str
+    group: str = FORMATION
+    task: str = ""
+    state: str = TaskState.IDLE.value
+    waiting: str = ""
+    progress: float = math.nan
+    distance_remaining: float = math.nan
+    time_remaining: float = math.nan
+    pose: Sequence[float] = (math.nan,) * 3
+    speed: float = math.nan
+    latitude: float = math.nan
+    longitude: float = math.nan
+    battery: float = math.nan
+    age: float = math.nan
+    phase: str = ""
+    cause: str = Cause.NONE.value
+    alarm: str = ""
 
 
 @dataclass(frozen=True)

@@ -108,6 +108,13 @@ LEARNING_REQUEST = Topic(
 )  # fmt: skip
 COMMAND = Topic("fleet/command", msg.FleetCommand, FRESH, 2, "The coordinator's word, at 10 Hz.")
 FLEET_STATUS = Topic("fleet/status", msg.FleetStatus, LATCHED, 1, "Boats, topology and events.")
+PROGRESS = Topic(
+    "fleet/progress", msg.FleetProgress, LATCHED, 1,
+    "Each boat's task, progress, position and battery, at 2 Hz.",
+)  # fmt: skip
+DESCRIPTION = Topic(
+    "{boat}/description", msg.BoatDescription, LATCHED, 1, "What a fleet needs for it to join."
+)
 MARKERS = Topic("fleet/markers", MarkerArray, RELIABLE, 1, "Boats, plans and the chart, for RViz.")
 CLOCK = Topic("clock", Clock, RELIABLE, 1, "Simulated time, where every boat is simulated.")
 CLOCK_HEARD = Topic("clock", Clock, FRESH, 1, "")
@@ -117,7 +124,7 @@ DIAGNOSTICS = Topic(
 TOPICS = (
     ODOM, WRENCH, STATUS, LINK, LINK_REQUESTS, TRAFFIC, EXPERIENCE, SAILING_SAMPLE, GAIN,
     LEARNING_STATUS, LEARNING_REQUEST, COMMAND, FLEET_STATUS, MARKERS, CLOCK, DIAGNOSTICS,
-    REFERENCE, BOAT_GOAL, GOAL, ROUTE,
+    REFERENCE, BOAT_GOAL, GOAL, ROUTE, PROGRESS, DESCRIPTION,
 )  # fmt: skip
 
 SERVICES = {  # all are std_srvs/Trigger, on the coordinator

@@ -1,0 +1,5 @@
+# What every boat is doing, twice a second.
+builtin_interfaces/Time stamp
+string status          # of the mission: running, done or failed
+string message         # why it is done or has failed
+BoatProgress[] boats
