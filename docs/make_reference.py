@@ -71,6 +71,8 @@ DRIVER_MEMBERS = {
     "`neutral()`": "How sure it is that no thrust is left, which `carleman-rl stop` reports",
     "`takeovers`, `resume()`": "A count of takeovers; called at the operator's start",
     "`warning()`, `findings()`": "A remark for `/diagnostics`; lines for `check`",
+    "`battery()`": "The share of its charge that is left, or NaN",
+    "`true_pose()`": "For a simulator, the pose without its sensors' errors",
     "`close()`": "Lets the vessel go, and may wait some seconds to confirm zero thrust",
 }
 ORDER_ERRORS = {

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
+
+import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import Neutral
@@ -118,6 +121,14 @@ class Driver(ABC):
     def warning(self) -> str:
         """Something that the operator should know, such as dropped samples; else empty."""
         return ""
+
+    def battery(self) -> float:
+        """The share of its charge that is left, from 0 to 1; NaN if that is not known now."""
+        return math.nan
+
+    def true_pose(self) -> Array:
+        """A simulated vessel's x, y and heading, without its sensors' errors; else NaN."""
+        return np.full(3, math.nan)
 
     def resume(self) -> None:  # noqa: B027 - most drivers latch nothing
         """The operator has called the start service: forget that they took the vessel over."""

@@ -23,3 +23,9 @@ class SimDriver(Driver):
 
     def neutral(self) -> Neutral:
         return Neutral.SHOWN
+
+    def battery(self) -> float:
+        return self._vessel.battery()
+
+    def true_pose(self) -> Array:
+        return self._vessel.true_pose()

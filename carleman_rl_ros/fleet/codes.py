@@ -41,6 +41,7 @@ class Cause(str, Enum):
     WRONG_SIGN = "wrong_sign"
     STRAYED = "strayed"
     OBSTACLE = "obstacle"
+    THRUST_LOST = "thrust_lost"
 
 
 _MORE_ROOM = "Give it more room, or ease that limit."
@@ -52,6 +53,7 @@ HALTS = {  # what the guards find, each with its remedy; a halt holds a boat unt
     Cause.OBSTACLE: "Give it more room.",
     Cause.THRUST_NOT_FINITE: "Learn again.",
     Cause.WRONG_SIGN: f"Correct {_SIGNS}.",
+    Cause.THRUST_LOST: "Check its propellers, motors and battery, and that nothing holds it fast.",
     Cause.STRAYED: (
         f"Check {_SIGNS}. If wind or current carried it, raise its thrust limit or that radius."
     ),

@@ -80,6 +80,21 @@ class Payload:
 
 
 @dataclass(frozen=True)
+class Failure:
+    time: float = setting(NOT_NEGATIVE, "When its thrust is lost, in s since the boat began.")
+
+
+@dataclass(frozen=True)
+class Battery:
+    capacity: float = setting(_SIZE, "When it is full, in Wh.")
+    charge: float = setting(Number(0, 1), "The share of that with which the boat begins.", 1.0)
+    hotel_load: float = setting(Number(0, 1e9), "The power drawn with no thrust, in W.", 10.0)
+    thrust_power: float = setting(
+        Number(0, 1e3), "Times the thrust in N to the power 1.5, the further power in W.", 1.0
+    )
+
+
+@dataclass(frozen=True)
 class Boat:
     name: str = setting(BoatName(), "The boat's namespace.")
     target: tuple[float, ...] = setting(
@@ -116,6 +131,12 @@ class Boat:
     )
     log: DriveLog = setting(
         Section(DriveLog), "How a CSV or .mat file of this boat's drive is read.", DriveLog()
+    )
+    failure: Failure | None = setting(
+        Section(Failure), "A simulated or emulated boat loses its thrust, and is not told.", None
+    )
+    battery: Battery | None = setting(
+        Section(Battery), "Of a simulated or emulated boat. Once it is empty, thrust is lost.", None
     )
 
 
@@ -315,6 +336,9 @@ class Safety:
     )
     obstacles: tuple[Zone, ...] = setting(
         ObstaclesKind(), "Boats are led around them, by half of min_distance and a margin.", ()
+    )
+    battery_reserve: float = setting(
+        Number(0, 1), "The share of its charge with which a boat is to reach home.", 0.15
     )
 
     @cached_property

@@ -24,7 +24,10 @@ _NOTICE_TIME = 10.0
 
 
 class Vessel(Protocol):
-    """What a boat uses of a driver; `drivers.base.Driver` explains each part."""
+    """What a boat uses of a driver; `drivers.base.Driver` explains each part.
+
+    It may also have a driver's `battery` and `true_pose`.
+    """
 
     facts: VesselFacts
     takeovers: int
@@ -118,7 +121,12 @@ class OnboardBoat:
         status.level = max(supervisor.level, WARNING * bool(warning))
         status.health = "; ".join(filter(None, [supervisor.health, warning]))
         status.data_age, status.stopping_m = supervisor.data_age, supervisor.stopping_distance
-        status.fallback = supervisor.fallback
+        status.fallback, status.drift = supervisor.fallback, supervisor.drift.velocity
+        if callable(battery := getattr(self._vessel, "battery", None)):
+            share = float(battery())
+            status.battery = share if 0 <= share <= 1 else math.nan
+        if callable(true_pose := getattr(self._vessel, "true_pose", None)):
+            status.true_pose = true_pose()
         status.mismatch, status.samples = supervisor.sample.mismatch, supervisor.sample.count
         status.target = supervisor.guidance.target.copy()
         status.target[THETA] = math.remainder(status.target[THETA], math.tau)

@@ -16,9 +16,12 @@ from carleman_rl_ros.fleet.geometry import gap, stopping_track
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Safety
 from carleman_rl_ros.gnc.guidance.stopping import BRAKING_TIME, stopping_figures, stopping_time
+from carleman_rl_ros.onboard.free_drift import FreeDrift
 from carleman_rl_ros.onboard.navigation import Navigation
 from carleman_rl_ros.onboard.response_watch import ResponseWatch
+from carleman_rl_ros.onboard.thrust_watch import ThrustWatch
 from carleman_rl_ros.vessel.allocation import AXES
+from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.propulsion import Propulsion
 from carleman_rl_ros.vessel.states import THETA, turned
 
@@ -39,7 +42,7 @@ class Halt:
     @property
     def trusts_thrust(self) -> bool:
         """Whether the boat answers its thrust, so that braking and holding will help."""
-        return self.cause not in (Cause.WRONG_SIGN, Cause.STRAYED)
+        return self.cause not in (Cause.WRONG_SIGN, Cause.STRAYED, Cause.THRUST_LOST)
 
 
 class Guards:
@@ -54,6 +57,8 @@ class Guards:
     ) -> None:
         self._scenario, self._limit, self._navigation = scenario, thrust_limit, navigation
         self._propulsion, self._response = propulsion, ResponseWatch(sways=not propulsion)
+        tolerance = scenario.mission.position_tolerance
+        self.thrust_watch = ThrustWatch(navigation, thrust_limit, tolerance)
         self._obstacles = Chart((), scenario.safety.obstacles)
         self.halt: Halt | None = None
         self.let_go()
@@ -70,6 +75,7 @@ class Guards:
     def let_go(self) -> None:
         """The boat has no thrust of ours, so its motion says nothing, and braking is over."""
         self._response.forget()
+        self.thrust_watch.forget()
         self._turned = 0.0
         self._braking_until = -math.inf
 
@@ -94,8 +100,17 @@ class Guards:
             against = " and ".join(AXES[axis] for axis in axes)
             self.trip(Halt(Cause.WRONG_SIGN, f"it moves against its thrust in {against}"))
 
+    def watch_thrust(self, model: BoatModel, applied: Array, drift: FreeDrift, goal: Array) -> None:
+        """While the boat sails, and should be at `goal`."""
+        if self.thrust_watch.update(model, applied, drift.velocity, goal):
+            self.trip(Halt(Cause.THRUST_LOST, "it does not answer its thrust"))
+            if self.thrust_watch.coasted:
+                drift.take_measured()
+
     def permitted(self, thrust: Array) -> Array:
-        """A thrust without the axes that pause while their direction is in doubt."""
+        """With any test thrust, and without the axes that pause while their sign is in doubt."""
+        if not self.halt and (test := self.thrust_watch.test_thrust) is not None:
+            thrust = np.clip(thrust, np.abs(test) - self._limit, self._limit - np.abs(test)) + test
         return thrust * self._response.allowed + 0.0
 
     def stopping_distance(self, inertia: Array, lag: float) -> float:

@@ -17,6 +17,7 @@ from carleman_rl_ros.gnc.control.turning import as_shared
 from carleman_rl_ros.identification.batches import Batch, Notebook
 from carleman_rl_ros.identification.sailing_sample import SailingSample
 from carleman_rl_ros.onboard.control import Control
+from carleman_rl_ros.onboard.free_drift import FreeDrift
 from carleman_rl_ros.onboard.guards import Guards, Halt
 from carleman_rl_ros.onboard.guidance import Arrival, Guidance
 from carleman_rl_ros.onboard.navigation import Navigation
@@ -60,7 +61,7 @@ class Supervisor:
         self.sample = SailingSample(limit, Batch.blank(facts, run))
         self.orders, self.phase, self.cause = Orders(), Phase.HOLD, Cause.NONE
         self.level, self.health, self.fallback = WELL, "", False
-        self.last_thrust = np.zeros(3)
+        self.last_thrust, self.drift = np.zeros(3), FreeDrift()
 
     @property
     def measurement(self) -> Measurement | None:
@@ -79,6 +80,10 @@ class Supervisor:
         model = self.gains.rows and self.gains.rows.model
         lag = model.lag + model.delay if model else 0.0
         return self._guards.stopping_distance(self._control.explorer.inertia, lag)
+
+    @property
+    def tests_thrust(self) -> bool:
+        return not self._guards.halt and self._guards.thrust_watch.test_thrust is not None
 
     def resume(self) -> None:
         """The operator's word: forget what the guards have found."""
@@ -163,6 +168,9 @@ class Supervisor:
         guards.watch_response(self.last_thrust)
         if not self._has_final_gain and not guards.halt:
             guards.watch_spot(self.guidance.error(self.navigation.raw, sailing=False))
+        if self._has_final_gain and self.gains.rows and not guards.halt:
+            model = self.gains.rows.model
+            guards.watch_thrust(model, self.last_thrust, self.drift, self.guidance.target)
         if self.orders.halt:
             guards.trip(Halt(self.orders.halt_cause, self.orders.halt))
         if limits.geofence or limits.speed_limit or limits.obstacles:
@@ -201,6 +209,7 @@ class Supervisor:
         if rows is None or seen is None:
             return
         self._control.estimate(rows.model, self.last_thrust)
+        self.drift.update(navigation.time, rows.model, self._control.controller)
         if navigation.fresh:
             self.sample.note_state(rows.model, seen.hindsight or seen, self.sea)
         lead = rows.model.lag + rows.model.delay + self._scenario.mission.period / 2

@@ -14,6 +14,7 @@ from carleman_rl_ros.fleet.codes import Neutral
 from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.learning.plants.runge_kutta import runge_kutta_step
+from carleman_rl_ros.simulation.battery import SimulatedBattery
 from carleman_rl_ros.simulation.weather import Wander, Weather
 from carleman_rl_ros.vessel.allocation import Allocator
 from carleman_rl_ros.vessel.hull import Hull
@@ -69,6 +70,9 @@ class SimulatedVessel:
         )
         self._stated_error = math.hypot(noise.position, noise.wander)
         self._payload, self._began = scenario.boats[boat].payload, math.nan
+        failure, battery = scenario.boats[boat].failure, scenario.boats[boat].battery
+        self._fails_at = failure.time if failure else math.inf
+        self._battery = SimulatedBattery(battery, self._hull) if battery else None
         self.refit(self._hull)
         self._time: float | None = None
         self._commands: deque[tuple[float, Array, float]] = deque()
@@ -130,6 +134,14 @@ class SimulatedVessel:
     def neutral(self) -> Neutral:
         return Neutral.SHOWN
 
+    def battery(self) -> float:
+        return self._battery.charge if self._battery else math.nan
+
+    def true_pose(self) -> Array:
+        """Where it was when it was last moved on, with the waves' motion."""
+        x, y, heading = self.state[:3].tolist()
+        return np.array([x, y, math.remainder(heading, math.tau)])
+
     def resume(self) -> None:
         """Nobody can take it over."""
 
@@ -176,6 +188,10 @@ class SimulatedVessel:
 
     def _step_from(self, age: float, step: float) -> _Step:
         middle, command, lag = age + step / 2, self._command, self._hull.thruster_lag
+        if self._battery:
+            self._battery.draw(command, step)
+        if middle >= self._fails_at or self.battery() == 0:
+            command = np.zeros(3)
         weather = self._weather.current(middle), self._weather.force(middle, self.slow)
         left = math.exp(-step / (2 * lag)) if lag else 0.0
         behind = self._thrust - command if lag else np.zeros(3)

@@ -17,6 +17,7 @@ from carleman_rl_ros.identification.batches import Batch
 
 _NOT_IN_DIGEST = (
     *("adapt", "route", "orders", "safety.obstacles"),
+    *("boats.failure", "boats.battery", "safety.battery_reserve"),
     *("boats.payload", "boats.thrust_weights", "boats.kind", "cost.moment", "cost.auto"),
     *("learner.mismatch_limit", "learner.exploration_limit", "mission.record_limit"),
     *("boats.log", "boats.recording", "cost.Q", "cost.R", "cost.function", "cost.fleet_function"),

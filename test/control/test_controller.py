@@ -59,7 +59,7 @@ def test_a_simulated_fleet_gives_the_same_thrust_for_the_same_measurements(kind,
     fleet_scenario, gain = kind_of_boat(kind, **world)
     fleet, controller = SimulatedFleet(fleet_scenario), Controller(fleet_scenario, gain)
     fleet.hand_out(1, [gain] * len(fleet.vessels))
-    asked = []
+    asked, testing = [], []
     for supervisor in fleet.supervisors:
         supervisor.thrust = lambda thrust=supervisor.thrust: asked.append(thrust()) or asked[-1]
     while fleet.time < (45 if waves else 15):
@@ -67,7 +67,10 @@ def test_a_simulated_fleet_gives_the_same_thrust_for_the_same_measurements(kind,
         asked.clear()
         fleet.tick()
         states = [supervisor.measurement.state for supervisor in fleet.supervisors]
-        np.testing.assert_allclose(controller.step(time, states, applied=applied), asked, atol=1e-6)
+        testing.append([supervisor.tests_thrust for supervisor in fleet.supervisors])
+        apart = controller.step(time, states, applied=applied) - asked
+        assert np.abs(apart[~np.array(testing[-1])]).max(initial=0) < 1e-6  # a guard adds to it
+    assert np.mean(testing) < (0.1 if waves else 1e-9)
     assert all(bool(supervisor.sea) == bool(waves) for supervisor in fleet.supervisors)
 
 

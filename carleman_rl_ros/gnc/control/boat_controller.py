@@ -93,6 +93,13 @@ class BoatController:
             demand = fully_actuated.demand(self._model, observer, feedback, error, state, ahead)
         return self._facts.limited(demand)
 
+    def current(self, model: BoatModel) -> Array:
+        """The current, east and north, that would push as the weather does. Not for a batch."""
+        assert self.slow is not None, "observe comes first"
+        if self._underactuated:
+            return self._underactuated.observer.current.copy()
+        return self.estimator.observer.current(model, self.slow.state)
+
     def _use(self, models: Sequence[BoatModel]) -> None:
         self._models, first = list(models), models[0]
         self._model = BoatModel.stacked(models) if self._batch else first

@@ -7,10 +7,11 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.gnc.navigation.anti_windup import AntiWindup
 from carleman_rl_ros.gnc.navigation.drag_error import DragError
-from carleman_rl_ros.vessel.boat_model import BoatModel, times, velocity_terms
+from carleman_rl_ros.vessel.boat_model import BoatModel, speed_against, times, velocity_terms
 from carleman_rl_ros.vessel.states import NEVER, THETA, Measurement, turned
 
 MEMORY, LONGEST_GAP = 6.0, 1.0  # s
+_LEAST_POLE = 0.05  # 1/s; on a hull with less drag, a force says little of the current
 
 
 class DisturbanceObserver:
@@ -57,6 +58,16 @@ class DisturbanceObserver:
 
     def counter_thrust(self, heading: Array | float) -> Array:
         return -turned(self._force, -heading)
+
+    def current(self, model: BoatModel, state: Array) -> Array:
+        """The c for which D(nu - R' c) = D(nu) - R' b, with D the drag in surge and sway."""
+        linear, quadratic = model.own_drag[:, :2]
+        linear = np.maximum(linear, _LEAST_POLE * model.inertia[:2])
+        velocity, force = state[3:5], turned(self._force[:2], -state[THETA])
+        drag = velocity * (linear + quadratic * np.abs(velocity)) - force
+        first = speed_against(linear, quadratic, drag)
+        coupling = (model.mass @ model.drift)[[0, 1], [1, 0]] * (first - velocity)[::-1]
+        return turned(velocity - speed_against(linear, quadratic, drag + coupling), state[THETA])
 
 
 def is_unbroken(step: float) -> bool:
