@@ -10,6 +10,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, DriverContext, Finding
+from carleman_rl_ros.drivers.battery import BatteryGauge
 from carleman_rl_ros.drivers.extras import require
 from carleman_rl_ros.drivers.frames import check_datum
 from carleman_rl_ros.drivers.limits import finite
@@ -37,6 +38,7 @@ from carleman_rl_ros.vessel.states import Measurement
 _SILENCE = 2.5  # s, after which the vessel counts as lost and is looked for anew
 _NO_ECHO = 1.5  # s without RC_CHANNELS or SERVO_OUTPUT_RAW, in which a takeover would go unseen
 _RECENT_HEARTBEAT = 1.2  # s; they come once a second until more are granted
+_DRIVING_BATTERIES = (0, 1, 2)  # MAV_BATTERY_FUNCTION: unknown, all and propulsion
 _LAST_WORD = 2.2  # s for which `close` waits to see neutral
 
 
@@ -61,7 +63,7 @@ class MavlinkDriver(Driver):
         )
         self._session = Session(self._link, options)
         self._helm = Helm(self._link, options.system_id, scenario.mission.period)
-        self._beat = Timer(1.0)
+        self._beat, self._battery = Timer(1.0), BatteryGauge()
         self._problems: list[str] = []
         self._others: set[int] = set()
         self._now = self._heard = context.now()
@@ -145,6 +147,9 @@ class MavlinkDriver(Driver):
             remarks.append("an emulator stands in for this vessel")
         return "; ".join(filter(None, remarks))
 
+    def battery(self) -> float:
+        return self._battery.share(self._now)
+
     def resume(self) -> None:
         self._helm.resume()
         self.takeovers = self._helm.latch.count
@@ -163,6 +168,8 @@ class MavlinkDriver(Driver):
         for stream in self._sensors.streams:
             found += stream.findings(remedy)
         found += self._sensors.map.findings()
+        remedy = "Set BATT_MONITOR to one that measures current, and BATT_CAPACITY."
+        found.append(self._battery.finding(self._now, remedy, required=False))
         found += [Finding("parameters", f"{text}.", ok=False) for text in self._problems]
         if reason := session.withheld():
             found.append(Finding("thrust", f"{reason}.", ok=False))
@@ -237,6 +244,10 @@ class MavlinkDriver(Driver):
                 helm.presume_thrust(now)
         elif kind == "RC_CHANNELS":
             helm.on_echo(message, now)
+        elif kind == "SYS_STATUS":  # -1 is unknown
+            self._battery.note(now, message.battery_remaining / 100, source=-1)
+        elif kind == "BATTERY_STATUS" and message.battery_function in _DRIVING_BATTERIES:
+            self._battery.note(now, message.battery_remaining / 100, source=message.id)
         elif kind == "SERVO_OUTPUT_RAW" and not message.port:
             with self._outputs.sample(now):
                 taken = self._outputs.time(message.time_usec / 1e6 or None, now)

@@ -49,6 +49,7 @@ class StreamRequests:
             "SERVO_OUTPUT_RAW": _ECHO_RATE,
             "EKF_STATUS_REPORT": 5.0,
             "HEARTBEAT": 5.0,  # carries the mode, and so decides how soon a takeover is seen
+            "SYS_STATUS": 2.0,  # has the first battery; not every build has BATTERY_STATUS
         }
         self.denied = False
         self._counts: Counter[str] = Counter()

@@ -11,6 +11,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, DriverContext, Finding
+from carleman_rl_ros.drivers.battery import BatteryGauge
 from carleman_rl_ros.drivers.frames import MapFrame, check_datum
 from carleman_rl_ros.drivers.limits import finite, vessel_facts
 from carleman_rl_ros.drivers.ros.options import (
@@ -29,6 +30,7 @@ from carleman_rl_ros.vessel.allocation import Allocator
 from carleman_rl_ros.vessel.states import Measurement
 
 _GRAPH_PERIOD = 0.25  # s between looks at who is on the vessel's topics
+_OVERFULL = 1.05  # a full battery may hold a little more than it last did
 _UNNAMED = "_NODE_NAME_UNKNOWN_"  # until discovery has caught up
 
 # The lags of the quickest sample that are taken for delay, not for a difference of clocks.
@@ -43,7 +45,8 @@ class RosDriver(Driver):
         # Imported here so that a scenario can be checked where ROS is absent.
         from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
         from nav_msgs.msg import Odometry
-        from sensor_msgs.msg import Imu, NavSatFix
+        from rclpy.qos import qos_profile_sensor_data
+        from sensor_msgs.msg import BatteryState, Imu, NavSatFix
 
         from carleman_rl_ros.drivers.ros.actuators import Actuators
 
@@ -62,6 +65,12 @@ class RosDriver(Driver):
         self._kinds = of_gnss[: len(self._streams)] if options.state == "gnss" else [[Odometry]]
         self._unheard = list(zip(self._streams, self._kinds, self._sensor.handlers, strict=True))
         self._subscribe()
+        self._battery, self._battery_topic = BatteryGauge(), topics.battery
+        if topics.battery:
+            on_battery = partial(self._receive, self._on_battery)
+            context.node.create_subscription(
+                BatteryState, topics.battery, on_battery, qos_profile_sensor_data
+            )
         allocator = Allocator(options.thrusters) if options.thrusters else None
         self._actuators = Actuators(context.node, options, topics, allocator)
         self.facts = vessel_facts(scenario, boat, allocator)
@@ -119,6 +128,9 @@ class RosDriver(Driver):
         remarks += [self._sensor.warning(), self._remark, self.context.options.warning()]
         return "; ".join(filter(None, remarks))
 
+    def battery(self) -> float:
+        return self._battery.share(self.context.now())
+
     def resume(self) -> None:
         for stream in self._streams:
             if stream.is_late():  # this machine's clock may have been set forward
@@ -146,6 +158,10 @@ class RosDriver(Driver):
                         f"{publisher.msg_type.__name__}, or put a relay between."
                     )
                 found.append(Finding(publisher.topic_name, text, ok=False))
+        if self._battery_topic:
+            topic = self.context.node.resolve_topic_name(self._battery_topic)
+            remedy = f"Publish BatteryState on {topic}, with a percentage from 0 to 1."
+            found.append(self._battery.finding(self.context.now(), remedy, required=True))
         return found + self._sensor.findings()
 
     def close(self) -> None:
@@ -173,6 +189,13 @@ class RosDriver(Driver):
     def _receive(self, handler: Callable[[Any, float], None], message: Any) -> None:
         if now := self.context.now():  # zero until /clock is first heard
             handler(message, now)
+
+    def _on_battery(self, message: Any, now: float) -> None:
+        """`present` is not read, as many publishers leave it false."""
+        share = message.percentage
+        if math.isnan(share) and message.capacity > 0:
+            share = message.charge / message.capacity
+        self._battery.note(now, 1.0 if 1 < share < _OVERFULL else share)
 
     def _look_at_graph(self) -> str:
         node, self._remark = self.context.node, ""
@@ -219,7 +242,7 @@ class RosDriver(Driver):
 
 def _absolute_topics(scenario: Scenario, boat: int, options: RosOptions) -> list[str]:
     topics = vessel_topics(options, scenario.boats[boat].emulated)
-    names = (*topics.state, *topics.commands)
+    names = (*topics.state, *topics.commands, *filter(None, [topics.battery]))
     return [name if name.startswith("/") else f"/{scenario.names[boat]}/{name}" for name in names]
 
 

@@ -119,6 +119,9 @@ class RosOptions:
         "geometry_msgs/TwistStamped or TwistWithCovarianceStamped.",
         None,
     )
+    battery_topic: str | None = setting(
+        Topic(), "sensor_msgs/BatteryState, with a `percentage`, or `charge` and `capacity`.", None
+    )
 
     def wrench_signs(self) -> tuple[int, int, int]:
         """From surge, sway and yaw to the wrench's x, y and z, and back."""
@@ -142,6 +145,7 @@ class Topics:
     state: tuple[str, ...]  # the odometry, or the fix, the imu and any Doppler velocity
     thrust: tuple[str, ...]  # the wrench, or one for each thruster
     azimuth: tuple[tuple[int, str], ...]  # each thruster that turns, and its topic
+    battery: str | None = None
 
     @property
     def commands(self) -> tuple[str, ...]:
@@ -167,7 +171,8 @@ def vessel_topics(options: RosOptions, emulated: bool) -> Topics:
         for index, thruster in enumerate(thrusters)
         if thruster.azimuth_range
     )
-    return Topics(tuple(map(full, state)), each or (full(options.wrench_topic),), azimuth)
+    battery = full(options.battery_topic) if options.battery_topic else None
+    return Topics(tuple(map(full, state)), each or (full(options.wrench_topic),), azimuth, battery)
 
 
 def is_ros_name(name: str) -> bool:

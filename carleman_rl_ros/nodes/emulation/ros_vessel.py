@@ -15,7 +15,7 @@ import numpy as np
 from geometry_msgs.msg import TwistWithCovarianceStamped, WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
+from sensor_msgs.msg import BatteryState, Imu, NavSatFix, NavSatStatus
 from std_msgs.msg import Float64
 from transforms3d.quaternions import axangle2quat
 
@@ -29,6 +29,7 @@ from carleman_rl_ros.vessel.allocation import Allocator
 from carleman_rl_ros.vessel.states import Measurement, turned
 
 _QUATERNION_LENGTH = 1.02
+_BATTERY_PERIOD = 1.0  # s
 
 
 class EmulatedRos:
@@ -42,6 +43,10 @@ class EmulatedRos:
             node.create_publisher(kind, topic, qos_profile_sensor_data)
             for kind, topic in zip(kinds, topics.state, strict=False)
         ]
+        self._to_battery: Any = topics.battery and node.create_publisher(
+            BatteryState, topics.battery, qos_profile_sensor_data
+        )
+        self._battery_sent = -math.inf
         self._velocity_error = scenario.simulation.noise.velocity
         self._layout = Allocator(options.thrusters) if options.thrusters else None
         self._wrench = np.zeros(3)
@@ -61,6 +66,9 @@ class EmulatedRos:
         sample = self.vessel.step(now, self._thrust(elapsed), self._azimuths[0])
         if sample is None:
             return
+        if self._to_battery and abs(now - self._battery_sent) >= _BATTERY_PERIOD:
+            self._battery_sent = now
+            self._to_battery.publish(_battery_state(self.vessel.battery))
         state, fault = sample.state, self.vessel.fault
         length = next(self._spoilt) if fault == "bad_values" else _QUATERNION_LENGTH
         messages = self._gnss(sample, length) if self._map else [self._odometry(state, length)]
@@ -136,6 +144,11 @@ def true_odometry(state: Array) -> Odometry:
     message.header.frame_id = "map"
     fill_odometry(message, state.tolist())
     return message
+
+
+def _battery_state(share: float) -> BatteryState:
+    unmeasured = ("voltage", "temperature", "current", "charge", "capacity", "design_capacity")
+    return BatteryState(percentage=share, present=True, **dict.fromkeys(unmeasured, math.nan))
 
 
 def _store(values: Array, thruster: int, message: Any) -> None:

@@ -39,9 +39,17 @@ from carleman_rl_ros.nodes.emulation.vessel import STEP, EmulatedVessel
 from carleman_rl_ros.vessel.states import Measurement, turned
 
 _STATE = ("ATTITUDE", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
-_STREAMS = ("HEARTBEAT", "EKF_STATUS_REPORT", "RC_CHANNELS", "SERVO_OUTPUT_RAW", *_STATE)
+_STREAMS = (
+    "HEARTBEAT",
+    "EKF_STATUS_REPORT",
+    "RC_CHANNELS",
+    "SERVO_OUTPUT_RAW",
+    *_STATE,
+    "SYS_STATUS",
+)
 _DATA_STREAMS = {  # by the id in REQUEST_DATA_STREAM
-    0: _STREAMS[1:], 3: _STREAMS[2:4], 6: _STATE[1:], 10: _STATE[:1], 12: _STREAMS[1:2],
+    0: _STREAMS[1:], 2: _STREAMS[-1:], 3: _STREAMS[2:4], 6: _STATE[1:], 10: _STATE[:1],
+    12: _STREAMS[1:2],
 }  # fmt: skip
 _SETTINGS = {
     "MOT_SLEWRATE": 200, "SCHED_LOOP_RATE": 50, "FS_GCS_ENABLE": 1, "FS_GCS_TIMEOUT": 3.5,
@@ -290,6 +298,9 @@ class EmulatedRover:
             lost = self.vessel.fault == "no_fix"
             position = names.EKF_CONST_POS_MODE if lost else names.EKF_POS_HORIZ_ABS
             mav.ekf_status_report_send(names.EKF_ATTITUDE | position, 0, 0, 0, 0, 0)
+        elif name == "SYS_STATUS":
+            percent = -1 if math.isnan(charge := self.vessel.battery) else int(100 * charge)
+            mav.sys_status_send(0, 0, 0, 0, 2**16 - 1, -1, percent, 0, 0, 0, 0, 0, 0)
         elif name == "RC_CHANNELS":
             count = 8 * self._radio.has_had_receiver
             mav.rc_channels_send(uptime, count, *self.pulses, *[0] * 10, 255)

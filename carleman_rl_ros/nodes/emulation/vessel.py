@@ -54,6 +54,10 @@ class EmulatedVessel:
         """Without the waves' first-order motion."""
         return self._simulated.slow
 
+    @property
+    def battery(self) -> float:
+        return self._simulated.battery()
+
     def map_frame(self) -> MapFrame:
         return MapFrame(self._datum)
 
