@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any
 
@@ -40,5 +41,9 @@ def report_run(summary: dict[str, Any], folder: Path) -> int:
     if summary["status"] != RunStatus.DONE:
         raise LearningError(f"{summary['message']} What was recorded is in {folder}.")
     for name, boat in summary["boats"].items():
-        print(f"{name}: {boat['final_error_m']:.3f} m and {boat['final_error_rad']:.3f} rad off")
+        metres, angle = boat["final_error_m"], boat["final_error_rad"]
+        if metres is None or angle is None or math.isnan(metres + angle):
+            print(f"{name}: its position is not known")
+        else:
+            print(f"{name}: {metres:.3f} m and {angle:.3f} rad off")
     return 0

@@ -9,12 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.results.layout import EXPERIENCE, FIGURES, GROWING_TRAJECTORY, TARGETS
+from carleman_rl_ros.results.layout import (
+    BATTERY,
+    EXPERIENCE,
+    FIGURES,
+    GEODETIC,
+    GROWING_TRAJECTORY,
+    TARGETS,
+    TRUE_POSE,
+)
 from carleman_rl_ros.results.line_file import LineFile
 from carleman_rl_ros.results.run_reader import RunRecord
 from carleman_rl_ros.results.thinning import RowKey, choose_rows, grade_rows
 
-COLUMNS = ("time", "boat", "phase", *FIGURES, *TARGETS)
+COLUMNS = ("time", "boat", "phase", *FIGURES, *TARGETS, *TRUE_POSE, *GEODETIC, BATTERY)
 # The other half is for the trajectory's copy while it is thinned, and at the end for the bag,
 # which is smaller than the two files that it is made from.
 _TRAJECTORY_SHARE, _EXPERIENCE_SHARE = 0.3, 0.2

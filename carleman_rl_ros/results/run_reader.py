@@ -67,10 +67,11 @@ class RunRecord:
     @cached_property
     def targets(self) -> dict[str, Array]:
         ended = self.summary.get("boats") or {}
-        return {
-            boat["name"]: np.array(ended.get(boat["name"], {}).get("target") or boat["target"])
+        last = {
+            boat["name"]: ended.get(boat["name"], {}).get("target") or boat["target"]
             for boat in self.settings.get("boats", [])
         }
+        return {name: np.array([*pose, 0.0][:3], float) for name, pose in last.items()}
 
     @property
     def orders(self) -> list[dict[str, Any]]:
@@ -140,6 +141,15 @@ class RunRecord:
                     yield fields.pop("boat"), Batch(**fields)
                 except (ValueError, TypeError, KeyError, AttributeError):
                     continue
+
+
+def without_newcomers(settings: dict[str, Any], gain: Gain) -> dict[str, Any]:
+    """A run's settings, for the boats of its gain. Those that joined later come last in them."""
+    names, boats = list(gain.settings.get("boats", ())), settings.get("boats") or []
+    first = boats[: len(names)]
+    return (
+        settings | {"boats": first} if names and [b["name"] for b in first] == names else settings
+    )
 
 
 def trajectory_path(folder: Path) -> Path | None:

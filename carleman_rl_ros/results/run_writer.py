@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import json
+import math
 import platform
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from pymap3d import enu2geodetic
 
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import save_gain
@@ -23,9 +26,9 @@ from carleman_rl_ros.results.record_files import COLUMNS as COLUMNS
 from carleman_rl_ros.results.record_files import RecordFiles
 
 SUMMARY_VERSION = 1
-_NO_TARGET = (float("nan"),) * 3  # for a status of the first release
+_NO_POSE = (math.nan,) * 3  # for a status of an earlier release
 _ON_STATION_PERIOD = 1.0  # s between rows of a boat that lies still
-_BACKLOG_BYTES = 16_000_000  # of rows, and of batches: about 18 minutes of four boats
+_BACKLOG_BYTES = 16_000_000  # of rows, and of batches: about 14 minutes of four boats
 _WRITE_PERIOD = 0.5  # s between writes, and between tries after a failure
 _PATIENCE, _LOSSLESS_PATIENCE = 5.0, 60.0  # s that closing waits for the disk
 
@@ -48,15 +51,22 @@ class RunWriter:
         record_limit: The MB that the trajectory, the experience and the bag may take together.
         lossless: Wait for a slow disk, so that one seed gives the same files. Otherwise only
             `close` waits, and lines that find the backlog full are dropped and counted.
+        datum: The scenario's, for each row's latitude and longitude.
 
     Raises:
         InputError: Another coordinator is recording in the folder, or it cannot be written to.
     """
 
     def __init__(
-        self, folder: Path, record_limit: float = Mission.record_limit, *, lossless: bool = False
+        self,
+        folder: Path,
+        record_limit: float = Mission.record_limit,
+        *,
+        lossless: bool = False,
+        datum: Sequence[float] | None = None,
     ) -> None:
         self._folder, self._versions, self._lossless = folder, versions(), lossless
+        self._datum = datum
         self._files = files = RecordFiles(folder, record_limit)
         self._rows, self._batches = _Backlog(files.add_rows), _Backlog(files.add_batches)
         self._last: dict[str, tuple[float, str]] = {}
@@ -88,8 +98,10 @@ class RunWriter:
         phase = getattr(status.phase, "value", status.phase)
         figures = (*status.state, *status.thrust, status.error_m, status.error_rad)
         numbers = ",".join(f"{figure:.9g}" for figure in figures)
-        target = ",".join(f"{figure:.9g}" for figure in getattr(status, "target", _NO_TARGET))
-        row = f"{time:.3f},{boat},{phase},{numbers},{status.gain_version},{target}\n"
+        poses = (*getattr(status, "target", _NO_POSE), *getattr(status, "true_pose", _NO_POSE))
+        places = ",".join(f"{figure:.9g}" for figure in poses)
+        last = f"{self._geodetic(*figures[:2])},{getattr(status, 'battery', math.nan):.5g}"
+        row = f"{time:.3f},{boat},{phase},{numbers},{status.gain_version},{places},{last}\n"
         last_time, last_phase = self._last.get(boat, (time, ""))
         if phase == last_phase == Phase.ON_STATION and time - last_time < _ON_STATION_PERIOD:
             self._skipped[boat] = row
@@ -128,6 +140,11 @@ class RunWriter:
         if self._failure:  # it is not held up by the disk, and so can let go of the files
             self._wake.set()
             self._thread.join(_PATIENCE)
+
+    def _geodetic(self, x: float, y: float) -> str:
+        if not (self._datum and math.isfinite(x + y)):
+            return "nan,nan"
+        return "{:.8f},{:.8f}".format(*enu2geodetic(x, y, 0.0, *self._datum, 0.0))
 
     def _queue_row(self, row: str, wait: bool, spare: int = 0) -> None:
         if not self._queue(self._rows, row, wait, spare):

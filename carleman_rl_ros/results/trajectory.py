@@ -19,11 +19,12 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import filled_lines, open_text
 from carleman_rl_ros.fleet.codes import Phase
-from carleman_rl_ros.results.layout import FIGURES, TARGETS
+from carleman_rl_ros.results.layout import BATTERY, FIGURES, TARGETS, TRUE_POSE
 from carleman_rl_ros.results.thinning import RowKey, choose_rows, grade_rows
 
 _MOST_ROWS = 500_000  # a longer file is thinned to half of this as it is read
 _SHORTEST_ROW = 30  # bytes
+_OPTIONAL = (*TARGETS, *TRUE_POSE, BATTERY)  # earlier releases wrote fewer columns
 _FIRST_ROWS = 1000  # that a check reads
 
 
@@ -41,6 +42,8 @@ class Track:
         error_rad: The heading error, within ±π.
         targets: The pose at which the boat was to be, which moves on a route or a planned track.
             NaN in a run of the first release.
+        true_poses: A simulated boat's x, y and heading without its sensors' errors; else NaN.
+        battery: The share of its charge that was left, or NaN.
     """
 
     times: Array
@@ -50,6 +53,8 @@ class Track:
     error_m: Array
     error_rad: Array
     targets: Array = field(default_factory=lambda: np.empty((0, 3)))
+    true_poses: Array = field(default_factory=lambda: np.empty((0, 3)))
+    battery: Array = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def measured(self) -> Array:
@@ -111,7 +116,7 @@ class _Table:
                 )
             columns = wanted  # it was cut off within its heading, and has no rows
         self._boat, self._phase, *self._numbers = map(columns.index, wanted)
-        self._targets = [columns.index(name) for name in TARGETS if set(TARGETS) <= set(columns)]
+        self._optional = [columns.index(name) if name in columns else -1 for name in _OPTIONAL]
         self._key_cells = max(self._boat, self._phase, self._numbers[0]) + 1
 
     def lines(self) -> Iterator[str]:
@@ -134,9 +139,9 @@ class _Table:
             cells = self._cells(line)
             try:
                 figures = [
-                    float(cells[at].replace(",", ".")) for at in self._numbers + self._targets
+                    float(cells[at].replace(",", ".")) if at >= 0 else math.nan
+                    for at in self._numbers + self._optional
                 ]
-                figures += [math.nan] * (len(TARGETS) - len(self._targets))
                 boat, phase = cells[self._boat].strip(), cells[self._phase].strip()
                 readable = math.isfinite(figures[0])
             except (ValueError, IndexError):
@@ -170,5 +175,6 @@ def _track(phases: list[str], figures: array[float]) -> Track:
     numbers = np.frombuffer(figures).reshape(len(phases), -1)
     order = np.argsort(numbers[:, 0], kind="stable")
     table, in_order = numbers[order], np.array(phases)[order]
-    times, states, thrust, targets = table[:, 0], table[:, 1:7], table[:, 7:10], table[:, -3:]
-    return Track(times, in_order, states, thrust, table[:, 10], table[:, 11], targets)
+    times, states, thrust = table[:, 0], table[:, 1:7], table[:, 7:10]
+    optional = table[:, -7:-4], table[:, -4:-1], table[:, -1]
+    return Track(times, in_order, states, thrust, table[:, 10], table[:, 11], *optional)

@@ -6,6 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import load_gain
 from carleman_rl_ros.cli.options import add_output_options
 from carleman_rl_ros.errors import InputError, naming
@@ -17,7 +18,7 @@ from carleman_rl_ros.learning.plants.confidence import CONFIDENCE
 from carleman_rl_ros.results.evidence_files import write_evidence
 from carleman_rl_ros.results.finish import write_products
 from carleman_rl_ros.results.layout import EVIDENCE, EVIDENCE_PICTURE, GAIN, REPORT, SUMMARY
-from carleman_rl_ros.results.run_reader import read_summary
+from carleman_rl_ros.results.run_reader import read_summary, without_newcomers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +39,9 @@ def run(arguments: argparse.Namespace) -> int:
     gain = load_gain(path)
     with naming(path):
         boats_of(gain)
-    scenario = load_scenario(arguments.scenario) if arguments.scenario else _scenario_beside(path)
+    scenario = (
+        load_scenario(arguments.scenario) if arguments.scenario else _scenario_beside(path, gain)
+    )
     options = ("starts", "region", "confidence", "seed", "within")
     trial = Trial.of(scenario, gain, *(getattr(arguments, name) for name in options))
     folder = prepare_folder(arguments.out or out, (EVIDENCE, EVIDENCE_PICTURE), arguments.overwrite)
@@ -57,11 +60,11 @@ def run(arguments: argparse.Namespace) -> int:
     return int(evidence.share < 1)
 
 
-def _scenario_beside(gain: Path) -> Scenario:
-    if not (settings := read_summary(gain.parent).get("settings")):
+def _scenario_beside(path: Path, gain: Gain) -> Scenario:
+    if not (settings := read_summary(path.parent).get("settings")):
         raise InputError(
-            f"{gain}: has no {SUMMARY} of its run beside it, for the control period and the "
+            f"{path}: has no {SUMMARY} of its run beside it, for the control period and the "
             "tolerances. Add --scenario FILE."
         )
-    with naming(gain.parent / SUMMARY):
-        return read_scenario(settings, gain.parent)
+    with naming(path.parent / SUMMARY):
+        return read_scenario(without_newcomers(settings, gain), path.parent)

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = options.with_folder(arguments.out, RESULTS, arguments.overwrite)
     folder = options.folder
     (folder / LOGS).mkdir()
-    writer = RunWriter(folder, scenario.mission.record_limit, lossless=True)
+    writer = RunWriter(folder, scenario.mission.record_limit, lossless=True, datum=scenario.datum)
     ending = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with open(folder / LOGS / "simulate.log", "wb", buffering=0) as log:
 

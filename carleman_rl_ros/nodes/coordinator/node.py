@@ -66,7 +66,9 @@ class CoordinatorNode(Node):
             scenario, events, Worker(), learns=not options.gain, stay=options.stay
         )
         lossless = self._timing is Timing.LOCK_STEP
-        self._writer = RunWriter(options.folder, scenario.mission.record_limit, lossless=lossless)
+        self._writer = RunWriter(
+            options.folder, scenario.mission.record_limit, lossless=lossless, datum=scenario.datum
+        )
         self._graph_summary = GraphSummary(graph, scenario.names)
         self._displays = Displays(graph, fleet, self._graph_summary)
         self._to_command = graph.publisher(topics.COMMAND)

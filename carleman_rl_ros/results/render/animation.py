@@ -131,5 +131,9 @@ class _Scene:
 
     def _doing(self, time: float, phases: set[str]) -> str:
         doing = next((phase for phase in _DOING if phase in phases), "")
-        given = [order["order"] for order in self._record.orders if order["time"] <= time]
+        given = [
+            order["order"]
+            for order in self._record.orders
+            if order["time"] <= time <= (order["ended"] or np.inf)
+        ]
         return f"Order: {given[-1]}" if given and doing == "sail" else _DOING.get(doing, "")

@@ -7,7 +7,6 @@ import contextlib
 import math
 import shlex
 from collections.abc import Callable
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,6 @@ import jinja2
 import numpy as np
 import yaml
 
-from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.evidence.trial import brief_evidence
@@ -23,11 +21,12 @@ from carleman_rl_ros.files.output import write_text
 from carleman_rl_ros.fleet.scenario import read_scenario
 from carleman_rl_ros.gnc.control.fleet_gain import equations_of, identified_figures
 from carleman_rl_ros.results.evidence_files import evidence_picture, saved_evidence
+from carleman_rl_ros.results.passages import passages
 from carleman_rl_ros.results.render import charts, style
 from carleman_rl_ros.results.render.curves import is_figure
 from carleman_rl_ros.results.render.gain_blocks import DECADES, KEY, GainBlocks
 from carleman_rl_ros.results.render.tracks import headline, tracks_picture
-from carleman_rl_ros.results.run_reader import RunRecord, Track
+from carleman_rl_ros.results.run_reader import RunRecord, without_newcomers
 
 _TERMS_SHOWN = 6
 Values = dict[str, Any]  # the arguments of a macro in the template
@@ -38,7 +37,7 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
     gatherers: dict[str, Callable[[RunRecord], Values]] = {
         "Tracks": _tracks,
         "Boats": _boats,
-        **({"Orders": _orders} if record.orders else {}),
+        "Orders": _orders,
         "Thrust": _thrust,
         "Learning": _learning,
         "Hulls": _hulls,
@@ -129,22 +128,19 @@ def _boats(record: RunRecord) -> Values:
 
 
 def _orders(record: RunRecord) -> Values:
-    rows = []
-    for order, following in zip_longest(record.orders, record.orders[1:]):
-        ended = order["ended"] or (following["time"] if following else math.inf)
-        errors = [_off_reference(track, order["time"], ended) for track in record.tracks.values()]
-        worst = max((np.sqrt(np.mean(off**2)) for off in errors if len(off)), default=None)
-        outcome = "not ended" if order["code"] is None else order["code"] or "arrived"
-        times = (_figure(order[key], ".1f", "") for key in ("time", "ended"))
-        rows.append([order["order"], *times, outcome.replace("_", " "), _figure(worst, ".2f", "")])
-    return {"rows": rows}
-
-
-def _off_reference(track: Track, first: float, last: float) -> Array:
-    """While its reference moved, which one that jumps to a new target does not."""
-    moved = np.append(False, np.diff(track.targets[:, :2], axis=0).any(axis=1))
-    moved[:-1] &= moved[1:]
-    return np.asarray(track.error_m[moved & (track.times > first) & (track.times < last)])
+    rows, legs = [], []
+    for passage in passages(record):
+        order, boats = passage.order, passage.order.get("boats")
+        whom = "all" if boats is None or set(boats) == set(record.names) else ", ".join(boats)
+        code = order.get("code", "-")
+        outcome = "not ended" if code is None else code.replace("_", " ") or "arrived"
+        times = [_figure(order[key], ".1f", "") for key in ("time", "ended")]
+        rows.append([order["order"], whom, *times, outcome, _figure(passage.rms_error, ".2f", "")])
+        for leg in passage.legs:
+            way = (f"{leg.length:.1f}", f"{leg.seconds:.1f}", f"{leg.speed:.2f}")
+            errors = (_figure(error, ".2f", "") for error in (leg.rms_error, leg.largest_error))
+            legs.append([order["order"], times[0], leg.number, *way, *errors])
+    return {"rows": rows, "legs": legs}
 
 
 def _thrust(record: RunRecord) -> Values:
@@ -200,7 +196,7 @@ def _stability(record: RunRecord) -> Values:
         return {}
     if saved := saved_evidence(record.folder, gain):
         return {"lines": saved[0], "picture": saved[1]}
-    scenario = read_scenario(record.settings, record.folder)
+    scenario = read_scenario(without_newcomers(record.settings, gain), record.folder)
     if not (evidence := brief_evidence(scenario, gain)):
         return {"brief": True}
     lines = str(evidence).splitlines()
