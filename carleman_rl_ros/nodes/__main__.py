@@ -6,10 +6,11 @@ import importlib
 import os
 import signal
 import sys
+from types import ModuleType
 
 from carleman_rl_ros.requirements import unsupported
 
-_MODULES = {
+MODULES = {
     "boat": "boat.node",
     "coordinator": "coordinator.node",
     "emulator": "emulation.emulator",
@@ -20,6 +21,10 @@ _MODULES = {
 }
 
 
+def load(executable: str) -> ModuleType:
+    return importlib.import_module(f"carleman_rl_ros.nodes.{MODULES[executable]}")
+
+
 def main(executable: str) -> int:
     # Before the slow imports, so that an early Ctrl-C leaves no traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -28,7 +33,7 @@ def main(executable: str) -> int:
     if reason := unsupported(uses_ros=True):
         print(reason, file=sys.stderr)
         return 2
-    return int(importlib.import_module(f"carleman_rl_ros.nodes.{_MODULES[executable]}").main())
+    return int(load(executable).main())
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import time
 import pytest
 import rclpy
 import yaml
+from graph.fork_server import served
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
@@ -17,6 +18,7 @@ from std_srvs.srv import Trigger
 
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.run_options import RunOptions
+from carleman_rl_ros.nodes.runtime import PARENT_VARIABLE
 from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
 from carleman_rl_ros.nodes.startup.processes import fleet_processes
 from carleman_rl_ros.nodes.startup.starter import Starter
@@ -134,7 +136,9 @@ class LiveFleet(Observer):
         options = RunOptions(scenario=str(scenario), out=str(folder), **options)
         self.scenario = options.checked()
         self.processes = {own.label: own for own in fleet_processes(self.scenario, options)}
-        self.starter = Starter(folder / "logs", self.environment)
+        self.starter = Starter(
+            folder / "logs", self.environment | {PARENT_VARIABLE: ""}, fork=served
+        )
         self.status = {}
         for name in self.scenario.names:
             self.graph.subscribe(topics.STATUS, self._keeper(name), boat=name)

@@ -41,12 +41,9 @@ def running(observer, *words):
 
 
 def nodes_of(run):
-    """The process ids of a run's nodes, by namespace and executable."""
-    found = {}
-    for pid in Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split():
-        words = Path(f"/proc/{pid}/cmdline").read_text().split("\0")
-        found[f"{words[6].removeprefix('__ns:=').rstrip('/')}/{words[3]}"] = int(pid)
-    return found
+    """The process ids of a run's nodes, by the names that `ps` shows."""
+    children = Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split()
+    return {f"/{Path(f'/proc/{pid}/comm').read_text().strip()}": int(pid) for pid in children}
 
 
 def alive(pid):

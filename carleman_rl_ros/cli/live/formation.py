@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import multiprocessing
 import shlex
 import signal
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from carleman_rl_ros.cli.options import add_run_options, report_run
 from carleman_rl_ros.files.settings import read_settings
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.boat_gain import first_final_version
+from carleman_rl_ros.nodes.__main__ import load
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.nodes.runtime import BAD_INPUT, ENDING_SIGNALS
 from carleman_rl_ros.nodes.startup.dds_settings import (
@@ -21,6 +23,7 @@ from carleman_rl_ros.nodes.startup.dds_settings import (
     free_domain,
     loopback_environment,
 )
+from carleman_rl_ros.nodes.startup.forked import MakeProcess, may_fork
 from carleman_rl_ros.nodes.startup.processes import Process, fleet_processes
 from carleman_rl_ros.nodes.startup.starter import Starter
 from carleman_rl_ros.results.finish import finish_run
@@ -60,10 +63,11 @@ def run_fleet(
     interrupted: list[int] = []
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda received, _: interrupted.append(received))
-    starter = Starter(folder / LOGS, environment, shown="coordinator")
     processes = {
         process.label: process for process in (*fleet_processes(scenario, options), *others)
     }
+    fork = _fork(scenario, processes.values())
+    starter = Starter(folder / LOGS, environment, shown="coordinator", fork=fork)
     failure = None
     try:
         for process in processes.values():
@@ -84,6 +88,15 @@ def run_fleet(
     if failure or not read_summary(folder):
         finish_run(folder, failure.strip() if failure else "The run was ended before it began.")
     return report_run(read_summary(folder), folder)
+
+
+def _fork(scenario: Scenario, processes: Iterable[Process]) -> MakeProcess | None:
+    """A real vessel's node is a program of its own, so that it outlives a kill of ours by name."""
+    if scenario.needs_operator:
+        return None
+    for process in processes:
+        load(process.executable)
+    return multiprocessing.get_context("fork").Process if may_fork() else None
 
 
 def _unconfirmed(scenario: Scenario, exit_statuses: dict[str, int]) -> str:

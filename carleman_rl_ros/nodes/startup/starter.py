@@ -12,6 +12,7 @@ from pathlib import Path
 import yaml
 
 from carleman_rl_ros.nodes.runtime import PARENT_VARIABLE
+from carleman_rl_ros.nodes.startup.forked import ForkedNode, MakeProcess
 from carleman_rl_ros.nodes.startup.processes import Process
 
 # Boats go first, so that their zero thrust reaches the vessels and the record.
@@ -27,10 +28,19 @@ _ENDING_ORDER = {
 
 
 class Starter:
-    """Each process writes to a file in `logs`, but the one named `shown`, which has our stdout."""
+    """Each process writes to a file in `logs`, but the one named `shown`, which has our stdout.
 
-    def __init__(self, logs: Path, environment: Mapping[str, str], shown: str = "") -> None:
-        self._logs, self._shown = logs, shown
+    With `fork` the nodes are forked by it, and else each is a program of its own.
+    """
+
+    def __init__(
+        self,
+        logs: Path,
+        environment: Mapping[str, str],
+        shown: str = "",
+        fork: MakeProcess | None = None,
+    ) -> None:
+        self._logs, self._shown, self._fork = logs, shown, fork
         self._environment = {
             **os.environ,
             "ROS_LOG_DIR": str(logs / "ros"),
@@ -40,7 +50,7 @@ class Starter:
             PARENT_VARIABLE: str(os.getpid()),
             **environment,
         }
-        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self.running: dict[str, subprocess.Popen[bytes] | ForkedNode] = {}
         self.exit_statuses: dict[str, int] = {}
         self._started: dict[str, tuple[Process, str, Sequence[str]]] = {}
         logs.mkdir(parents=True, exist_ok=True)
@@ -56,13 +66,18 @@ class Starter:
         document = {"/**": {"ros__parameters": process.parameters}}
         parameters.write_text(yaml.dump(document, Dumper=_Quoting, allow_unicode=True), "utf-8")
         namespace = "/" + "/".join(filter(None, [fleet_namespace.strip("/"), process.namespace]))
-        command = [sys.executable, "-m", "carleman_rl_ros.nodes", process.executable, "--ros-args"]
-        command += ["-r", f"__ns:={namespace}", "--params-file", str(parameters)]
+        words = [process.executable, "--ros-args", "-r", f"__ns:={namespace}"]
+        words += ["--params-file", str(parameters)]
+        label, shown = process.label, process.label == self._shown
         with open(log, "ab") as file:
-            self.running[process.label] = subprocess.Popen(
-                [*under, *command],
+            if self._fork and not under:
+                node = ForkedNode(self._fork, label, words, self._environment, log, shown)
+                self.running[label] = node
+                return
+            self.running[label] = subprocess.Popen(
+                [*under, sys.executable, "-m", "carleman_rl_ros.nodes", *words],
                 stdin=subprocess.DEVNULL,
-                stdout=None if process.label == self._shown else file,
+                stdout=None if shown else file,
                 stderr=file,
                 env=self._environment,
                 start_new_session=True,  # Ctrl-C comes to us alone, and we pass it on in order
