@@ -3,8 +3,9 @@ import tempfile
 
 import pytest
 
-# Before numpy loads: more threads only wait on matrices this small.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from carleman_rl_ros.process import tune_process
+
+tune_process()
 
 LIVE = ("gazebo", "graph", "monitor", "vessels")
 # They start nodes, give orders, plan detours, or use a library that has changed its ways.

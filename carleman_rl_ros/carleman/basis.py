@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.factors import Factors
 from carleman_rl_ros.carleman.one_state import OneState
-from carleman_rl_ros.carleman.terms import Term, monomials, states_of, term_name
+from carleman_rl_ros.carleman.terms import Term, monomials, term_names
 
 
 class ProductTree:
@@ -58,7 +59,7 @@ class Basis:
         self.n_states = n_states
         self.terms = tuple(dict.fromkeys(terms))
         self.index = {term: position for position, term in enumerate(self.terms)}
-        self.factors = Factors(n_states, (factor for term in self.terms for factor in term))
+        self.factors = Factors(n_states, set(chain.from_iterable(self.terms)))
 
     @classmethod
     def complete(
@@ -86,14 +87,15 @@ class Basis:
         return table[self._rows], self._tree.rates(table, direction)[self._rows]
 
     def names(self, states: Sequence[str]) -> list[str]:
-        return [term_name(term, states) for term in self.terms]
+        return term_names(self.terms, states)
 
     @cached_property
     def reads(self) -> Array:
         """reads[t, s] is true where term t depends on state s."""
         reads = np.zeros((len(self), self.n_states), dtype=bool)
-        for row, term in enumerate(self.terms):
-            reads[row, list(states_of(term))] = True
+        columns = [[index for factor in term for index in factor.states] for term in self.terms]
+        rows = np.repeat(np.arange(len(self)), [len(indices) for indices in columns])
+        reads[rows, list(chain.from_iterable(columns))] = True
         return reads
 
     @cached_property

@@ -72,7 +72,8 @@ class Expansion:
         point = np.zeros(size) if x is None else np.asarray(x, dtype=float)
         # A product of two zeros has no slope, and at the origin that is most terms.
         zero = {state(index)[0] for index in np.flatnonzero(point == 0).tolist()}
-        kept = [at for at, term in enumerate(self.basis.terms) if sum(f in zero for f in term) < 2]
+        zeros = (sum(map(zero.__contains__, term)) for term in self.basis.terms)
+        kept = [at for at, count in enumerate(zeros) if count < 2]
         basis = Basis(size, [self.basis.terms[at] for at in kept])
         _, rates = basis.columns_and_rates(np.tile(point[:, None], size), np.eye(size))
         return self.coefficients[:, kept] @ rates

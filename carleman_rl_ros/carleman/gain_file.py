@@ -35,7 +35,9 @@ def save_gain(gain: Gain, path: str | Path) -> None:
         >>> from carleman_rl_ros.learning import Gain, save_gain
         >>> save_gain(Gain.linear([[2, 3]], ["x", "v"], ["force"]), "gain.json")
     """
-    lines = (f" {json.dumps(key)}: {json.dumps(part)}" for key, part in _document(gain).items())
+    parts = {key: json.dumps(part) for key, part in _document(gain).items()}
+    parts["coefficients"] = f"[{', '.join(map(_row_text, gain.coefficients))}]"
+    lines = (f" {json.dumps(key)}: {text}" for key, text in parts.items())
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
@@ -62,7 +64,8 @@ def load_gain(path: str | Path) -> Gain:
 
 
 def gain_to_json(gain: Gain) -> str:
-    return json.dumps(_document(gain), separators=(",", ":"))
+    document = _document(gain) | {"coefficients": gain.coefficients.tolist()}
+    return json.dumps(document, separators=(",", ":"))
 
 
 def gain_from_json(text: str) -> Gain:
@@ -86,7 +89,16 @@ def gain_from_json(text: str) -> Gain:
         raise InputError(f"is a damaged gain: {str(error).rstrip('.')}. {remedy}") from None
 
 
+def _row_text(row: Array) -> str:
+    """As `json.dumps` gives it, but quicker for a large fleet's, which is nearly all zeros."""
+    texts, filled = ["0.0"] * len(row), np.flatnonzero((row != 0) | np.signbit(row))
+    for column, value in zip(filled.tolist(), row[filled].tolist(), strict=True):
+        texts[column] = repr(value)
+    return f"[{', '.join(texts)}]"
+
+
 def _document(gain: Gain) -> dict[str, Any]:
+    """All but the coefficients."""
     formulas, variables = gain.signals.formulas if gain.signals else {}, gain.variables
     used = (gain.basis.terms, *formulas.values())
     factors = sorted({factor for terms in used for term in terms for factor in term})
@@ -116,7 +128,7 @@ def _document(gain: Gain) -> dict[str, Any]:
             name: [[float(c), [number[factor] for factor in term]] for term, c in formula.items()]
             for name, formula in formulas.items()
         }
-    return document | {"coefficients": gain.coefficients.tolist()}
+    return document
 
 
 def _gain(document: dict[str, Any]) -> Gain:
@@ -131,7 +143,7 @@ def _gain(document: dict[str, Any]) -> Gain:
     def term(numbers: list[int]) -> Term:
         if len(numbers) > MOST_DEGREE:
             raise ValueError(f"a term's degree is over {MOST_DEGREE}")
-        return tuple(sorted(factors[number] for number in numbers))
+        return tuple(sorted(map(factors.__getitem__, numbers)))
 
     formulas = {
         name: add(*({term(numbers): float(value)} for value, numbers in formula))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from itertools import chain, combinations_with_replacement
 from typing import NamedTuple, TypeAlias
@@ -84,9 +84,20 @@ def all_renumbered(
 
 
 def term_name(term: Term, states: Sequence[str]) -> str:
-    powers = Counter(sorted(term, key=lambda factor: KINDS.index(factor.kind)))
-    parts = (f.name(states) + (f"^{power}" if power > 1 else "") for f, power in powers.items())
-    return "*".join(parts) or "1"
+    return term_names([term], states)[0]
+
+
+def term_names(terms: Collection[Term], states: Sequence[str]) -> list[str]:
+    """The same for many terms, which share few factors."""
+    factors = sorted(set(chain.from_iterable(terms)), key=lambda f: (KINDS.index(f.kind), f))
+    rank = {factor: position for position, factor in enumerate(factors)}
+    names = [factor.name(states) for factor in factors]
+
+    def name(ranks: list[int]) -> str:
+        powers = [(names[at], ranks.count(at)) for at in dict.fromkeys(ranks)]
+        return "*".join([base if power == 1 else f"{base}^{power}" for base, power in powers])
+
+    return [name(sorted(map(rank.__getitem__, term))) or "1" for term in terms]
 
 
 def monomials(n_states: int, order: int, lowest: int = 1, angles: Iterable[int] = ()) -> list[Term]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import importlib
-import os
 import sys
 from collections.abc import Sequence
 
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.shipped import package_version
+from carleman_rl_ros.process import tune_process
 from carleman_rl_ros.requirements import unsupported
 
 # Each is a module of live/ or offline/ with add_arguments(parser) and run(arguments) -> status.
@@ -36,8 +36,7 @@ _OFFLINE = ("simulate", "learn", "reproduce", "plot", "export", "evidence")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # The matrices are small, so more threads only wait; and one thread gives one result.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="carleman-rl", description="Learn to control a fleet.")
     parser.add_argument("--version", action="version", version=package_version())

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import importlib
-import os
 import signal
 import sys
 from types import ModuleType
 
+from carleman_rl_ros.process import tune_process
 from carleman_rl_ros.requirements import unsupported
 
 MODULES = {
@@ -28,8 +28,7 @@ def load(executable: str) -> ModuleType:
 def main(executable: str) -> int:
     # Before the slow imports, so that an early Ctrl-C leaves no traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    # The matrices are small, so more threads only wait; and one thread gives one result.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     if reason := unsupported(uses_ros=True):
         print(reason, file=sys.stderr)
         return 2

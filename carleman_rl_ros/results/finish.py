@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.files.output import write_json
 from carleman_rl_ros.results.layout import (
     BAG,
@@ -31,21 +32,23 @@ _WRITERS = {TRACKS: "render.tracks", REPORT: "render.report", BAG: "bag"}
 _WRITERS |= dict.fromkeys((GEOJSON, GPX), "geographic")
 
 
-def finish_run(folder: Path, failure: str | None = None) -> list[str]:
+def finish_run(folder: Path, failure: str | None = None, gain: Gain | None = None) -> list[str]:
     """Write the picture, the report, the bag and the tracks. Returns a warning for each not made.
 
-    `failure` replaces the summary's status and message.
+    `failure` replaces the summary's status and message. `gain` is that of gain.json, if at hand.
     """
     return [
         *_attempt(folder / SUMMARY, partial(_close_summary, folder, failure)),
         *_attempt(folder / TRAJECTORY, partial(_close_trajectory, folder)),
-        *write_products(folder, *_WRITERS),
+        *write_products(folder, *_WRITERS, gain=gain),
     ]
 
 
-def write_products(folder: Path, *names: str) -> list[str]:
+def write_products(folder: Path, *names: str, gain: Gain | None = None) -> list[str]:
     """Some of those, with the records left as they are."""
     record = RunRecord(folder)
+    if gain is not None:
+        record.gain = gain
 
     def write(name: str) -> list[str] | None:
         module = importlib.import_module(f"{__package__}.{_WRITERS[name]}")

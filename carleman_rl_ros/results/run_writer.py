@@ -73,7 +73,7 @@ class RunWriter:
         self._skipped: dict[str, str] = {}
         self._gain: Gain | None = None
         self._summary: dict[str, Any] | None = None
-        self._saved_gain: Gain | None = None
+        self.saved_gain: Gain | None = None
         self._saved_summary: tuple[Any, Any] = (None, None)
         self._failure = ""
         self._closing = self._abandoned = False
@@ -196,9 +196,9 @@ class RunWriter:
 
     def _write_gain(self) -> None:
         gain = self._gain
-        if gain is not None and gain is not self._saved_gain:
+        if gain is not None and gain is not self.saved_gain:
             save_gain(gain, self._folder / GAIN)
-            self._saved_gain = gain
+            self.saved_gain = gain
 
     def _drain(self, backlog: _Backlog) -> None:
         with self._progress:

@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     with suppress(OSError):
         for label, state in mission.learner_states().items():
             state.save(folder / LEARNER_STATE / f"{label}.json", scenario)
-    for warning in filter(None, [writer.trouble, *finish_run(folder)]):
+    for warning in filter(None, [writer.trouble, *finish_run(folder, gain=writer.saved_gain)]):
         print(f"carleman-rl: {warning}", file=sys.stderr)
     print(f"The results are in {folder}")
     return report_run(summary, folder)
