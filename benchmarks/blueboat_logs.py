@@ -26,10 +26,10 @@ from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
 from carleman_rl_ros.fleet import IdentifiedModel, Scenario, identified_model, read_scenario
 from carleman_rl_ros.identification.boat_fit import BoatData
-from carleman_rl_ros.identification.drive import under_way
-from carleman_rl_ros.identification.findings import IN_UNITS, UNITS
-from carleman_rl_ros.identification.forecast import DELAY, VALUES, Windows, forecast
-from carleman_rl_ros.identification.held_out import END, NOW, Forecasts, forecast_windows
+from carleman_rl_ros.identification.drives.findings import IN_UNITS, UNITS
+from carleman_rl_ros.identification.drives.forecast import DELAY, VALUES, Windows, forecast
+from carleman_rl_ros.identification.drives.held_out import END, NOW, Forecasts, forecast_windows
+from carleman_rl_ros.identification.drives.stretches import under_way
 from carleman_rl_ros.problems.logs.kinds import Kind
 from carleman_rl_ros.simulation.learning import FleetLearning
 from carleman_rl_ros.simulation.mission import SimulatedMission

@@ -50,7 +50,7 @@ MOVED = {
         for (old, new), names in _SAME_NAMES.items()
         for name in names.split()
     },
-    "drivers.drives.under_way": "identification.drive",
+    "drivers.drives.under_way": "identification.drives.stretches",
     "fleet.body_frame": "synthesis.trigonometric_family",
     "fleet.charts.plan_file": "fleet.charts.formats.plan fleet.charts.formats.kinds",
     "fleet.disturbance": "gnc.navigation.disturbance",

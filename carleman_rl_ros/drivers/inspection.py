@@ -11,7 +11,6 @@ from scipy.integrate import cumulative_trapezoid
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.drivers.base import Driver, Finding
 from carleman_rl_ros.drivers.streams import LEAST_RATE
-from carleman_rl_ros.fleet.geometry import inside
 from carleman_rl_ros.vessel.states import Measurement, turned
 
 _POSE_OF = {  # what each rate adds up to, the least change that tells, and how to ask for that
@@ -66,8 +65,7 @@ def _place(driver: Driver, sample: Measurement) -> list[Finding]:
         f"x {x:.2f} m, y {y:.2f} m, heading {heading:.3f} rad (compass "
         f"{round(90 - math.degrees(heading)) % 360:03d}), {away:.1f} m from its target"
     )
-    fence = scenario.safety.geofence
-    if fence and not inside(fence, (x, y)):
+    if scenario.chart.leaves_fence((x, y)):
         return [Finding("pose", f"{text}. That is outside safety.geofence.", ok=False)]
     return [Finding("pose", text)]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from enum import Enum
 
 WELL, WARNING, ERROR = range(3)  # as in diagnostic_msgs/DiagnosticStatus
+WARNING_PREFIX = "Warning: "  # of a remark that is repeated whenever its gain is loaded
 START, STOP, RELEARN = "fleet/start", "fleet/stop", "fleet/relearn"  # the operator's services
 HOLD, NAVIGATE = "fleet/hold", "fleet/navigate"  # a service and the action, for orders
 PAUSE, RESUME, SET_SPEED = "fleet/pause", "fleet/resume", "fleet/speed"

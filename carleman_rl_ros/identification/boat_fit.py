@@ -14,8 +14,8 @@ from scipy import optimize
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import HALTS, Cause
-from carleman_rl_ros.identification.drive_fit import fit_drive
-from carleman_rl_ros.identification.findings import DriveFit
+from carleman_rl_ros.identification.drives.findings import DriveFit
+from carleman_rl_ros.identification.drives.fit import fit_drive
 from carleman_rl_ros.identification.kinematics import fit_kinematics
 from carleman_rl_ros.identification.manoeuvres import MORE_DRIVING
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP, refitted

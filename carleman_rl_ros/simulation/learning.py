@@ -15,9 +15,14 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.boat_group import crossing, pattern_of
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.boat_gain import first_final_version
-from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, rows_of, stamped
+from carleman_rl_ros.gnc.control.fleet_gain import (
+    assemble,
+    group_of,
+    rows_of,
+    saved_warnings,
+    stamped,
+)
 from carleman_rl_ros.identification.boat_fit import BoatData
-from carleman_rl_ros.identification.findings import saved_warnings
 from carleman_rl_ros.simulation.fleet import SimulatedFleet
 from carleman_rl_ros.simulation.recorded_boats import recorded_data
 from carleman_rl_ros.synthesis.cost_symmetry import unmet_cost

@@ -77,7 +77,7 @@ def _fitted(
     propulsion: Propulsion | None,
 ) -> tuple[BoatData, IdentifiedModel]:
     # Here, as it brings the readers of logs with it.
-    from carleman_rl_ros.identification.drive import boat_data, under_way
+    from carleman_rl_ros.identification.drives.stretches import boat_data, under_way
     from carleman_rl_ros.problems.logs.channels import HoldsNone
 
     facts = VesselFacts(np.array(limit), propulsion=propulsion)

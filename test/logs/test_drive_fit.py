@@ -18,11 +18,11 @@ from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.fleet import IdentifiedModel, VesselFacts, load_fleet_gain, load_scenario
-from carleman_rl_ros.identification import held_out
 from carleman_rl_ros.identification.boat_fit import fit_boat
-from carleman_rl_ros.identification.drive import boat_data, under_way
-from carleman_rl_ros.identification.forecast import CURRENT, STEP, Windows, motion
-from carleman_rl_ros.identification.linear_fit import linear_forecast
+from carleman_rl_ros.identification.drives import held_out
+from carleman_rl_ros.identification.drives.forecast import CURRENT, STEP, Windows, motion
+from carleman_rl_ros.identification.drives.linear_fit import linear_forecast
+from carleman_rl_ros.identification.drives.stretches import boat_data, under_way
 from carleman_rl_ros.learning import Recording
 from carleman_rl_ros.vessel import figures as of
 from carleman_rl_ros.vessel.allocation import Allocator

@@ -15,10 +15,10 @@ from carleman_rl_ros.cli.options import print_warnings
 from carleman_rl_ros.drivers.registry import check_drivers
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.files.output import prepare_folder, write_json
+from carleman_rl_ros.fleet.codes import WARNING_PREFIX
 from carleman_rl_ros.fleet.scenario import Scenario, load_scenario
 from carleman_rl_ros.gnc.control.fleet_gain import equations_of, identified_figures, links_of
 from carleman_rl_ros.identification.boat_fit import BoatData
-from carleman_rl_ros.identification.findings import WARNING
 from carleman_rl_ros.results.layout import GAIN, REPORT, RESULTS, SUMMARY
 from carleman_rl_ros.simulation.fleet import SimulatedFleet
 from carleman_rl_ros.simulation.learning import FleetLearning
@@ -77,7 +77,7 @@ def _report_drives(
         write_drive_report(fits, status, message, folder / REPORT)
         print(f"Wrote {folder / REPORT}")
     for remark in (remark for fit in fits for remark in fit.remarks):
-        if remark.startswith(WARNING) and status == "done":
+        if remark.startswith(WARNING_PREFIX) and status == "done":
             print(f"{remark}.")
 
 

@@ -28,7 +28,7 @@ from carleman_rl_ros.files.text import reading
 from carleman_rl_ros.fleet.drive_log import DriveLog
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.identification.boat_fit import BoatData
-from carleman_rl_ros.identification.drive import boat_data, under_way
+from carleman_rl_ros.identification.drives.stretches import boat_data, under_way
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.problems.logs.channels import HoldsNone
 from carleman_rl_ros.problems.logs.collection import is_hidden, skipped_note

@@ -17,6 +17,7 @@ from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.files.settings import POSITIVE, ListOf
 from carleman_rl_ros.files.shipped import package_version
 from carleman_rl_ros.fleet.boat_group import BoatGroup, crossing, pattern_of
+from carleman_rl_ros.fleet.codes import WARNING_PREFIX
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.figures import NAMES, OWN
@@ -109,6 +110,17 @@ def equations_of(gain: Gain) -> list[str]:
         line
         for lines, names in boats_by_lines.items()
         for line in (f"{', '.join(names)}:", *(f"  {equation}" for equation in lines))
+    ]
+
+
+def saved_warnings(gain: Gain) -> list[str]:
+    """Those among the remarks that a fleet's gain keeps."""
+    accounts = (boat.get("learning") or {} for boat in gain.settings["boats"].values())
+    remarks = dict.fromkeys(str(text) for of in accounts for text in of.get("remarks") or ())
+    return [
+        f"{text.removeprefix(WARNING_PREFIX)}."
+        for text in remarks
+        if text.startswith(WARNING_PREFIX)
     ]
 
 

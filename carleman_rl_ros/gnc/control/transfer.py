@@ -19,9 +19,14 @@ from carleman_rl_ros.files.settings import Number, suggestion
 from carleman_rl_ros.fleet.boat_group import BoatGroup, crossing, neighbour_means, pattern_of
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.body_signals import fully_actuated_signals, underactuated_signals
-from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, model_of, rows_of
+from carleman_rl_ros.gnc.control.fleet_gain import (
+    assemble,
+    group_of,
+    model_of,
+    rows_of,
+    saved_warnings,
+)
 from carleman_rl_ros.gnc.control.turning import apparent_headings, turned_rows
-from carleman_rl_ros.identification.findings import saved_warnings
 from carleman_rl_ros.vessel.states import STATES, THETA, input_names, state_names
 
 

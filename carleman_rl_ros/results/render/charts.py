@@ -12,8 +12,8 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.identification.findings import IN_UNITS, UNITS
-from carleman_rl_ros.identification.held_out import Forecasts
+from carleman_rl_ros.identification.drives.findings import IN_UNITS, UNITS
+from carleman_rl_ros.identification.drives.held_out import HeldOutForecasts
 from carleman_rl_ros.results.render import style
 from carleman_rl_ros.results.render.curves import Curves, Step
 from carleman_rl_ros.results.render.drawing import styled_figure
@@ -64,7 +64,7 @@ def learning_chart(steps: list[Step]) -> bytes | None:
         return _svg(figure)
 
 
-def forecast_chart(forecasts: Forecasts) -> bytes:
+def forecast_chart(forecasts: HeldOutForecasts) -> bytes:
     """Run after run, with a gap between two and an upright line before each log."""
     steps = np.diff(forecasts.times, prepend=forecasts.times[0])
     times, breaks = np.cumsum(np.minimum(steps, 3.0)), np.flatnonzero(steps > 1.0)

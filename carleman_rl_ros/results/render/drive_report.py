@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from carleman_rl_ros.files.output import write_text
-from carleman_rl_ros.identification.findings import IN_UNITS, UNITS, WARNING, DriveFit
-from carleman_rl_ros.identification.held_out import HORIZON, Forecasts
+from carleman_rl_ros.fleet.codes import WARNING_PREFIX
+from carleman_rl_ros.identification.drives.findings import IN_UNITS, UNITS, DriveFit
+from carleman_rl_ros.identification.drives.held_out import HORIZON, HeldOutForecasts
 from carleman_rl_ros.results.render import charts
 from carleman_rl_ros.results.render.report import template_macros
 from carleman_rl_ros.vessel import figures as of
@@ -19,7 +20,9 @@ from carleman_rl_ros.vessel.allocation import AXES
 
 def write_drive_report(fits: Sequence[DriveFit], status: str, message: str, path: Path) -> None:
     macros = template_macros()
-    warnings = [remark for fit in fits for remark in fit.remarks if remark.startswith(WARNING)]
+    warnings = [
+        remark for fit in fits for remark in fit.remarks if remark.startswith(WARNING_PREFIX)
+    ]
     page = macros.page(
         name=path.parent.resolve().name,
         status=status,
@@ -37,7 +40,7 @@ def _section(fit: DriveFit) -> dict[str, Any]:
     listed = [("All", forecasts), *(parts.items() if len(parts) > 1 else ())]
     figures = zip(of.NAMES, model.figures, 1.96 * model.standard_errors, strict=True)
     return {
-        "remarks": [remark.removeprefix(WARNING) for remark in fit.remarks],
+        "remarks": [remark.removeprefix(WARNING_PREFIX) for remark in fit.remarks],
         "chart": charts.forecast_chart(forecasts) if forecasts else None,
         "colours": list(
             zip(charts.FORECAST_COLOURS, ("Measured", "Model", "Linear fit"), strict=True)
@@ -65,7 +68,7 @@ def _interval(value: float, reach: float, is_positive: bool) -> str:
     return f"{least:.3g} to {value + reach:.3g}"
 
 
-def _errors(forecasts: Forecasts) -> list[str]:
+def _errors(forecasts: HeldOutForecasts) -> list[str]:
     if not forecasts:
         return [""] * 6
     return [f"{error:.3g}" for error in np.ravel((forecasts.median_errors * IN_UNITS).T)]

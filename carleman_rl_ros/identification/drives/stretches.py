@@ -11,7 +11,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.identification.boat_fit import BoatData
-from carleman_rl_ros.identification.forecast import EARLY
+from carleman_rl_ros.identification.drives.forecast import EARLY
 from carleman_rl_ros.identification.manoeuvres import finite_limit, lacking
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.identification.forecast import (
+from carleman_rl_ros.identification.drives.forecast import (
     DELAY,
     LAG,
     LIFT,
@@ -21,9 +21,9 @@ from carleman_rl_ros.identification.forecast import (
     Windows,
     forecast,
 )
-from carleman_rl_ros.identification.linear_fit import linear_forecast
-from carleman_rl_ros.identification.output_error import OutputError
-from carleman_rl_ros.identification.priors import CROSS
+from carleman_rl_ros.identification.drives.linear_fit import linear_forecast
+from carleman_rl_ros.identification.drives.output_error import OutputError
+from carleman_rl_ros.identification.drives.priors import CROSS
 from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.vessel import figures as of
 
@@ -37,7 +37,7 @@ Span = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Forecasts:
+class HeldOutForecasts:
     """Each row is for HORIZON s ahead, by fits that did not see it. Columns are the velocities."""
 
     log: Array
@@ -47,7 +47,7 @@ class Forecasts:
     linear: Array
 
     @classmethod
-    def by(cls, fit: OutputError, held: Windows) -> Forecasts:
+    def by(cls, fit: OutputError, held: Windows) -> HeldOutForecasts:
         """A log that the fit has not seen at all is taken to have the others' mean weather."""
         values = fit.values[np.unique(fit.windows.log)].mean(axis=0) * np.ones(
             (held.log.max() + 1, 1)
@@ -64,8 +64,8 @@ class Forecasts:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __getitem__(self, chosen: Array) -> Forecasts:
-        return Forecasts(*(part[chosen] for part in vars(self).values()))
+    def __getitem__(self, chosen: Array) -> HeldOutForecasts:
+        return HeldOutForecasts(*(part[chosen] for part in vars(self).values()))
 
     @property
     def median_errors(self) -> Array:
@@ -104,13 +104,13 @@ class HeldOut:
         scales = np.sqrt(variances / (np.diag(both) + 1e-300))
         return np.asarray(both * np.outer(scales, scales))
 
-    def forecasts(self) -> Forecasts:
+    def forecasts(self) -> HeldOutForecasts:
         windows, parts = forecast_windows(self._logs), []
         for (first, last), fit in zip(self._spans, self._fits, strict=True):
             held = windows[(windows.times[:, NOW] >= first) & (windows.times[:, END] < last)]
-            parts += [vars(Forecasts.by(fit, held)).values()] if len(held) else []
+            parts += [vars(HeldOutForecasts.by(fit, held)).values()] if len(held) else []
         nothing = (np.empty(0, int), np.empty(0), *[np.empty((0, 3))] * 3)
-        return Forecasts(*map(np.concatenate, zip(nothing, *parts, strict=True)))
+        return HeldOutForecasts(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
     def disagreements(self) -> Array:
         """[log, axis]: how far the others' hull is off in a log, as a share of the motion.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.identification.forecast import (
+from carleman_rl_ros.identification.drives.forecast import (
     BIAS,
     COMPASS,
     CURRENT,

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import expm
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.identification.forecast import STEP, Windows
+from carleman_rl_ros.identification.drives.forecast import STEP, Windows
 
 _SPAN = 10  # steps. It is fitted to means over these, as differences of single samples are noisy
 

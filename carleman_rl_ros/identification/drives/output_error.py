@@ -15,7 +15,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import lsq_linear
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.identification.forecast import (
+from carleman_rl_ros.identification.drives.forecast import (
     BIAS,
     COMPASS,
     DELAY,
@@ -29,7 +29,7 @@ from carleman_rl_ros.identification.forecast import (
     motion,
     steady_force,
 )
-from carleman_rl_ros.identification.priors import Form
+from carleman_rl_ros.identification.drives.priors import Form
 from carleman_rl_ros.vessel import figures as of
 
 WINDOW, OVERLAP = 6.0, 2  # s, and how many windows cover each moment

@@ -11,9 +11,9 @@ from scipy.ndimage import median_filter
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import HALTS, Cause
 from carleman_rl_ros.fleet.schema import MOST_BOATS
-from carleman_rl_ros.identification.findings import DriveFit
-from carleman_rl_ros.identification.first_guess import first_guess
-from carleman_rl_ros.identification.forecast import (
+from carleman_rl_ros.identification.drives.findings import DriveFit
+from carleman_rl_ros.identification.drives.first_guess import first_guess
+from carleman_rl_ros.identification.drives.forecast import (
     BIAS,
     CURRENT,
     DELAY,
@@ -25,12 +25,12 @@ from carleman_rl_ros.identification.forecast import (
     WIND,
     Windows,
 )
-from carleman_rl_ros.identification.held_out import HeldOut
+from carleman_rl_ros.identification.drives.held_out import HeldOut
+from carleman_rl_ros.identification.drives.output_error import OVERLAP, WINDOW, OutputError
+from carleman_rl_ros.identification.drives.priors import CROSS, MOST_DELAY, Form
 from carleman_rl_ros.identification.kinematics import fit_kinematics
 from carleman_rl_ros.identification.manoeuvres import MORE_DRIVING, lacking
 from carleman_rl_ros.identification.mismatch import LONGEST_GAP
-from carleman_rl_ros.identification.output_error import OVERLAP, WINDOW, OutputError
-from carleman_rl_ros.identification.priors import CROSS, MOST_DELAY, Form
 from carleman_rl_ros.learning.experience import Recording, unbroken_runs
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.vessel import figures as of

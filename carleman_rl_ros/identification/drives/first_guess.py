@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.identification.forecast import DELAY, LAG, STEP, VALUES, Windows
-from carleman_rl_ros.identification.output_error import OVERLAP, OutputError
-from carleman_rl_ros.identification.priors import SWAY, Form, usual_sway
+from carleman_rl_ros.identification.drives.forecast import DELAY, LAG, STEP, VALUES, Windows
+from carleman_rl_ros.identification.drives.output_error import OVERLAP, OutputError
+from carleman_rl_ros.identification.drives.priors import SWAY, Form, usual_sway
 from carleman_rl_ros.vessel import figures as of
 
 _POLES = np.geomspace(0.03, 8, 16)  # 1/s

@@ -8,25 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.identification.held_out import HORIZON, Forecasts
-from carleman_rl_ros.identification.output_error import OutputError
+from carleman_rl_ros.fleet.codes import WARNING_PREFIX
+from carleman_rl_ros.identification.drives.held_out import HORIZON, HeldOutForecasts
+from carleman_rl_ros.identification.drives.output_error import OutputError
 from carleman_rl_ros.vessel.allocation import AXES
 from carleman_rl_ros.vessel.boat_model import BoatModel
 
-WARNING = "Warning: "  # begins a remark that is repeated whenever its gain is loaded
 UNITS, IN_UNITS = ("m/s", "m/s", "deg/s"), np.array([1.0, 1.0, np.degrees(1.0)])
 _NEARLY_WORST = 0.8
 _DEVIATES = 0.07  # rad
 _LOSES, _SLIGHT = 1.1, 0.01  # times the linear fit's error, plus this share of the motion
 _DISAGREES, _STANDS_OUT = 0.2, 2.0  # of the motion; times the other logs' median
-
-
-def saved_warnings(gain: Gain) -> list[str]:
-    """Those among the remarks that a fleet's gain keeps."""
-    accounts = (boat.get("learning") or {} for boat in gain.settings["boats"].values())
-    remarks = dict.fromkeys(str(text) for of in accounts for text in of.get("remarks") or ())
-    return [f"{text.removeprefix(WARNING)}." for text in remarks if text.startswith(WARNING)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +31,7 @@ class DriveFit:
     deviation: float  # the compass's largest, in rad, beside a steady offset
     logs: tuple[str, ...]
     by_log: bool
-    forecasts: Forecasts
+    forecasts: HeldOutForecasts
     disagreements: Array
     lacks: str
     whole: OutputError
@@ -98,7 +90,10 @@ class DriveFit:
 
     def _on_forecasts(self) -> Iterator[str]:
         if not self.forecasts:
-            yield f"{WARNING}{self.name}'s drive is too short to check forecasts. Drive for longer"
+            yield (
+                f"{WARNING_PREFIX}{self.name}'s drive is too short to check forecasts. "
+                "Drive for longer"
+            )
             return
         model, linear = (
             ", ".join(map("{:.2g} {} in {}".format, errors * IN_UNITS, UNITS, AXES))
@@ -110,7 +105,7 @@ class DriveFit:
         )
         if self.losing:
             yield (
-                f"{WARNING}the gain rests on a model of {self.name} that forecasts "
+                f"{WARNING_PREFIX}the gain rests on a model of {self.name} that forecasts "
                 f"{' and '.join(self.losing)} worse than a linear fit does. Try it in open water "
                 "first, or learn from a longer drive in calm water, at the fleet's speeds"
             )
