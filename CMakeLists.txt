@@ -9,6 +9,10 @@ find_package(builtin_interfaces REQUIRED)
 file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS
   msg/*.msg srv/*.srv action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces)
+if(CMAKE_UNITY_BUILD)  # as on the pip route; the files of these two clash with each other
+  set_target_properties(${PROJECT_NAME}__rosidl_generator_c
+    ${PROJECT_NAME}__rosidl_typesupport_introspection_cpp PROPERTIES UNITY_BUILD OFF)
+endif()
 
 # The PyPI wheels export include folders of the machine that built them. No-op elsewhere.
 get_directory_property(imported IMPORTED_TARGETS)

@@ -75,7 +75,9 @@ class BuildInterfaces(build_ext):
             for args in (
                 ["-S", HERE, "-B", build, "-GNinja", "-Wno-dev", "-DBUILD_TESTING=OFF",
                  f"-DCMAKE_INSTALL_PREFIX={stage}", "-DPYTHON_INSTALL_DIR=py",
-                 f"-DPython3_EXECUTABLE={sys.executable}", "-DPYTHON_FROM_PATH=ON"],
+                 f"-DPython3_EXECUTABLE={sys.executable}", "-DPYTHON_FROM_PATH=ON",
+                 # It parses the C++ headers once, and is known to work with the pinned generators.
+                 f"-DCMAKE_UNITY_BUILD={not SOURCED}", "-DCMAKE_UNITY_BUILD_BATCH_SIZE=0"],
                 ["--build", build, "--target", "install", "-j", os.cpu_count() or 1],
             ):  # fmt: skip
                 subprocess.run(["cmake", *map(str, args)], env=ros_environment(), check=True)
