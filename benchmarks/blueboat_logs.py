@@ -28,7 +28,12 @@ from carleman_rl_ros.fleet import IdentifiedModel, Scenario, identified_model, r
 from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.identification.drives.findings import IN_UNITS, UNITS
 from carleman_rl_ros.identification.drives.forecast import DELAY, VALUES, Windows, forecast
-from carleman_rl_ros.identification.drives.held_out import END, NOW, Forecasts, forecast_windows
+from carleman_rl_ros.identification.drives.held_out import (
+    END,
+    NOW,
+    HeldOutForecasts,
+    forecast_windows,
+)
 from carleman_rl_ros.identification.drives.stretches import under_way
 from carleman_rl_ros.problems.logs.kinds import Kind
 from carleman_rl_ros.simulation.learning import FleetLearning
@@ -64,7 +69,7 @@ def forecasts(files: list[Path]) -> Rows:
     for out, runs in enumerate(logs):
         fit = data_of(files[:out] + files[out + 1 :]).drive_fit("blueboat").whole
         held = forecast_windows([[]] * len(files) + [runs])  # as a log that the fit has not seen
-        found = Forecasts.by(fit, held)
+        found = HeldOutForecasts.by(fit, held)
         hull = np.tile(fit.values[0] * (np.arange(VALUES) <= DELAY), (len(held), 1))
         for name, ahead in {
             "This package": found.model,

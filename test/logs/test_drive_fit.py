@@ -168,7 +168,7 @@ def test_a_held_out_forecast_reads_no_motion_after_it_begins():
     windows = fit.windows[5:9].during(0, held_out.END)
     later = np.arange(held_out.END + 1) > held_out.NOW
     other = replace(windows, velocity=windows.velocity + later, heading=windows.heading + later)
-    first, second = (held_out.Forecasts.by(fit, one) for one in (windows, other))
+    first, second = (held_out.HeldOutForecasts.by(fit, one) for one in (windows, other))
     np.testing.assert_array_equal([first.model, first.linear], [second.model, second.linear])
     assert (second.measured > first.measured).all()
 
