@@ -43,7 +43,7 @@ class Passage:
 
 def passages(record: RunRecord) -> list[Passage]:
     """The first is the way to the scenario's own targets, if a boat sailed before any order."""
-    forming = {"order": FORMING_UP, "time": record.sails_at, "waypoints": (), "ended": None}
+    forming: dict[str, Any] = {"order": FORMING_UP, "time": record.sails_at, "ended": None}
     orders, found = [forming] * (record.sails_at is not None) + record.orders, []
     for number, order in enumerate(orders):
         rows = {
@@ -53,7 +53,7 @@ def passages(record: RunRecord) -> list[Passage]:
         }
         errors = [_rms(_off_track(track, of)) for track, of in rows.items()]
         if errors or order is not forming:
-            legs = _legs(points_of(np.reshape(order["waypoints"], (-1, 2))), rows)
+            legs = _legs(points_of(np.reshape(order.get("waypoints", ()), (-1, 2))), rows)
             found.append(Passage(order, max(errors, default=math.nan), legs))
     return found
 
