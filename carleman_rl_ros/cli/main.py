@@ -18,6 +18,7 @@ COMMANDS = {
     "simulate": "Run the same mission in one process, with no ROS graph.",
     "learn": "Learn a gain in one process, from a scenario or a problem file.",
     "reproduce": "Run the paper's studies again, and write their tables and plots.",
+    "status": "Show each boat's task, progress, position and battery in a running fleet.",
     "start": "Let a running fleet's real vessels thrust, and clear every stop.",
     "stop": "Cut every boat's thrust until start, and report what each has confirmed.",
     "goto": "Send a running fleet, or one of its boats, to a goal.",

@@ -10,6 +10,7 @@ START, STOP, RELEARN = "fleet/start", "fleet/stop", "fleet/relearn"  # the opera
 HOLD, NAVIGATE = "fleet/hold", "fleet/navigate"  # a service and the action, for orders
 PAUSE, RESUME, SET_SPEED = "fleet/pause", "fleet/resume", "fleet/speed"
 HOME, LEAVE, JOIN = "fleet/home", "fleet/leave", "fleet/join"
+PROGRESS_TOPIC = "fleet/progress"
 FORMATION = "formation"  # the group of every boat that is not by itself
 MAP_FRAME, GEODETIC_FRAME = "map", "wgs84"
 

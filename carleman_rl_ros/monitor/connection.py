@@ -70,6 +70,13 @@ class Connection:
     def trigger(self, service: str) -> None:
         self._post(lambda: self._orders.trigger(service))
 
+    def order_boat(self, service: str, boat: str) -> None:
+        """Home, leave or join. Home for no boat is for all."""
+        self._post(lambda: self._orders.order_boat(service, boat))
+
+    def set_speed(self, speed: float, boat: str = "") -> None:
+        self._post(lambda: self._orders.set_speed(speed, boat))
+
     def give(self, order: Order) -> None:
         self._post(lambda: self._orders.give(order))
 
@@ -164,13 +171,19 @@ class Connection:
 
     def _on_fleet(self, fleet: Any) -> None:
         if self._state and self._state.continues_in(fleet):
+            known = len(self._state.names)
             self._state.take_fleet(fleet)
+            self._listen_to_boats(self._state, known)
             return
         self._keep_subscriptions(1)  # subscribing afresh brings the new run's history
         self._state = state = FleetState(fleet, time.monotonic())
         self._sample(topics.COMMAND, _timed(state.take_command))
         self._subscribe(replace(topics.LEARNING_STATUS, depth=_HISTORY_DEPTH), state.take_learning)
-        for boat, name in enumerate(state.names):
+        self._sample(topics.PROGRESS, _timed(state.take_progress))
+        self._listen_to_boats(state, 0)
+
+    def _listen_to_boats(self, state: FleetState, first: int) -> None:
+        for boat, name in enumerate(state.names[first:], first):
             self._sample(topics.STATUS, _timed(partial(state.take_status, boat)), boat=name)
             self._sample(topics.TRAFFIC, partial(state.take_traffic, boat), boat=name)
             self._subscribe(topics.GAIN, partial(state.take_rows, boat), boat=name)

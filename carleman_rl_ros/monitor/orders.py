@@ -14,14 +14,22 @@ from std_srvs.srv import Trigger
 
 from carleman_rl_ros.action import Navigate
 from carleman_rl_ros.fleet.charts.orders import Order
-from carleman_rl_ros.fleet.codes import NAVIGATE
+from carleman_rl_ros.fleet.codes import HOLD, HOME, JOIN, LEAVE, NAVIGATE, PAUSE, RESUME, SET_SPEED
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.order_client import SentOrder
 from carleman_rl_ros.nodes.order_messages import goal_of_order
 from carleman_rl_ros.nodes.topics import FleetGraph
+from carleman_rl_ros.srv import BoatOrder, SetSpeed
 
 _TO_FIND, _TO_ANSWER = 3.0, 10.0  # s
+_TO_PLAN = 60.0  # s; an order about a boat is answered once it is planned
 _SETTER = "learner/set_parameters_atomically"
+_SERVICES = {
+    **dict.fromkeys((*topics.SERVICES, PAUSE, RESUME), Trigger),
+    **dict.fromkeys((HOME, LEAVE, JOIN), BoatOrder),
+    SET_SPEED: SetSpeed,
+}
+_SETS_OUT = (topics.START, RESUME, HOME, JOIN)
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,8 @@ class Orders:
         self._graph, self._on_answer = graph, on_answer
         self._calls: list[_Call] = []
         self._clients = {
-            name: graph.node.create_client(Trigger, graph.name(name)) for name in topics.SERVICES
+            name: graph.node.create_client(kind, graph.name(name))
+            for name, kind in _SERVICES.items()
         }
         self._action = ActionClient(graph.node, Navigate, graph.name(NAVIGATE))
         self._sent: list[tuple[SentOrder, float]] = []
@@ -66,11 +75,17 @@ class Orders:
             self._on_answer(Answer(False, text))
 
     def trigger(self, service: str) -> None:
-        if service == topics.STOP:  # a start that is still unsent must never follow it
+        if service in (topics.STOP, HOLD, PAUSE):  # an unsent call must never undo it
             self._calls = [
-                call for call in self._calls if call.future or call.service != topics.START
+                call for call in self._calls if call.future or call.service not in _SETS_OUT
             ]
-        self._ask(service.rpartition("/")[2].capitalize(), service, Trigger.Request())
+        self._ask(_title(service), service, Trigger.Request())
+
+    def order_boat(self, service: str, boat: str) -> None:
+        self._ask(_title(service), service, BoatOrder.Request(boat=boat))
+
+    def set_speed(self, speed: float, boat: str) -> None:
+        self._ask(_title(SET_SPEED), SET_SPEED, SetSpeed.Request(speed=float(speed), boat=boat))
 
     def set_learning(self, topology: str, sparsity: float) -> None:
         """Both at once, so that the fleet learns once, and takes both or neither."""
@@ -120,7 +135,8 @@ class Orders:
         client = self._clients.get(call.service)
         if call.future is None and client and client.service_is_ready():
             call.future = client.call_async(call.request)
-            call.deadline = time.monotonic() + _TO_ANSWER
+            plans = _SERVICES.get(call.service) is BoatOrder
+            call.deadline = time.monotonic() + (_TO_PLAN if plans else _TO_ANSWER)
         if call.future and call.future.done():
             self._on_answer(_answer(call.future.result()))
             return True
@@ -134,6 +150,10 @@ class Orders:
             text = f"{call.what} was not sent: no {whom} is running in {self._graph.root}."
         self._on_answer(Answer(False, text))
         return True
+
+
+def _title(service: str) -> str:
+    return service.rpartition("/")[2].capitalize()
 
 
 def _answer(response: Any) -> Answer:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import gain_from_json
 from carleman_rl_ros.fleet.charts.zones import Zone
 from carleman_rl_ros.monitor.progress import Learning, learning_of
@@ -94,18 +96,22 @@ class Snapshot:
     gain: GainBlocks | None = None
     event_codes: tuple[str, ...] = ()
     plans: Plans = field(default_factory=Plans)
+    progress: Any = None  # FleetProgress
+    progress_silence: float = math.inf
 
 
 class FleetState:
     """Each `now` is in seconds of a steady clock."""
 
     def __init__(self, fleet: Any, now: float) -> None:
-        self.names, self._began = list(fleet.boats), now
+        self.names: list[str] = []
+        self._listed_at: dict[int, float] = {}
         self._status: dict[int, tuple[Any, float]] = {}
-        self._tracks = [np.empty((0, 2)) for _ in self.names]
+        self._tracks: list[Array] = []
         self._links: dict[int, list[Link]] = {}
-        self._rows: list[dict[int, GainBlocks]] = [{} for _ in self.names]
-        self._gain: tuple[int, GainBlocks | None] = (0, None)
+        self._rows: list[dict[int, Gain]] = []
+        self._gain: tuple[object, GainBlocks | None] = (None, None)  # and what it was drawn for
+        self._progress: tuple[Any, float] = (None, now)
         self._command: Any = None
         self._commanded_at = now
         self._steps: deque[Step] = deque(maxlen=MOST_STEPS)
@@ -113,10 +119,11 @@ class FleetState:
         self._events: tuple[tuple[float, str], ...] = ()
         self._event_codes: tuple[str, ...] = ()
         self.take_fleet(fleet)
+        self._listed_at.update(dict.fromkeys(range(len(self.names)), now))
 
     def continues_in(self, fleet: Any) -> bool:
-        """Whether a FleetStatus is of the same run, whose events only ever grow."""
-        if list(fleet.boats) != self.names:
+        """Whether a FleetStatus is of the same run, whose boats and events only ever grow."""
+        if list(fleet.boats)[: len(self.names)] != self.names:
             return False
         if fleet.run or self._fleet.run or not self._events:
             return bool(fleet.run == self._fleet.run)
@@ -126,6 +133,10 @@ class FleetState:
     def take_fleet(self, fleet: Any) -> None:
         """The message holds only the latest events, so the older ones are kept from before."""
         self._fleet, new = fleet, tuple(zip(fleet.event_times, fleet.events, strict=False))
+        for name in fleet.boats[len(self.names) :]:
+            self.names.append(name)
+            self._tracks.append(np.empty((0, 2)))
+            self._rows.append({})
         self._plans = Plans.of(fleet)
         most = min(len(new), len(self._events))
         shared = next((n for n in range(most, 0, -1) if self._events[-n:] == new[:n]), 0)
@@ -136,6 +147,9 @@ class FleetState:
     def take_command(self, command: Any, now: float) -> None:
         if command.run == self._fleet.run:
             self._command, self._commanded_at = command, now
+
+    def take_progress(self, progress: Any, now: float) -> None:
+        self._progress = (progress, now)
 
     def take_status(self, boat: int, status: Any, now: float) -> None:
         self._status[boat] = (status, now)
@@ -159,12 +173,12 @@ class FleetState:
 
     def take_rows(self, boat: int, message: Any) -> None:
         try:
-            blocks = GainBlocks.of(gain_from_json(message.rows), self.names)
-        except (ValueError, KeyError):  # no rows, as between rounds, or those of another fleet
+            rows = self._rows[boat] | {message.version: gain_from_json(message.rows)}
+        except ValueError:  # no rows, as between rounds
             return
-        rows = self._rows[boat] | {message.version: blocks}
         kept = {*sorted(rows)[-MOST_GAINS:], self._active_version}
-        self._rows[boat] = {version: blocks for version, blocks in rows.items() if version in kept}
+        self._rows[boat] = {version: gain for version, gain in rows.items() if version in kept}
+        self._gain = (None, None)
 
     def take_learning(self, status: Any) -> None:
         self._steps.append(
@@ -176,7 +190,7 @@ class FleetState:
         self._learning = self._learning or learning_of(self._steps)
         boats = []
         for boat, name in enumerate(self.names):
-            status, heard_at = self._status.get(boat, (None, self._began))
+            status, heard_at = self._status.get(boat, (None, self._listed_at.setdefault(boat, now)))
             target = tuple(self._fleet.targets[3 * boat : 3 * boat + 3])
             driver = self._fleet.drivers[boat]
             boats.append(Boat(name, driver, target, status, now - heard_at, self._tracks[boat]))
@@ -191,6 +205,8 @@ class FleetState:
             self._gain_in_use(),
             self._event_codes,
             self._plans,
+            self._progress[0],
+            now - self._progress[1],
         )
 
     @property
@@ -198,9 +214,12 @@ class FleetState:
         return int(self._command.active_version) if self._command else 0
 
     def _gain_in_use(self) -> GainBlocks | None:
-        version = self._active_version
-        if self._gain[0] != version or self._gain[1] is None:
-            parts = [rows[version] for rows in self._rows if version in rows]
-            whole = len(parts) == len(self.names)
-            self._gain = (version, GainBlocks.stacked(parts) if whole else None)
+        version, command, count = self._active_version, self._command, len(self.names)
+        named = len(command.boats) - command.newcomers if command and command.boats else count
+        if self._gain[0] != (wanted := (version, count, named)):
+            self._gain = (wanted, None)
+            with suppress(ValueError, KeyError):  # rows that have not come, or of another fleet
+                gains = [rows[version] for rows in self._rows]
+                parts = [GainBlocks.of(gain, self.names, max(count - named, 0)) for gain in gains]
+                self._gain = (wanted, GainBlocks.stacked(parts))
         return self._gain[1]

@@ -16,6 +16,7 @@ from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
 from carleman_rl_ros import msg
+from carleman_rl_ros.fleet import codes
 from carleman_rl_ros.fleet.codes import HOLD, RELEARN, START, STOP
 from carleman_rl_ros.fleet.schema import LONGEST_EXPLORATION
 
@@ -109,7 +110,7 @@ LEARNING_REQUEST = Topic(
 COMMAND = Topic("fleet/command", msg.FleetCommand, FRESH, 2, "The coordinator's word, at 10 Hz.")
 FLEET_STATUS = Topic("fleet/status", msg.FleetStatus, LATCHED, 1, "Boats, topology and events.")
 PROGRESS = Topic(
-    "fleet/progress", msg.FleetProgress, LATCHED, 1,
+    codes.PROGRESS_TOPIC, msg.FleetProgress, LATCHED, 1,
     "Each boat's task, progress, position and battery, at 2 Hz.",
 )  # fmt: skip
 DESCRIPTION = Topic(

@@ -4,10 +4,20 @@ import math
 
 import numpy as np
 
+from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.carleman.gain_file import gain_to_json
 from carleman_rl_ros.monitor import state as limits
 from carleman_rl_ros.monitor.condition import condition_of, rejection_of
 from carleman_rl_ros.monitor.state import FleetState
-from carleman_rl_ros.msg import BoatStatus, FleetCommand, FleetStatus, LearningStatus, LinkTraffic
+from carleman_rl_ros.msg import (
+    BoatGain,
+    BoatStatus,
+    FleetCommand,
+    FleetStatus,
+    LearningStatus,
+    LinkTraffic,
+)
+from carleman_rl_ros.vessel.states import input_names, state_names
 
 FIGURES = ("convergence", "residual", "excitation", "refined_ratio", "predicted_cost")
 
@@ -145,3 +155,25 @@ def test_the_cards_draw_unmeasured_boats_and_show_markup_as_text(application):
     assert [row[3].text(), row[8].text(), row[-1].text()] == ["-", "-", text]
     assert "<b>" not in row[-1].toolTip()
     assert (learning.message.textFormat(), learning.message.text()[-11:]) == (Qt.PlainText, text)
+
+
+def test_a_boat_that_joins_leaves_the_tracks_and_the_topology_of_the_others_as_they_were():
+    def rows(name, topology):
+        gain = Gain.linear(np.ones((3, 6)), state_names([name]), input_names([name]))
+        gain.settings["topology"] = topology
+        return BoatGain(version=1, rows=gain_to_json(gain))
+
+    state, larger = sailing(), fleet()
+    for boat, name in enumerate("ab"):
+        state.take_rows(boat, rows(name, "all"))
+    assert not state.snapshot(0).gain.forbidden.any()
+    larger.boats, larger.drivers, larger.targets = list("abc"), ["sim"] * 3, [0.0] * 9
+    assert state.continues_in(larger)
+    state.take_fleet(larger)
+    state.take_command(FleetCommand(active_version=1, boats=list("abc"), newcomers=1), 99)
+    state.take_rows(2, rows("c", "none"))
+    seen = state.snapshot(99)
+    assert [len(boat.track) for boat in seen.boats] == [1, 1, 0]
+    assert not seen.boats[2].silent
+    assert seen.gain.forbidden[::3, ::6].tolist() == [[0, 0, 1], [0, 0, 1], [1, 1, 0]]
+    assert not state.continues_in(fleet())

@@ -19,11 +19,13 @@ from PyQt5.QtWidgets import (
 
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.charts.orders import Order
+from carleman_rl_ros.fleet.codes import HOLD, RELEARN, START, STOP
 from carleman_rl_ros.fleet.topology import SHAPES
 from carleman_rl_ros.monitor.condition import Condition, condition_of
 from carleman_rl_ros.monitor.connection import Connection
 from carleman_rl_ros.monitor.orders import Answer
 from carleman_rl_ros.monitor.state import Snapshot
+from carleman_rl_ros.monitor.widgets.order_bar import OrderBar
 from carleman_rl_ros.monitor.widgets.theme import label, restyle, shortened, tooltip
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.learner.live_parameters import SPARSIFICATION, TOPOLOGY
@@ -42,7 +44,10 @@ class Controls(QFrame):
         self.word, self.detail, self.answer = label(), label(wraps=True), label(wraps=True)
         self.word.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.word.setFixedWidth(150)
-        self.start, self.stop, self.relearn, self.hold = map(self._trigger, topics.SERVICES)
+        self.start, self.stop, self.relearn, self.hold = map(
+            self._trigger, (START, STOP, RELEARN, HOLD)
+        )
+        self.orders = OrderBar(connection, self._order)
         self.namespace = _editable(120, "The fleet's namespace.", self._change_fleet)
         self.namespace.setEditText(connection.namespace)
         self.namespace.activated.connect(self._change_fleet)
@@ -72,6 +77,7 @@ class Controls(QFrame):
         # Stop can always be tried.
         for control in (self.start, self.hold, self.relearn, self.apply):
             control.setEnabled(seen.fleet is not None)
+        self.orders.present(seen)
         while connection.answers:
             self._say(connection.answers.popleft())
         if time.monotonic() > self._answer_ends:
@@ -142,7 +148,7 @@ class Controls(QFrame):
         self._answer_ends = time.monotonic() + _ACCEPTANCE_SHOWN if answer.accepted else math.inf
 
     def _arrange(self) -> None:
-        rows, top, bottom = QVBoxLayout(self), QHBoxLayout(), QHBoxLayout()
+        rows, top, middle, bottom = QVBoxLayout(self), QHBoxLayout(), QHBoxLayout(), QHBoxLayout()
         rows.setContentsMargins(10, 8, 10, 8)
         top.setSpacing(10)
         for widget in (self.word, self.detail, self.hold, self.start, self.stop):
@@ -154,9 +160,11 @@ class Controls(QFrame):
             bottom.addSpacing(8)
         bottom.addWidget(self.apply)
         bottom.addWidget(self.relearn)
-        bottom.addSpacing(8)
-        bottom.addWidget(self.answer, 1)
+        bottom.addStretch()
+        middle.addWidget(self.orders)
+        middle.addWidget(self.answer, 1)
         rows.addLayout(top)
+        rows.addLayout(middle)
         rows.addLayout(bottom)
 
 

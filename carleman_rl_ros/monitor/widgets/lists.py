@@ -1,4 +1,4 @@
-"""The table of boats, and the list of events."""
+"""The tables of boats and of their tasks, and the list of events."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QTableWidget, QTableWidgetItem
 
-from carleman_rl_ros.fleet.codes import EventCode
-from carleman_rl_ros.monitor.state import Boat, Snapshot
+from carleman_rl_ros.fleet.codes import EventCode, TaskState
+from carleman_rl_ros.fleet.progress_text import HEADINGS, cells
+from carleman_rl_ros.monitor.state import SILENT_AFTER, Boat, Snapshot
 from carleman_rl_ros.monitor.widgets.theme import CENTRE, LEFT, RIGHT, Card, tooltip
 from carleman_rl_ros.results.render import style
 
@@ -18,25 +19,31 @@ COLUMNS = {  # each with its width in pixels
     "Sway N": 58, "Yaw N m": 64, "Age s": 56, "Mismatch %": 80, "Health": 90,
 }  # fmt: skip
 _NUMERIC, _AGE = range(3, 10), 8
-_ROW_HEIGHT, _MOST_ROWS_SHOWN = 18, 16
+_TASK_WIDTHS = (72, 250, 84, 68, 64, 220, 64, 90)
+_ROW_HEIGHT, _MOST_ROWS_SHOWN, _MOST_TASKS_SHOWN = 18, 16, 6
 _ALARMING = (
     EventCode.GAIN_REJECTED,
     EventCode.MISSION_FAILED,
     EventCode.STOP_UNCONFIRMED,
     EventCode.SECOND_COORDINATOR,
+    EventCode.DRIFT_ALARM,
+    EventCode.LOW_BATTERY,
 )
 _BY_LEVEL = (style.GOOD, style.CAUTION, style.BAD)
 
 
-class BoatsCard(Card):
-    def __init__(self) -> None:
-        super().__init__("Boats")
-        self.table = table = QTableWidget(0, len(COLUMNS))
+class _TableCard(Card):
+    """`columns` has each title with its width. Those counted in `aligned` are not set left."""
+
+    def __init__(self, title: str, columns: dict[str, int], aligned: dict[int, int]) -> None:
+        super().__init__(title)
+        self._aligned = aligned
+        self.table = table = QTableWidget(0, len(columns))
         across, down = table.horizontalHeader(), table.verticalHeader()
         assert across is not None
         assert down is not None
-        for column, (title, width) in enumerate(COLUMNS.items()):
-            table.setHorizontalHeaderItem(column, _cell(column, title))
+        for column, (heading, width) in enumerate(columns.items()):
+            table.setHorizontalHeaderItem(column, self._cell(column, heading))
             table.setColumnWidth(column, width)
         across.setStretchLastSection(True)
         across.setFixedHeight(_ROW_HEIGHT + 2)
@@ -45,28 +52,64 @@ class BoatsCard(Card):
         down.hide()
         table.setShowGrid(False)
         table.setWordWrap(False)
-        table.setMinimumHeight(3 * _ROW_HEIGHT)
+        table.setMinimumHeight(2 * _ROW_HEIGHT + 2)
         _read_only(table)
         self.body.addWidget(table)
 
+    def _height(self, most_rows: int) -> int:
+        return (min(max(self.table.rowCount(), 1), most_rows) + 1) * _ROW_HEIGHT + 48
+
+    def _fill(self, row: int, texts: list[str], colours: list[str]) -> None:
+        for column, (text, colour) in enumerate(zip(texts, colours, strict=True)):
+            item = self.table.item(row, column)
+            if item is None:
+                self.table.setItem(row, column, item := self._cell(column))
+            item.setForeground(QColor(colour))
+            if item.text() != text:
+                item.setText(text)
+                item.setToolTip("" if column in self._aligned else tooltip(text))
+
+    def _cell(self, column: int, text: str = "") -> QTableWidgetItem:
+        item = QTableWidgetItem(text)
+        item.setTextAlignment(self._aligned.get(column, LEFT))
+        return item
+
+
+class BoatsCard(_TableCard):
+    def __init__(self) -> None:
+        super().__init__("Boats", COLUMNS, dict.fromkeys(_NUMERIC, RIGHT) | {_AGE: CENTRE})
+
     @property
     def wanted_height(self) -> int:
-        return (min(self.table.rowCount(), _MOST_ROWS_SHOWN) + 1) * _ROW_HEIGHT + 48
+        return self._height(_MOST_ROWS_SHOWN)
 
     def present(self, seen: Snapshot) -> None:
         self.table.setRowCount(len(seen.boats))
         for row, boat in enumerate(seen.boats):
             texts, level = _row(boat)
             colours = [style.boat_colour(row), *[style.MUTED if boat.silent else style.INK] * 9]
-            for column, colour in enumerate([*colours, _BY_LEVEL[level]]):
-                item = self.table.item(row, column)
-                if item is None:
-                    self.table.setItem(row, column, item := _cell(column))
-                item.setForeground(QColor(colour))
-                if item.text() != texts[column]:
-                    item.setText(texts[column])
-                    item.setToolTip("" if column in _NUMERIC else tooltip(texts[column]))
+            self._fill(row, texts, [*colours, _BY_LEVEL[level]])
         self.caption.setText(f"{len(seen.boats)}, {seen.fleet.mode} learning" if seen.fleet else "")
+
+
+class TasksCard(_TableCard):
+    """What `carleman-rl status` prints."""
+
+    def __init__(self) -> None:
+        columns = dict(zip(HEADINGS, _TASK_WIDTHS, strict=True))
+        super().__init__("Tasks", columns, dict.fromkeys((3, 4, 6), CENTRE))
+
+    def present(self, seen: Snapshot) -> None:
+        boats = seen.progress.boats if seen.progress else []
+        old = seen.progress_silence > SILENT_AFTER
+        self.table.setRowCount(len(boats))
+        for row, boat in enumerate(boats):
+            ink = style.MUTED if old else style.INK
+            remark = style.BAD if boat.alarm or boat.state == TaskState.OUT else style.CAUTION
+            self._fill(row, cells(boat), [style.boat_colour(row), *[ink] * 6, remark])
+        silence = f"not current: the coordinator's last word, {seen.progress_silence:.0f} s ago"
+        self.caption.setText(silence if boats and old else "")
+        self.setFixedHeight(self._height(_MOST_TASKS_SHOWN))
 
 
 class EventsCard(Card):
@@ -115,12 +158,6 @@ def _row(boat: Boat) -> tuple[list[str], int]:
     health = f"silent for {boat.silence:.0f} s" if boat.silent else status.health or "well"
     texts = [boat.name, boat.driver, status.phase.replace("_", " "), *numbers, health]
     return texts, 2 if boat.silent else min(status.level, 2)
-
-
-def _cell(column: int, text: str = "") -> QTableWidgetItem:
-    item = QTableWidgetItem(text)
-    item.setTextAlignment(CENTRE if column == _AGE else RIGHT if column in _NUMERIC else LEFT)
-    return item
 
 
 def _read_only(view: QAbstractItemView) -> None:

@@ -36,8 +36,11 @@ class GainBlocks:
     removed: Array
 
     @classmethod
-    def of(cls, gain: Gain, boats: Sequence[str]) -> GainBlocks:
-        """For a whole fleet's gain, or for the rows of some of its boats."""
+    def of(cls, gain: Gain, boats: Sequence[str], newcomers: int = 0) -> GainBlocks:
+        """For a whole fleet's gain, or for the rows of some of its boats.
+
+        The last `newcomers` of the boats are in no topology.
+        """
         column = {name: index for index, name in enumerate(state_names(boats))}
         places = [column[name] for name in gain.states]
         sizes = np.zeros((len(gain.inputs), len(column)))
@@ -47,7 +50,9 @@ class GainBlocks:
                 0, initial=0
             )
         receivers = [boats.index(name.partition(".")[0]) for name in gain.inputs]
-        hears = Topology.read(gain.settings.get("topology", "all"), boats).hears
+        named = boats[: len(boats) - newcomers]
+        topology = Topology.read(gain.settings.get("topology", "all"), named)
+        hears = np.pad(topology.hears, (0, newcomers))
         linked = np.repeat(hears[receivers], 6, axis=1)
         itself = np.repeat(np.eye(len(boats), dtype=bool)[receivers], 6, axis=1)
         unread = np.repeat(~sizes.reshape(-1, 3, len(column)).any(axis=1), 3, axis=0)
