@@ -36,14 +36,16 @@ class ProductTree:
         """A table with the factors' rows first, and a row for every term."""
         table = self._padded(self._factors.values(x))
         for rows, parents, lasts in self._levels:
-            np.multiply(table[parents], table[lasts], out=table[rows])
+            # For a small batch, `take` is several times as quick as indexing.
+            np.multiply(table.take(parents, 0), table.take(lasts, 0), out=table[rows])
         return table
 
     def rates(self, table: Array, direction: Array) -> Array:
         """The derivative of every row of `table` along `direction`."""
         rates = self._padded(self._factors.push_forward(table[: self._factors.one + 1], direction))
         for rows, parents, lasts in self._levels:
-            rates[rows] = rates[parents] * table[lasts] + table[parents] * rates[lasts]
+            np.multiply(rates.take(parents, 0), table.take(lasts, 0), out=rates[rows])
+            rates[rows] += table.take(parents, 0) * rates.take(lasts, 0)
         return rates
 
     def _padded(self, head: Array) -> Array:
@@ -79,7 +81,7 @@ class Basis:
         """psi for states along the first axis of `x`."""
         if x.ndim == 1:
             return self.at_one_state(x.tolist())
-        return self._tree.values(x)[self._rows]
+        return self._tree.values(x).take(self._rows, 0)
 
     def columns_and_rates(self, x: Array, direction: Array) -> tuple[Array, Array]:
         """psi, and its derivative along `direction`, both laid out as `columns` is."""

@@ -34,7 +34,7 @@ class Factored:
     def columns(self, x: Array) -> Array:
         values = self.halves.columns(x)
         sums = self.inner @ values[: self.inner.shape[1]]
-        return np.asarray(self.outer @ (values[self.firsts] * sums))
+        return np.asarray(self.outer @ (values.take(self.firsts, 0) * sums))
 
 
 @lru_cache(4)  # a check tries one gain under several limits

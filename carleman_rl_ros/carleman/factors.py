@@ -38,7 +38,7 @@ class Factors:
         table[: self._n_states] = x
         table[-1] = 1.0
         for kind, rows, sources in self._blocks:
-            source = x[sources]
+            source = x.take(sources, 0)
             if kind == SINE:
                 np.sin(source, out=table[rows])
             elif kind == COSINE:
