@@ -194,7 +194,7 @@ def test_the_gain_obeys_one_way_links_in_every_term(mode):
     fleet = scenario(
         boats=3,
         topology="boat1 -> boat2, boat3 -> boat2",
-        learner={"mode": mode, "refine_iterations": 2},
+        learner={"mode": mode, "max_iterations": 3, "refine_iterations": 2},
     )
     gain, x = learn_fleet(fleet), random_starts(20, 10, boats=3) + 0.3
     for sender in range(3):

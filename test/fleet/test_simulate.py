@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from fleet.fleets import pair_gain, scenario
-from graph.fleet_harness import QUICK, read_summary, write_scenario
+from graph.fleet_harness import BRIEF, QUICK, read_summary, write_scenario
 
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.fleet import load_scenario, read_scenario, simulate
@@ -23,7 +23,7 @@ WALLED_OFF = {
 
 
 def test_it_leaves_a_runs_folder_whose_gain_sails_again(tmp_path, capsys):
-    path, first = write_scenario(tmp_path, boats=2, learner=QUICK), tmp_path / "first"
+    path, first = write_scenario(tmp_path, boats=2, learner=BRIEF), tmp_path / "first"
     assert main(["simulate", str(path), "--out", str(first)]) == 0
     assert "Every boat is on station." in capsys.readouterr().out
     assert {file.name for file in first.iterdir()} == {
@@ -56,7 +56,7 @@ def test_it_learns_in_each_way_and_counts_the_links(learner):
 def test_a_failure_exits_with_1_and_saves_no_gain_that_failed(
     tmp_path, capsys, changes, said, has_gain
 ):
-    path = write_scenario(tmp_path, **{"learner": QUICK} | changes)
+    path = write_scenario(tmp_path, **{"learner": BRIEF} | changes)
     assert main(["simulate", str(path), "--out", str(tmp_path)]) == 1
     (message,) = capsys.readouterr().err.splitlines()
     assert said in message
@@ -68,7 +68,7 @@ def test_a_real_vessel_is_refused_with_a_remedy_that_works(tmp_path, capsys):
     boat = {"name": "a", "start": [0, 0, 0], "target": [2, 0, 0], "thrust_limit": 20}
     boat["options"] = {"odometry_topic": "pose"}
     for driver, status in (("ros", 2), ("sim", 0)):
-        path = write_scenario(tmp_path, boats=[boat | {"driver": driver}], learner=QUICK)
+        path = write_scenario(tmp_path, boats=[boat | {"driver": driver}], learner=BRIEF)
         assert main(["simulate", str(path), "--out", str(tmp_path / "run")]) == status
     assert "`driver: sim`" in capsys.readouterr().err
 

@@ -26,6 +26,8 @@ from carleman_rl_ros.studies.scenarios import changed_document
 
 CLI = [sys.executable, "-m", "carleman_rl_ros.cli.main"]
 QUICK = {"refine": False, "exploration_time": 16}  # learner settings that take a second or two
+# Half of that. It serves the body frame under a mild cost, where the gain's cost is not judged.
+BRIEF = QUICK | {"max_iterations": 3}
 
 
 def write_scenario(folder, base="formation.yaml", boats=None, **changes):

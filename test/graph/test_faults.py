@@ -4,7 +4,7 @@ import json
 import math
 
 from fleet.fleets import pair_gain
-from graph.fleet_harness import QUICK, LiveFleet, write_scenario
+from graph.fleet_harness import BRIEF, LiveFleet, write_scenario
 
 from carleman_rl_ros.carleman.gain_file import gain_to_json
 from carleman_rl_ros.gnc.control.fleet_gain import rows_of
@@ -18,7 +18,7 @@ def sails(status):
 
 
 def test_the_fleet_outlives_late_starts_a_dead_learner_and_a_dead_boat(tmp_path):
-    path = write_scenario(tmp_path, boats=2, learner=QUICK)
+    path = write_scenario(tmp_path, boats=2, learner=BRIEF)
     with LiveFleet(path, tmp_path, speed=8, only="boat1,boat2", start=False) as fleet:
         fleet.start("boat2/boat", "coordinator")
         fleet.until(
@@ -49,7 +49,7 @@ def test_the_fleet_outlives_late_starts_a_dead_learner_and_a_dead_boat(tmp_path)
 
 
 def test_a_boat_rejects_bad_gains_and_sails_on(tmp_path):
-    path = write_scenario(tmp_path, boats=2, learner=QUICK)
+    path = write_scenario(tmp_path, boats=2, learner=BRIEF)
     good = gain_to_json(rows_of(pair_gain(), "boat1"))
     not_finite = json.loads(good)
     not_finite["coefficients"][0][0] = math.nan

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import yaml
 from fleet.fleets import NOISE, STARTS, default_gain, kind_of_boat
-from graph.fleet_harness import CLI, QUICK, Observer, read_summary, write_scenario
+from graph.fleet_harness import BRIEF, CLI, Observer, read_summary, write_scenario
 
 from carleman_rl_ros.cli.main import main
 from carleman_rl_ros.fleet import Controller, load_scenario
@@ -78,7 +78,7 @@ def test_four_tugboats_learn_and_sail_into_formation(tmp_path):
 
 
 def test_in_lock_step_one_seed_gives_one_result(tmp_path):
-    settings = {"learner": QUICK | {"method": "identified"}, "simulation": {"noise": NOISE}}
+    settings = {"learner": BRIEF | {"method": "identified"}, "simulation": {"noise": NOISE}}
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         path = write_scenario(tmp_path / name, boats=2, seed=seed, **settings)
         assert formation(path, "--out", tmp_path / name).returncode == 0
@@ -111,7 +111,7 @@ def test_a_saved_gain_sails_without_exploring_from_a_folder_with_an_awkward_name
     [
         ({"learner": {"exploration_time": 3}}, "not enough excitation"),
         (
-            {"learner": QUICK, "safety": {"speed_limit": 0.02}, "simulation": {"current": [1, 0]}},
+            {"learner": BRIEF, "safety": {"speed_limit": 0.02}, "simulation": {"current": [1, 0]}},
             "speed_limit",
         ),
     ],
@@ -128,7 +128,7 @@ def test_boats_whose_tracks_would_cross_keep_clear_as_in_one_process(tmp_path):
         {"name": "east", "start": [-5, 0, 0], "target": [5, 0, 0]},
         {"name": "west", "start": [5, 0.5, 0], "target": [-5, 0.5, 0]},
     ]
-    path = write_scenario(tmp_path, boats=boats, learner=QUICK, safety={"min_distance": 3})
+    path = write_scenario(tmp_path, boats=boats, learner=BRIEF, safety={"min_distance": 3})
     assert formation(path, "--out", tmp_path / "graph").returncode == 0
     assert main(["simulate", str(path), "--out", str(tmp_path / "alone")]) == 0
     graph, alone = (RunRecord(tmp_path / name).tracks for name in ("graph", "alone"))

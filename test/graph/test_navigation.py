@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped
-from graph.fleet_harness import CLI, QUICK, LiveFleet, read_summary, write_scenario
+from graph.fleet_harness import BRIEF, CLI, LiveFleet, read_summary, write_scenario
 from nav_msgs.msg import Path
 from rclpy.action import ActionClient
 
@@ -57,7 +57,7 @@ class Operated(LiveFleet):
 
 
 def test_a_fleet_takes_orders_and_keeps_its_subscriptions(tmp_path):
-    keys = {"learner": QUICK, "safety": SAFETY, "datum": [60, 10]}
+    keys = {"learner": BRIEF, "safety": SAFETY, "datum": [60, 10]}
     scenario = write_scenario(tmp_path, boats=BOATS, **keys)
     with Operated(scenario, tmp_path / "run", namespace="/bay", speed=12) as fleet:
         said, markers = fleet.collect(topics.FLEET_STATUS), fleet.collect(topics.MARKERS)

@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from graph.fleet_harness import QUICK, LiveFleet, read_summary, write_scenario
+from graph.fleet_harness import BRIEF, QUICK, LiveFleet, read_summary, write_scenario
 
 from carleman_rl_ros.gnc.control.fleet_gain import links_of, model_of
 from carleman_rl_ros.learning import load_gain
@@ -31,7 +31,7 @@ def settle_on(fleet, version):
 
 
 def test_subscriptions_follow_the_gain_through_changes_at_run_time(tmp_path):
-    path = write_scenario(tmp_path, "paper_topology.yaml", learner=QUICK)
+    path = write_scenario(tmp_path, "paper_topology.yaml", learner=BRIEF)
     with LiveFleet(path, tmp_path, speed=0) as fleet:
         history = fleet.collect(topics.STATUS, boat="boat4")
         assert set(settle_on(fleet, 1)) == both_ways("12 13 23 34")
@@ -98,7 +98,7 @@ def test_in_distributed_mode_no_boat_hears_anything_of_one_that_is_not_its_neigh
 def test_a_boat_that_grows_heavier_under_way_gets_a_new_checked_gain(tmp_path, mode):
     boats = changed_document(boats=2)["boats"]
     boats[1]["payload"] = {"time": 18, "mass_factor": 1.5}
-    path = write_scenario(tmp_path, boats=boats, learner=QUICK | {"mode": mode})
+    path = write_scenario(tmp_path, boats=boats, learner=BRIEF | {"mode": mode})
     with LiveFleet(path, tmp_path, speed=0) as fleet:
         settle_on(fleet, 2)
         fleet.until_all(lambda status: status.phase == "on_station")

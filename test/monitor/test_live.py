@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from graph.fleet_harness import QUICK, LiveFleet, Observer, write_scenario
+from graph.fleet_harness import BRIEF, LiveFleet, Observer, write_scenario
 
 pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
 
@@ -56,7 +56,7 @@ def painted(widget, colour):
 
 
 def test_an_operator_watches_and_steers_a_fleet(application, tmp_path):
-    scenario = write_scenario(tmp_path, boats=3, learner=QUICK)
+    scenario = write_scenario(tmp_path, boats=3, learner=BRIEF)
     with (
         LiveFleet(scenario, tmp_path / "run", namespace="/bay", start=False, speed=4) as fleet,
         opened("/", fleet.domain) as monitor,
@@ -124,7 +124,7 @@ def test_goals_are_dragged_on_the_map(application, tmp_path):
         for name, x in (("a", -8), ("b", 8))
     ]
     safety = {"obstacles": [{"centre": [0, -5], "radius": 2}]}
-    scenario = write_scenario(tmp_path, boats=boats, learner=QUICK, safety=safety)
+    scenario = write_scenario(tmp_path, boats=boats, learner=BRIEF, safety=safety)
     with (
         LiveFleet(scenario, tmp_path / "run", speed=8) as fleet,
         opened("/", fleet.domain) as monitor,
@@ -154,7 +154,7 @@ def test_goals_are_dragged_on_the_map(application, tmp_path):
 
 
 def test_a_failure_shows_its_cause_and_a_new_run_starts_afresh(application, tmp_path):
-    still = write_scenario(tmp_path, boats=1, learner=QUICK | {"excitation": 0})
+    still = write_scenario(tmp_path, boats=1, learner=BRIEF | {"excitation": 0})
     with (
         LiveFleet(still, tmp_path / "run", speed=0) as fleet,
         opened("/", fleet.domain) as monitor,
