@@ -10,12 +10,14 @@ ifeq ($(filter kilted jazzy,$(ROS)),)
 $(error ROS=$(ROS) is not supported. Choose kilted or jazzy)
 endif
 
-.PHONY: demo test test-stack quick lint install gazebo
+.PHONY: demo test pytest test-stack quick lint install gazebo
 
 demo: install
 	$(BIN)/carleman-rl formation
 
-test: lint
+test: lint pytest
+
+pytest: install
 	$(PYTEST)
 
 test-stack: install
