@@ -46,7 +46,7 @@ def sail(scenario: Scenario, folder: Path, shore: Any) -> dict[str, Any]:
         mission.step()
         places.append([vessel.state[:2] for vessel in mission.vessels])
         tripped |= any(supervisor.cause in HALTS for supervisor in mission.supervisors)
-        planned |= coordinator.navigator.dispatch.governor is not None
+        planned |= coordinator.navigator.groups.formation.governor is not None
     return {
         "arrived": coordinator.mission.status is RunStatus.DONE,
         "message": coordinator.mission.message,

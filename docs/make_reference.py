@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ CODES = {
     "BoatStatus.neutral": codes.Neutral,
     "FleetStatus.status": codes.RunStatus,
     "FleetStatus.event_codes": codes.EventCode,
+    "BoatProgress.state": codes.TaskState,
     "Navigate's state": codes.OrderState,
     "Navigate's error_code": codes.OrderCode,
 }
@@ -76,12 +77,14 @@ DRIVER_MEMBERS = {
     "`close()`": "Lets the vessel go, and may wait some seconds to confirm zero thrust",
 }
 ORDER_ERRORS = {
-    "empty": "The boats are on station",
+    "empty": "The boats that sail are on station; `error_msg` names any that are not",
     "`not_finite`, `unknown_frame`, `unknown_boat`, `invalid`": "The order cannot be read",
     "`outside_fence`, `inside_obstacle`": "A boat's place or a waypoint lies there",
     "`too_close`": "Two places are within `min_distance` and their tolerances",
     "`unreachable`": "No way is wide enough, or none was found on which two boats pass",
     "`blocked`": "A boat that does not sail is in the way",
+    "`too_fast`": "Some boat cannot keep that speed",
+    "`low_battery`, `unfit`": "The boat cannot join, for its charge, or for its kind or datum",
     "`cancelled`, `replaced`": "By a cancel or `fleet/hold`, or by a later order",
     "`timed_out`": "`mission.time_limit` has passed, and the boats hold",
     "`ended`": "The run is over",
@@ -103,6 +106,13 @@ EXTRAS = {
     "bags": "A run's bag",
     "logs": "Logs",
 }
+
+
+def services() -> Iterator[tuple[str, str, str]]:
+    for name, text in topics.SERVICES.items():
+        yield f"`{name}`", "`std_srvs/Trigger`", text
+    for name, (kind, text) in topics.ORDER_SERVICES.items():
+        yield f"`{name}`", f"`{kind}`", text
 
 
 def values(kind: Iterable[Any]) -> str:
@@ -205,8 +215,8 @@ def reference() -> str:
         "`msg/`. Where `tf2_msgs` is installed, `/tf` has `map` to `<boat>/base_link`.",
         table(("Topic", "Type", "Delivery", "Carries"), published),
         "## Services",
-        "All are `std_srvs/Trigger`, served by the coordinator.",
-        table(("Service", "Does"), ((f"`{name}`", text) for name, text in topics.SERVICES.items())),
+        "The coordinator serves them. The package's own types are explained in `srv/`.",
+        table(("Service", "Type", "Does"), services()),
         "## The action",
         f"`{codes.NAVIGATE}` is a `carleman_rl_ros/Navigate`, served by the coordinator. "
         "[Its definition](../action/Navigate.action) explains `goal`, `boat`, `shape`, `spacing`, "

@@ -44,11 +44,12 @@ class Cause(str, Enum):
     STRAYED = "strayed"
     OBSTACLE = "obstacle"
     THRUST_LOST = "thrust_lost"
+    NOT_JOINED = "not_joined"
 
 
 _MORE_ROOM = "Give it more room, or ease that limit."
 _SIGNS = "the directions of its thrusters, and the frames of its sensors"
-HALTS = {  # what the guards find, each with its remedy; a halt holds a boat until the next start
+HALTS: dict[str, str] = {  # what the guards find, each with its remedy
     Cause.GEOFENCE: _MORE_ROOM,
     Cause.SPEED_LIMIT: _MORE_ROOM,
     Cause.MIN_DISTANCE: _MORE_ROOM,
@@ -90,6 +91,7 @@ class EventCode(str, Enum):
     BOAT_JOINED = "boat_joined"
     PAUSED = "paused"
     RESUMED = "resumed"
+    COLLISION_ALARM = "collision_alarm"
 
 
 class OrderState(str, Enum):
@@ -128,6 +130,9 @@ class OrderCode(str, Enum):
     REPLACED = "replaced"
     TIMED_OUT = "timed_out"
     ENDED = "ended"
+    TOO_FAST = "too_fast"
+    LOW_BATTERY = "low_battery"
+    UNFIT = "unfit"  # a boat that is to join cannot sail by this fleet's gain
 
     @property
     def blames_order(self) -> bool:

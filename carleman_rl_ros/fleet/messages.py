@@ -7,14 +7,16 @@ the ROS message itself.
 from __future__ import annotations
 
 import hashlib
+import json
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.files.output import plain
 from carleman_rl_ros.fleet.codes import FORMATION, WELL, Cause, Neutral, Phase, TaskState
 from carleman_rl_ros.fleet.scenario import Scenario
 
@@ -121,6 +123,23 @@ class Reference:
     rates: Sequence[float]
     arrives: bool = False
     ordered: bool = False
+
+
+@dataclass(frozen=True)
+class Description:
+    """BoatDescription."""
+
+    fleet: str
+    boat: str
+    datum: Sequence[float]
+
+    @classmethod
+    def of(cls, scenario: Scenario, boat: int) -> Description:
+        """The driver's options stay on board, as they may name what only the boat should know."""
+        own = scenario.boats[boat]
+        hull = scenario.hull(boat) if own.driver == "sim" else own.hull
+        entry = plain(asdict(replace(own, options=None, hull=hull)))
+        return cls(scenario.fingerprint, json.dumps(entry), list(scenario.datum or ()))
 
 
 @dataclass(frozen=True, order=True)

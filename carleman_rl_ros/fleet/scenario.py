@@ -33,7 +33,7 @@ from carleman_rl_ros.fleet.charts.voyage import VoyageFiles
 from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.lifting import MOST_IN_BODY_FRAME, MOST_TERMS, count_value_terms
 from carleman_rl_ros.fleet.plausibility import warnings_about
-from carleman_rl_ros.fleet.schema import ADAPTABLE, MOST_BOATS, REPLAY_METHODS, ScenarioKeys
+from carleman_rl_ros.fleet.schema import ADAPTABLE, MOST_BOATS, REPLAY_METHODS, Boat, ScenarioKeys
 from carleman_rl_ros.fleet.topology import Topology
 from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.vessel.allocation import Allocator
@@ -178,6 +178,11 @@ class Scenario(ScenarioKeys):
         _check_size(changed)
         return changed
 
+    def with_boat(self, boat: Boat) -> Scenario:
+        """With one more, which has no links."""
+        topology = replace(self.topology, hears=np.pad(self.topology.hears, (0, 1)))
+        return replace(self, boats=(*self.boats, boat), topology=topology)
+
     def with_learner(self, **changes: Any) -> Scenario:
         adapt = tuple(key for key in self.adapt if key.removeprefix("learner.") not in changes)
         changed = replace(self, learner=replace(self.learner, **changes), adapt=adapt)
@@ -316,11 +321,11 @@ def _check_boats(scenario: Scenario) -> None:
 
 def _check_places(scenario: Scenario) -> None:
     least = scenario.safety.min_distance
-    for key in ("start", "target"):
+    for key in ("start", "target", "home"):
         poses = {
             index: getattr(boat, key)
             for index, boat in enumerate(scenario.boats)
-            if key == "target" or boat.driver == "sim" or boat.emulated
+            if getattr(boat, key) and (key != "start" or boat.driver == "sim" or boat.emulated)
         }
         for index, pose in poses.items():
             if scenario.chart.leaves_fence(pose):
@@ -339,8 +344,9 @@ def _check_orders(scenario: Scenario) -> None:
     """What can be told before the fleet sails. The coordinator checks each order whole."""
     routes = {"route": scenario.route}
     for index, order in enumerate(scenario.orders):
-        if order.boat:
-            scenario.index(order.boat, f"orders[{index}].boat")
+        for key in ("boat", "home", "leave", "join") if order.named else ():
+            if getattr(order, key):
+                scenario.index(getattr(order, key), f"orders[{index}].{key}")
         if order.route:
             routes[f"orders[{index}].route"] = order.route
     for key, route in routes.items():

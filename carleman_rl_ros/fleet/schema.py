@@ -138,6 +138,11 @@ class Boat:
     battery: Battery | None = setting(
         Section(Battery), "Of a simulated or emulated boat. Once it is empty, thrust is lost.", None
     )
+    home: tuple[float, ...] | None = setting(
+        Position(Angle(), optional=True),
+        "Where `home` sends it; by default where it was launched, on any heading.",
+        None,
+    )
 
 
 @dataclass(frozen=True)
@@ -323,9 +328,10 @@ class Safety:
     )
     min_distance: float | None = setting(_SIZE, "Between two boats' centres, in m.", None)
     after_stop: str = setting(
-        Choice("drift", "hold"),
-        "What a boat does once a limit or an obstacle has stopped it.",
-        "drift",
+        Choice("recover", "drift", "hold"),
+        "What a boat does once a limit or an obstacle has stopped it. To recover is to back off "
+        "and go on, which needs a gain and thrust to turn at rest; without those it drifts.",
+        "recover",
     )
     state_timeout: float = setting(
         Number(0.05, 0.45), "Seconds without a good measurement before thrust is zero.", 0.4

@@ -13,7 +13,13 @@ from carleman_rl_ros import msg
 from carleman_rl_ros.action import Navigate
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import ListOf
-from carleman_rl_ros.fleet.charts.orders import MOST_WAYPOINTS, Order, OrderKind, Refusal
+from carleman_rl_ros.fleet.charts.orders import (
+    EVERY_BOAT,
+    MOST_WAYPOINTS,
+    Order,
+    OrderKind,
+    Refusal,
+)
 from carleman_rl_ros.fleet.charts.positions import on_datum, on_map
 from carleman_rl_ros.fleet.charts.zones import MOST_CORNERS, Chart, ZoneKind
 from carleman_rl_ros.fleet.codes import GEODETIC_FRAME, MAP_FRAME, OrderCode
@@ -48,7 +54,10 @@ def goal_of_path(path: Any) -> Any:
 def goal_of_order(order: Order, zones: Chart | None = None) -> Any:
     goal = Navigate.Goal(
         goal=list(map(float, order.goal or ())),
-        boat=order.boat or "",
+        boat=order.named or "",
+        home=bool(order.home),
+        leave=bool(order.leave),
+        join=bool(order.join),
         shape=order.shape or "",
         spacing=float(order.spacing or 0),
         replaces_fence=zones is not None,
@@ -107,6 +116,11 @@ def read_goal(goal: Any, datum: Datum) -> tuple[Order, Chart | None]:
         "spacing": goal.spacing or None,
         "route": route if waypoints or goal.return_to_launch else None,
     }
+    for word in ("home", "leave", "join"):
+        if getattr(goal, word):
+            if not (goal.boat or goal.home):
+                raise Refusal(OrderCode.INVALID, f"it names no boat to {word}. Give one.")
+            document |= {"boat": None, word: goal.boat or EVERY_BOAT}
     if not (goal.replaces_fence or goal.fence):
         return _checked(lambda: OrderKind().read(document, ""), datum), None
     zones = _checked(lambda: _chart(goal.fence, geodetic).checked("fence"), datum)

@@ -132,5 +132,13 @@ SERVICES = {  # all are std_srvs/Trigger, on the coordinator
     START: "Lets real vessels thrust, and clears every stop. Succeeds if every boat confirms it.",
     STOP: "Cuts all thrust until start. Succeeds if every boat confirms zero thrust.",
     RELEARN: "Learns again from the data at hand.",
-    HOLD: "Cancels the order. The boats brake, and hold where they come to rest.",
+    HOLD: "Cancels every order. The boats brake, and hold where they come to rest.",
+    codes.PAUSE: "Every group brakes and holds, and keeps its order and its place in a route.",
+    codes.RESUME: "Goes on with those orders.",
+}
+ORDER_SERVICES = {  # each with its type in srv/
+    codes.SET_SPEED: ("SetSpeed", "Changes the speed at once."),
+    codes.HOME: ("BoatOrder", "Sends a boat home, or every boat."),
+    codes.LEAVE: ("BoatOrder", "Takes a boat out of the formation, to hold where it is."),
+    codes.JOIN: ("BoatOrder", "Brings a boat into the formation, also one that no scenario names."),
 }

@@ -61,8 +61,8 @@ class Arming:
     until it has been stopped or taken over.
     """
 
-    def __init__(self, boat: int, clock: Callable[[], float], *, free: bool) -> None:
-        self._boat, self._clock = boat, clock
+    def __init__(self, clock: Callable[[], float], *, free: bool) -> None:
+        self._clock = clock
         self.starts, self.stopped = 0, False
         self.revoke()
         self._free = free
@@ -89,10 +89,10 @@ class Arming:
         self.stopped = True
         self.revoke()
 
-    def obey(self, command: Command, previous: Command | None) -> bool:
-        """Take a command of the boat's own coordinator. Returns whether it is a new start."""
+    def obey(self, command: Command, previous: Command | None, place: int) -> bool:
+        """Take its own coordinator's, which lists it at `place`. Returns whether it is a start."""
         missed = previous and previous.run == command.run and command.stops > previous.stops
-        self._named = self.ticket in command.tickets[self._boat : self._boat + 1]
+        self._named = self.ticket in command.tickets[place : place + 1]
         self.stopped = command.stopped or (bool(missed or self.stopped) and not self._named)
         started = self._named and command.starts > self.starts
         self.starts = command.starts if started else self.starts

@@ -11,7 +11,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
-from carleman_rl_ros.fleet.codes import ERROR, HALTS, START, WARNING, Cause, Neutral, Phase
+from carleman_rl_ros.fleet.codes import ERROR, HALTS, JOIN, START, WARNING, Cause, Neutral, Phase
 from carleman_rl_ros.fleet.messages import Command, Reference, Status, steady_time
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.offers import Offers
@@ -60,12 +60,15 @@ class OnboardBoat:
         self.simulated = scenario.boats[boat].driver == "sim"
         self.supervisor = Supervisor(scenario, boat, vessel.facts, run=secrets.randbits(63))
         self.allegiance = Allegiance(scenario.safety.coordinator_timeout, clock)
-        self._arming = Arming(boat, clock, free=not vessel.facts.real)
+        self._arming = Arming(clock, free=not vessel.facts.real)
         self._offers = Offers(
             self.supervisor.gains, scenario.fingerprint, self.supervisor.thrust_limit
         )
         self._takeovers, self._taken_over, self._thrusting = vessel.takeovers, False, False
         self.has_thrusted = False
+        self._is_listed, self._is_newcomer = True, False
+        self._roll: tuple[Sequence[str], Sequence[int]] = ((), ())
+        self._place = boat
         self._offered_at, self._lacks_gain = clock(), False
         self._notice = (-math.inf, "")
         self._status = Status(thrust_limit=self.supervisor.thrust_limit)
@@ -80,11 +83,12 @@ class OnboardBoat:
         if previous and previous.run != command.run:
             arming.change_coordinator(stays_free=self.simulated)
             self._offers.withdraw()
-        if arming.obey(command, previous):
+        place = self._read_roll(command)
+        if arming.obey(command, previous, place):
             self._taken_over = False
             self._vessel.resume()
             self.supervisor.resume()
-        digest = command.gain_digests[self._boat] if self._boat < len(command.gain_digests) else 0
+        digest = command.gain_digests[place] if place < len(command.gain_digests) else 0
         self._lacks_gain = not self._offers.fly(command.active_version, digest)
         self.supervisor.gains.discard_up_to(command.rejected_version)
         self.supervisor.guidance.guided = command.guided
@@ -127,6 +131,7 @@ class OnboardBoat:
             status.battery = share if 0 <= share <= 1 else math.nan
         if callable(true_pose := getattr(self._vessel, "true_pose", None)):
             status.true_pose = true_pose()
+        status.recovering = supervisor.recovering
         status.mismatch, status.samples = supervisor.sample.mismatch, supervisor.sample.count
         status.target = supervisor.guidance.target.copy()
         status.target[THETA] = math.remainder(status.target[THETA], math.tau)
@@ -174,6 +179,20 @@ class OnboardBoat:
         self._status.thrust = self._vessel.apply(now, thrust)
         self.supervisor.applied(self._status.thrust)
 
+    def _read_roll(self, command: Command) -> int:
+        """Its place in the command's lists, which need not be that in its own scenario."""
+        if command.boats and (command.boats, command.groups) != self._roll:
+            self._roll = names, numbers = command.boats, command.groups
+            own, groups = self._scenario.names[self._boat], dict(zip(names, numbers, strict=False))
+            self._is_listed = own in names
+            self._place = names.index(own) if self._is_listed else len(names)
+            self._is_newcomer = self._place >= len(names) - command.newcomers
+            others = enumerate(self._scenario.names)
+            self.supervisor.apart = frozenset(
+                b for b, name in others if groups.get(name) != groups.get(own)
+            )
+        return self._place
+
     def _notice_takeover(self) -> None:
         if self._vessel.takeovers != self._takeovers:
             self._takeovers, self._taken_over = self._vessel.takeovers, True
@@ -193,20 +212,27 @@ class OnboardBoat:
             return Orders(not_yet=blocked, cause=cause)
         if not (command or self.simulated):
             return Orders(not_yet="waiting for the coordinator", cause=Cause.NO_COORDINATOR)
+        if not self._is_listed:
+            reason = f"the fleet does not know it; call {JOIN}"
+            return Orders(not_yet=reason, cause=Cause.NOT_JOINED)
         if not self._arming.armed:
             reason = f"waiting for the operator to call {START}"
             return Orders(not_yet=reason, cause=Cause.NOT_STARTED)
         explores = (
             (command.begin if command else silent) if self._explores is None else self._explores
         )
+        explores &= not self._is_newcomer
         if not command or name not in command.halted:
             return Orders(explores)
         reason, code = (
             dict(zip(command.halted, listed, strict=False)).get(name, "")
             for listed in (command.halt_reasons, command.halt_causes)
         )
-        known = next((halt for halt in HALTS if halt == code), Cause.MIN_DISTANCE)
-        return Orders(explores, halt=reason, halt_cause=known)
+        known = Cause(code) if code in HALTS else Cause.MIN_DISTANCE
+        first = 2 * command.halted.index(name)
+        point = list(command.halt_retreats[first : first + 2])
+        retreat = complex(*point) if point[1:] and math.isfinite(sum(point)) else None
+        return Orders(explores, halt=reason, halt_cause=known, retreat=retreat)
 
     def _warning(self) -> str:
         noticed_at, notice = self._notice
@@ -227,7 +253,7 @@ class OnboardBoat:
             return gains.version
         rows = gains.waiting[max(gains.waiting)]
         since = self.supervisor.navigation.time - self._scenario.safety.link_timeout
-        missing = inbox.silent(rows.needs, since) if rows else []
+        missing = set(inbox.silent(rows.needs, since) if rows else ()) - self.supervisor.apart
         closed = not all(inbox.withholds(sender, since) for sender in missing)
         patient = self._clock() - self._offered_at < _LINK_PATIENCE
         return gains.version if closed and patient else max(gains.waiting)

@@ -43,8 +43,9 @@ class Control:
         self.controller.reset()
         self.explorer.forget_trim()
 
-    def sail(self, error: Array, guidance: Guidance) -> Array:
-        policy = partial(self._feedback, turn=guidance.turn)
+    def sail(self, error: Array, guidance: Guidance, apart: frozenset[int] = frozenset()) -> Array:
+        """The boats that are `apart` count as being on their references."""
+        policy = partial(self._feedback, turn=guidance.turn, apart=apart)
         return self.controller.thrust(policy, error, guidance.ahead)
 
     def hold(self, error: Array) -> Array:
@@ -63,15 +64,24 @@ class Control:
     def _heading(self) -> float:
         return float(self._navigation.motion[THETA])
 
-    def _feedback(self, error: Array, flow: Array | None = None, turn: float = 0.0) -> Array:
+    def _feedback(
+        self,
+        error: Array,
+        flow: Array | None = None,
+        turn: float = 0.0,
+        apart: frozenset[int] = frozenset(),
+    ) -> Array:
         """The gain's thrust, or with a neighbour missing, that of a law which needs none."""
         rows, scenario = self.gains.rows, self._scenario
         assert rows is not None
         self.inbox.errors[self._boat] = as_shared(error, turn) if turn else error
         since = self._navigation.time - scenario.safety.link_timeout
-        self.missed = self.inbox.silent(rows.needs, since)
-        if not self.missed:
-            return rows.thrust(self.inbox.errors, turn, flow)
+        needs, errors = rows.needs, self.inbox.errors
+        if apart and (closed := list(apart.intersection(needs))):
+            needs, errors[closed] = {boat: needs[boat] for boat in needs.keys() - apart}, 0.0
+        self.missed = self.inbox.silent(needs, since)
+        if not self.missed and (needs is rows.needs or rows.stands_alone):
+            return rows.thrust(errors, turn, flow)
         alone = rows.thrust_alone(self.inbox.errors, turn, flow)
         if alone is not None:
             return alone

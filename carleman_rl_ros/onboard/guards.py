@@ -34,7 +34,7 @@ _LEAST_STRAY = 3.0  # m beyond the exploration radius, which plain GNSS may be w
 
 @dataclass(frozen=True)
 class Halt:
-    """What a guard has found. It holds the boat until the next start."""
+    """What a guard has found. It holds the boat until the next start, or until it has recovered."""
 
     cause: Cause
     reason: str
@@ -77,11 +77,22 @@ class Guards:
         self._response.forget()
         self.thrust_watch.forget()
         self._turned = 0.0
+        self.end_braking()
+
+    @property
+    def is_braking(self) -> bool:
+        return self._navigation.time < self._braking_until
+
+    def end_braking(self) -> None:
         self._braking_until = -math.inf
 
+    def breached(self, stopping_distance: float) -> Halt | None:
+        state = self._navigation.raw
+        found = breach(self._scenario.safety, state, stopping_distance)
+        return found or trespass(self._obstacles, state, stopping_distance)
+
     def watch_limits(self, stopping_distance: float) -> None:
-        self.trip(breach(self._scenario.safety, self._navigation.raw, stopping_distance))
-        self.trip(trespass(self._obstacles, self._navigation.raw, stopping_distance))
+        self.trip(self.breached(stopping_distance))
 
     def watch_spot(self, offset: Array) -> None:
         radius = self._scenario.learner.exploration_radius
@@ -124,9 +135,9 @@ class Guards:
         state = self._navigation.raw
         if self._propulsion:  # a rudder does not turn a boat that goes astern
             state = state * [1, 1, 1, 1, 0, self._propulsion.pivots]
-        if self._navigation.time < self._braking_until and not at_rest(state):
+        if self.is_braking and not at_rest(state):
             return braking_thrust(state, inertia)
-        self._braking_until = -math.inf
+        self.end_braking()
         return None
 
 

@@ -96,6 +96,9 @@ class Guidance:
         self._spot, pose = None, self.target
         if self._needs_reference and not self._course:
             pose = state[:3] if self._waits_at is None else self._waits_at
+        return self.error_from(state, pose)
+
+    def error_from(self, state: Array, pose: Array) -> Array:
         self.turn = self._gain_heading - float(pose[THETA])
         if self._rate is None:
             return error_state(state, pose)

@@ -21,9 +21,12 @@ from carleman_rl_ros.onboard.free_drift import FreeDrift
 from carleman_rl_ros.onboard.guards import Guards, Halt
 from carleman_rl_ros.onboard.guidance import Arrival, Guidance
 from carleman_rl_ros.onboard.navigation import Navigation
+from carleman_rl_ros.onboard.recovery import RECOVERABLE, Recovery
 from carleman_rl_ros.onboard.survey import Survey
 from carleman_rl_ros.vessel.sea import Sea
 from carleman_rl_ros.vessel.states import Measurement, VesselFacts
+
+_STEERABLE = 0.2  # m/s, below which a boat that backs off leaves the rest of braking to its gain
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Orders:
     halt: str = ""  # brake, and stay stopped until `resume`
     cause: Cause | None = None  # of `stop`, or else of `not_yet`
     halt_cause: Cause = Cause.MIN_DISTANCE
+    retreat: complex | None = None  # to which it is to back off after that halt
 
 
 class Supervisor:
@@ -50,7 +54,7 @@ class Supervisor:
         self.guidance = Guidance(scenario, boat)
         self._control = Control(scenario, boat, facts, self.navigation)
         self._guards = Guards(scenario, facts.thrust_limit, self.navigation, facts.propulsion)
-        self._arrival = Arrival(scenario.mission)
+        self._arrival, self._recovery = Arrival(scenario.mission), Recovery(scenario)
         self.gains, self.inbox = self._control.gains, self._control.inbox
         self._rounds, self._explored = first_final_version(scenario), 0.0
         self._survey = Survey(
@@ -62,6 +66,7 @@ class Supervisor:
         self.orders, self.phase, self.cause = Orders(), Phase.HOLD, Cause.NONE
         self.level, self.health, self.fallback = WELL, "", False
         self.last_thrust, self.drift = np.zeros(3), FreeDrift()
+        self.apart = frozenset[int]()  # the boats of other groups, which it does not follow
 
     @property
     def measurement(self) -> Measurement | None:
@@ -85,8 +90,19 @@ class Supervisor:
     def tests_thrust(self) -> bool:
         return not self._guards.halt and self._guards.thrust_watch.test_thrust is not None
 
+    @property
+    def recovering(self) -> bool:
+        """Whether it will go on by itself, after what a guard has found."""
+        return self._backs_off and not self._recovery.gave_up
+
+    def links_needed(self) -> dict[int, int]:
+        """For each sender, the mask of the states that this boat subscribes to."""
+        needs, apart = self.gains.needs(), self.apart
+        return {boat: mask for boat, mask in needs.items() if boat not in apart} if apart else needs
+
     def resume(self) -> None:
         """The operator's word: forget what the guards have found."""
+        self._recovery.forget()
         if self._guards.halt:
             self._guards.clear()
             self._let_go()
@@ -152,6 +168,15 @@ class Supervisor:
         fresh = self.data_age <= self._scenario.state_timeout + 1e-9
         return fresh and not (self.orders.stop or self.orders.not_yet)
 
+    @property
+    def _backs_off(self) -> bool:
+        halt, propulsion = self._guards.halt, self._facts.propulsion
+        able = self._has_final_gain and (not propulsion or propulsion.pivots)
+        wanted = (
+            halt and halt.cause in RECOVERABLE and self._scenario.safety.after_stop == "recover"
+        )
+        return bool(able and wanted)
+
     def _error(self) -> Array:
         halted = self._guards.halt is not None
         sailing = self._has_final_gain and not halted
@@ -161,6 +186,7 @@ class Supervisor:
         self.guidance.leave_spot()
         self._control.let_go()
         self._guards.let_go()
+        self._recovery.let_go()
 
     def _guard(self) -> None:
         guards, limits = self._guards, self._scenario.safety
@@ -177,6 +203,23 @@ class Supervisor:
             guards.watch_limits(self.stopping_distance)
         if guards.halt is not halted:
             self.guidance.leave_spot()
+            self._recovery.begin(self.navigation.time)
+        if self._backs_off:
+            self._back_off()
+
+    def _back_off(self) -> None:
+        """It goes on estimating the current, which it must hold against."""
+        navigation, guards, rows = self.navigation, self._guards, self.gains.rows
+        assert rows is not None
+        is_clear = not (self.orders.halt or guards.breached(self.stopping_distance))
+        self._control.estimate(rows.model, self.last_thrust)
+        if math.hypot(*navigation.motion[3:5]) < _STEERABLE:
+            guards.end_braking()
+        if guards.is_braking:
+            return
+        pose, retreat = navigation.motion[:3], self.orders.retreat
+        if self._recovery.step(navigation.time, pose, retreat, is_clear=is_clear):
+            guards.clear()
 
     def _judge(self) -> tuple[Phase, Cause, int, str]:
         orders, dropping, halt = self.orders, self.navigation.dropping, self._guards.halt
@@ -193,7 +236,8 @@ class Supervisor:
             )
             return Phase.SAFE_STOP, Cause.NO_MEASUREMENT, ERROR, text
         if halt:
-            return Phase.SAFE_STOP, halt.cause, ERROR, f"stopped, as {halt.reason}"
+            doing = "backs off" if self.recovering else "stopped"
+            return Phase.SAFE_STOP, halt.cause, ERROR, f"{doing}, as {halt.reason}"
         if self._has_final_gain:
             phase = Phase.SAIL
         elif self.notebook.round > self.gains.version or self.notebook.round == self._rounds:
@@ -248,10 +292,13 @@ class Supervisor:
             if (braking := self._guards.braking(control.explorer.inertia)) is not None:
                 self.guidance.leave_spot()
                 return braking
+            if self._backs_off and (pose := self._recovery.pose) is not None:
+                error = self.guidance.error_from(self.navigation.motion, pose)
+                return control.sail(error, self.guidance, frozenset(range(len(self.inbox.errors))))
             holds = self._scenario.safety.after_stop == "hold" and halt.trusts_thrust
             return control.hold(self._error()) if holds else np.zeros(3)
         if self._has_final_gain:
-            return control.sail(self._error(), self.guidance)
+            return control.sail(self._error(), self.guidance, self.apart)
         if self.phase is Phase.EXPLORE:
             return control.explore(self._error(), self._explored)
         return control.hold(self._error())

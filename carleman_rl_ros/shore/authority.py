@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from carleman_rl_ros.fleet.codes import HALTS, Cause, EventCode, Neutral
 from carleman_rl_ros.fleet.messages import Status
-from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.watch import FleetWatch
 
@@ -15,7 +14,6 @@ Answer = Callable[[bool, str], None]  # success, and a text for the operator
 
 PATIENCE = 3.0  # s for every boat to confirm
 _UNTIL_START = (Cause.NOT_STARTED, Cause.STOPPED, Cause.TAKEN_OVER, Cause.NO_COORDINATOR, *HALTS)
-_REMEDIES = {cause.value: remedy for cause, remedy in HALTS.items()}
 _CONFIRMED = {
     Neutral.SHOWN.value: "no thrust, as its outputs show",
     Neutral.SENT.value: "zero thrust was sent; the vessel reports no outputs",
@@ -36,19 +34,28 @@ class Authority:
 
     def __init__(
         self,
-        scenario: Scenario,
         run: int,
         watch: FleetWatch,
         events: EventLog,
         clock: Callable[[], float],
     ) -> None:
-        self._names, self._run = scenario.names, run
+        self._run = run
         self._watch, self._events, self._clock = watch, events, clock
         self.starts = self.stops = 0
         self.started = self.stopped = False
         self.tickets = [0] * len(self._names)
         self._starting: list[_Call] = []
         self._stopping: list[_Call] = []
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self._watch.scenario.names
+
+    def add_newcomer(self) -> None:
+        """Before the watch has it, as no start that was called until now is for it."""
+        if self._starting:
+            self._answer_starts()
+        self.tickets.append(0)
 
     def followers(self) -> dict[int, Status]:
         """The boats that are heard, and that obey this run."""
@@ -114,12 +121,14 @@ class Authority:
         left = [boat for boat in range(len(self._names)) if not self._has_started(boat)]
         for boat in left:  # it must not set off whenever its link happens to return
             self.tickets[boat] = self._starting[0].before[boat]
-        idle = self._idle()
-        headline = f"Started, but {self._listed(idle)} cannot sail." if idle else "Started."
+        idle, followers = self._idle(), self.followers()
+        stuck = [boat for boat in idle if not followers[boat].recovering]
+        headline = f"Started, but {self._listed(stuck)} cannot sail." if stuck else "Started."
         if left:
             headline = f"Started, but {self._listed(left)} did not confirm it: call again."
         text = "\n".join([headline, *(f"{self._names[b]}: {why}" for b, why in idle.items())])
-        halted = self._watch.halts or any(of.cause in HALTS for of in self.followers().values())
+        halts = self._watch.halts
+        halted = any(followers[b].cause in HALTS or self._names[b] in halts for b in stuck)
         while self._starting:
             self._starting.pop().answer(not (left or halted), text)
 
@@ -128,7 +137,7 @@ class Authority:
         idle = {}
         for boat, status in self.followers().items():
             if status.cause != Cause.NONE:
-                idle[boat] = f"{status.health}. {_REMEDIES.get(status.cause, '')}".rstrip()
+                idle[boat] = f"{status.health}. {HALTS.get(status.cause, '')}".rstrip()
             elif halt := self._watch.halts.get(self._names[boat]):
                 idle[boat] = f"stopped, as {halt.reason}. {HALTS[halt.cause]}"
         return idle

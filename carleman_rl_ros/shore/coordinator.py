@@ -10,6 +10,8 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
+from carleman_rl_ros.fleet.charts.orders import Order, Refusal
+from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import EventCode, Phase, RunStatus
 from carleman_rl_ros.fleet.messages import Command, Reference, Request, Status, steady_time
 from carleman_rl_ros.fleet.plausibility import warnings_about
@@ -17,13 +19,15 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.worker import Worker
 from carleman_rl_ros.gnc.control.boat_gain import first_final_version
 from carleman_rl_ros.shore.authority import Answer, Authority
+from carleman_rl_ros.shore.battery_watch import BatteryWatch
 from carleman_rl_ros.shore.dispatch import Dispatch
 from carleman_rl_ros.shore.drift import DriftWatch
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.mission import MissionJudge
 from carleman_rl_ros.shore.navigator import Navigator
-from carleman_rl_ros.shore.order_book import OrderBook
-from carleman_rl_ros.shore.release import Release
+from carleman_rl_ros.shore.newcomers import Admission
+from carleman_rl_ros.shore.order_book import Ending, OrderBook, Task
+from carleman_rl_ros.shore.release import Newcomer, Release
 from carleman_rl_ros.shore.rivalry import REFUSAL, Rivalry
 from carleman_rl_ros.shore.watch import FleetWatch
 from carleman_rl_ros.synthesis.learner import Progress
@@ -50,22 +54,30 @@ class Coordinator:
         stay: bool = True,
         clock: Callable[[], float] = steady_time,
     ) -> None:
-        self.scenario, self.events, self._learns, self._clock = scenario, events, learns, clock
+        self.events, self._learns, self._clock = events, learns, clock
+        self._learners = len(scenario.boats)
         self.run, self._began, self._age = 1 + secrets.randbits(62), clock(), 0.0
         self._wall_began = steady_time()
         self.watch = watch = FleetWatch(scenario, events, clock)
-        self.authority = Authority(scenario, self.run, watch, events, clock)
-        self.rivalry, self.drift = Rivalry(events, clock), DriftWatch(scenario, watch, events)
+        self.authority = Authority(self.run, watch, events, clock)
+        self.rivalry, self.drift = Rivalry(events, clock), DriftWatch(watch, events)
         self.release = Release(scenario, watch, events, worker, self._on_rejection)
         self.mission = MissionJudge(scenario, watch, events, clock, stay=stay)
         book = OrderBook(scenario, events, self.mission.fail)
-        self.navigator = Navigator(scenario, watch, events, worker, Dispatch(self.run, clock), book)
-        self._task = book.current
+        self.navigator = Navigator(watch, events, worker, Dispatch(self.run, clock), book)
+        self.admission = Admission(watch, self.release, worker, clock, self._admit)
+        self._batteries = BatteryWatch(watch, self.navigator, events, type(worker)())
+        self._changes = 0
         self.learning: deque[dict[str, Any]] = deque(maxlen=_MOST_LEARNING_STEPS)
         self._requests = [Request.of(first_final_version(scenario), scenario)]
         self.unsent: list[Request] = []  # for the learners
         for warning in warnings_about(scenario):
             events.note(f"Warning: {warning}")
+
+    @property
+    def scenario(self) -> Scenario:
+        """With the boats that have joined."""
+        return self.watch.scenario
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -87,11 +99,17 @@ class Coordinator:
         ours = status.coordinator in (0, self.run)
         if ours:
             before = self.watch.latest.get(boat)
-            if self._learns and before and status.samples > before.samples:
+            if (
+                self._learns
+                and boat < self._learners
+                and before
+                and status.samples > before.samples
+            ):
                 self.events.note(f"{self.scenario.names[boat]} no longer moves as its model says")
                 self.relearn()
             self.watch.take(boat, status)
             self.authority.hear(boat, status)
+            self._batteries.hear(boat, status)
         if ours and status.ignored:
             self.rivalry.notice()
         return ours
@@ -127,6 +145,21 @@ class Coordinator:
     def stop(self, answer: Answer) -> None:
         self.authority.stop(answer)
 
+    def order(self, order: Order, zones: Chart | None = None, on_end: Ending | None = None) -> Task:
+        """As the navigator's, but a boat that is not known may ask to join."""
+        if not order.join or order.join in self.scenario.names:
+            return self.navigator.order(order, zones, on_end)
+        task, book = Task(order, zones, on_end or (lambda *_: None)), self.navigator.book
+
+        def on_verdict(refusal: Refusal | None) -> None:
+            if refusal:
+                book.refuse(task, refusal)
+            elif task.code is None:
+                self.navigator.take(task)
+
+        self.admission.apply(order.join, on_verdict)
+        return task
+
     def next_request(self) -> Request:
         """What asks the learners for a new gain under the latest settings."""
         newest = max(self._requests[-1].version, self.release.active, self.release.rejected)
@@ -141,6 +174,7 @@ class Coordinator:
         self.watch.check_silence()
         self.authority.step()
         self.rivalry.step()
+        self.admission.step()
         if released := self.release.step():
             self.mission.begin_again()
             self.mission.time_limit = self.release.in_use.time_limit or self.mission.time_limit
@@ -156,22 +190,25 @@ class Coordinator:
             and not (authority.stopped or self.scenario.names[boat] in self.watch.halts)
         }
         navigator.step(now, self.release.in_use.pilotage, sailing)
-        if navigator.book.current not in (None, self._task):
-            self._task = navigator.book.current
+        self._batteries.step()
+        if navigator.book.changes != self._changes:
+            self._changes = navigator.book.changes
             self.mission.begin_again()
-        if navigator.plan:
-            self.mission.allow_for(navigator.plan.duration)
+        for group in navigator.groups:
+            self.mission.allow_for(group.plan.duration if group.plan else 0.0)
         return navigator.references()
 
     def judge(self) -> bool:
         """Watch the distances and the mission. Returns whether more boats must stop at once."""
-        authority, release, book = self.authority, self.release, self.navigator.book
+        authority, release, navigator = self.authority, self.release, self.navigator
         waits = self.scenario.needs_operator and not authority.started
-        unfinished = self.is_learning or book.busy or book.fell_short
+        paused = navigator.groups.formation.paused
+        unfinished = self.is_learning or navigator.busy or navigator.book.fell_short
         self.mission.judge(
-            under_way=release.sailing and not (authority.stopped or waits),
+            under_way=release.sailing and not (authority.stopped or waits or paused),
             stopped=authority.stopped,
             final_version=None if unfinished else release.active,
+            others_sail=navigator.has_work,
         )
         if self.mission.overdue:
             self.navigator.give_up(self.mission.message)
@@ -198,7 +235,18 @@ class Coordinator:
             gain_digests=list(self.release.in_use.digests),
             guided=self.navigator.guided,
             halt_causes=[halt.cause.value for halt in halts.values()],
+            boats=list(self.scenario.names),
+            newcomers=len(self.release.newcomers),
+            groups=self.navigator.groups.numbers(),
+            halt_retreats=[part for name in halts for part in self.watch.retreat_of(name)],
         )
+
+    def _admit(self, newcomer: Newcomer, status: Status) -> None:
+        self.authority.add_newcomer()
+        self.release.add_newcomer(newcomer)
+        self.watch.add_newcomer(self.scenario.with_boat(newcomer.boat), status)
+        self.navigator.groups.add_newcomer(self.release.in_use.pilotage)
+        vars(self).pop("settings", None)
 
     def _on_rejection(self, reason: str) -> None:
         kept = [request for request in self._requests if request.version != self.release.rejected]

@@ -11,9 +11,8 @@ import numpy as np
 import shapely
 
 from carleman_rl_ros.fleet.charts.zones import Chart
-from carleman_rl_ros.fleet.codes import Cause, EventCode
+from carleman_rl_ros.fleet.codes import Cause, EventCode, Phase
 from carleman_rl_ros.fleet.messages import Status
-from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.guidance.aim import spoken
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.watch import FleetWatch
@@ -33,8 +32,8 @@ class Encounter(NamedTuple):
 class DriftWatch:
     """`alarms` has a text for each boat that is set toward something, or has reached it."""
 
-    def __init__(self, scenario: Scenario, watch: FleetWatch, events: EventLog) -> None:
-        self._scenario, self._watch, self._events = scenario, watch, events
+    def __init__(self, watch: FleetWatch, events: EventLog) -> None:
+        self._watch, self._events = watch, events
         self.alarms: dict[int, str] = {}
         self._tracks: dict[int, deque[tuple[float, complex]]] = defaultdict(
             lambda: deque(maxlen=_MOST)
@@ -75,24 +74,28 @@ class DriftWatch:
             return
         place = self._tracks[boat][-1][1]
         found = list(self._with_boats(boat, place, velocity))
-        for chart in (self._scenario.chart, self._watch.zones):
+        for chart in (self._watch.scenario.chart, self._watch.zones):
             found += with_chart(chart, place, velocity)
         if not found:
             return
         first = min(found)
-        name = self._scenario.names[boat]
+        name = self._watch.scenario.names[boat]
         self.alarms[boat] = f"{name} drifts at {abs(velocity):.2f} m/s, and {first.text}"
         if (news := (first.hazard, first.seconds > 0)) not in self._announced[boat]:
             self._announced[boat].add(news)
             self._events.note(self.alarms[boat], EventCode.DRIFT_ALARM)
 
     def _with_boats(self, boat: int, place: complex, velocity: complex) -> Iterator[Encounter]:
-        """A boat that does not drift counts as lying where it is."""
-        least = self._scenario.safety.min_distance
+        """A boat that is under way keeps clear, and any other that does not drift lies still."""
+        least = self._watch.scenario.safety.min_distance
         for other, status in self._watch.measured().items() if least else ():
             offset, closing = complex(*status.state[:2]) - place, velocity - self._velocity(other)
-            if other != boat and least and abs(closing) >= _SLOWEST:
-                seconds, name = time_to_reach(offset, closing, least), self._scenario.names[other]
+            under_way = status.reference and status.phase == Phase.SAIL
+            if other != boat and least and not under_way and abs(closing) >= _SLOWEST:
+                seconds, name = (
+                    time_to_reach(offset, closing, least),
+                    self._watch.scenario.names[other],
+                )
                 if seconds <= HORIZON:
                     yield _encounter(seconds, name, f"within safety.min_distance of {name}")
 

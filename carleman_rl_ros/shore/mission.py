@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from carleman_rl_ros.fleet.codes import HALTS, Cause, EventCode, Phase, RunStatus
@@ -13,6 +14,7 @@ from carleman_rl_ros.shore.watch import FleetWatch
 from carleman_rl_ros.synthesis.automatic_weights import with_time_to_spare
 
 _STUCK_AFTER = 90.0  # s on the steady clock, for a fleet with no operator to wait for
+_AT_REST = 0.1  # m/s
 _NEVER_ARRIVED = "The run was ended before the fleet was on station."
 
 
@@ -28,7 +30,7 @@ class MissionJudge:
         *,
         stay: bool,
     ) -> None:
-        self._scenario, self._watch, self._events = scenario, watch, events
+        self._watch, self._events = watch, events
         self._clock, self._stay, self.time_limit = clock, stay, scenario.mission.time_limit
         self._shortfall = Shortfall(scenario)
         self.over, self._if_interrupted = False, _NEVER_ARRIVED
@@ -45,19 +47,26 @@ class MissionJudge:
 
     def allow_for(self, seconds: float) -> None:
         """A limit that is left open grows to hold a plan of this length."""
-        if self._scenario.adapts("mission.time_limit"):
+        if self._watch.scenario.adapts("mission.time_limit"):
             self.time_limit = max(self.time_limit, with_time_to_spare(seconds))
 
-    def judge(self, *, under_way: bool, stopped: bool, final_version: int | None) -> None:
+    def judge(
+        self, *, under_way: bool, stopped: bool, final_version: int | None, others_sail: bool
+    ) -> None:
         """`final_version` is the gain to arrive by; None while one is being learned, or an order
-        is still to be carried out."""
+        is still to be carried out. A boat's fault ends nothing while `others_sail` on."""
         watch, now = self._watch, self._events.now()
         self._sailed += max(now - self._judged_at, 0.0) * under_way
         self._judged_at = now
         self._shortfall.note(self._sailed, watch.latest)
         statuses = watch.latest.values()
         idle = any(status.phase in (Phase.SAFE_STOP, Phase.HOLD) for status in statuses)
-        if self._scenario.needs_operator or stopped or not (idle or watch.missing()):
+        if (
+            self._watch.scenario.needs_operator
+            or stopped
+            or others_sail
+            or not (idle or watch.missing())
+        ):
             self._moving_at = self._clock()
         limit = self.time_limit
         if self.status is RunStatus.DONE:
@@ -67,9 +76,9 @@ class MissionJudge:
                 self.end(RunStatus.DONE, "Every boat is on station.", EventCode.ON_STATION)
         elif self._sailed > limit:
             if self.status is not RunStatus.FAILED:
-                why = self._shortfall.explain(watch.heard())
+                why = self._shortfall.explain(watch.scenario.names, watch.heard())
                 self.fail(f"The fleet was not on station after {limit:g} s of sailing. {why}")
-        elif not self._scenario.needs_operator:
+        elif not (watch.scenario.needs_operator or others_sail):
             self._judge_unattended()
 
     def fail(self, message: str, code: EventCode = EventCode.MISSION_FAILED) -> None:
@@ -92,7 +101,7 @@ class MissionJudge:
             self.status, self.message = RunStatus.INTERRUPTED, self._if_interrupted
 
     def _judge_keeping(self) -> None:
-        names, heard = self._scenario.names, self._watch.heard().items()
+        names, heard = self._watch.scenario.names, self._watch.heard().items()
         away = self._watch.missing() + [names[b] for b, status in heard if self._is_away(status)]
         if away and not self.over:
             self.begin_again()
@@ -103,7 +112,7 @@ class MissionJudge:
     def _is_away(self, status: Status) -> bool:
         if status.phase in (Phase.SAIL, Phase.ON_STATION):
             return status.phase == Phase.SAIL
-        mission = self._scenario.mission
+        mission = self._watch.scenario.mission
         near = status.error_m <= mission.position_tolerance
         aligned = abs(status.error_rad) <= mission.heading_tolerance
         seen = self._watch.is_fresh(status)
@@ -111,11 +120,12 @@ class MissionJudge:
 
     def _judge_unattended(self) -> None:
         """With no operator to call start, a boat that a guard has stopped ends the mission."""
-        names, latest = self._scenario.names, self._watch.latest
+        names, latest = self._watch.scenario.names, self._watch.latest
         troubles = {names[boat]: status for boat, status in latest.items() if status.level}
         for name, status in troubles.items():
-            if status.cause in HALTS and not any(status.thrust):
-                self.fail(f"{name} {status.health}. {HALTS[Cause(status.cause)]}")
+            at_rest = not any(status.thrust) or math.hypot(*status.state[3:5]) < _AT_REST
+            if status.cause in HALTS and at_rest and not status.recovering:
+                self.fail(f"{name} {status.health}. {HALTS[status.cause]}")
         if self._clock() - self._moving_at > _STUCK_AFTER:
             causes = [f"{name} is not heard" for name in self._watch.missing()]
             causes += [f"{name}: {status.health}" for name, status in troubles.items()]

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+
+import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
@@ -13,9 +15,10 @@ from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.fleet.codes import EventCode
 from carleman_rl_ros.fleet.messages import gain_digest
 from carleman_rl_ros.fleet.scenario import Scenario
+from carleman_rl_ros.fleet.schema import Boat
 from carleman_rl_ros.fleet.worker import Worker
 from carleman_rl_ros.gnc.control.boat_gain import Rows, first_final_version
-from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of
+from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, stacked
 from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.watch import FleetWatch
@@ -33,6 +36,31 @@ class Checked:
     predicted_cost: float | None = None
     time_limit: float | None = None
     pilotage: Pilotage | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Newcomer:
+    """A boat that has joined, and keeps these rows. `fleet` is its own scenario's fingerprint."""
+
+    boat: Boat
+    fleet: str
+    rows: str
+    limit: Array
+
+
+def with_newcomer(checked: Checked, newcomer: Newcomer) -> Checked:
+    """The gain itself stays that of the boats that learned it."""
+    assert checked.pilotage is not None
+    old = checked.pilotage
+    scenario, limits = (
+        old.scenario.with_boat(newcomer.boat),
+        np.vstack([old.limits, newcomer.limit]),
+    )
+    parts = [*(rows.gain for rows in old.rows), gain_from_json(newcomer.rows)]
+    rows = [Rows(scenario, boat, part) for boat, part in enumerate(parts)]
+    digests = (*checked.digests, gain_digest(newcomer.rows, newcomer.limit))
+    pilotage = Pilotage.of(scenario, stacked(scenario.names, parts), rows, limits)
+    return replace(checked, digests=digests, pilotage=pilotage)
 
 
 def check_rows(
@@ -88,6 +116,7 @@ class Release:
         self.rejected, self.rejection = 0, ""
         self._rows: dict[int, dict[int, str]] = {}
         self._approved: Checked | None = None
+        self.newcomers: list[Newcomer] = []
 
     @property
     def active(self) -> int:
@@ -97,8 +126,13 @@ class Release:
     def sailing(self) -> bool:
         return self.in_use.gain is not None
 
+    def add_newcomer(self, newcomer: Newcomer) -> None:
+        self.newcomers.append(newcomer)
+        self.in_use = with_newcomer(self.in_use, newcomer)
+
     def take_rows(self, boat: int, version: int, fleet: str, rows: str) -> None:
-        if version > max(self.active, self.rejected) and fleet == self._scenario.fingerprint:
+        ours = fleet == self._scenario.fingerprint and boat < len(self._scenario.boats)
+        if ours and version > max(self.active, self.rejected):
             self._rows.setdefault(version, {})[boat] = rows
 
     def reject(self, version: int, reason: str) -> None:
@@ -111,12 +145,13 @@ class Release:
         if self._worker.idle:
             self._check_newest()
         self._worker.poll()
-        approved, heard = self._approved, self._watch.heard().values()
+        approved, count = self._approved, len(self._scenario.boats)
+        heard = [status for boat, status in self._watch.heard().items() if boat < count]
         if not approved or approved.version <= max(self.active, self.rejected):
             return False
         if not heard or any(status.ready_version < approved.version for status in heard):
             return False
-        self.in_use = approved
+        self.in_use = reduce(with_newcomer, self.newcomers, approved)
         self._events.note(f"every boat changes to gain {self.active}", EventCode.GAIN_RELEASED)
         return True
 
@@ -129,11 +164,11 @@ class Release:
         present = self._watch.errors() if whole else None
         if present is None:
             return
-        newest, limits = max(whole), self._watch.thrust_limits()
+        newest, limits = max(whole), self._watch.thrust_limits()[:count]
         texts = [self._rows[newest][boat] for boat in range(count)]
         self._rows = {version: rows for version, rows in self._rows.items() if version > newest}
         self._worker.start(
-            partial(check_rows, self._scenario, newest, texts, present, limits),
+            partial(check_rows, self._scenario, newest, texts, present[:count], limits),
             partial(setattr, self, "_approved"),
             partial(self.reject, newest),
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -36,9 +36,8 @@ class Shortfall:
             if np.isfinite(status.error_m):
                 self._rows[boat].append((sailed, status.error_m, abs(status.error_rad), saturated))
 
-    def explain(self, statuses: Mapping[int, Status]) -> str:
+    def explain(self, names: Sequence[str], statuses: Mapping[int, Status]) -> str:
         """The cause and the remedy, for the boat that is farthest off."""
-        names = self._scenario.names
         if unheard := [name for boat, name in enumerate(names) if boat not in statuses]:
             return f"{unheard[0]} is not heard. See its log, and its network."
         for boat, status in statuses.items():

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from carleman_rl_ros.fleet.codes import RunStatus
 from carleman_rl_ros.onboard.links import states_in
 from carleman_rl_ros.shore.coordinator import Coordinator
 from carleman_rl_ros.vessel.states import STATES
@@ -35,10 +34,10 @@ def run_summary(
 ) -> dict[str, Any]:
     """`timing` has the keys `epoch_s`, `timing` and `real_time_factor`."""
     scenario, in_use = coordinator.scenario, coordinator.release.in_use
-    boats, is_done = {}, coordinator.mission.status is RunStatus.DONE
+    boats, targets = {}, coordinator.navigator.groups.targets
     for number, boat in enumerate(scenario.boats):
         status = coordinator.watch.latest.get(number)
-        known = status if status and (is_done or coordinator.watch.is_fresh(status)) else None
+        known = status if status and coordinator.watch.is_fresh(status) else None
         boats[boat.name] = {
             "driver": boat.driver,
             "phase": status and status.phase,
@@ -51,7 +50,7 @@ def run_summary(
             "cause": status and status.cause,
             "neutral": status and status.neutral,
             "mismatch": status and status.mismatch,
-            "target": coordinator.navigator.aim.targets[number],
+            "target": targets[number],
             "alarm": coordinator.drift.alarms.get(number, ""),
         }
     asked, zones = coordinator.next_request().topology, coordinator.navigator.aim.zones

@@ -115,7 +115,7 @@ class SimulatedFleet:
     def _pass_states(self) -> None:
         shared = [supervisor.shared_error() for supervisor in self.supervisors]
         for boat, supervisor in enumerate(self.supervisors):
-            for sender, mask in supervisor.gains.needs().items():
+            for sender, mask in supervisor.links_needed().items():
                 if (sender, boat) not in self.cut:
                     self._deliver(sender, boat, mask, shared[sender])
 

@@ -108,7 +108,7 @@ class SimulatedMission(SimulatedFleet):
                 (names[sender], names[receiver]),
                 _LINK_BYTES + _STATE_BYTES * mask.bit_count(),
             )
-            if self.supervisors[receiver].gains.needs().get(sender) == mask:
+            if self.supervisors[receiver].links_needed().get(sender) == mask:
                 topic, rate = "/{}/link/{}".format(*ends), size / self.scenario.mission.period
                 links.append(link_entry(topic, *ends, mask, messages, messages * size, rate))
                 heard.setdefault(names[receiver], []).append(topic)

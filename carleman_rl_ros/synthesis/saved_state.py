@@ -17,7 +17,7 @@ from carleman_rl_ros.identification.batches import Batch
 
 _NOT_IN_DIGEST = (
     *("adapt", "route", "orders", "safety.obstacles"),
-    *("boats.failure", "boats.battery", "safety.battery_reserve"),
+    *("boats.home", "boats.failure", "boats.battery", "safety.battery_reserve"),
     *("boats.payload", "boats.thrust_weights", "boats.kind", "cost.moment", "cost.auto"),
     *("learner.mismatch_limit", "learner.exploration_limit", "mission.record_limit"),
     *("boats.log", "boats.recording", "cost.Q", "cost.R", "cost.function", "cost.fleet_function"),
@@ -85,9 +85,10 @@ class LearnerState:
 
 def _is_of(saved: dict[str, Any], scenario: Scenario) -> bool:
     """Whether the settings that a state was saved under are these. Newer keys do not count."""
-    settings = scenario.document()
+    settings = _while_learning(scenario.document())
     if "settings" in saved:
-        return bool(_cut_to(saved["settings"], settings) == saved["settings"])
+        then = _while_learning(saved["settings"])
+        return bool(_cut_to(then, settings) == then)
     for key in _NOT_IN_DIGEST:  # the first release saved only a digest
         _remove(settings, *key.split("."))
     # A key at today's default may have been left out, and then had that release's.
@@ -98,6 +99,13 @@ def _is_of(saved: dict[str, Any], scenario: Scenario) -> bool:
     ]
     learners = (learner | dict(zip(_FIRST_DEFAULTS, one, strict=True)) for one in product(*choices))
     return any(saved["scenario"] == _digest(settings | {"learner": then}) for then in learners)
+
+
+def _while_learning(settings: dict[str, Any]) -> dict[str, Any]:
+    """A boat with no gain cannot recover, and drifts, which was the default of earlier releases."""
+    if settings["safety"]["after_stop"] != "recover":
+        return settings
+    return settings | {"safety": settings["safety"] | {"after_stop": "drift"}}
 
 
 def _remove(settings: Any, word: str, *below: str) -> None:

@@ -135,6 +135,8 @@ class Harbour:
         self.time += seconds
         for coordinator in list(self.coordinators):
             coordinator.step()
+            for boat, reference in coordinator.guide(self.time):
+                self.send_reference(boat, reference)
             coordinator.judge()
             if coordinator.mission.over:
                 self.coordinators.remove(coordinator)
@@ -150,6 +152,10 @@ class Harbour:
             coordinator.hear_command(command)
         for boat in set(self.boats) - self.cut:
             self.boats[boat].hear_command(command)
+
+    def send_reference(self, boat, reference):
+        if boat not in self.cut:
+            self.boats[boat].hear_reference(reference, self.time)
 
     def send_status(self, boat, status):
         for coordinator in self.coordinators if boat not in self.cut else ():

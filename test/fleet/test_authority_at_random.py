@@ -3,12 +3,13 @@
 import os
 import random
 from collections import Counter, defaultdict
-from functools import cache
+from functools import cache, partial
 
 import pytest
 from fleet.harbour import Harbour, fleet_of
 
 from carleman_rl_ros.errors import LearningError
+from carleman_rl_ros.fleet import Order
 from carleman_rl_ros.gnc.control import offers
 from carleman_rl_ros.shore import release
 
@@ -17,6 +18,7 @@ TIMEOUT = fleet_of(1).safety.coordinator_timeout
 HAPPENINGS = {
     "nothing": 14, "start": 12, "stop": 3, "take_over": 2, "restart_boat": 1,
     "restart_coordinator": 1, "second_coordinator": 1, "new_gain": 2, "weather": 3,
+    "order": 4,
 }  # fmt: skip
 NETWORKS = ((0, 0, 0), (0, 0, 0), (0.3, 0.2, 0.2), (0, 0.8, 0.5), (1, 0, 0))  # lost, late, repeated
 
@@ -80,6 +82,38 @@ class Life(Harbour):
     def new_gain(self):
         self.publish(self.rng.randint(1, 3), self.rng.choice(["good", "good", "other", "bad"]))
 
+    def order(self):
+        name = self.scenario.names[self.some_boat()]
+        for coordinator in self.some_coordinators():
+            navigator = coordinator.navigator
+            keys = self.rng.choice(
+                [{"home": "all"}, {"home": name}, {"leave": name}, {"join": name}]
+            )
+            self.rng.choice(
+                [
+                    navigator.pause,
+                    navigator.resume,
+                    navigator.cancel,
+                    partial(navigator.set_speed, 0.3),
+                ]
+                + [partial(coordinator.order, Order(**keys))] * 4
+            )()
+
+    def order_home(self):
+        """At the end, on a sound network: every boat that may thrust is given its way home."""
+        self.network, self.under_way, ends = NETWORKS[0], [], []
+        for coordinator in self.coordinators:
+            coordinator.order(Order(home="all"), None, lambda code, _: ends.append(code))
+        for _ in range(4):
+            self.step(0.1)
+        assert not any(code.blames_order for code in ends), "home was refused"
+        for coordinator in self.coordinators:
+            for group in coordinator.navigator.groups:
+                for boat in group.sailing:
+                    target, home = group.aim.targets[boat, :2], self.scenario.boats[boat].start[:2]
+                    assert (tuple(target), group.paused) == (home, False), "it is not sent home"
+                    self.seen["sent home"] += 1
+
     def weather(self):
         self.network = self.rng.choice(NETWORKS)
 
@@ -110,6 +144,9 @@ class Life(Harbour):
         if command.stopped:
             self.barred_until[boat] = max(self.barred_until[boat], sent)
 
+    def send_reference(self, boat, reference):
+        self.carry(super().send_reference, boat, reference)
+
     def send_status(self, boat, status):
         for coordinator in self.coordinators:
             self.carry(coordinator.hear_status, boat, status)
@@ -127,6 +164,7 @@ class Life(Harbour):
                 self.seen["thrust" if thrusts else "none"] += 1
                 if thrusts:
                     self.judge(boat)
+        self.order_home()
 
     def judge(self, boat):
         run, flown = self.boats[boat].allegiance.run, self.flown(boat)
@@ -174,4 +212,4 @@ def test_a_vessel_thrusts_only_after_a_start_that_stands_and_only_by_a_checked_g
     # A fleet that never moved would pass too.
     assert min(seen["thrust"], seen["none"], seen["by good"]) > SEQUENCES
     assert min(seen["by other"], seen["a stop on its way"]) > SEQUENCES / 20
-    assert seen["under a later coordinator"] > SEQUENCES / 20
+    assert min(seen["under a later coordinator"], seen["sent home"]) > SEQUENCES / 20

@@ -69,6 +69,11 @@ def test_a_fleet_takes_orders_and_keeps_its_subscriptions(tmp_path):
         fleet.until_at([17, 0, math.pi / 2], [27, 0, math.pi / 2])
         fleet.publish(topics.BOAT_GOAL, stamped(27, -12, 0), boat="port")
         fleet.until_at([27, -12, 0], [27, 0, math.pi / 2])
+        fleet.until(lambda: not fleet.links())
+        assert fleet.command("join", "port", "--wait")[0] == 0
+        fleet.until_at([17, 0, math.pi / 2], [27, 0, math.pi / 2])
+        assert fleet.command("goto", 27, -12, 0, "--boat", "port", "--in-formation")[0] == 0
+        fleet.until_at([27, -12, 0], [27, 0, math.pi / 2])
 
         fleet.publish(topics.GOAL, stamped(0, 0, frame="odom"))
         fleet.until(lambda: "'odom' is not known" in said[-1].events[-1])

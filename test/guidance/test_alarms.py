@@ -90,8 +90,8 @@ def test_a_stopped_boat_says_what_it_will_meet_and_when_and_a_start_ends_that():
     coordinator.start(lambda *answer: answers.append(answer))
     voyage.until(lambda: answers, 4)
     ((success, text),) = answers
-    assert (success, text.splitlines()[0]) == (False, "Started, but boat1 cannot sail.")
-    assert "boat1: stopped, as an obstacle is within" in text
+    assert (success, text.splitlines()[0]) == (True, "Started.")
+    assert "boat1: backs off, as an obstacle is within" in text
     assert 1 not in coordinator.drift.alarms
 
 

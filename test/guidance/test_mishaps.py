@@ -1,5 +1,6 @@
 """Orders when boats stop, fall silent or are taken over, and when the coordinator is lost."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -87,13 +88,12 @@ def test_a_short_silence_of_the_boat_ahead_trips_no_guard():
     assert (voyage.wait(10).halts, voyage.speeds[-1].min() > 0.9) == (set(), True)
 
 
-def test_the_fleet_waits_in_formation_for_a_boat_that_gets_no_reference():
+def test_the_fleet_goes_on_without_a_boat_that_gets_no_reference():
     voyage, ends = under_way()
-    voyage.deaf = {0}
-    voyage.wait(30)
-    assert voyage.speeds[-1].max() < 0.02
-    assert voyage.poses[:, 0] @ [1, -1] == pytest.approx(10, abs=0.7)
-    assert "boat1" in voyage.navigator.waits_for
+    voyage.deaf = {1}
+    voyage.until(lambda: voyage.poses[0, 0] > 49.9)
+    assert (voyage.longest_stop([0], 50), voyage.speeds[-1, 1] < 0.02) == (0, True)
+    assert "boat2 does not confirm" in voyage.navigator.waits_for
     voyage.deaf = set()
     assert voyage.until(lambda: ends).is_at([[50, 0, 0], [40, 0, 0]])
 
@@ -155,16 +155,17 @@ def test_a_steady_offset_does_not_stall_a_route():
     assert voyage.until(lambda: voyage.poses[0, 0] > 44, 200).halts == set()
 
 
-def test_a_boat_that_is_held_fast_holds_the_fleet_up():
-    voyage, ends = under_way()
+def test_the_fleet_goes_on_past_a_boat_that_is_held_fast():
+    voyage, _ = under_way()
     aground = voyage.vessels[0].slow * [1, 1, 1, 0, 0, 0]
-    for _ in range(1200):
+    for _ in range(600):
         voyage.vessels[0].slow = aground.copy()
         voyage.step()
-    assert (voyage.least_apart > 4, voyage.halts, ends) == (True, set(), [])
+    assert (voyage.least_apart > 4, voyage.halts <= {Cause.THRUST_LOST}) == (True, True)
+    assert (voyage.poses[1, 0] > 39.9, voyage.longest_stop([1], 50) < 5) == (True, True)
 
 
-def pester(seed, events=10):
+def pester(seed, events=14):
     """Orders, cancels, stops, takeovers and silences at random moments."""
     rng = np.random.default_rng(seed)
     safety = APART | {
@@ -185,14 +186,19 @@ def pester(seed, events=10):
         voyage.call(voyage.coordinator.start)
 
     for _ in range(events):
-        boat = int(rng.integers(3))
+        name = voyage.scenario.names[boat := int(rng.integers(3))]
         rng.choice(
             [
                 lambda: ends.append(voyage.give(goal=(*place(), rng.uniform(-3, 3)))),
-                lambda boat=boat: ends.append(voyage.give(goal=place(), boat=f"boat{boat + 1}")),
+                lambda name=name: ends.append(voyage.give(goal=place(), boat=name)),
                 lambda: ends.append(voyage.give(shape=rng.choice(SHAPES), spacing=7)),
                 lambda: ends.append(voyage.give(route=Route((place(), place())))),
                 voyage.navigator.cancel,
+                lambda: interrupt(voyage.navigator.pause, voyage.navigator.resume),
+                lambda: voyage.navigator.set_speed(rng.uniform(0.4, 1.2)),
+                lambda name=name: ends.append(voyage.give(home=str(rng.choice([name, "all"])))),
+                lambda name=name: ends.append(voyage.give(leave=name)),
+                lambda name=name: ends.append(voyage.give(join=name)),
                 lambda: interrupt(lambda: voyage.call(voyage.coordinator.stop), start),
                 lambda boat=boat: interrupt(lambda: take_over(voyage, boat), start),
                 lambda boat=boat: interrupt(lambda: voyage.mute.add(boat), voyage.mute.clear),
@@ -202,8 +208,10 @@ def pester(seed, events=10):
     return voyage, ends
 
 
-def test_after_any_events_each_order_has_ended_once_and_the_fleet_obeys():
-    voyage, ends = pester(0)
-    assert voyage.carry_out(goal=(-15, 0, 0), shape="line", spacing=7)[0] is OrderCode.ARRIVED
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SEQUENCES", 2000)) // 1000))
+def test_after_any_events_each_order_has_ended_once_and_every_boat_comes_home(seed):
+    voyage, ends = pester(seed)
+    assert voyage.carry_out(home="all") == (OrderCode.ARRIVED, "The boats are on station.")
+    assert voyage.poses[:, :2] == pytest.approx(np.array(SQUARE)[:3, :2], abs=0.15)
     assert [len(end) for end in ends] == [1] * len(ends)
     assert (voyage.least_apart > 4, voyage.least_off_obstacles > 2) == (True, True)

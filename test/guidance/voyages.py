@@ -12,8 +12,11 @@ from scipy.spatial.distance import pdist
 
 from carleman_rl_ros.fleet import Order, learn_fleet, load_fleet_gain, read_scenario
 from carleman_rl_ros.fleet.codes import HALTS
+from carleman_rl_ros.fleet.messages import Description
 from carleman_rl_ros.learning import save_gain
+from carleman_rl_ros.onboard.boat import OnboardBoat
 from carleman_rl_ros.simulation.mission import SimulatedMission
+from carleman_rl_ros.simulation.vessel import SimulatedVessel
 
 SQUARE = [[5, 5, 0], [5, -5, 0], [-5, -5, 0], [-5, 5, 0]]
 _FOLDER = tempfile.TemporaryDirectory()
@@ -76,23 +79,46 @@ class Voyage(SimulatedMission):
     def until(self, condition, seconds=300):
         deadline = self.time + seconds
         while not condition():
-            assert self.time < deadline, [event.text for event in self.coordinator.events.latest]
+            assert self.time < deadline, self.said
             self.step()
         return self
 
     def formed_up(self):
-        return self.until(lambda: not self.navigator.book.busy)
+        return self.until(lambda: not self.navigator.busy)
 
     def give(self, zones=None, **keys):
         """Returns a list, which gets the order's code and text at its end."""
         ends = []
-        self.task = self.navigator.order(Order(**keys), zones, lambda *end: ends.append(end))
+        self.task = self.coordinator.order(Order(**keys), zones, lambda *end: ends.append(end))
         return ends
 
     def carry_out(self, zones=None, **keys):
         ends = self.give(zones, **keys)
         self.until(lambda: ends)
         return ends[0]
+
+    def admit(self, scenario):
+        """Starts the last boat of a larger scenario, and has it join. Returns how that ends."""
+        boat, name = len(scenario.boats) - 1, scenario.names[-1]
+        vessel = SimulatedVessel(scenario, boat)
+        onboard = OnboardBoat(scenario, boat, vessel, True, self._clock)
+        ends = self.give(join=name)
+        while applicants := self.coordinator.admission.applicants:
+            onboard.hear_command(self.coordinator.command())
+            onboard.sense(self.time)
+            onboard.act(self.time)
+            assert not onboard.has_thrusted
+            applicants[0].description = Description.of(scenario, boat)
+            applicants[0].status = onboard.status()
+            self.step()
+        if name in self.coordinator.scenario.names:
+            newcomer = self.coordinator.release.newcomers[-1]
+            onboard.hear_gain(self.coordinator.release.active, newcomer.fleet, newcomer.rows)
+            self.scenario, self.states, self.references = self.coordinator.scenario, [], []
+            self.vessels.append(vessel)
+            self.boats.append(onboard)
+            self.supervisors.append(onboard.supervisor)
+        return ends
 
     def call(self, service):
         service(lambda *_: None)
@@ -104,6 +130,17 @@ class Voyage(SimulatedMission):
     @property
     def speeds(self):
         return np.linalg.norm(np.array(self.states)[:, :, 3:5], axis=2)
+
+    @property
+    def said(self):
+        return [event.text for event in self.coordinator.events.latest]
+
+    def longest_stop(self, boats, since=0):
+        """Seconds for which any of them lay still, between first getting under way and last."""
+        longest = 0
+        for moving in (self.speeds[since:, boats] > 0.15).T:
+            longest = max(longest, np.diff(np.flatnonzero(moving)).max(initial=1) - 1)
+        return longest * self.scenario.mission.period
 
     @property
     def least_apart(self):

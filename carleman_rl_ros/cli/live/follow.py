@@ -29,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--keep-heading", action="store_true", help="carry the formation along without turning it"
     )
+    parser.add_argument(
+        "--boat", metavar="NAME", help="this boat alone, which leaves the formation"
+    )
     ordering.add_arguments(parser)
 
 
@@ -44,7 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
     def make_goal(fleet: Any) -> Any:
         boats = np.reshape(fleet.targets, (-1, 3))[:, :2]
         route, zones = read_route(path, tuple(fleet.datum) or None, fleet.route_speed, boats)
-        order = Order(route=(route := replace(route, **changes))) if route.moves else Order()
+        route = replace(route, **changes)
+        order = Order(route=route, boat=arguments.boat) if route.moves else Order()
         top = np.max(route.speed or fleet.route_speed)
         read = f"{order}, at up to {top:g} m/s" if route.moves else "no route"
         count = len(zones.fences + zones.obstacles) if zones else 0

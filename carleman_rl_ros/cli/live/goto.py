@@ -20,7 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         help="anticlockwise from east, in rad or as 90deg (default: as it is)",
     )
-    parser.add_argument("--boat", metavar="NAME", help="this boat alone, and not the formation")
+    parser.add_argument(
+        "--boat", metavar="NAME", help="this boat alone, which leaves the formation"
+    )
+    parser.add_argument(
+        "--in-formation", action="store_true", help="with --boat: change its place in the formation"
+    )
     parser.add_argument(
         "--lat-lon", action="store_true", help="X and Y are a latitude and a longitude, in degrees"
     )
@@ -34,10 +39,11 @@ def run(arguments: argparse.Namespace) -> int:
     axes = ("latitude", "longitude") if arguments.lat_lon else ("x", "y")
     goal = dict(zip(axes, (arguments.x, arguments.y), strict=True))
     goal |= {"heading": arguments.heading, "compass": arguments.compass}
+    who = "join" if arguments.in_formation else "boat"
 
     def make_goal(fleet: Any = None) -> Any:
         with on_datum(tuple(fleet.datum) or None if fleet else None):
-            return goal_of_order(OrderKind().read({"goal": goal, "boat": arguments.boat}, ""))
+            return goal_of_order(OrderKind().read({"goal": goal, who: arguments.boat}, ""))
 
     if not arguments.lat_lon:
         make_goal()  # a slip of the hand is told at once, fleet or no fleet

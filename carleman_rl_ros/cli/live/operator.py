@@ -47,14 +47,16 @@ def calling(service: str) -> Callable[[argparse.Namespace], int]:
     return lambda arguments: call(service, arguments.namespace)
 
 
-def call(service: str, namespace: str) -> int:
+def call(service: str, namespace: str, kind: Any = Trigger, **fields: Any) -> int:
     with operator_node(namespace) as node:
-        client, response = node.create_client(Trigger, service), None
+        client, response = node.create_client(kind, service), None
         if client.wait_for_service(PATIENCE):
-            call = client.call_async(Trigger.Request())
+            call = client.call_async(kind.Request(**fields))
             rclpy.spin_until_future_complete(node, call, timeout_sec=PATIENCE)
             response = call.result()
     if response is None:
         raise no_answer(service)
+    if code := getattr(response, "error_code", ""):
+        raise InputError(f"{response.message} ({code})")
     print(response.message)
     return 0 if response.success else 1

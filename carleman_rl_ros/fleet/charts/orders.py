@@ -22,6 +22,7 @@ from carleman_rl_ros.files.settings import (
 from carleman_rl_ros.fleet.charts.positions import HEADING, Position
 from carleman_rl_ros.fleet.codes import OrderCode
 
+EVERY_BOAT = "all"
 SHAPES = ("line", "column", "wedge", "circle")
 USUAL_SPEED = 1.0  # m/s
 MOST_WAYPOINTS, LONGEST_WAY = 20_000, 20_000.0  # and m
@@ -112,7 +113,9 @@ class RouteKind(Section):
 
 @dataclass(frozen=True)
 class Order:
-    """A goal, a shape, both, or a route. Positions are in m and headings in rad, in the map frame.
+    """A goal, a shape, both, or a route; or who is to go home, leave or join.
+
+    Positions are in m and headings in rad, in the map frame.
 
     Example:
         >>> from carleman_rl_ros.fleet import Order
@@ -125,14 +128,35 @@ class Order:
         "Where the formation, or `boat`, is to be. With no heading it keeps the one that it has.",
         None,
     )
-    boat: str | None = setting(Text(), "The one boat that the goal is for.", None)
+    boat: str | None = setting(Text(), "The one boat that the goal or the route is for.", None)
     shape: str | None = setting(Choice(*SHAPES), "What the formation changes to.", None)
     spacing: float | None = setting(
         Number(0.1, 1e4), "Between neighbours in that shape, in m.", None
     )
     route: Route | None = setting(RouteKind(), "The same keys as the scenario's route.", None)
+    home: str | None = setting(Text(), f"The boat that goes home, or `{EVERY_BOAT}`.", None)
+    leave: str | None = setting(Text(), "The boat that leaves the formation, and holds.", None)
+    join: str | None = setting(
+        Text(),
+        "The boat that takes its place in the formation; with a goal, that is its place.",
+        None,
+    )
+
+    @property
+    def named(self) -> str | None:
+        """The one boat that it is about."""
+        homeward = None if self.home == EVERY_BOAT else self.home
+        return self.boat or self.leave or self.join or homeward
+
+    @property
+    def regroups(self) -> bool:
+        return bool(self.leave or self.join) and not self.goal
 
     def __str__(self) -> str:
+        if self.home:
+            return f"{'every boat' if self.home == EVERY_BOAT else self.home} home"
+        if self.regroups:
+            return f"{self.named} {'out of' if self.leave else 'into'} the formation"
         words = [f"a {self.shape} with a spacing of {self.spacing:g} m"] if self.shape else []
         if self.route:
             count = len(self.route.waypoints)
@@ -140,10 +164,11 @@ class Order:
             if self.route.return_to_launch:
                 way = f"{way} and {back}" if count else back
             words.append(f"{'on ' * bool(words)}{way}")
+            words += [f"for {self.boat}"] if self.boat else []
         if self.goal:
             x, y = (f"{round(part, 1) + 0.0:.8g}" for part in self.goal[:2])
             facing = "".join(f", {round(math.degrees(angle))}°" for angle in self.goal[2:])
-            who = "at" if words else f"{self.boat or 'the formation'} to"
+            who = "at" if words else f"{self.named or 'the formation'} to"
             words.append(f"{who} ({x}, {y}{facing})")
         return " ".join(words) or "the scenario's targets"
 
@@ -155,12 +180,17 @@ class OrderKind(Section):
     def read(self, value: Any, key: str) -> Order:
         order = read_settings(Order, value, key)
         route = order.route
-        if not ((route.moves or route.plan) if route else (order.goal or order.shape)):
-            fault = "has nothing to do. Give a goal, a shape, or a route with waypoints."
+        given = [name for name, part in vars(order).items() if part is not None]
+        if order.home or order.leave or order.join:
+            if len(given) == 1 or given == ["goal", "join"]:
+                return order
+            fault = f"has both {given[0]} and {given[1]}. Give one."
+        elif not ((route.moves or route.plan) if route else (order.goal or order.shape)):
+            fault = "has nothing to do. Give a goal, a shape, a route with waypoints, or home."
         elif order.goal and route:
             fault = "has both a goal and a route. Give one."
-        elif order.boat and (order.shape or route):
-            fault = "is for one boat, which takes only a goal. Leave the boat out."
+        elif order.boat and order.shape:
+            fault = "is for one boat, which takes only a goal or a route. Leave the boat out."
         elif bool(order.shape) != bool(order.spacing):
             fault = "needs a shape and its spacing together. Give both."
         else:

@@ -36,8 +36,8 @@ class Rows:
             if sender != boat:
                 self.needs[sender] = self.needs.get(sender, 0) | 1 << state
         on_board = np.tile(self._places // 6 == boat, (3, 1))
-        stands_alone = gain.settings["boats"][name].get("stands_alone") is True
-        self._alone = without_hearing(gain).restricted(on_board) if stands_alone else None
+        self.stands_alone = gain.settings["boats"][name].get("stands_alone") is True
+        self._alone = without_hearing(gain).restricted(on_board) if self.stands_alone else None
 
     def thrust(self, errors: Array, turn: float = 0.0, flow: Array | None = None) -> Array:
         """For every boat's error state as links carry it, a row each. `turning` explains `turn`."""

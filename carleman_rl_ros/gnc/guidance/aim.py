@@ -27,7 +27,8 @@ class Aim:
     """Where the boats are to end, and the `legs` by which the formation goes there, if any.
 
     `layout` outlasts a cancelled order. With `others_stay`, a boat that is at its target must not
-    be moved to make way. `zones` came with an order, and hold beside the scenario's.
+    be moved to make way. `zones` came with an order, and hold beside the scenario's. `speed` is the
+    operator's, for whatever states none. The arrays have a row for each boat of the fleet.
     """
 
     targets: Array
@@ -35,6 +36,8 @@ class Aim:
     legs: Legs | None = None
     others_stay: bool = False
     zones: Chart = Chart()
+    speed: float | None = None
+    is_home: bool = False
 
     @classmethod
     def of(cls, targets: Array) -> Aim:
@@ -48,68 +51,83 @@ def resolved(
     poses: Array,
     zones: Chart,
     launches: Array | None = None,
+    boats: Sequence[int] | None = None,
 ) -> Aim:
-    """The aim that follows `before`, for boats that could come to rest at `poses`.
+    """The aim that follows `before`, for those `boats`, which could come to rest at `poses`.
 
     An empty order only brings its zones. Raises Refusal where no boat could be on station.
     """
-    targets = poses if before.legs else before.targets
-    aim, present = Aim(targets, before.layout, zones=zones), formation.pose_of(poses)
-    moved = list(range(len(targets)))
+    boats = list(range(len(poses)) if boats is None else boats)
+    targets, layout = poses if before.legs else before.targets, before.layout
+    aim, moved = Aim(targets, layout, zones=zones, speed=before.speed), boats
     launches = points_of(scenario.starts) if launches is None else launches
     if order == Order():
         aim = replace(before, zones=zones)
     elif order.boat and order.goal:
-        if order.boat not in scenario.names:
-            reason = f"{order.boat[:60]!r} is not a boat. {suggestion(order.boat, scenario.names)}"
-            raise Refusal(OrderCode.UNKNOWN_BOAT, reason)
-        targets, moved = targets.copy(), [scenario.index(order.boat)]
+        targets, moved = targets.copy(), [boat_named(scenario, order.boat)]
         targets[moved, : len(order.goal)] = order.goal
-        aim = replace(Aim.of(targets), others_stay=True, zones=zones)
+        aim = replace(aim, targets=targets, layout=formation.layout_of(targets), others_stay=True)
     else:
         legs = None if order.goal else before.legs
-        if order.route:
-            if order.route.keep_heading:  # boats with no sway thrust point any way
-                present[2] = _heading_of(before, poses)
-            legs = Legs.of(order.route, present, scenario, allowance(scenario), launches.mean())
-        pose = present if legs else formation.pose_of(targets)
+        present = _pose_of(scenario, before, poses, boats)
+        if route := order.route:
+            if route.keep_heading:  # boats with no sway thrust point any way
+                present[2] = _heading_of(before, poses, boats)
+            route = replace(route, speed=route.speed or before.speed)
+            legs = Legs.of(route, present, scenario, allowance(scenario), launches[boats].mean())
+        pose = present if legs else formation.pose_of(targets[boats], layout[boats])
         pose[: len(order.goal or ())] = order.goal or ()
         if order.shape and order.spacing:
-            layout = formation.shape_layout(order.shape, order.spacing, len(targets))
-            chosen = formation.nearest_places(poses, formation.placed(layout, pose))
-            aim = replace(aim, layout=layout[chosen])
-        aim = replace(
-            aim, targets=formation.placed(aim.layout, legs.end if legs else pose), legs=legs
-        )
-    aim = returning(scenario, aim, launches)
+            layout = formation.reshaped(order.shape, order.spacing, poses, pose, boats)
+        targets = formation.placed(layout, legs.end if legs else pose)
+        aim = replace(aim, targets=targets, layout=layout, legs=legs)
+    aim = returning(scenario, aim, launches, boats)
     _check_places(scenario, aim, poses, moved)
     if order.boat or order.shape:
-        _check_room(scenario, aim.targets, moved)
+        _check_room(scenario, aim.targets, moved, boats)
     return aim
 
 
-def _heading_of(aim: Aim, poses: Array) -> float:
+def boat_named(scenario: Scenario, name: str) -> int:
+    if name not in scenario.names:
+        reason = f"{name[:60]!r} is not a boat. {suggestion(name, scenario.names)}"
+        raise Refusal(OrderCode.UNKNOWN_BOAT, reason)
+    return scenario.index(name)
+
+
+def _pose_of(scenario: Scenario, aim: Aim, poses: Array, boats: list[int]) -> Array:
+    """Where the formation lies, of which some boats may be absent."""
+    pose = formation.pose_of(poses[boats], aim.layout[boats])
+    if len(boats) < len(scenario.boats):  # its centre then depends on which way it faces
+        facing = formation.with_headings_by_places(poses[boats], aim.layout[boats])
+        pose[:2] = formation.pose_of(facing, aim.layout[boats])[:2]
+    return pose
+
+
+def _heading_of(aim: Aim, poses: Array, boats: list[int]) -> float:
     """The formation's: that of its targets, or on a route that of the boats' places."""
-    facing = formation.with_headings_by_places(poses, aim.layout) if aim.legs else aim.targets
-    return float(formation.pose_of(facing, aim.layout)[2])
+    layout, facing = aim.layout[boats], aim.targets[boats]
+    facing = formation.with_headings_by_places(poses[boats], layout) if aim.legs else facing
+    return float(formation.pose_of(facing, layout)[2])
 
 
-def returning(scenario: Scenario, aim: Aim, launches: Array) -> Aim:
+def returning(scenario: Scenario, aim: Aim, launches: Array, boats: Sequence[int]) -> Aim:
     """If its legs return, each boat ends where it was launched, given as x + iy.
 
     Boats that were launched too close to lie there together end in formation around the middle.
     """
     if not (aim.legs and aim.legs.returns):
         return aim
-    legs = replace(aim.legs, waypoints=np.append(aim.legs.waypoints[:-1], launches.mean()))
+    middle = launches[list(boats)].mean()
+    legs = replace(aim.legs, waypoints=np.append(aim.legs.waypoints[:-1], middle))
     targets = formation.placed(aim.layout, legs.end)
     places = np.column_stack([launches.real, launches.imag])
-    if pdist(places).min(initial=math.inf) >= _least_apart(scenario):
+    if pdist(places).min(initial=math.inf) >= least_apart(scenario):
         targets[:, :2] = places
     return replace(aim, targets=targets, legs=legs)
 
 
-def _least_apart(scenario: Scenario) -> float:
+def least_apart(scenario: Scenario) -> float:
     return (scenario.safety.min_distance or 0) + 2 * scenario.mission.position_tolerance
 
 
@@ -141,12 +159,13 @@ def _check_places(scenario: Scenario, aim: Aim, poses: Array, boats: Sequence[in
             raise Refusal(OrderCode.UNREACHABLE, reason)
 
 
-def _check_room(scenario: Scenario, targets: Array, boats: Sequence[int]) -> None:
+def _check_room(scenario: Scenario, targets: Array, moved: list[int], boats: list[int]) -> None:
     if not scenario.safety.min_distance:
         return
-    least = _least_apart(scenario)
-    for boat in boats:
-        apart = np.abs(points_of(targets) - points_of(targets[boat]))
+    least = least_apart(scenario)
+    for boat in moved:
+        apart = np.full(len(targets), math.inf)
+        apart[boats] = np.abs(points_of(targets[boats]) - points_of(targets[boat]))
         apart[boat] = math.inf
         if apart.min() < least - 1e-9:
             raise Refusal(

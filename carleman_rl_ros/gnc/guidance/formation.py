@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -53,6 +54,20 @@ def shape_layout(shape: str, spacing: float, count: int) -> Array:
         offsets = spacing * number * {"line": -1j, "column": -1 + 0j}[shape]
     offsets = offsets - offsets.mean()
     return np.column_stack([offsets.real, offsets.imag, np.zeros(count)])
+
+
+def reshaped(shape: str, spacing: float, poses: Array, pose: Array, boats: Sequence[int]) -> Array:
+    """The layout in which those boats take a shape at `pose`. The others' places are astern."""
+    places, layout = shape_layout(shape, spacing, len(boats)), np.zeros_like(poses)
+    layout[list(boats)] = places[nearest_places(poses[list(boats)], placed(places, pose))]
+    for boat in sorted(set(range(len(poses))) - set(boats)):
+        layout[boat] = place_astern(places, spacing)
+        places = np.vstack([places, layout[boat]])
+    return layout
+
+
+def place_astern(layout: Array, spacing: float) -> Array:
+    return np.array([layout[:, 0].min() - spacing, layout[:, 1].mean(), 0.0])
 
 
 def nearest_places(boats: Array, places: Array) -> Array:

@@ -20,6 +20,7 @@ _RECOVERY = 3.0  # times as long as slowing takes
 _SLOW, _STALLED = 0.6, 0.2  # of the pace
 _RUDDER_ROOM = 2.5  # turning radii, as a boat may have to come round first
 _BELOW_ITS_BEST, _RETRY = 0.85, 0.002  # of the pace that a boat has kept; more at each knot
+_LAGS_FROM, _LAGGING = 0.9, 2.5  # of the allowance, and s
 _PATIENCE, _MOST_OFFSET = 15.0, 6.0  # s, and times the allowance
 
 
@@ -28,18 +29,39 @@ class Governor:
     share of its planned pace."""
 
     def __init__(self, passage: Passage, handling: Handling, allowance: float, now: float) -> None:
-        self.passage = passage
+        self.passage, self._handling = passage, handling
         self._allowed = self._allowance = np.maximum(
             allowance, _RUDDER_ROOM * handling.turning_radius
         )
-        speeds = np.abs(points_of(passage.at(passage.times)[1])).max(axis=0)
-        self._ramp = KNOT_SPACING / (handling.reaction + 2 * speeds / handling.deceleration).max()
+        self._ramp = self._ramp_of(passage)
         self._knots, self._wanted = [(now + KNOT_SPACING / 2, 0.0, 1.0)], 1.0
         self._ceiling, self._brisk_at = 1.0, now
+        self._off, self._keeping_up = np.zeros(len(self._allowed)), np.full(len(self._allowed), now)
+
+    def retime(self, passage: Passage) -> None:
+        """Go on along the same paths by another clock, with no jump in place or speed."""
+        times, sailed, paces = np.array(self._knots).T
+        old, new = self.passage, passage
+        within = np.minimum(sailed, old.duration)
+        reached = new.time_at(old.clock(within))
+        ratios = (old.clock(within, 1) + 1e-6) / (new.clock(reached, 1) + 1e-6)
+        self._knots = list(zip(times, reached + sailed - within, paces * ratios, strict=True))
+        self.passage, self._ramp, self._ceiling = passage, self._ramp_of(passage), 1.0
+
+    def ahead(self, now: float, seconds: Array) -> Array:
+        """The passage's own times after so many seconds, at the pace that it has lately kept."""
+        return np.asarray(self.progress(now) + self._ceiling * seconds)
 
     def progress(self, now: float) -> float:
         times, sailed, _ = zip(*self._knots, strict=True)
         return float(np.interp(now, times, sailed))
+
+    def laggards(self, now: float) -> list[int]:
+        """The columns of boats that hold the passage up, if the others keep to it."""
+        lagging = now - self._keeping_up > _LAGGING
+        if lagging.all() or self._off[~lagging].max() > _LAGS_FROM / 2:
+            return []
+        return list(np.flatnonzero(lagging).tolist())
 
     def is_over(self, now: float) -> bool:
         return self.progress(now) >= self.passage.duration
@@ -63,7 +85,9 @@ class Governor:
         made = np.array([math.hypot(*status.state[3:5]) for status in statuses]) / (planned + 1e-9)
         bearable = max(_BELOW_ITS_BEST * made[behind & spent].min(initial=math.inf), _STALLED)
         self._ceiling = min(self._ceiling + _RETRY, (self._ceiling + bearable) / 2, 1.0)
-        worst = (errors / self._allowed).max()
+        self._off = errors / self._allowed
+        self._keeping_up[self._off < _LAGS_FROM] = now
+        worst = self._off.max()
         self._wanted = float(np.interp(worst, (_SLOWS_FROM, _HALTS_AT), (self._ceiling, 0.0)))
 
     def knots(self, now: float, fixed: float, last: float) -> tuple[Array, Array, Array, bool]:
@@ -81,3 +105,9 @@ class Governor:
         poses, rates = self.passage.at(table[:, 1])
         arrives = bool(sailed >= self.passage.duration)
         return table[:, 0], poses, rates * table[:, 2, None, None], arrives
+
+    def _ramp_of(self, passage: Passage) -> float:
+        """By which the pace may fall from one knot to the next."""
+        speeds, handling = np.abs(points_of(passage.at(passage.times)[1])), self._handling
+        stopping = handling.reaction + 2 * speeds.max(axis=0) / handling.deceleration
+        return float(KNOT_SPACING / stopping.max())

@@ -21,6 +21,10 @@ _OF_SPEED_LIMIT, _FOR_NOISE = 0.85, 0.12  # and m/s below it at least
 _AHEAD, _TURNING, _REGIONS, _FASTEST_TURN = 0.45, 0.6, 0.12, 0.5
 
 
+def has_limits(scenario: Scenario) -> bool:
+    return bool(scenario.chart or scenario.safety.min_distance or scenario.safety.speed_limit)
+
+
 def allowance(scenario: Scenario) -> float:
     """How far a boat may be from its reference, in m. The fleet slows to keep that true."""
     scale = max(0.1 * (scenario.safety.min_distance or 0), 0.04 * scenario.learner.region)
@@ -61,6 +65,14 @@ class Handling:
 
     def __getitem__(self, boats: Sequence[int] | Array) -> Handling:
         return Handling(*(getattr(self, field.name)[boats] for field in fields(self)))
+
+    @property
+    def top_speed(self) -> Array:
+        """Ahead in still water, on the thrust that a plan may use."""
+        linear = np.maximum(self.resistance[:, 0, LINEAR][:, 0], 1e-9)
+        quadratic = np.maximum(self.resistance[:, 0, DRAG][:, 0], 0.0)
+        force = np.minimum(self.most[:, 0], 1e15)
+        return np.asarray(2 * force / (linear + np.sqrt(linear**2 + 4 * quadratic * force)))
 
     def tips(self, places: Array, velocities: Array) -> Array:
         """Where the guards take each boat to stop. The last axis is the boat's."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ import shapely
 
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.fleet.charts.orders import Refusal
+from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import OrderCode
 from carleman_rl_ros.fleet.geometry import points_of
 from carleman_rl_ros.fleet.scenario import Scenario
@@ -28,10 +29,12 @@ from carleman_rl_ros.gnc.guidance.headings import bow_first, with_headings
 from carleman_rl_ros.gnc.guidance.own_tracks import OwnTracks, Pilotage, own_tracks
 from carleman_rl_ros.gnc.guidance.routes import Track, track_of
 from carleman_rl_ros.gnc.guidance.timing import Demands, Passage
+from carleman_rl_ros.gnc.guidance.traffic import NO_TRAFFIC, Motion, Traffic
 
 _FEWEST_STEPS, _MOST_POINTS = 40, 200_000  # and steps times boats
 _DRAWN = 1200  # points of all tracks
 _OUTER = 1.5  # times a route's speed: the most for a boat in a turn or on a detour
+_CATCHING_UP = 1.5  # times its distance; so a late boat makes at most `_OUTER` times the speed
 _BEND = 1.5  # turning radii: the tightest turn to ask of a rudder
 
 
@@ -39,21 +42,29 @@ _BEND = 1.5  # turning radii: the tightest turn to ask of a rudder
 class Situation:
     """The boats' `states`, and the poses at which they can be at `rest`, a row each.
 
-    Only those that are `sailing` take references. `lying` has for each other boat the points
-    between which it may be.
+    The plan is for those that are `sailing`, which are at rest after `delay` seconds. On a route,
+    the `late` ones catch up, and are not waited for. `lying` has for other boats the points
+    between which each may lie, and `areas` has further shapes to keep out of.
     """
 
     states: Array
     rest: Array
     sailing: Sequence[int]
     lying: Mapping[int, Array]
+    traffic: Traffic = NO_TRAFFIC
+    delay: float = 0.0
+    late: Collection[int] = ()
+    areas: Sequence[Any] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """`boats` sail the `passage`, if there is one. The others make for their targets by the gain.
 
-    `passes` has the passage's step at each waypoint but the last.
+    `passes` has the passage's step at each waypoint but the last, and `at_speed` times it anew.
+    It ends at the aim's targets, but for boats that are `displaced` by the vessel named, and
+    unless it `waits`, for that reason. It `is_blocked` if that is boats that lie still.
+    `shortfall` is by how much it comes too near a `threat`.
     """
 
     aim: Aim
@@ -61,51 +72,82 @@ class Plan:
     passage: Passage | None = None
     boats: Sequence[int] = ()
     passes: Array | tuple[()] = ()
+    at_speed: Callable[[float], Passage] | None = None
+    ends: Array = field(default_factory=lambda: np.empty((0, 3)))
+    displaced: Mapping[int, str] = field(default_factory=dict)
+    waits: str = ""
+    is_blocked: bool = False
+    threat: str = ""
+    shortfall: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not len(self.ends):
+            object.__setattr__(self, "ends", self.aim.targets)
 
     @property
     def duration(self) -> float:
         tracks = self.passage or self.own
         return tracks.duration if tracks else 0.0
 
+    def motion(self, times: Array, boats: Sequence[int], handling: Handling) -> Motion:
+        """At times on the passage's own clock."""
+        places = points_of(self.ends)[None].repeat(len(times), axis=0)
+        velocities = np.zeros_like(places)
+        if self.passage:
+            places[:, self.boats], velocities[:, self.boats] = map(
+                points_of, self.passage.at(times)
+            )
+        tips = handling[list(boats)].tips(places[:, boats], velocities[:, boats])
+        return Motion(places[:, boats], tips, points_of(self.ends)[list(boats)])
+
     def tracks(self) -> Array:
         """[boat, point], few enough to draw. A boat that is not moved lies at its target."""
-        places = points_of(self.aim.targets)[None]
+        places = points_of(self.ends)[None]
         if self.own:
             places = np.vstack([self.own.places, places])
         elif self.passage:
             places = places.repeat(len(self.passage.poses), axis=0)
             places[:, self.boats] = points_of(self.passage.poses)
-        count = min(len(places), max(_DRAWN // places.shape[1], _FEWEST_STEPS))
+        count = max(_DRAWN // places.shape[1], _FEWEST_STEPS)
         return np.asarray(places[np.linspace(0, len(places) - 1, count).round().astype(int)].T)
 
 
-def require_reachable(scenario: Scenario, aim: Aim, poses: Array) -> None:
+def require_reachable(
+    scenario: Scenario, aim: Aim, poses: Array, boats: Sequence[int] | None = None
+) -> None:
     """Raises Refusal if the chart parts some boat from its place. It needs no gain."""
-    ends, beam = points_of(np.array([poses, aim.targets])), (scenario.safety.min_distance or 0) / 2
+    boats = list(range(len(poses)) if boats is None else boats)
+    require_inside(scenario, aim.zones, poses, boats)
+    ends = points_of(np.array([poses[boats], aim.targets[boats]]))
     chart, margin = scenario.chart + aim.zones, allowance(scenario)
-    for boat, pose in enumerate(poses):
-        name = scenario.names[boat]
-        if aim.zones.leaves_fence(pose):
-            reason = f"{name} is outside its fence. Bring it inside first, or widen the fence."
-            raise Refusal(OrderCode.OUTSIDE_FENCE, reason)
-        if aim.zones.meets_obstacle(pose):
-            reason = f"{name} is inside a zone that it excludes. Bring it out first."
-            raise Refusal(OrderCode.INSIDE_OBSTACLE, reason)
+    beam = (scenario.safety.min_distance or 0) / 2
     water = Water(chart, (), beam, margin, ends)
     connected = water.connects(*ends) | ~water.touches(*ends)
     if not connected.all():
-        raise _unreachable(scenario, aim, margin, int(connected.argmin()))
+        raise _unreachable(scenario, aim, margin, boats[connected.argmin()])
     waypoints = aim.legs.waypoints[:-1] if aim.legs else np.empty(0)
     if len(waypoints) and not (joined := water.connects(ends[0, :1], waypoints)).all():
         reason = f"no open water leads to its waypoint at {spoken(waypoints[joined.argmin()])}."
         raise Refusal(OrderCode.UNREACHABLE, f"{reason} Move it, or what is in the way.")
 
 
+def require_inside(scenario: Scenario, zones: Chart, poses: Array, boats: Sequence[int]) -> None:
+    for boat in boats:
+        name = scenario.names[boat]
+        if zones.leaves_fence(poses[boat]):
+            reason = f"{name} is outside its fence. Bring it inside first, or widen the fence."
+            raise Refusal(OrderCode.OUTSIDE_FENCE, reason)
+        if zones.meets_obstacle(poses[boat]):
+            reason = f"{name} is inside a zone that it excludes. Bring it out first."
+            raise Refusal(OrderCode.INSIDE_OBSTACLE, reason)
+
+
 def plan(pilotage: Pilotage, aim: Aim, situation: Situation, *, may_sail_own: bool = True) -> Plan:
     """Raises Refusal if there is none."""
     scenario, sailing = pilotage.scenario, list(situation.sailing)
     if aim.legs:
-        pose = formation.pose_of(situation.rest[sailing], aim.layout[sailing])
+        formed = [boat for boat in sailing if boat not in situation.late] or sailing
+        pose = formation.pose_of(situation.rest[formed], aim.layout[formed])
         aim = replace(aim, legs=aim.legs.ahead_of(pose))
     errors = situation.rest - aim.targets
     there = np.abs(points_of(errors)) < pilotage.allowance / 2
@@ -115,7 +157,7 @@ def plan(pilotage: Pilotage, aim: Aim, situation: Situation, *, may_sail_own: bo
     if there[sailing].all() and not (aim.legs and len(aim.legs.waypoints) > 1):
         return Plan(aim)
     staying = there & aim.others_stay
-    if may_sail_own and not aim.legs and len(sailing) == len(there):
+    if may_sail_own and not (aim.legs or aim.speed) and len(sailing) == len(there):
         ends = points_of(np.array([situation.states[:, :3], aim.targets]))
         bounds = _bounds(pilotage, aim, ends, [])
         if own := own_tracks(pilotage, situation.states, aim.targets, staying, *bounds):
@@ -123,15 +165,23 @@ def plan(pilotage: Pilotage, aim: Aim, situation: Situation, *, may_sail_own: bo
     boats = [boat for boat in sailing if not staying[boat]]
     fixed = {boat: points_of(aim.targets[[boat]]) for boat in sailing if staying[boat]}
     try:
-        return _passage(pilotage, aim, situation.rest[boats], boats, {**fixed, **situation.lying})
+        return _passage(pilotage, aim, situation, boats, {**fixed, **situation.lying})
     except NoWay as failure:
         named = [boats[column] for column in failure.boats]
-        if situation.lying and scenario.safety.min_distance:
-            plan(pilotage, aim, replace(situation, lying={}), may_sail_own=False)
-            idle = ", ".join(scenario.names[boat] for boat in sorted(situation.lying)[:4])
-            reason = f"{scenario.names[named[0]]} cannot get past {idle}, which it cannot move."
-            raise Refusal(OrderCode.BLOCKED, f"{reason} Start it, or bring it away.") from None
+        if (situation.lying or situation.areas) and scenario.safety.min_distance:
+            plan(pilotage, aim, replace(situation, lying={}, areas=()), may_sail_own=False)
+            raise blocked(scenario, named[0], sorted(situation.lying)) from None
         raise _unreachable(scenario, aim, pilotage.allowance, *named) from None
+
+
+def blocked(scenario: Scenario, boat: int, others: Sequence[int]) -> Refusal:
+    idle = ", ".join(scenario.names[other] for other in others[:4]) or "other vessels"
+    reason = f"{scenario.names[boat]} cannot get past {idle}, which it cannot move."
+    return Refusal(OrderCode.BLOCKED, f"{reason} Start it, or bring it away.")
+
+
+def hull_of(points: Array) -> Any:
+    return shapely.multipoints(np.column_stack([points.real, points.imag])).convex_hull
 
 
 def _bounds(
@@ -144,20 +194,18 @@ def _bounds(
 
 
 def _passage(
-    pilotage: Pilotage, aim: Aim, rest: Array, boats: list[int], lying: Mapping[int, Array]
+    pilotage: Pilotage, aim: Aim, situation: Situation, boats: list[int], lying: Mapping[int, Array]
 ) -> Plan:
     scenario, handling, targets = pilotage.scenario, pilotage.handling[boats], aim.targets[boats]
+    rest = situation.rest[boats]
     least, ends = scenario.safety.min_distance or 0.0, points_of(np.array([rest, targets]))
-    hulls = [
-        shapely.multipoints(np.column_stack([points.real, points.imag])).convex_hull
-        for points in (lying.values() if least else ())
-    ]
+    hulls = [hull_of(points) for points in (lying.values() if least else ())]
     for hull in hulls:
         taken = shapely.dwithin(hull, shapely.points(targets[:, :2]), least)
         if taken.any():
             raise NoWay(int(taken.argmax()))
     shapes = [hull.buffer(least / 2 + pilotage.allowance, quad_segs=6) for hull in hulls]
-    separation, water = _bounds(pilotage, aim, ends, shapes)
+    separation, water = _bounds(pilotage, aim, ends, [*shapes, *situation.areas])
     # A large fleet takes longer steps, as the work goes with their number.
     fine = allowance(scenario) if handling.turning_radius.any() else pilotage.allowance
     step = max(least / 4, fine) * float(np.interp(len(boats), (16, 40), (1, 2)))
@@ -176,9 +224,12 @@ def _passage(
         paths, _ = finder.clear(np.linspace(ends[0], ends[1], int(steps) + 1))
         paths, _ = set_out(paths, leg=slice(0, len(paths)))
         poses = with_headings(paths, rest[:, 2], targets[:, 2], handling)
-        demands = Demands(bow_first(poses, rest[:, 2], handling, step)[0], handling)
-        return Plan(aim, passage=demands.timed(separation, water), boats=boats)
-    plain, track = _on_route(aim, rest, boats, step, handling)
+        poses = bow_first(poses, rest[:, 2], handling, step)[0]
+        strides = np.abs(np.gradient(points_of(poses), axis=0)).max(axis=1)
+        at_speed = partial(_timed, poses, handling, strides, separation, water)
+        return Plan(aim, None, at_speed(aim.speed), boats, at_speed=at_speed)
+    late = np.isin(boats, list(situation.late))
+    plain, track = _on_route(aim, rest, boats, step, handling, late & ~late.all())
     paths, steps = finder.clear(points_of(plain))
     paths, old = set_out(paths, leg=slice(*np.searchsorted(steps, track.first_leg)))
     steps = np.interp(old, np.arange(len(steps)), steps)
@@ -190,35 +241,49 @@ def _passage(
     centre, speeds = (np.interp(steps, np.arange(len(plain)), of) for of in columns)
     outer = np.where(handling.turning_radius > 0, 1.0, _OUTER)  # a rudder's model suits one speed
     swiftest = (np.abs(np.gradient(points_of(poses), axis=0)) / outer).max(axis=1)
-    paces = speeds / (np.maximum(np.abs(np.gradient(centre)), swiftest) + 1e-9)
-    passage = Demands(poses, handling, paces).timed(separation, water)
-    return Plan(aim, None, passage, boats, np.searchsorted(steps, track.passes))
+    strides = np.maximum(np.abs(np.gradient(centre)), swiftest)
+    at_speed = partial(_timed, poses, handling, strides, separation, water)
+    return Plan(aim, None, at_speed(speeds), boats, np.searchsorted(steps, track.passes), at_speed)
+
+
+def _timed(
+    poses: Array,
+    handling: Handling,
+    strides: Array,
+    separation: Separation,
+    water: Water,
+    speeds: Array | float | None,
+) -> Passage:
+    """With no speed, it is a move at the gain's own pace."""
+    paces = None if speeds is None else speeds / (strides + 1e-9)
+    return Demands(poses, handling, paces).timed(separation, water)
 
 
 def _on_route(
-    aim: Aim, rest: Array, boats: list[int], step: float, handling: Handling
+    aim: Aim, rest: Array, boats: list[int], step: float, handling: Handling, late: Array
 ) -> tuple[Array, Track]:
     """The boats' plain poses, which first bring each to its place, and the formation's track."""
     legs, layout = aim.legs, aim.layout[boats]
     assert legs is not None
+    facing = rest[~late]
     if not handling.sways.all():
-        rest = np.where(
-            handling.sways[:, None], rest, formation.with_headings_by_places(rest, layout)
-        )
-    pose = formation.pose_of(rest, layout)
+        by_places = formation.with_headings_by_places(facing, layout[~late])
+        facing = np.where(handling.sways[~late, None], facing, by_places)
+    pose = formation.pose_of(facing, layout[~late])
     astray = rest - formation.placed(layout, pose)
-    astray[:, 2] = wrap(astray[:, 2])
+    astray[:, 2] = wrap(astray[:, 2]) * handling.sways
     length = np.abs(np.diff([points_of(pose), *legs.waypoints])).sum()
     step = max(step, length * len(boats) / _MOST_POINTS)
-    joining = (np.abs(points_of(astray)) + 4 * step * np.abs(astray[:, 2])).max()
+    off = np.abs(points_of(astray)) + 4 * step * np.abs(astray[:, 2])
+    joining = off[~late].max()
     reach = np.abs(points_of(layout)).max()
     aside = (aim.targets[boats] - formation.placed(layout, legs.end)) * [1, 1, 0]  # on a return
     parting, bend = np.abs(points_of(aside)).max(), _BEND * handling.turning_radius.max()
     track = track_of(legs, pose, reach, step, joining, bend, parting)
     steps = np.arange(len(track.poses))[:, None, None]
     fading, rising = (
-        1 - smoothstep(steps / min(max(2 * way / step, 8), len(steps) - 1))
-        for way in (joining, parting)
+        1 - smoothstep(steps / np.clip(2 * way / step, 8, len(steps) - 1))
+        for way in (np.where(late, _CATCHING_UP * off, joining)[:, None], parting)
     )
     return formation.placed(layout, track.poses) + fading * astray + rising[::-1] * aside, track
 

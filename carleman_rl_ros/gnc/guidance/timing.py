@@ -44,6 +44,13 @@ class Passage:
         steps, pace = self.clock(inside), self.clock(inside, 1) * (times < self.duration)
         return self.path(steps), self.path(steps, 1) * pace[:, None, None]
 
+    def time_at(self, steps: Array) -> Array:
+        """The inverse of `clock`, by bisection."""
+        early, span = np.zeros_like(steps), self.duration
+        while (span := span / 2) > 1e-7:
+            early += span * (self.clock(early + span) <= steps)
+        return np.where(steps >= len(self.poses) - 1 - 1e-9, self.duration, early)
+
     def step_at(self, time: float) -> int:
         return max(int(np.searchsorted(self.times, time, "right")) - 1, 0)
 

@@ -9,7 +9,8 @@ from rosgraph_msgs.msg import Clock
 
 from carleman_rl_ros.drivers.registry import make_driver
 from carleman_rl_ros.fleet.codes import Cause, Neutral
-from carleman_rl_ros.msg import BoatGain, Experience, FleetCommand, Link, Reference
+from carleman_rl_ros.fleet.messages import Description
+from carleman_rl_ros.msg import BoatDescription, BoatGain, Experience, FleetCommand, Link, Reference
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.clock_watch import ClockWatch
 from carleman_rl_ros.nodes.boat.links import BoatLinks
@@ -44,6 +45,8 @@ class BoatNode(Node):
         self._to_experience = graph.publisher(topics.EXPERIENCE, boat=name)
         self._to_sample = graph.publisher(topics.SAILING_SAMPLE, boat=name)
         self._to_traffic = graph.publisher(topics.TRAFFIC, boat=name)
+        description = to_message(BoatDescription, Description.of(scenario, boat))
+        graph.publisher(topics.DESCRIPTION, boat=name).publish(description)
         graph.subscribe(topics.GAIN, self._on_gain, boat=name)
         graph.subscribe(topics.COMMAND, self._on_command)
         graph.subscribe(topics.REFERENCE, self._on_reference, boat=name)
@@ -111,8 +114,9 @@ class BoatNode(Node):
     def _finish_tick(self) -> None:
         """In lock-step this waits for the neighbours' states of the same tick."""
         supervisor = self._supervisor
-        waits = self._timing is Timing.LOCK_STEP and supervisor.gains.rows
-        if self._tick_done or (waits and not self._links.have_sent(waits.needs, self._tick)):
+        rows = self._timing is Timing.LOCK_STEP and supervisor.gains.rows
+        awaited = rows.needs.keys() - supervisor.apart if rows else ()
+        if self._tick_done or not self._links.have_sent(awaited, self._tick):
             return
         self._tick_done = True
         self._boat.act(self._now())
@@ -124,7 +128,7 @@ class BoatNode(Node):
 
     def _on_command(self, command: FleetCommand) -> None:
         self._boat.hear_command(command)
-        self._links.want(self._supervisor.gains.needs())
+        self._links.want(self._supervisor.links_needed())
 
     def _on_reference(self, reference: Reference) -> None:
         self._boat.hear_reference(reference, self._now())
@@ -133,7 +137,7 @@ class BoatNode(Node):
 
     def _on_gain(self, message: BoatGain) -> None:
         self._boat.hear_gain(message.version, message.fleet, message.rows)
-        self._links.want(self._supervisor.gains.needs())
+        self._links.want(self._supervisor.links_needed())
 
     def _on_link(self, sender: int, message: Link) -> None:
         self._boat.hear_link(sender, message.mask, message.values)

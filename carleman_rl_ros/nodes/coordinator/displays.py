@@ -7,30 +7,34 @@ import time
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TransformStamped
 
 from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Phase, RunStatus
 from carleman_rl_ros.fleet.topology import Topology
-from carleman_rl_ros.msg import FleetStatus
+from carleman_rl_ros.msg import BoatProgress, FleetProgress, FleetStatus
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.reports import MAP_FRAME, body_frame, diagnostic
-from carleman_rl_ros.nodes.conversions import fill_pose
+from carleman_rl_ros.nodes.conversions import fill_pose, to_message
 from carleman_rl_ros.nodes.coordinator.graph_summary import GraphSummary
 from carleman_rl_ros.nodes.coordinator.markers import Markers
 from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
 from carleman_rl_ros.nodes.order_messages import zone_messages
 from carleman_rl_ros.nodes.topics import FleetGraph
+from carleman_rl_ros.shore.bulletin import boats_progress, planned_tracks
 from carleman_rl_ros.shore.coordinator import Coordinator
 
 _EVENTS_SHOWN = 100
+_PROGRESS_PERIOD = 0.45  # s; every fifth step
 
 
 class Displays:
     def __init__(self, graph: FleetGraph, fleet: Coordinator, graph_summary: GraphSummary) -> None:
         self._fleet, self._graph_summary = fleet, graph_summary
-        self._scenario, self._watch = fleet.scenario, fleet.watch
+        self._learners, self._watch = fleet.scenario.names, fleet.watch
         self._to_status = graph.publisher(topics.FLEET_STATUS)
+        self._to_progress, self._progress_at = graph.publisher(topics.PROGRESS), -math.inf
         self._to_diagnostics = graph.publisher(topics.DIAGNOSTICS)
         self._to_markers = graph.publisher(topics.MARKERS)
         self._markers = Markers(fleet)
@@ -57,8 +61,7 @@ class Displays:
             on_station,
             fleet.mission.status,
             events[-1] if events else None,
-            fleet.navigator.aim,
-            fleet.navigator.plan,
+            [(group.aim, group.plan) for group in fleet.navigator.groups],
             fleet.navigator.book.current,
             fleet.navigator.waits_for,
         )
@@ -69,6 +72,14 @@ class Displays:
         if shown != self._shown:
             self._shown = shown
             self._to_status.publish(self._status(stamp))
+        if time.monotonic() - self._progress_at >= _PROGRESS_PERIOD:
+            self._progress_at, mission = time.monotonic(), fleet.mission
+            boats = [to_message(BoatProgress, row) for row in boats_progress(fleet)]
+            self._to_progress.publish(
+                FleetProgress(
+                    stamp=stamp, status=mission.status.value, message=mission.message, boats=boats
+                )
+            )
         if self._to_markers.get_subscription_count():
             self._to_markers.publish(self._markers.message(self._poses(), self._links()))
         if self._to_tf and self._to_tf.get_subscription_count():
@@ -80,19 +91,20 @@ class Displays:
         return mission.message if mission.status is RunStatus.FAILED else ""
 
     def _status(self, stamp: Any) -> FleetStatus:
-        fleet, scenario, in_use = self._fleet, self._scenario, self._fleet.request_in_use
+        fleet, scenario, in_use = self._fleet, self._fleet.scenario, self._fleet.request_in_use
         events = list(fleet.events.latest)[-_EVENTS_SHOWN:]
         navigator = fleet.navigator
         task = navigator.book.current if navigator.book.history else None
+        allowed = Topology.read(in_use.topology, self._learners).hears
         return FleetStatus(
             stamp=stamp,
             boats=list(scenario.names),
             drivers=[boat.driver for boat in scenario.boats],
-            targets=navigator.aim.targets.ravel().tolist(),
+            targets=navigator.groups.targets.ravel().tolist(),
             mode=scenario.learner.mode,
             topology=in_use.topology,
             sparsity=in_use.sparsity,
-            allowed=Topology.read(in_use.topology, scenario.names).hears.ravel().tolist(),
+            allowed=np.pad(allowed, (0, len(scenario.boats) - len(allowed))).ravel().tolist(),
             on_station=self._watch.all_in(Phase.ON_STATION),
             event_times=[event.time for event in events],
             events=[event.text for event in events],
@@ -103,16 +115,16 @@ class Displays:
             rejection=fleet.release.rejection,
             zones=self._zone_messages(navigator.aim.zones),
             route=[part for waypoint in navigator.book.waypoints for part in waypoint],
-            planned=navigator.planned_tracks().ravel().tolist(),
+            planned=planned_tracks(fleet).ravel().tolist(),
             order=str(task) if task else "",
             waiting=navigator.waits_for if task else "",
             datum=list(scenario.datum or ()),
-            route_speed=scenario.usual_speed,
+            route_speed=navigator.aim.speed or scenario.usual_speed,
         )
 
     def _health(self) -> Any:
         authority, halts, missing = self._fleet.authority, self._watch.halts, self._watch.missing()
-        waits = self._scenario.needs_operator and not authority.started
+        waits = self._fleet.scenario.needs_operator and not authority.started
         findings = [
             (ERROR, "; ".join(self._fleet.drift.alarms.values())),
             (ERROR, authority.stopped and "stopped by the operator"),
@@ -127,7 +139,7 @@ class Displays:
         level, text = next((level, str(text)) for level, text in findings if text)
         values: dict[str, object] = {
             "gain version": self._fleet.release.active,
-            "least distance (m)": self._scenario.safety.min_distance or "not watched",
+            "least distance (m)": self._fleet.scenario.safety.min_distance or "not watched",
         }
         return diagnostic("fleet", level, text, values)
 
@@ -137,7 +149,7 @@ class Displays:
     def _transforms(self) -> list[TransformStamped]:
         transforms = []
         for boat, pose in self._poses().items():
-            moved = TransformStamped(child_frame_id=body_frame(self._scenario.names[boat]))
+            moved = TransformStamped(child_frame_id=body_frame(self._fleet.scenario.names[boat]))
             moved.header.stamp = topics.stamp(stamp_of(self._watch.latest[boat]))
             moved.header.frame_id = MAP_FRAME
             fill_pose(moved.transform.translation, moved.transform.rotation, pose)
@@ -145,7 +157,7 @@ class Displays:
         return transforms
 
     def _links(self) -> list[tuple[int, int]]:
-        names = self._scenario.names
+        names = self._fleet.scenario.names
         return [
             (names.index(link["sender"]), names.index(link["receiver"]))
             for link in self._graph_summary.links()

@@ -13,16 +13,19 @@ from carleman_rl_ros.shore.summary import link_entry
 
 
 class GraphSummary:
-    def __init__(self, graph: FleetGraph, names: tuple[str, ...]) -> None:
-        self._graph, self._names = graph, names
+    def __init__(self, graph: FleetGraph) -> None:
+        self._graph, self._names = graph, list[str]()
         self._traffic: dict[str, LinkTraffic] = {}
         self.subscriptions: dict[str, list[str]] = {}
-        for name in names:
-            graph.subscribe(topics.TRAFFIC, partial(self._traffic.__setitem__, name), boat=name)
+
+    def listen_to(self, name: str) -> None:
+        """The fleet's next boat."""
+        self._names.append(name)
+        self._graph.subscribe(topics.TRAFFIC, partial(self._traffic.__setitem__, name), boat=name)
 
     def read_graph(self, boats: Iterable[int]) -> None:
         """Note the subscriptions of the boats that are running."""
-        for name in (self._names[boat] for boat in boats):
+        for name in (self._names[boat] for boat in boats if boat < len(self._names)):
             try:
                 found = self._graph.node.get_subscriber_names_and_types_by_node(
                     "boat", self._graph.name(name)

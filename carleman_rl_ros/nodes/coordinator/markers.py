@@ -13,6 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import ERROR, MAP_FRAME
 from carleman_rl_ros.nodes.conversions import fill_pose
+from carleman_rl_ros.shore.bulletin import planned_tracks
 from carleman_rl_ros.shore.coordinator import Coordinator
 
 _BY_LEVEL = ((0.2, 0.6, 0.9, 1.0), (1.0, 0.7, 0.1, 1.0), (0.9, 0.2, 0.2, 1.0))
@@ -30,8 +31,8 @@ class Markers:
     """
 
     def __init__(self, fleet: Coordinator) -> None:
-        self._fleet, self._names = fleet, fleet.scenario.names
-        self._drawn: tuple[Any, ...] = ()
+        self._fleet = fleet
+        self._drawn: list[Any] = []
         self._lines: list[Marker] = []
         self._zones: Chart | None = None
         self._chart: list[Marker] = []
@@ -43,7 +44,7 @@ class Markers:
         navigator, latest = self._fleet.navigator, self._fleet.watch.latest
         markers = [
             _marker("targets", boat, Marker.ARROW, target, (1.5, 0.3, 0.1), _GREY)
-            for boat, target in enumerate(navigator.aim.targets.tolist())
+            for boat, target in enumerate(navigator.groups.targets.tolist())
         ]
         for boat, pose in poses.items():
             colour, above = _BY_LEVEL[min(latest[boat].level, ERROR)], [pose[0], pose[1] + 1.2, 0.0]
@@ -53,13 +54,13 @@ class Markers:
                 _marker("references", boat, Marker.SPHERE, reference, (0.4,) * 3, _YELLOW),
                 _marker("names", boat, Marker.TEXT_VIEW_FACING, above, (0.7,) * 3, _WHITE),
             ]
-            markers[-1].text = self._names[boat]
+            markers[-1].text = self._fleet.scenario.names[boat]
         drawn = [[poses[boat] for boat in pair] for pair in links if set(pair) <= set(poses)]
-        if (navigator.aim, navigator.plan) != self._drawn:
-            self._drawn = (navigator.aim, navigator.plan)
+        if (plans := [(of.aim, of.plan) for of in navigator.groups]) != self._drawn:
+            self._drawn = plans
             self._lines = [
                 _lines("route", [navigator.book.waypoints], _WHITE),
-                _lines("planned", navigator.planned_tracks().tolist(), _GREY),
+                _lines("planned", planned_tracks(self._fleet).tolist(), _GREY),
             ]
         markers += [_lines("links", drawn, _GREEN), *self._chart_if_due(), *self._lines]
         return MarkerArray(markers=markers)

@@ -31,6 +31,7 @@ from carleman_rl_ros.nodes.conversions import from_message, to_message
 from carleman_rl_ros.nodes.coordinator import pacing
 from carleman_rl_ros.nodes.coordinator.displays import Displays
 from carleman_rl_ros.nodes.coordinator.graph_summary import GraphSummary
+from carleman_rl_ros.nodes.coordinator.newcomers import NewcomerTopics
 from carleman_rl_ros.nodes.coordinator.order_desk import OrderDesk
 from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
 from carleman_rl_ros.nodes.coordinator.services import serve
@@ -69,23 +70,20 @@ class CoordinatorNode(Node):
         self._writer = RunWriter(
             options.folder, scenario.mission.record_limit, lossless=lossless, datum=scenario.datum
         )
-        self._graph_summary = GraphSummary(graph, scenario.names)
+        self._graph_summary = GraphSummary(graph)
         self._displays = Displays(graph, fleet, self._graph_summary)
         self._to_command = graph.publisher(topics.COMMAND)
         self._to_request = graph.publisher(topics.LEARNING_REQUEST)
-        for boat, name in enumerate(scenario.names):
-            graph.subscribe(topics.STATUS, partial(self._on_status, boat), boat=name)
-            graph.subscribe(topics.GAIN, partial(self._on_rows, boat), boat=name)
-            graph.subscribe(topics.EXPERIENCE, partial(self._on_experience, name), boat=name)
         graph.subscribe(topics.COMMAND, fleet.hear_command)
         graph.subscribe(topics.LEARNING_STATUS, self._on_learning)
         graph.subscribe(topics.LEARNING_REQUEST, self._on_request)
         start, stop = partial(self._order, fleet.start), partial(self._order, fleet.stop)
         self._desk = OrderDesk(graph, fleet)
-        self._to_reference = [
-            graph.publisher(topics.REFERENCE, boat=name) for name in scenario.names
-        ]
-        actions = (start, stop, self._relearn, self._desk.hold)
+        self._to_reference: list[Any] = []
+        self._newcomers = NewcomerTopics(graph, fleet)
+        self._listen_to_boats()
+        desk = self._desk
+        actions = (start, stop, self._relearn, desk.hold, desk.pause, desk.resume)
         serve(self, dict(zip(topics.SERVICES, actions, strict=True)))
         if self._timing.from_coordinator:
             self._sim = SimClock(graph, scenario.mission.period, options.speed, self._may_advance)
@@ -120,6 +118,17 @@ class CoordinatorNode(Node):
                 self.get_logger().warning(warning)
             self.get_logger().info(f"The results are in {self._options.folder}")
         super().destroy_node()
+
+    def _listen_to_boats(self) -> None:
+        """To those that have no topics yet."""
+        graph = self._graph
+        for boat, name in list(enumerate(self._fleet.scenario.names))[len(self._to_reference) :]:
+            graph.subscribe(topics.STATUS, partial(self._on_status, boat), boat=name)
+            graph.subscribe(topics.GAIN, partial(self._on_rows, boat), boat=name)
+            graph.subscribe(topics.EXPERIENCE, partial(self._on_experience, name), boat=name)
+            self._to_reference.append(graph.publisher(topics.REFERENCE, boat=name))
+            self._graph_summary.listen_to(name)
+            self._desk.listen_for(name)
 
     def _tick(self) -> int:
         return int(self._sim.tick if self._sim else self.get_clock().now().nanoseconds)
@@ -180,6 +189,8 @@ class CoordinatorNode(Node):
             self._offer_saved()
         if fleet.step() and fleet.release.in_use.gain:
             self._writer.save_gain(fleet.release.in_use.gain)
+        self._newcomers.step()
+        self._listen_to_boats()
         if self._timing is not Timing.LOCK_STEP:
             self._guide()
             fleet.judge()
@@ -191,7 +202,9 @@ class CoordinatorNode(Node):
 
     def _guide(self) -> None:
         now = steady_time() if self._timing is Timing.WALL else self._now()
-        for boat, reference in self._fleet.guide(now):
+        references = self._fleet.guide(now)
+        self._listen_to_boats()
+        for boat, reference in references:
             self._to_reference[boat].publish(to_message(Reference, reference))
 
     def _offer_saved(self) -> None:
@@ -233,7 +246,7 @@ class CoordinatorNode(Node):
     def _record(self, boat: int, status: Any) -> None:
         # Other machines' clocks may differ from ours.
         time = stamp_of(status) / 1e9 if self._sim else self._now()
-        self._writer.add_row(time, self._scenario.names[boat], status)
+        self._writer.add_row(time, self._fleet.scenario.names[boat], status)
 
     def _record_tick(self) -> None:
         """Lock-step records whole ticks, so that rows come in one order."""

@@ -1,0 +1,77 @@
+"""What the operator is told of each boat."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from pymap3d import enu2geodetic
+
+from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.codes import FORMATION, TaskState
+from carleman_rl_ros.fleet.messages import BoatProgress, Status
+from carleman_rl_ros.shore.coordinator import Coordinator
+
+
+def boats_progress(coordinator: Coordinator) -> list[BoatProgress]:
+    scenario, watch, navigator = coordinator.scenario, coordinator.watch, coordinator.navigator
+    standing, heard, rows = navigator.standing, watch.heard(), []
+    remaining = {group: standing.remaining(group) for group in navigator.groups}
+    for boat, name in enumerate(scenario.names):
+        group, status = navigator.groups.of(boat), watch.latest.get(boat, Status())
+        task, state = group.task, standing.state_of(boat)
+        metres, seconds = float(remaining[group][0][boat]), remaining[group][1]
+        share, waiting = 1.0, standing.hindrance(group, boat)
+        if state is TaskState.ON_STATION:
+            metres, seconds, waiting = 0.0, 0.0, ""
+        elif boat not in group.sailing:
+            metres = seconds = share = math.nan
+            doing = status.health or f"its phase is {status.phase.replace('_', ' ')}"
+            waiting = doing if boat in heard else "it is not heard"
+        elif task:
+            longest = task.lengths[boat] = max(task.lengths.get(boat, 1e-9), metres)
+            share = 1 - metres / longest
+        else:
+            share = math.nan
+        x, y, heading = map(float, status.state[:3])
+        latitude = longitude = math.nan
+        if scenario.datum and math.isfinite(x):
+            latitude, longitude, _ = map(float, enu2geodetic(x, y, 0, *scenario.datum, 0))
+        rows.append(
+            BoatProgress(
+                name=name,
+                group=FORMATION if group is navigator.groups.formation else name,
+                task=str(task or ("joining the formation" if group.joins else "")),
+                state=state.value,
+                waiting=waiting,
+                progress=share,
+                distance_remaining=metres,
+                time_remaining=float(seconds),
+                pose=[x, y, heading],
+                speed=float(np.hypot(*status.state[3:5])),
+                latitude=latitude,
+                longitude=longitude,
+                battery=float(status.battery),
+                age=status.data_age + watch.unheard_for(boat) if boat in watch.latest else math.nan,
+                phase=status.phase if boat in heard else "",
+                cause=status.cause,
+                alarm=coordinator.drift.alarms.get(boat, ""),
+            )
+        )
+    return rows
+
+
+def planned_tracks(coordinator: Coordinator) -> Array:
+    """[boat, point, 2], for displays. It is empty if no track is planned."""
+    groups, targets = coordinator.navigator.groups, coordinator.navigator.groups.targets
+    drawn = {
+        group: group.plan.tracks() for group in groups if group.plan and (group.task or group.joins)
+    }
+    if not drawn:
+        return np.empty((0, 0, 2))
+    count = min(len(of.T) for of in drawn.values())
+    tracks = np.repeat(targets[:, :1] + 1j * targets[:, 1:2], count, axis=1)
+    for group, planned in drawn.items():
+        boats = [boat for boat in group.sailing if boat < len(planned)]
+        tracks[boats] = planned[boats][:, np.linspace(0, len(planned.T) - 1, count).astype(int)]
+    return np.stack([tracks.real, tracks.imag], axis=-1)
