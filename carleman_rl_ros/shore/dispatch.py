@@ -23,6 +23,7 @@ HORIZON = 3.0  # s that a reference runs on before it brakes
 _ON_ITS_WAY = 0.25  # s that a reference may take to arrive, and for which it keeps to the last
 _PATIENCE = 2.0  # s; the others of its group can then still go on without braking
 _REPEAT_AFTER = 0.09  # s on the steady clock
+_ASTRAY = 4.0  # times as far as is near; such a boat's reference no longer says where it is
 _NEARLY_STILL = 0.1  # m/s and rad/s
 
 
@@ -91,7 +92,9 @@ class Dispatch:
             issued, state = self._issued.get(boat), np.array(self._sailing[boat].state)
             # A rudder boat roams about its target, and is nowhere near it or on its heading.
             loiters = bool(handling.turning_radius[boat] and issued and issued.arrives)
-            if issued and not issued.free and not (loiters and issued.course.is_over(self.now)):
+            strays = self._sailing[boat].slow_error_m > _ASTRAY * near
+            follows = issued and not (issued.free or (strays and not handling.turning_radius[boat]))
+            if issued and follows and not (loiters and issued.course.is_over(self.now)):
                 course = issued.course
                 if len(course.times) > 1 and soon < course.times[-2]:
                     course = course.until(self.now - KNOT_SPACING, soon)

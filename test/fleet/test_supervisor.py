@@ -158,7 +158,9 @@ def test_a_boat_that_is_stopped_or_not_started_gives_no_thrust_and_records_nothi
 @pytest.mark.parametrize("limit", [5, 50])
 def test_a_boat_stops_short_of_the_geofence_and_stays_stopped_until_resumed(limit):
     fence = [[0, -20], [20, -20], [20, 20], [0, 20], [0, 7], [15, 7], [15, 6], [0, 6]]  # a pier
-    fleet = sailing(safety={"geofence": fence}, simulation={"thrust_limit": limit})
+    fleet = sailing(
+        safety={"geofence": fence, "after_stop": "drift"}, simulation={"thrust_limit": limit}
+    )
     states, supervisor = run(fleet, 40), fleet.supervisors[0]
     assert 3.5 < states[:, 1].max() < 6
     assert "geofence" in supervisor.health

@@ -20,7 +20,8 @@ _RECOVERY = 3.0  # times as long as slowing takes
 _SLOW, _STALLED = 0.6, 0.2  # of the pace
 _RUDDER_ROOM = 2.5  # turning radii, as a boat may have to come round first
 _BELOW_ITS_BEST, _RETRY = 0.85, 0.002  # of the pace that a boat has kept; more at each knot
-_LAGS_FROM, _LAGGING = 0.9, 2.5  # of the allowance, and s
+_LAGS_FROM, _CLOSING = 0.9, 0.03  # of the allowance: in all, and from one knot to the next
+_LAGGING = 1.5  # s
 _PATIENCE, _MOST_OFFSET = 15.0, 6.0  # s, and times the allowance
 
 
@@ -56,8 +57,12 @@ class Governor:
         times, sailed, _ = zip(*self._knots, strict=True)
         return float(np.interp(now, times, sailed))
 
+    @property
+    def is_stalled(self) -> bool:
+        return max(self._knots[0][2], self._wanted) < _STALLED
+
     def laggards(self, now: float) -> list[int]:
-        """The columns of boats that hold the passage up, if the others keep to it."""
+        """The columns of boats that stay far off and get no nearer, while the others keep up."""
         lagging = now - self._keeping_up > _LAGGING
         if lagging.all() or self._off[~lagging].max() > _LAGS_FROM / 2:
             return []
@@ -85,8 +90,9 @@ class Governor:
         made = np.array([math.hypot(*status.state[3:5]) for status in statuses]) / (planned + 1e-9)
         bearable = max(_BELOW_ITS_BEST * made[behind & spent].min(initial=math.inf), _STALLED)
         self._ceiling = min(self._ceiling + _RETRY, (self._ceiling + bearable) / 2, 1.0)
-        self._off = errors / self._allowed
-        self._keeping_up[self._off < _LAGS_FROM] = now
+        before, self._off = self._off, errors / self._allowed
+        closing = (self._off < _LAGS_FROM) | (self._off < before - _CLOSING)
+        self._keeping_up[closing | (not self.is_stalled)] = now
         worst = self._off.max()
         self._wanted = float(np.interp(worst, (_SLOWS_FROM, _HALTS_AT), (self._ceiling, 0.0)))
 

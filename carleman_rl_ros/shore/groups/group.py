@@ -44,17 +44,17 @@ class Group:
         self.stale = self.holds = self.paused = self.joins = self.retimes = False
         self.may_sail_own, self.epoch = True, 0
         self.planned_at = self._extended_at = -math.inf
-        self._sets_out, self.threat = False, ""
+        self.sets_out, self.threat = False, ""
 
     @property
     def at_rest(self) -> bool:
         """Whether its references have ended, and no more are due."""
-        return not (self.governor or self._sets_out) and not self._dispatch.time_left(self.sailing)
+        return not (self.governor or self.sets_out) and not self._dispatch.time_left(self.sailing)
 
     @property
     def has_sailed(self) -> bool:
         """Whether the plan is for the aim, and has been sailed to its end."""
-        return bool(self.plan and not self.plan.waits and not (self.governor or self._sets_out))
+        return bool(self.plan and not self.plan.waits and not (self.governor or self.sets_out))
 
     @property
     def is_settled(self) -> bool:
@@ -70,7 +70,7 @@ class Group:
         """Seconds of the passage's own clock that are behind it."""
         if self.governor:
             return self.governor.progress(self._dispatch.now)
-        return 0.0 if self._sets_out or not self.plan else self.plan.duration
+        return 0.0 if self.sets_out or not self.plan else self.plan.duration
 
     @property
     def laggards(self) -> list[int]:
@@ -92,7 +92,7 @@ class Group:
     def remaining(self) -> Aim:
         """The aim, without the waypoints that have been passed."""
         aim, plan = self.aim, self.plan
-        if not (aim.legs and plan and plan.passage) or plan.waits or self._sets_out:
+        if not (aim.legs and plan and plan.passage) or plan.waits or self.sets_out:
             return aim
         if not self.governor:
             return replace(aim, legs=None)
@@ -117,7 +117,7 @@ class Group:
             places[boats] = targets[boats]
             self.aim = replace(self.aim, targets=places)
         self.plan = self.governor = None
-        self.stale, self._sets_out, self.retimes = True, False, False
+        self.stale, self.sets_out, self.retimes = True, False, False
         self.epoch += 1
 
     def hold(self, pilotage: Pilotage | None) -> None:
@@ -128,7 +128,7 @@ class Group:
     def steer(self, aim: Aim, pilotage: Pilotage | None, plan: Plan | None = None) -> None:
         """To a new aim. Boats that can make for it by their gain alone need not brake first."""
         if plan and plan.own:
-            self.governor, self._sets_out, self.epoch = None, False, self.epoch + 1
+            self.governor, self.sets_out, self.epoch = None, False, self.epoch + 1
         else:
             holds, self.holds = self.holds, False
             self.brake(pilotage)
@@ -141,7 +141,7 @@ class Group:
         if set(situation.sailing) != set(self.sailing) or not all(there):
             self.may_sail_own = False  # the boats have moved on; plan from where they now stop
             return
-        self.plan, self.stale, self._sets_out = plan, False, plan.passage is not None
+        self.plan, self.stale, self.sets_out = plan, False, plan.passage is not None
         self.planned_at, self.situation = began, situation
         for boat in set(self.sailing) - set(plan.boats):
             if self._arrives(boat):
@@ -158,8 +158,8 @@ class Group:
         plan, dispatch, now = self.plan, self._dispatch, self._dispatch.now
         if not (plan and plan.passage) or dispatch.unconfirmed(self.sailing):
             return
-        if self._sets_out and not dispatch.time_left(self.sailing):
-            handling, self._sets_out = pilotage.handling[plan.boats], False
+        if self.sets_out and not dispatch.time_left(self.sailing):
+            handling, self.sets_out = pilotage.handling[plan.boats], False
             self.governor = Governor(plan.passage, handling, allowance(pilotage.scenario), now)
             self._extended_at = -math.inf
         if not self.governor or now < self._extended_at + KNOT_SPACING - 1e-6:
@@ -179,9 +179,11 @@ class Group:
     def motion(self, pilotage: Pilotage, boats: list[int], states: Array) -> Motion:
         """Of some of its boats. Without a passage, each lies between here and its rest."""
         plan, dispatch = self.plan, self._dispatch
+        if plan and self.governor and self.governor.is_stalled:
+            return Motion.at_rest(points_of(states[boats]))
         if plan and self.governor:
             return plan.motion(self.governor.ahead(dispatch.now, TIMES), boats, pilotage.handling)
-        if plan and self._sets_out:
+        if plan and self.sets_out:
             return plan.motion(TIMES - dispatch.time_left(self.sailing), boats, pilotage.handling)
         ends = dispatch.ends()
         rest = Motion.at_rest(points_of(np.array([ends.get(b, states[b, :3]) for b in boats])))

@@ -25,6 +25,7 @@ from carleman_rl_ros.shore.watch import FleetWatch
 _GATHERING = 3.0  # s, within which boats that begin to sail count as setting out together
 _ROOM = 8.0  # allowances beyond min_distance, so that a newcomer does not slow the formation
 _STEADY = 0.4  # of the allowance: how near to its own reference a boat must keep, to join
+_PROVEN = 3.0  # s of its own passage, which show that it can follow one
 _CATCH_UP = 0.5  # of the route that is left: how far a boat may be off to catch up on the way
 
 
@@ -167,6 +168,8 @@ class Membership:
             return False
         if fleet.at_rest and group.has_sailed and group.plan and not group.plan.displaced:
             return True
+        if not group.plan or (group.governor and group.sailed < _PROVEN) or group.sets_out:
+            return False
         if not (fleet.governor and (legs := fleet.remaining().legs) and fleet.plan):
             return False
         poses, layout = self._watch.states()[:, :3], fleet.aim.layout
