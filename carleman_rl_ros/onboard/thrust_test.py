@@ -9,6 +9,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.onboard.navigation import Navigation
 from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.states import Measurement
 
 _PERIOD = 0.8  # s, at the least; waves that move a boat are slower
 _CYCLES = ((1, 0.06), (1, 0.2), (2, 0.2), (4, 0.3), (8, 0.3))  # periods, and rad/s or m/s
@@ -31,9 +32,13 @@ class ThrustTest:
         self._axis = axis = 0 if model.propulsion and not model.propulsion.pivots else 2
         self._inertia, self._pole = float(model.inertia[axis]), float(model.poles[axis])
         self._most = _MOST_THRUST * float(thrust_limit[axis])
-        self._period = max(_PERIOD, 3 * (model.lag + model.delay), 4.5 * navigation.errors.step)
+        # A velocity that is filtered from poses shows only slow swings, and those in hindsight.
+        window = navigation.time - self._unfiltered().time - navigation.data_age
+        slowest = max(model.lag + model.delay, 1.5 * navigation.errors.step, 1.3 * window)
+        self._period = max(_PERIOD, 3 * slowest)
         self._cycle, self._began, self._forecast = 0, navigation.time, 0.0
-        self._samples: list[tuple[float, ...]] = []
+        self._samples: list[tuple[float, float]] = []
+        self._forecasts = [(self._began, 0.0, 0.0)]  # with the acceleration
 
     def thrust(self, now: float) -> Array:
         periods, speed = _CYCLES[self._cycle]
@@ -49,9 +54,9 @@ class ThrustTest:
         navigation = self._navigation
         acceleration, step = felt[self._axis] / self._inertia, navigation.step
         self._forecast = (self._forecast + step * acceleration) / (1 + step * self._pole)
-        if navigation.fresh:
-            measured = navigation.raw[3 + self._axis]
-            self._samples.append((navigation.time, measured, self._forecast, acceleration))
+        self._forecasts.append((navigation.time, self._forecast, acceleration))
+        if navigation.fresh and (seen := self._unfiltered()).time > self._forecasts[0][0]:
+            self._samples.append((seen.time, seen.state[3 + self._axis]))
         if navigation.time - self._began < _CYCLES[self._cycle][0] * self._period - 1e-6:
             return None
         answers = self._judge() if len(self._samples) >= _FEWEST_SAMPLES else None
@@ -60,13 +65,22 @@ class ThrustTest:
         self._cycle, self._began = self._cycle + 1, navigation.time
         return answers
 
+    def _unfiltered(self) -> Measurement:
+        measurement = self._navigation.measurement
+        assert measurement is not None
+        return measurement.hindsight or measurement
+
     def _judge(self) -> bool | None:
         """By the size of the answer as a share of the forecast, and its standard error."""
-        table = np.array(self._samples)
-        times = table[:, 0] - table[:, 0].mean()
+        (times, velocity), (moments, *known) = (
+            np.transpose(self._samples),
+            np.transpose(self._forecasts),
+        )
+        table = np.column_stack([velocity, *(np.interp(times, moments, part) for part in known)])
+        times = times - times.mean()
         terms = min(2 + 2 * self._cycle, 4, len(times) // 3)  # of a trend, which takes up waves
         trend = np.vander(times / times[-1], terms)
-        swings = table[:, 1:] - trend @ np.linalg.lstsq(trend, table[:, 1:], rcond=None)[0]
+        swings = table - trend @ np.linalg.lstsq(trend, table, rcond=None)[0]
         measured, forecast = swings[:, 0], np.linalg.norm(swings[:, 1])
         if forecast < _LEAST_FORECAST * math.sqrt(len(times)):
             return None

@@ -22,8 +22,8 @@ from carleman_rl_ros.vessel.states import THETA, through_water, turned
 _BIN = 0.25  # s, over which samples are averaged; the counts below are of bins
 _WINDOW, _FEWEST = 5, 12
 _MEAN_MEMORY, _SCATTER_MEMORY = 24, 240
-_MISSING = 0.5  # of the thrust
-_UNUSUAL = 2.5  # times the RMS change of w
+_MISSING = 0.65  # of the thrust
+_UNUSUAL, _SLIGHT = 2.5, 0.5  # times the RMS change of w; a slighter thrust only answers noise
 _FAINT = 0.005  # m/s², by less thrust than which nothing can be told
 _STALLED = (10.0, 10.0, 300.0)  # s with no headway before the first test, and each later one
 _PAUSE = 2.0  # s between two tests
@@ -106,8 +106,10 @@ class ThrustWatch:
         against = float((self._mean - unexplained) @ thrust) / size
         usual, known = math.sqrt(self._variance), self._bins - _WINDOW + 1
         self._variance += (against**2 - self._variance) / min(known, _SCATTER_MEMORY)
-        least = max(_MISSING * size, _UNUSUAL * usual, _FAINT * model.inertia[0])
-        return self._bins >= _FEWEST and against > least and self._time > self._answered + _PAUSE
+        stands_out = against > max(_MISSING * size, _UNUSUAL * usual)
+        matters = size > max(_SLIGHT * usual, _FAINT * model.inertia[0])
+        is_ready = self._bins >= _FEWEST and self._time > self._answered + _PAUSE
+        return is_ready and stands_out and matters
 
     def _is_stalled(self, reference: Array) -> bool:
         """Whether it stays off its reference, as after a loss that was gradual or came early."""

@@ -5,8 +5,13 @@ import pytest
 from fleet.fleets import NOISE, blueboats, blueboats_gain, launch, launch_gain
 from guidance.voyages import SQUARE, Voyage, tugs
 
+from carleman_rl_ros.drivers.fusion import Fusion
 from carleman_rl_ros.fleet import Cause, Route
+from carleman_rl_ros.onboard.navigation import Navigation
+from carleman_rl_ros.onboard.thrust_test import ThrustTest
 from carleman_rl_ros.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.hull import Hull
 
 CURRENT = [0.24, -0.18]
 BOAT = {"name": "a", "start": [0, 0, 0], "target": [0, 0]}
@@ -66,6 +71,38 @@ def test_a_laden_boat_that_a_current_overpowers_is_tested_and_sails_on(kind, see
     supervisor = voyage.supervisors[0]
     voyage.until(lambda: supervisor.tests_thrust, 30).until(lambda: not supervisor.tests_thrust)
     assert voyage.wait(5).halts == set()
+
+
+def answers(seed, share, bandwidth=None, period=0.05):
+    """A yaw axis that has some share of its model's answer, in swell, and a sensor's own noise."""
+    rng, navigation, model = np.random.default_rng(seed), Navigation(), BoatModel.of_hull(Hull())
+    fusion, test, moment = Fusion(bandwidth, has_gyro=not bandwidth), None, 0.0
+    heading = rate = 0.0
+    frequency, phase = rng.uniform(1, 3), rng.uniform(0, 7)
+    for time in np.arange(0, 60, period):
+        change = period * (share * moment - 2 * rate) / 23.8
+        heading, rate = heading + period * (rate + change / 2), rate + change
+        angle, noise = frequency * time + phase, rng.normal(0, [0.003, 0.005])
+        swell = 0.02 * np.array([np.sin(angle) / frequency, np.cos(angle)]) + noise
+        fusion.add_heading(time, heading + swell[0], rate + swell[1])
+        fusion.add_place(time, np.zeros(2), np.zeros(2))
+        navigation.update(time, fusion.take())
+        if test and (verdict := test.update(np.array([0, 0, moment]))) is not None:
+            return verdict
+        if time > 7:
+            test = test or ThrustTest(model, navigation, np.full(3, 20.0))
+            moment = test.thrust(time)[2]
+    pytest.fail("the test never ended")
+
+
+@pytest.mark.parametrize("sensor", [{}, {"period": 0.2}, {"bandwidth": 4}, {"bandwidth": 0.5}])
+def test_a_laden_boat_answers_a_test_thrust_whatever_its_sensor(sensor):
+    assert all(answers(seed, share, **sensor) for seed in range(3) for share in (1, 1 / 3))
+
+
+@pytest.mark.parametrize("sensor", [{}, {"period": 0.2}, {"bandwidth": 4}])
+def test_swell_does_not_pass_for_a_dead_boats_answer(sensor):
+    assert not any(answers(seed, 0, **sensor) for seed in range(3))
 
 
 def test_a_simulated_boat_reports_where_it_truly_is():
