@@ -34,3 +34,4 @@ float64 battery         # the share of its charge that is left, from 0 to 1; NaN
 float64[2] drift        # m/s east and north at which it would drift with no thrust, as last estimated
 bool recovering         # a guard has stopped it, and it backs off to go on by itself
 float64[3] true_pose    # x, y, heading of a simulated boat, without its sensors' errors; else NaN
+float64 along_error_m   # the part of its error that is along its reference's way; negative if behind

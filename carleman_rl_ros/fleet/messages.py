@@ -59,6 +59,7 @@ class Status:
     drift: Array = field(default_factory=lambda: np.zeros(2))
     recovering: bool = False
     true_pose: Array = field(default_factory=lambda: np.full(3, math.nan))
+    along_error_m: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -107,8 +107,11 @@ class Membership:
             gathers = now < self._gathers_until
             returning = set() if gathers or fleet.holds else set(present) - staying
             laggards = set(fleet.laggards) & staying
-            for boat in sorted(returning | laggards if laggards != staying else returning):
+            laggards = laggards if laggards != staying else set()
+            for boat in sorted(returning | laggards):
                 self.set_apart(boat, joins=True).brake(self.pilotage)
+            if laggards and fleet.governor and fleet.governor.is_stalled:
+                fleet.brake(self.pilotage)
             joined = self._take_in(sailing, self.pilotage, at_once=gathers)
         shares: dict[Group, dict[int, Status]] = {group: {} for group in self}
         for boat in sorted(sailing):
