@@ -92,6 +92,7 @@ class EventCode(str, Enum):
     PAUSED = "paused"
     RESUMED = "resumed"
     COLLISION_ALARM = "collision_alarm"
+    SLOW = "slow"
 
 
 class OrderState(str, Enum):

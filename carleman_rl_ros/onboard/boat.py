@@ -141,6 +141,7 @@ class OnboardBoat:
             status.error_m = math.hypot(x, y)
             status.error_rad = 0.0 if self._vessel.facts.propulsion else heading
             status.slow_error_m = math.dist(slow.tolist()[:2], status.target.tolist()[:2])
+            status.along_error_m = supervisor.guidance.along(slow)
             swell = supervisor.sea.translation
             status.waves = np.array([swell.size, swell.size * swell.frequency])
             status.wave_velocity = (status.state - slow)[3:5]

@@ -104,6 +104,12 @@ class Guidance:
             return error_state(state, pose)
         return tracking_error(state, np.concatenate([pose, self._rate]))
 
+    def along(self, state: Array) -> float:
+        """How far it is ahead of a reference that moves."""
+        if self._rate is None or not (speed := math.hypot(*self._rate[:2])):
+            return 0.0
+        return float((state[:2] - self.target[:2]) @ self._rate[:2] / speed)
+
     def leave_spot(self) -> None:
         """The boat may drift or be driven, and must not rush back."""
         self._spot = None

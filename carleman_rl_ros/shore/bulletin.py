@@ -33,6 +33,8 @@ def boats_progress(coordinator: Coordinator) -> list[BoatProgress]:
             share = 1 - metres / longest
         else:
             share = math.nan
+        if group.held_speed and not waiting:
+            waiting = f"it can hold only {group.held_speed:.2f} m/s here"
         x, y, heading = map(float, status.state[:3])
         latitude = longitude = math.nan
         if scenario.datum and math.isfinite(x):

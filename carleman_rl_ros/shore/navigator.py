@@ -42,6 +42,7 @@ class Navigator:
         groups.formation.task = book.current
         self._prediction, self._lookout = Prediction(watch), Lookout(watch, dispatch)
         self.standing = Progress(watch, groups, dispatch, book)
+        self._speed_watch = speeds.SpeedWatch(watch, events)
         self.tasks = Tasks(watch, groups, book, self.standing)
         self._queue = PlanQueue(watch, events, worker, groups, book, self.tasks, self._scene)
 
@@ -154,6 +155,10 @@ class Navigator:
         groups, sailing = self.groups, sailing if pilotage else {}
         if pilotage and any(status.waves[0] for status in sailing.values()):
             pilotage = pilotage.in_waves(*np.max([status.waves for status in sailing.values()], 0))
+        if pilotage:
+            latest, boats = self._watch.latest, range(len(pilotage.rows))
+            drifts = [complex(*latest[boat].drift) if boat in latest else 0j for boat in boats]
+            pilotage = pilotage.in_current(np.array(drifts))
         groups.pilotage = pilotage
         self._prediction.last_ends |= self.dispatch.ends()
         self.dispatch.update(now, sailing)
@@ -165,6 +170,7 @@ class Navigator:
         if pilotage and groups.guided:
             self._lookout.step(groups, pilotage, self._scene)
         self._queue.step(now)
+        self._speed_watch.step(now, groups)
         for group in groups:
             if pilotage:
                 group.sail(pilotage)

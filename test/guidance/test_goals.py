@@ -211,3 +211,21 @@ def test_a_saved_gain_sails_to_other_target_headings():
     ]
     scenario = tugs(targets, starts=(np.array(SQUARE) * 2).tolist())
     assert SimulatedFleet(scenario).sail(load_fleet_gain(gain_file(4), scenario))
+
+
+def test_a_fleet_says_what_speed_it_can_hold_against_a_current_and_keeps_to_its_reference():
+    voyage = Voyage(tugs(SQUARE[:1], simulation={"current": [-0.8, 0]})).wait(30)
+    voyage.carry_out(route=Route(((75, 5),), 1.8))
+    (said,) = [text for text in voyage.said if "can hold only" in text]
+    held = 0.72 * 20 / 7 - 0.8  # its share of the thrust, over its drag, less the current
+    assert float(said.split()[4]) == pytest.approx(held, abs=0.1)
+    assert voyage.speeds[300:].max() == pytest.approx(held, abs=0.1)
+    assert np.abs(np.array(voyage.references) - np.array(voyage.states)[..., :3])[300:].max() < 0.2
+
+
+def test_wandering_fixes_do_not_slow_a_route():
+    noise = {"position": 0.3, "wander": 1.5, "velocity": 0.05, "heading": 0.02}
+    voyage = Voyage(tugs(SQUARE[:2], safety=APART, simulation={"noise": noise})).wait(5)
+    voyage.give(route=Route(((200, 0),), 1.0))
+    first = voyage.wait(15).poses[:, 0]
+    assert voyage.wait(80).poses[:, 0] - first == pytest.approx([80, 80], rel=0.06)

@@ -10,7 +10,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.states import turned
 
-_FAR = 0.8  # of the region
+_NEAR, _FAR = 0.1, 0.8  # of the region
 _ENTERS, _LEAVES = 2.3, math.pi / 2  # rad from the bow
 _RESERVE = 0.65  # of its top speed astern
 _LONGEST = 60.0  # s; by then going astern has cost more than a turn at the reference would
@@ -23,7 +23,7 @@ class LeadingEnd:
     costs more than either. So there the stern leads, and the gain takes it for the bow.
     """
 
-    STATE = ("_seconds", "_stern")
+    STATE = ("_seconds", "_stern", "_holds")
 
     def __init__(self, model: BoatModel, region: float, batch: tuple[int, ...]) -> None:
         by = model.propulsion
@@ -31,7 +31,8 @@ class LeadingEnd:
         speed, _, turning = model.top_speeds(np.array([by.astern, 0.0, by.thrust_limit[2]]))
         self._fastest, self._far = _RESERVE * speed * by.pivots, _FAR * region
         self._quarter_turn, self._seconds = math.pi / 2 / turning, np.zeros(batch)
-        self._stern = np.zeros(batch, dtype=bool)
+        self._stern, self._holds = np.zeros((2, *batch), dtype=bool)
+        self._near = _NEAR * region
 
     def choose(self, place: Array, flow: Array, heading: Array, step: float) -> Array:
         """True where the stern leads. `place` and `flow` are in the map frame."""
@@ -43,3 +44,15 @@ class LeadingEnd:
         self._seconds = (self._seconds + step * wanted) * (abaft > _LEAVES)
         self._stern = wanted & (self._seconds < _LONGEST)
         return self._stern
+
+    def holds_stern_to(self, place: Array, flow: Array, heading: Array) -> Array:
+        """True for a boat that has come to its place with the current astern.
+
+        To turn into it would set the boat some metres down, toward whatever it stopped short of.
+        """
+        ahead, left = turned(flow, -heading)
+        abaft, distance, speed = np.abs(np.arctan2(left, ahead)), np.hypot(*place), np.hypot(*flow)
+        enters = (abaft > _ENTERS) & (distance < self._near)
+        stays = self._holds & (abaft > _LEAVES) & (distance < self._far)
+        self._holds = (enters | stays) & (speed > 0) & (speed < self._fastest)
+        return self._holds

@@ -85,6 +85,8 @@ class UnderactuatedController:
             error[3:5] -= turned(way, -heading)
         chased = flow * ((speed > _SLACK) & (ahead is not None))
         astern = self._leading_end.choose(self._place, chased, heading, step)
+        stemmed = flow * ((speed > _SLACK) & (ahead is None))
+        astern = astern | self._leading_end.holds_stern_to(self._place, stemmed, heading)
         heading, sense = heading + math.pi * astern, 1 - 2 * astern
         error[THETA], error[3:5] = error[THETA] + math.pi * astern, sense * error[3:5]
         turning, forward, given = self._following(flow, rate[2], change, heading)

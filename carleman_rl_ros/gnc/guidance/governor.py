@@ -1,4 +1,12 @@
-"""Slows a passage, for all its boats alike, while one of them cannot keep up."""
+"""Makes a passage a path to follow: its progress follows the boats' own.
+
+With e the boats' mean error along their way and U their planned speed, its clock runs at the pace
+
+    ds/dt = 1 + e / (U T)
+
+so the wander of a GNSS receiver averages out. It slows further, for all alike, while one boat is
+far off or at full thrust.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +28,9 @@ _RECOVERY = 3.0  # times as long as slowing takes
 _SLOW, _STALLED = 0.6, 0.2  # of the pace
 _RUDDER_ROOM = 2.5  # turning radii, as a boat may have to come round first
 _BELOW_ITS_BEST, _RETRY = 0.85, 0.002  # of the pace that a boat has kept; more at each knot
+_WHEN_EASED, _EASED = 20.0, 0.75  # times as much, while no boat uses this share of its thrust
+_FOLLOWING, _CREEPING, _FASTEST = 8.0, 0.3, 1.08  # T in s, the least U in m/s, and the most pace
+_PER_JITTER, _NOISE_MEMORY = 15.0, 40  # what is allowed, over the noise; knots
 _LAGS_FROM, _CLOSING = 0.9, 0.03  # of the allowance: in all, and from one knot to the next
 _LAGGING = 1.5  # s
 _PATIENCE, _MOST_OFFSET = 15.0, 6.0  # s, and times the allowance
@@ -37,6 +48,8 @@ class Governor:
         self._ramp = self._ramp_of(passage)
         self._knots, self._wanted = [(now + KNOT_SPACING / 2, 0.0, 1.0)], 1.0
         self._ceiling, self._brisk_at = 1.0, now
+        self._along: list[Array] = []
+        self._noise, self._watched = np.zeros(len(self._allowed)), 0
         self._off, self._keeping_up = np.zeros(len(self._allowed)), np.full(len(self._allowed), now)
 
     def retime(self, passage: Passage) -> None:
@@ -68,6 +81,11 @@ class Governor:
             return []
         return list(np.flatnonzero(lagging).tolist())
 
+    def speed(self, now: float) -> float:
+        """Of the swiftest boat's reference."""
+        rates = self.passage.at(np.array([self.progress(now)]))[1]
+        return float(np.abs(points_of(rates)).max() * self._knots[0][2])
+
     def is_over(self, now: float) -> bool:
         return self.progress(now) >= self.passage.duration
 
@@ -77,8 +95,10 @@ class Governor:
 
     def watch(self, now: float, statuses: Sequence[Status]) -> None:
         errors = np.nan_to_num([status.slow_error_m for status in statuses])
-        behind = errors > _SLOWS_FROM * self._allowed
+        along = np.array([status.along_error_m for status in statuses])
         spent = np.array([is_saturated(of.thrust, of.thrust_limit) for of in statuses])
+        allowed = np.maximum(self._allowed, _PER_JITTER * self._jitter(along))
+        behind = errors > _SLOWS_FROM * allowed
         if self._knots[0][2] > _SLOW:
             self._brisk_at = now
         elif now > self._brisk_at + _PATIENCE:
@@ -88,13 +108,31 @@ class Governor:
         # Remember what a boat makes at full thrust, or the fleet would keep running away from it.
         planned = np.abs(points_of(self.passage.at(np.array([self.progress(now)]))[1][0]))
         made = np.array([math.hypot(*status.state[3:5]) for status in statuses]) / (planned + 1e-9)
-        bearable = max(_BELOW_ITS_BEST * made[behind & spent].min(initial=math.inf), _STALLED)
-        self._ceiling = min(self._ceiling + _RETRY, (self._ceiling + bearable) / 2, 1.0)
-        before, self._off = self._off, errors / self._allowed
+        eased = np.array([_has_thrust_to_spare(status) for status in statuses])
+        bearable = max(
+            _BELOW_ITS_BEST * made[behind & spent & ~eased].min(initial=math.inf), _STALLED
+        )
+        retried = self._ceiling + _RETRY * (_WHEN_EASED if eased.all() else 1)
+        self._ceiling = min(retried, (self._ceiling + bearable) / 2, 1.0)
+        # A boat that is ahead is no reason to slow.
+        before, self._off = (
+            self._off,
+            np.sqrt(np.maximum(errors**2 - np.maximum(along, 0) ** 2, 0)) / allowed,
+        )
         closing = (self._off < _LAGS_FROM) | (self._off < before - _CLOSING)
         self._keeping_up[closing | (not self.is_stalled)] = now
-        worst = self._off.max()
-        self._wanted = float(np.interp(worst, (_SLOWS_FROM, _HALTS_AT), (self._ceiling, 0.0)))
+        following = 1 + along.mean() / (_FOLLOWING * max(planned.max(), _CREEPING))
+        pace = self._ceiling * min(max(following, _SLOW), _FASTEST)
+        self._wanted = float(np.interp(self._off.max(), (_SLOWS_FROM, _HALTS_AT), (pace, 0.0)))
+
+    def _jitter(self, along: Array) -> Array:
+        """The noise of each boat's fixes, from second differences, which its motion hardly has."""
+        self._along = [*self._along[-2:], along]
+        if len(self._along) == 3:
+            self._watched += 1
+            seen = np.abs(np.diff(self._along, 2, axis=0)[0]) / 2
+            self._noise += (seen - self._noise) / min(self._watched, _NOISE_MEMORY)
+        return self._noise
 
     def knots(self, now: float, fixed: float, last: float) -> tuple[Array, Array, Array, bool]:
         """Times, poses, rates, and whether they reach the end. Up to `fixed` they are as before."""
@@ -117,3 +155,7 @@ class Governor:
         speeds, handling = np.abs(points_of(passage.at(passage.times)[1])), self._handling
         stopping = handling.reaction + 2 * speeds.max(axis=0) / handling.deceleration
         return float(KNOT_SPACING / stopping.max())
+
+
+def _has_thrust_to_spare(status: Status) -> bool:
+    return bool((np.abs(status.thrust[:2]) <= _EASED * np.asarray(status.thrust_limit[:2])).all())

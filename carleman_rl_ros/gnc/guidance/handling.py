@@ -16,8 +16,10 @@ from carleman_rl_ros.gnc.guidance.stopping import stopping_figures, stopping_tim
 from carleman_rl_ros.vessel.boat_model import DRAG, LINEAR, BoatModel
 
 _OF_LIMIT = 0.8  # of the thrust; the rest is for feedback and weather
+STEADY = 0.9  # of that, which leaves a boat some to change speed with
 _OF_SPEED_LIMIT, _FOR_NOISE = 0.85, 0.12  # and m/s below it at least
 # With no sway thrust: the usual shares of the force and the moment, regions a second, and rad/s.
+_OF_TURNING = 0.7  # as a turn in a current may take more than the usual moment
 _AHEAD, _TURNING, _REGIONS, _FASTEST_TURN = 0.45, 0.6, 0.12, 0.5
 
 
@@ -51,6 +53,7 @@ class Handling:
     quickest_pole: Array
     sways: Array
     turning_radius: Array
+    current: Array  # x + iy, as each boat has estimated it
 
     @classmethod
     def of(
@@ -71,8 +74,22 @@ class Handling:
         """Ahead in still water, on the thrust that a plan may use."""
         linear = np.maximum(self.resistance[:, 0, LINEAR][:, 0], 1e-9)
         quadratic = np.maximum(self.resistance[:, 0, DRAG][:, 0], 0.0)
-        force = np.minimum(self.most[:, 0], 1e15)
+        force = STEADY * np.minimum(self.most[:, 0], 1e15)
         return np.asarray(2 * force / (linear + np.sqrt(linear**2 + 4 * quadratic * force)))
+
+    @property
+    def astern(self) -> Array:
+        """As `most`, for a boat with two propellers."""
+        pivots = ~self.sways & (self.turning_radius == 0)
+        return np.where(pivots, _OF_LIMIT * self.deceleration * self.mass[:, 0, 0], self.most[:, 0])
+
+    @property
+    def radius_in_current(self) -> Array:
+        """The tightest turn over the ground of a boat that steers by its heading.
+
+        Running downstream at U it turns at r = U^2 / (R (U - c)), which is least at U = 2 c.
+        """
+        return np.asarray(4 * np.abs(self.current) / self.turning * _OF_TURNING * ~self.sways)
 
     def tips(self, places: Array, velocities: Array) -> Array:
         """Where the guards take each boat to stop. The last axis is the boat's."""
@@ -82,7 +99,7 @@ class Handling:
 
 def _figures(
     scenario: Scenario, gain: Array, model: BoatModel, limit: Array
-) -> tuple[Array | float, ...]:
+) -> tuple[Array | complex, ...]:
     mass = np.linalg.inv(model.inverse_mass)
     resistance = -mass @ model.drift
     spring = np.linalg.svd(gain[:2, :2], compute_uv=False).mean()
@@ -106,4 +123,16 @@ def _figures(
     stopping = stopping_figures(model.inertia, limit, model.lag + model.delay, propulsion)
     usual, quickest = np.minimum(force, most), (linear / model.inertia).max()
     steering = not propulsion, turning_radius(model)
-    return mass, resistance, most, usual, cruise, turning, fastest, *stopping, quickest, *steering
+    return (
+        mass,
+        resistance,
+        most,
+        usual,
+        cruise,
+        turning,
+        fastest,
+        *stopping,
+        quickest,
+        *steering,
+        0j,
+    )

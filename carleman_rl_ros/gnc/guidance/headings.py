@@ -17,6 +17,7 @@ from carleman_rl_ros.gnc.guidance.timing import Demands
 _WORTH_IT = 0.9  # of the time that it takes without facing the way
 _LONGEST_TURN = 0.35  # of the path
 _ON_THE_SPOT, _EASING = 10, 6  # steps
+_STEMMING = 0.2  # m/s of current, into which a boat at rest must point until it sets out
 _WAITING = 0.08  # of a boat's longest stride; a shorter one shows no way
 
 
@@ -60,6 +61,6 @@ def bow_first(poses: Array, first: Array, handling: Handling, step: float) -> tu
             course = np.interp(
                 range(len(steps)), moving, np.unwrap(np.angle(strides[moving, boat]))
             )
-        turn = wrap(course[0] - first[boat])
-        poses[:, boat, 2] = first[boat] + course - course[0] + turn * turned
+        turn, stems = wrap(course[0] - first[boat]), abs(handling.current[boat]) > _STEMMING
+        poses[:, boat, 2] = first[boat] + course - course[0] + turn * np.maximum(turned, stems)
     return poses, steps

@@ -26,6 +26,7 @@ _HOLD, _LONGEST_HOLD = 0.3, 0.5  # of the fastest time constant, and s
 _MOST_THRUSTS, _MOST_STEPS = 15_000, 2500  # beyond them a planned move is quicker to find
 _LOOK_EVERY = 8  # steps
 _WAVE_PEAK = 2.5  # times the RMS
+_FAINT = 0.08  # m/s
 _PARTING = 0.1  # m/s; the guards leave boats alone that draw apart
 
 
@@ -54,6 +55,11 @@ class Pilotage:
         return replace(
             self, handling=replace(handling, fastest=fastest), allowance=self.allowance + sway
         )
+
+    def in_current(self, drifts: Array) -> Pilotage:
+        """Each boat's as x + iy. A faint one may be the noise of its sensors."""
+        current = drifts * (np.abs(drifts) > _FAINT)
+        return replace(self, handling=replace(self.handling, current=current))
 
 
 @dataclass(frozen=True, eq=False)

@@ -279,6 +279,7 @@ def _on_route(
     reach = np.abs(points_of(layout)).max()
     aside = (aim.targets[boats] - formation.placed(layout, legs.end)) * [1, 1, 0]  # on a return
     parting, bend = np.abs(points_of(aside)).max(), _BEND * handling.turning_radius.max()
+    bend = max(bend, handling.radius_in_current.max())
     track = track_of(legs, pose, reach, step, joining, bend, parting)
     steps = np.arange(len(track.poses))[:, None, None]
     fading, rising = (

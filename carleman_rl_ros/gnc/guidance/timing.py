@@ -13,13 +13,13 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.geometry import gaps, points_of
 from carleman_rl_ros.gnc.guidance.clearing.separation import Separation
 from carleman_rl_ros.gnc.guidance.clearing.water import Water
-from carleman_rl_ros.gnc.guidance.handling import Handling
+from carleman_rl_ros.gnc.guidance.handling import STEADY, Handling
 from carleman_rl_ros.gnc.guidance.stopping import stopping_time
-from carleman_rl_ros.vessel.boat_model import LINEAR, velocity_terms
+from carleman_rl_ros.vessel.boat_model import DRAG, LINEAR, velocity_terms
 from carleman_rl_ros.vessel.states import turned
 
-_STEADY = 0.9  # of a boat's thrust, which leaves it some to change speed with
 _CRAWL = 0.03  # m/s; the least pace, where there is no room to spare at all
+_AT_LEAST = 0.15  # of a boat's thrust is planned with, however strong the current
 _QUICKEST = 20.0  # steps a second
 _HALVINGS = 8
 _TINY = 1e-12
@@ -81,17 +81,52 @@ class Demands:
         self._square = np.concatenate([swerve + drag_squared, swerve], axis=-1)
         whole = handling.usual if speeds is None else handling.most
         self._bounds = np.minimum(np.concatenate([whole, handling.usual], axis=-1), 1e15)
+        self._bounds = np.broadcast_to(self._bounds, self._push.shape)
+        self._steady = np.zeros_like(self._push)
+        if handling.current.any():
+            self._meet_current(body[:2])
+
+    def _meet_current(self, body: Array) -> None:
+        """Further bounds: on the forces with the current's drag, and within what goes astern."""
+        handling, headings = self._handling, self.poses[..., 2]
+        flow = -handling.current * np.exp(-1j * headings)
+        # A boat with no sway thrust crabs, which costs it as much as some flow from ahead.
+        top = handling.top_speed
+        crabbing = top - np.sqrt(np.maximum(top**2 - flow.imag**2, 0.0))
+        flows = np.stack([flow.real + crabbing * ~handling.sways, flow.imag * handling.sways], -1)
+        linear, quadratic = (
+            np.diagonal(handling.resistance[:, :2, part], axis1=1, axis2=2)
+            for part in (LINEAR, DRAG)
+        )
+        steady = flows * (linear + quadratic * np.abs(flows))
+        strides = np.moveaxis(body, 0, -1)
+        crossed = 2 * quadratic * strides * np.maximum(flows * np.sign(strides), 0.0)
+        bounds = np.minimum(handling.most[:, :2], 1e15)
+        middle = (bounds[:, 0] - np.minimum(handling.astern, bounds[:, 0])) / 2
+        steady[..., 0] -= middle
+        bounds[:, 0] -= middle
+        parts = (self._push, self._linear, self._square, self._steady, self._bounds)
+        more = (self._push[..., :2], self._linear[..., :2] + crossed, self._square[..., :2], steady)
+        self._push, self._linear, self._square, self._steady, self._bounds = (
+            np.concatenate([part, np.broadcast_to(added, steady.shape)], axis=-1)
+            for part, added in zip(parts, (*more, bounds), strict=True)
+        )
 
     def paces(self) -> Array:
         """[step, boat]: the most steps a second, by each boat's thrust and its speed limits."""
         handling, lengths = self._handling, np.abs(self.strides) + _TINY
-        linear, square, bounds = np.abs(self._linear), np.abs(self._square), _STEADY * self._bounds
+        linear, square, bounds = np.abs(self._linear), np.abs(self._square), STEADY * self._bounds
+        left = bounds - np.sign(self._linear + self._square) * self._steady
+        bounds = np.maximum(left, _AT_LEAST * bounds)
         by_thrust = 2 * bounds / (linear + np.sqrt(linear**2 + 4 * square * bounds) + _TINY)
         by_turn = handling.turning / (np.abs(self._rates[..., 2]) + _TINY)
         by_order = handling.cruise / lengths
         if self._speeds is not None:
             by_order = np.broadcast_to(self._speeds[:, None], lengths.shape)
-        limits = [by_thrust.min(axis=-1), by_turn, by_order, handling.fastest / lengths]
+        # Downstream, a slower turn would ask a boat with no sway thrust to swing faster still.
+        astern = (handling.current * self.strides.conj()).real / lengths * ~handling.sways
+        able = np.maximum(np.minimum(by_thrust.min(axis=-1), by_turn), 2 * astern / lengths)
+        limits = [able, by_order, handling.fastest / lengths]
         return np.asarray(np.minimum(np.min(limits, axis=0), _QUICKEST))
 
     def timed(self, separation: Separation, water: Water) -> Passage:
@@ -112,11 +147,9 @@ class Demands:
 
     def _gain(self, step: int, square: float, sense: int) -> float:
         """The most by which the squared pace may grow in a step, forward or backward in time."""
-        push = self._push[step]
-        taken = self._linear[step] * square**0.5 + self._square[step] * square
-        left = np.maximum(
-            self._bounds - sense * np.sign(push) * taken, (1 - _STEADY) * self._bounds
-        )
+        push, bounds = self._push[step], self._bounds[step]
+        taken = self._steady[step] + self._linear[step] * square**0.5 + self._square[step] * square
+        left = np.maximum(bounds - sense * np.sign(push) * taken, (1 - STEADY) * bounds)
         return 2 * float((left / (np.abs(push) + _TINY)).min())
 
     def _with_room_to_stop(self, paces: Array, separation: Separation, water: Water) -> Array:

@@ -42,6 +42,7 @@ class Group:
         self.governor: Governor | None = None
         self.situation: Situation | None = None  # in which the plan was made
         self.stale = self.holds = self.paused = self.joins = self.retimes = False
+        self.held_speed: float | None = None  # where that is less than was asked for
         self.may_sail_own, self.epoch = True, 0
         self.planned_at = self._extended_at = -math.inf
         self.sets_out, self.threat = False, ""
@@ -55,6 +56,11 @@ class Group:
     def has_sailed(self) -> bool:
         """Whether the plan is for the aim, and has been sailed to its end."""
         return bool(self.plan and not self.plan.waits and not (self.governor or self.sets_out))
+
+    @property
+    def asked_speed(self) -> float | None:
+        legs = self.remaining().legs
+        return float(legs.speeds[0]) if legs else self.aim.speed
 
     @property
     def is_settled(self) -> bool:
