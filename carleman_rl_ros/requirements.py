@@ -36,6 +36,7 @@ LIBRARIES = {
     "PyQt5": Library("5.15", "python3-pyqt5", ("monitor",), broken="5.15.12"),
     "pyserial": Library("3.5", "python3-serial", ("vessels",)),
     "pymavlink": Library("2.4.42", extras=("logs", "vessels")),
+    "pyais": Library("2.9", extras=("vessels",)),
     "pyulog": Library("1.1", extras=("logs",)),
     "rosbags": Library("0.11", extras=("bags", "logs")),
 }

@@ -34,7 +34,11 @@ def test_the_older_stack_tries_each_lower_bound(name):
 
 def test_rosdep_is_asked_for_every_library_that_it_knows():
     keys = {key.text for key in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
-    wanted = {of.apt or f"python3-{name}-pip" for name, of in LIBRARIES.items() if name != "pyulog"}
+    wanted = {
+        of.apt or f"python3-{name}-pip"
+        for name, of in LIBRARIES.items()
+        if name not in ("pyais", "pyulog")
+    }
     assert wanted | {"tf2_msgs"} <= keys
 
 

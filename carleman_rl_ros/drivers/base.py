@@ -12,6 +12,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.codes import Neutral
+from carleman_rl_ros.fleet.messages import Ships
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.vessel.states import Measurement, VesselFacts
 
@@ -129,6 +130,10 @@ class Driver(ABC):
     def true_pose(self) -> Array:
         """A simulated vessel's x, y and heading, without its sensors' errors; else NaN."""
         return np.full(3, math.nan)
+
+    def ships(self) -> Ships | None:
+        """The other vessels that its own receiver has heard since the last call, if any."""
+        return None
 
     def resume(self) -> None:  # noqa: B027 - most drivers latch nothing
         """The operator has called the start service: forget that they took the vessel over."""

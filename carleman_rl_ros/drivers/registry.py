@@ -7,6 +7,7 @@ from dataclasses import replace
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
+from carleman_rl_ros.drivers.ais.feeds import check_feeds
 from carleman_rl_ros.drivers.base import Driver, DriverContext
 from carleman_rl_ros.errors import naming
 from carleman_rl_ros.files.settings import option_word, read_settings, refuse, suggestion
@@ -27,6 +28,7 @@ def check_drivers(scenario: Scenario) -> None:
         for boat in range(len(scenario.boats)):
             driver, options = driver_and_options(scenario, boat)
             driver.check(scenario, boat, options)
+        check_feeds(scenario)
 
 
 def make_driver(scenario: Scenario, boat: int, node: Any, now: Callable[[], float]) -> Driver:

@@ -93,6 +93,8 @@ class EventCode(str, Enum):
     RESUMED = "resumed"
     COLLISION_ALARM = "collision_alarm"
     SLOW = "slow"
+    GIVING_WAY = "giving_way"
+    TRAFFIC_QUIET = "traffic_quiet"
 
 
 class OrderState(str, Enum):

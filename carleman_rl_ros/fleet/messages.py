@@ -17,7 +17,7 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.output import plain
-from carleman_rl_ros.fleet.codes import FORMATION, WELL, Cause, Neutral, Phase, TaskState
+from carleman_rl_ros.fleet.codes import FORMATION, MAP_FRAME, WELL, Cause, Neutral, Phase, TaskState
 from carleman_rl_ros.fleet.scenario import Scenario
 
 
@@ -124,6 +124,37 @@ class Reference:
     rates: Sequence[float]
     arrives: bool = False
     ordered: bool = False
+
+
+@dataclass(frozen=True)
+class Ship:
+    """The Ship message. A velocity that is not known is NaN."""
+
+    name: str
+    position: Sequence[float]
+    velocity: Sequence[float] = (math.nan, math.nan)
+    length: float = 0.0
+    age: float = 0.0
+
+
+@dataclass(frozen=True)
+class Ships:
+    """The Ships message."""
+
+    source: str
+    frame_id: str = MAP_FRAME
+    ships: Sequence[Ship] = ()
+
+
+@dataclass(frozen=True)
+class Encounter:
+    """The Encounter message."""
+
+    ship: Ship
+    boat: str
+    closest_approach: float
+    time_to_closest: float
+    action: str
 
 
 @dataclass(frozen=True)

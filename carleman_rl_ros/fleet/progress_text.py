@@ -8,6 +8,7 @@ from typing import Any
 from carleman_rl_ros.fleet.codes import FORMATION
 
 HEADINGS = ("Boat", "Task", "State", "Progress", "To go", "Position", "Battery", "Remark")
+SHIP_HEADINGS = ("Ship", "Length", "Way", "Closest approach", "In", "Boats give way")
 _OLD = 3.0  # s, from which a position is said to be old
 
 
@@ -20,6 +21,15 @@ def cells(boat: Any) -> list[str]:
     state, to_go = boat.state.replace("_", " "), _duration(boat.time_remaining)
     texts = (boat.name, task, state, _percent(boat.progress), to_go, _position(boat))
     return [printable(text) for text in (*texts, _percent(boat.battery), remark)]
+
+
+def ship_cells(encounter: Any) -> list[str]:
+    """An Encounter, under `SHIP_HEADINGS`."""
+    ship, closest = encounter.ship, f"{encounter.closest_approach:.0f} m from {encounter.boat}"
+    east, north = ship.velocity
+    way = f"{math.hypot(east, north):.1f} m/s, {math.degrees(math.atan2(east, north)) % 360:03.0f}°"
+    texts = (ship.name, f"{ship.length:.0f} m", way, closest, _duration(encounter.time_to_closest))
+    return [printable(text) for text in (*texts, encounter.action)]
 
 
 def printable(text: str) -> str:

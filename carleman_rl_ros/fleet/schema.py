@@ -26,6 +26,7 @@ from carleman_rl_ros.fleet.cost import CostKind, CostWeights
 from carleman_rl_ros.fleet.drive_log import DriveLog
 from carleman_rl_ros.fleet.recorded import Recorded, RecordedKind
 from carleman_rl_ros.fleet.topology import FORMS
+from carleman_rl_ros.fleet.traffic_keys import SimulatedShip, TrafficSources
 from carleman_rl_ros.vessel.hull import Hull, HullKind
 
 MOST_BOATS = 200
@@ -142,6 +143,9 @@ class Boat:
         Position(Angle(), optional=True),
         "Where `home` sends it; by default where it was launched, on any heading.",
         None,
+    )
+    mmsi: int | None = setting(
+        Number(1, 999_999_999, whole=True), "Of its own AIS transponder, which is ignored.", None
     )
 
 
@@ -288,6 +292,9 @@ class Simulation:
     current_change: CurrentChange = setting(
         Section(CurrentChange), "Of the current.", CurrentChange()
     )
+    traffic: tuple[SimulatedShip, ...] = setting(
+        ListOf(Section(SimulatedShip)), "Other ships, which keep clear of nothing.", ()
+    )
 
 
 @dataclass(frozen=True)
@@ -346,6 +353,9 @@ class Safety:
     battery_reserve: float = setting(
         Number(0, 1), "The share of its charge with which a boat is to reach home.", 0.15
     )
+    traffic_distance: float = setting(
+        Number(1, 5000), "What boats keep from the hull of any other ship, in m.", 30.0
+    )
 
     @cached_property
     def chart(self) -> Chart:
@@ -372,4 +382,7 @@ class ScenarioKeys:
     route: Route = setting(RouteKind(), "Sailed once the fleet is on station.", Route())
     orders: tuple[Order, ...] = setting(
         ListOf(OrderKind()), "Carried out after the route, each once the fleet is on station.", ()
+    )
+    traffic: TrafficSources = setting(
+        Section(TrafficSources), "Where other ships are heard.", TrafficSources()
     )

@@ -113,6 +113,7 @@ PROGRESS = Topic(
     codes.PROGRESS_TOPIC, msg.FleetProgress, LATCHED, 1,
     "Each boat's task, progress, position and battery, at 2 Hz.",
 )  # fmt: skip
+SHIPS = Topic("fleet/ships", msg.Ships, FRESH, 50, "Other vessels, from a radar, a camera or AIS.")
 DESCRIPTION = Topic(
     "{boat}/description", msg.BoatDescription, LATCHED, 1, "What a fleet needs for it to join."
 )
@@ -125,7 +126,7 @@ DIAGNOSTICS = Topic(
 TOPICS = (
     ODOM, WRENCH, STATUS, LINK, LINK_REQUESTS, TRAFFIC, EXPERIENCE, SAILING_SAMPLE, GAIN,
     LEARNING_STATUS, LEARNING_REQUEST, COMMAND, FLEET_STATUS, MARKERS, CLOCK, DIAGNOSTICS,
-    REFERENCE, BOAT_GOAL, GOAL, ROUTE, PROGRESS, DESCRIPTION,
+    REFERENCE, BOAT_GOAL, GOAL, ROUTE, PROGRESS, DESCRIPTION, SHIPS,
 )  # fmt: skip
 
 SERVICES = {  # all are std_srvs/Trigger, on the coordinator

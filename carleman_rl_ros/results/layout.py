@@ -9,6 +9,7 @@ GROWING_TRAJECTORY = "trajectory.csv.part"  # until the run ends
 EXPERIENCE = "experience.jsonl"
 TRACKS = "tracks.png"
 GEOJSON, GPX = "tracks.geojson", "tracks.gpx"
+TRAFFIC = "traffic.csv"
 REPORT = "report.html"
 BAG = "bag"
 ANIMATION = "formation.gif"
@@ -31,6 +32,7 @@ RECORDS = (
     LOGS,
     GEOJSON,
     GPX,
+    TRAFFIC,
 )
 RESULTS = (*RECORDS, LEARNER_STATE)
 

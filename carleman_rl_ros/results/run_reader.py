@@ -17,7 +17,15 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import filled_lines, open_text, read_text
 from carleman_rl_ros.fleet.charts.zones import Chart, Zone
 from carleman_rl_ros.identification.batches import Batch
-from carleman_rl_ros.results.layout import EXPERIENCE, GAIN, GROWING_TRAJECTORY, SUMMARY, TRAJECTORY
+from carleman_rl_ros.results.layout import (
+    EXPERIENCE,
+    GAIN,
+    GROWING_TRAJECTORY,
+    SUMMARY,
+    TRAFFIC,
+    TRAJECTORY,
+)
+from carleman_rl_ros.results.traffic_file import read_ships
 from carleman_rl_ros.results.trajectory import Track, Trajectory, read_trajectory
 
 _MOST_SUMMARY_BYTES = 200_000_000
@@ -129,6 +137,11 @@ class RunRecord:
     def links(self) -> list[dict[str, Any]]:
         """Those in use at the end."""
         return [link for link in self.summary.get("links") or [] if link["states"]]
+
+    @cached_property
+    def ships(self) -> dict[str, Array]:
+        """Each one's rows of time, x and y."""
+        return read_ships(self.folder / TRAFFIC)
 
     def batches(self) -> Iterator[tuple[str, Batch]]:
         path = self.folder / EXPERIENCE

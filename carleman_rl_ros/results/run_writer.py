@@ -8,6 +8,7 @@ import platform
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,8 @@ from carleman_rl_ros.fleet.codes import Phase
 from carleman_rl_ros.fleet.schema import Mission
 from carleman_rl_ros.identification.batches import Batch
 from carleman_rl_ros.requirements import installed_version
-from carleman_rl_ros.results.layout import GAIN, SUMMARY
+from carleman_rl_ros.results import traffic_file
+from carleman_rl_ros.results.layout import GAIN, SUMMARY, TRAFFIC
 from carleman_rl_ros.results.record_files import COLUMNS as COLUMNS
 from carleman_rl_ros.results.record_files import RecordFiles
 
@@ -30,6 +32,7 @@ _NO_POSE = (math.nan,) * 3  # for a status of an earlier release
 _ON_STATION_PERIOD = 1.0  # s between rows of a boat that lies still
 _BACKLOG_BYTES = 16_000_000  # of rows, and of batches: about 14 minutes of four boats
 _WRITE_PERIOD = 0.5  # s between writes, and between tries after a failure
+_OF_LIMIT = 0.25  # of the record's limit, which traffic.csv may take besides
 _PATIENCE, _LOSSLESS_PATIENCE = 5.0, 60.0  # s that closing waits for the disk
 
 
@@ -69,6 +72,8 @@ class RunWriter:
         self._datum = datum
         self._files = files = RecordFiles(folder, record_limit)
         self._rows, self._batches = _Backlog(files.add_rows), _Backlog(files.add_batches)
+        most = _OF_LIMIT * record_limit * 1e6
+        self._ships = _Backlog(partial(traffic_file.append, folder / TRAFFIC, most))
         self._last: dict[str, tuple[float, str]] = {}
         self._skipped: dict[str, str] = {}
         self._gain: Gain | None = None
@@ -114,6 +119,11 @@ class RunWriter:
         line = json.dumps({"boat": boat, **vars(batch)}) + "\n"
         if not self._queue(self._batches, line, self._lossless):
             self._files.omissions.batches_lost += 1
+
+    def add_ships(self, rows: Sequence[tuple[float, str, complex, float]]) -> None:
+        """Rows of a time, a name, a place and a length."""
+        if rows:
+            self._queue(self._ships, traffic_file.lines_of(rows), self._lossless)
 
     def checkpoint(self, summary: dict[str, Any]) -> None:
         """Have summary.json replaced. It is serialised later, so do not change what it holds."""
@@ -185,6 +195,7 @@ class RunWriter:
             self._files.begin,
             lambda: self._drain(self._batches),
             lambda: self._drain(self._rows),
+            lambda: self._drain(self._ships),
             self._write_summary,
         ):
             try:

@@ -77,3 +77,9 @@ def planned_tracks(coordinator: Coordinator) -> Array:
         boats = [boat for boat in group.sailing if boat < len(planned)]
         tracks[boats] = planned[boats][:, np.linspace(0, len(planned.T) - 1, count).astype(int)]
     return np.stack([tracks.real, tracks.imag], axis=-1)
+
+
+def traffic_alarm(coordinator: Coordinator) -> str:
+    plans = (group.plan for group in coordinator.navigator.groups)
+    alarms = [f"boats may not keep clear of {of.threat}" for of in plans if of and of.threat]
+    return "; ".join(alarms + [f"{source} is quiet" for source in coordinator.picture.quiet])

@@ -29,6 +29,8 @@ from carleman_rl_ros.shore.newcomers import Admission
 from carleman_rl_ros.shore.order_book import Ending, OrderBook, Task
 from carleman_rl_ros.shore.release import Newcomer, Release
 from carleman_rl_ros.shore.rivalry import REFUSAL, Rivalry
+from carleman_rl_ros.shore.ships.encounters import Encounters
+from carleman_rl_ros.shore.ships.picture import TrafficPicture
 from carleman_rl_ros.shore.watch import FleetWatch
 from carleman_rl_ros.synthesis.learner import Progress
 
@@ -64,7 +66,9 @@ class Coordinator:
         self.release = Release(scenario, watch, events, worker, self._on_rejection)
         self.mission = MissionJudge(scenario, watch, events, clock, stay=stay)
         book = OrderBook(scenario, events, self.mission.fail)
-        self.navigator = Navigator(watch, events, worker, Dispatch(self.run, clock), book)
+        self.picture, dispatch = TrafficPicture(watch, events), Dispatch(self.run, clock)
+        self.encounters = Encounters(watch, events, self.picture)
+        self.navigator = Navigator(watch, events, worker, dispatch, book, self.picture)
         self.admission = Admission(watch, self.release, worker, clock, self._admit)
         self._batteries = BatteryWatch(watch, self.navigator, events, type(worker)())
         self._changes = 0
@@ -191,6 +195,8 @@ class Coordinator:
         }
         navigator.step(now, self.release.in_use.pilotage, sailing)
         self._batteries.step()
+        self.picture.step()
+        self.encounters.step(navigator.groups)
         if navigator.book.changes != self._changes:
             self._changes = navigator.book.changes
             self.mission.begin_again()
@@ -202,7 +208,8 @@ class Coordinator:
         """Watch the distances and the mission. Returns whether more boats must stop at once."""
         authority, release, navigator = self.authority, self.release, self.navigator
         waits = self.scenario.needs_operator and not authority.started
-        paused = navigator.groups.formation.paused
+        gives_way = any(group.plan and group.plan.avoids for group in navigator.groups)
+        paused = navigator.groups.formation.paused or gives_way
         unfinished = self.is_learning or navigator.busy or navigator.book.fell_short
         self.mission.judge(
             under_way=release.sailing and not (authority.stopped or waits or paused),

@@ -21,7 +21,7 @@ from carleman_rl_ros.vessel.states import turned
 
 HORIZON = 3.0  # s that a reference runs on before it brakes
 _ON_ITS_WAY = 0.25  # s that a reference may take to arrive, and for which it keeps to the last
-_PATIENCE = 2.0  # s; the others of its group can then still go on without braking
+_PATIENCE = 2.55  # s; the others of its group can then still go on without braking
 _REPEAT_AFTER = 0.09  # s on the steady clock
 _ASTRAY = 4.0  # times as far as is near; such a boat's reference no longer says where it is
 _NEARLY_STILL = 0.1  # m/s and rad/s

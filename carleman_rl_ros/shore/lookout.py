@@ -10,7 +10,9 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.geometry import points_of
 from carleman_rl_ros.gnc.guidance.handling import has_limits
+from carleman_rl_ros.gnc.guidance.manoeuvres import clearance_of
 from carleman_rl_ros.gnc.guidance.own_tracks import OwnTracks, Pilotage
+from carleman_rl_ros.gnc.guidance.ships import SHIP_TIMES, ShipTracks
 from carleman_rl_ros.gnc.guidance.traffic import CAUTION, TIMES, Traffic
 from carleman_rl_ros.shore.dispatch import Dispatch
 from carleman_rl_ros.shore.groups.group import Group
@@ -20,11 +22,14 @@ from carleman_rl_ros.shore.watch import FleetWatch
 
 _EARLY_OR_LATE = 0.75  # s by which a boat on its own track may be either
 _LOOK_AHEAD, _INTERVAL, _RETRY_AFTER = 20.0, 0.5, 2.0  # s
+_SHIPS_AHEAD, _SHIP_INTERVAL, _SHIP_RETRY = 180.0, 1.0, 5.0  # the same, for ships
+_WORSE = 5.0  # m, by which a plan that could not keep clear must worsen to be dropped
 
 
 class Lookout:
     def __init__(self, watch: FleetWatch, dispatch: Dispatch) -> None:
         self._watch, self._dispatch, self._looked_at = watch, dispatch, -math.inf
+        self._scanned_at = -math.inf
 
     def step(
         self, groups: Membership, pilotage: Pilotage, scene_of: Callable[[Pilotage], Scene]
@@ -47,6 +52,34 @@ class Lookout:
                 if not group.stale and self._needs_plan(group, scene, pilotage):
                     group.may_sail_own = False
                     group.brake(pilotage)
+
+    def watch_ships(
+        self, groups: Membership, pilotage: Pilotage, ships_of: Callable[[], ShipTracks]
+    ) -> None:
+        now = self._dispatch.now
+        if abs(now - self._scanned_at) < _SHIP_INTERVAL:
+            return
+        self._scanned_at, ships = now, ships_of()
+        for group in (of for of in groups if of.sailing and not of.stale):
+            if self._is_due_for_ships(group, pilotage, ships):
+                groups.guided = True
+                group.brake(pilotage)
+
+    def _is_due_for_ships(self, group: Group, pilotage: Pilotage, ships: ShipTracks) -> bool:
+        plan, age = group.plan, self._dispatch.now - group.planned_at
+        if plan and plan.avoids and group.at_rest and age > _SHIP_RETRY:
+            return True
+        if not len(ships):
+            return False
+        places = group.motion(
+            pilotage, list(group.sailing), self._watch.states(), SHIP_TIMES
+        ).places
+        # A manoeuvre is followed by a new plan, so what comes after its end is not yet settled.
+        ahead = plan.duration - group.sailed if plan and plan.avoids else math.inf
+        steps = SHIP_TIMES[:-1] <= min(_SHIPS_AHEAD, max(ahead, _SHIP_RETRY))
+        lack = ships.shortfall(places, clearance_of(pilotage), CAUTION)[steps].max()
+        known = plan.too_near + _WORSE if plan and plan.too_near else 0.0
+        return bool(lack > known and (age > _SHIP_RETRY or not (plan and plan.avoids)))
 
     def _needs_plan(self, group: Group, scene: Scene, pilotage: Pilotage) -> bool:
         plan, margin = group.plan, pilotage.allowance
@@ -82,4 +115,8 @@ def has_moved(before: Traffic, now: Traffic, by: float) -> bool:
 def _is_makeshift(group: Group) -> bool:
     """Whether other vessels keep it from its aim."""
     plan = group.plan
-    return bool(plan and (plan.displaced or plan.threat or (plan.waits and not group.paused)))
+    return bool(
+        plan
+        and (plan.displaced or plan.threat or (plan.waits and not group.paused))
+        and not plan.avoids
+    )

@@ -23,6 +23,7 @@ from carleman_rl_ros.shore.groups.scene import Scene
 from carleman_rl_ros.shore.groups.tasks import Tasks
 from carleman_rl_ros.shore.lookout import Lookout
 from carleman_rl_ros.shore.order_book import Ending, OrderBook, Task
+from carleman_rl_ros.shore.ships.picture import TrafficPicture
 from carleman_rl_ros.shore.watch import FleetWatch
 
 
@@ -36,6 +37,7 @@ class Navigator:
         worker: Worker,
         dispatch: Dispatch,
         book: OrderBook,
+        picture: TrafficPicture,
     ) -> None:
         self._watch, self._events, self.dispatch, self.book = watch, events, dispatch, book
         self.groups = groups = Membership(watch, events, dispatch)
@@ -44,7 +46,10 @@ class Navigator:
         self.standing = Progress(watch, groups, dispatch, book)
         self._speed_watch = speeds.SpeedWatch(watch, events)
         self.tasks = Tasks(watch, groups, book, self.standing)
-        self._queue = PlanQueue(watch, events, worker, groups, book, self.tasks, self._scene)
+        self._queue = PlanQueue(
+            watch, events, worker, groups, book, self.tasks, self._scene, picture.tracks
+        )
+        self._picture = picture
 
     def order(self, order: Order, zones: Chart | None = None, on_end: Ending | None = None) -> Task:
         """An operator's. `on_end` is called once, with a refusal or at the order's end."""
@@ -169,6 +174,8 @@ class Navigator:
             self.tasks.hold(groups.formation, OrderCode.CANCELLED, "")
         if pilotage and groups.guided:
             self._lookout.step(groups, pilotage, self._scene)
+        if pilotage:
+            self._lookout.watch_ships(groups, pilotage, self._picture.tracks)
         self._queue.step(now)
         self._speed_watch.step(now, groups)
         for group in groups:

@@ -68,6 +68,7 @@ def run_summary(
         "learning": list(coordinator.learning),
         "run": options,
         "settings": coordinator.settings,
+        "traffic": coordinator.encounters.summary(),
         "orders": list(coordinator.navigator.book.history),
         "zones": {"fences": [*map(vars, zones.fences)], "obstacles": [*map(vars, zones.obstacles)]},
     }

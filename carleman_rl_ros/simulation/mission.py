@@ -23,10 +23,12 @@ from carleman_rl_ros.identification.batches import Batch
 from carleman_rl_ros.onboard.boat import OnboardBoat, Vessel
 from carleman_rl_ros.shore.coordinator import Coordinator
 from carleman_rl_ros.shore.events import EventLog
+from carleman_rl_ros.shore.ships.encounters import Row
 from carleman_rl_ros.shore.summary import link_entry, run_summary
 from carleman_rl_ros.simulation.fleet import SimulatedFleet
 from carleman_rl_ros.simulation.learning import FleetLearning, learn_fleet, with_models
 from carleman_rl_ros.simulation.recorded_boats import ON_MODEL
+from carleman_rl_ros.simulation.ships import SimulatedShips
 from carleman_rl_ros.synthesis.learner import Progress
 from carleman_rl_ros.synthesis.saved_state import Learned, LearnerState
 
@@ -38,6 +40,7 @@ class Recorder(Protocol):
 
     def add_row(self, time: float, boat: str, status: Any) -> None: ...
     def add_batch(self, boat: str, batch: Batch) -> None: ...
+    def add_ships(self, rows: Sequence[Row]) -> None: ...
     def save_gain(self, gain: Gain) -> None: ...
 
 
@@ -71,6 +74,7 @@ class SimulatedMission(SimulatedFleet):
         self.coordinator = Coordinator(
             self.scenario, events, PromptWorker(), learns=learns, stay=stay, clock=self._clock
         )
+        self.ships = SimulatedShips(self.coordinator)
         self._learning = FleetLearning(self.scenario, self._on_progress)
         self._final, self._offered = first_final_version(scenario), 0
         self._messages: Counter[tuple[int, int, int]] = Counter()
@@ -96,6 +100,7 @@ class SimulatedMission(SimulatedFleet):
         if coordinator.judge():
             self._confer()
         if self._recorder:
+            self._recorder.add_ships(self.ships.take_rows())
             for boat, status in coordinator.watch.latest.items():
                 self._recorder.add_row(self._clock(), self.scenario.names[boat], status)
 
@@ -148,6 +153,7 @@ class SimulatedMission(SimulatedFleet):
         """Planning takes no time, and each boat confirms its reference at once."""
         coordinator = self.coordinator
         while True:
+            self.ships.step()
             for number, reference in coordinator.guide(self._clock()):
                 self._refer(number, reference)
             if not coordinator.navigator.is_planning:

@@ -17,6 +17,7 @@ from carleman_rl_ros.identification.batches import Batch
 
 _NOT_IN_DIGEST = (
     *("adapt", "route", "orders", "safety.obstacles"),
+    *("traffic", "simulation.traffic", "safety.traffic_distance", "boats.mmsi"),
     *("boats.home", "boats.failure", "boats.battery", "safety.battery_reserve"),
     *("boats.payload", "boats.thrust_weights", "boats.kind", "cost.moment", "cost.auto"),
     *("learner.mismatch_limit", "learner.exploration_limit", "mission.record_limit"),

@@ -214,13 +214,13 @@ def test_a_saved_gain_sails_to_other_target_headings():
 
 
 def test_a_fleet_says_what_speed_it_can_hold_against_a_current_and_keeps_to_its_reference():
-    voyage = Voyage(tugs(SQUARE[:1], simulation={"current": [-0.8, 0]})).wait(30)
+    voyage = Voyage(tugs(SQUARE[:1], simulation={"current": [-0.8, 0]})).wait(60)
     voyage.carry_out(route=Route(((75, 5),), 1.8))
     (said,) = [text for text in voyage.said if "can hold only" in text]
     held = 0.72 * 20 / 7 - 0.8  # its share of the thrust, over its drag, less the current
     assert float(said.split()[4]) == pytest.approx(held, abs=0.1)
-    assert voyage.speeds[300:].max() == pytest.approx(held, abs=0.1)
-    assert np.abs(np.array(voyage.references) - np.array(voyage.states)[..., :3])[300:].max() < 0.2
+    assert voyage.speeds[600:].max() == pytest.approx(held, abs=0.1)
+    assert np.abs(np.array(voyage.references) - np.array(voyage.states)[..., :3])[600:].max() < 0.2
 
 
 def test_wandering_fixes_do_not_slow_a_route():

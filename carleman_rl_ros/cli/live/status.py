@@ -8,6 +8,7 @@ import math
 import os
 import sys
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import rclpy
@@ -16,7 +17,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from carleman_rl_ros.cli.live import operator
 from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet.codes import PROGRESS_TOPIC
-from carleman_rl_ros.fleet.progress_text import HEADINGS, cells, printable
+from carleman_rl_ros.fleet.progress_text import (
+    HEADINGS,
+    SHIP_HEADINGS,
+    cells,
+    printable,
+    ship_cells,
+)
 from carleman_rl_ros.msg import FleetProgress
 from carleman_rl_ros.nodes.startup.dds_settings import chosen_domain
 
@@ -94,11 +101,18 @@ def _show(listener: _Listener, arguments: argparse.Namespace) -> None:
     headline = printable(f"The run's status is {fleet.status}. {fleet.message}").rstrip()
     if listener.is_stale:
         headline = f"NOT CURRENT: {_silence(listener)}\n{headline}"
-    rows = [HEADINGS, *map(cells, fleet.boats)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    lines = _table([HEADINGS, *map(cells, fleet.boats)])
+    if fleet.encounters:
+        lines += ["", *_table([SHIP_HEADINGS, *map(ship_cells, fleet.encounters)])]
+    if fleet.traffic_alarm:
+        lines.append(f"ALARM: {printable(fleet.traffic_alarm)}")
     between = (_CLEAR_SCREEN if sys.stdout.isatty() else "\n") * arguments.watch
     print(between + headline, *lines, sep="\n", flush=True)
+
+
+def _table(rows: list[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _silence(listener: _Listener) -> str:
@@ -107,16 +121,13 @@ def _silence(listener: _Listener) -> str:
 
 
 def _document(fleet: Any) -> dict[str, Any]:
-    boats = [
-        {key: _plain(getattr(boat, key)) for key in boat.get_fields_and_field_types()}
-        for boat in fleet.boats
-    ]
-    stamp = fleet.stamp.sec + fleet.stamp.nanosec / 1e9
-    return {"stamp": stamp, "status": fleet.status, "message": fleet.message, "boats": boats}
+    return dict(_plain(fleet)) | {"stamp": fleet.stamp.sec + fleet.stamp.nanosec / 1e9}
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, str):
+    if hasattr(value, "get_fields_and_field_types"):
+        return {key: _plain(getattr(value, key)) for key in value.get_fields_and_field_types()}
+    if isinstance(value, str | int):
         return value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None

@@ -30,6 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
     scenario = options.checked()
     if as_simulated(scenario).boats != scenario.boats:
         print("Emulated vessels are simulated by their hulls and thrust_limit, with no driver.")
+    if scenario.traffic.ais:
+        print("AIS feeds are not read here. Use `carleman-rl formation`, or simulation.traffic.")
     gain = load_fleet_gain(Path(options.gain).expanduser(), scenario) if options.gain else None
     options = options.with_folder(arguments.out, RESULTS, arguments.overwrite)
     folder = options.folder

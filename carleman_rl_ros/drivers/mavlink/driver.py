@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from carleman_rl_ros.drivers.extras import require
 from carleman_rl_ros.drivers.frames import check_datum
 from carleman_rl_ros.drivers.limits import finite
 from carleman_rl_ros.drivers.mavlink import parameters
+from carleman_rl_ros.drivers.mavlink.ais import ship_in
 from carleman_rl_ros.drivers.mavlink.helm import AUTOPILOT, ROUND_TRIP, Helm
 from carleman_rl_ros.drivers.mavlink.link import EMULATOR_MARK, Link, dialect
 from carleman_rl_ros.drivers.mavlink.motors import Motors
@@ -31,7 +33,8 @@ from carleman_rl_ros.drivers.mavlink.takeover import Sign
 from carleman_rl_ros.drivers.streams import NEVER_SHARED, Stream
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import read_settings
-from carleman_rl_ros.fleet.codes import Neutral
+from carleman_rl_ros.fleet.codes import GEODETIC_FRAME, Neutral
+from carleman_rl_ros.fleet.messages import Ship, Ships
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.vessel.states import Measurement
 
@@ -39,6 +42,7 @@ _SILENCE = 2.5  # s, after which the vessel counts as lost and is looked for ane
 _NO_ECHO = 1.5  # s without RC_CHANNELS or SERVO_OUTPUT_RAW, in which a takeover would go unseen
 _RECENT_HEARTBEAT = 1.2  # s; they come once a second until more are granted
 _DRIVING_BATTERIES = (0, 1, 2)  # MAV_BATTERY_FUNCTION: unknown, all and propulsion
+_MOST_SHIPS = 100  # in one period
 _LAST_WORD = 2.2  # s for which `close` waits to see neutral
 
 
@@ -64,6 +68,7 @@ class MavlinkDriver(Driver):
         self._session = Session(self._link, options)
         self._helm = Helm(self._link, options.system_id, scenario.mission.period)
         self._beat, self._battery = Timer(1.0), BatteryGauge()
+        self._ships: deque[Ship] = deque(maxlen=_MOST_SHIPS)
         self._problems: list[str] = []
         self._others: set[int] = set()
         self._now = self._heard = context.now()
@@ -149,6 +154,13 @@ class MavlinkDriver(Driver):
 
     def battery(self) -> float:
         return self._battery.share(self._now)
+
+    def ships(self) -> Ships | None:
+        if not self._ships:
+            return None
+        heard, name = list(self._ships), self.context.scenario.names[self.context.boat]
+        self._ships.clear()
+        return Ships(f"{name}'s AIS receiver", GEODETIC_FRAME, heard)
 
     def resume(self) -> None:
         self._helm.resume()
@@ -244,6 +256,8 @@ class MavlinkDriver(Driver):
                 helm.presume_thrust(now)
         elif kind == "RC_CHANNELS":
             helm.on_echo(message, now)
+        elif kind == "AIS_VESSEL":
+            self._ships.append(ship_in(message))
         elif kind == "SYS_STATUS":  # -1 is unknown
             self._battery.note(now, message.battery_remaining / 100, source=-1)
         elif kind == "BATTERY_STATUS" and message.battery_function in _DRIVING_BATTERIES:

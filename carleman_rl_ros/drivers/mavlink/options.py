@@ -73,6 +73,7 @@ class MavlinkOptions:
         "whose azimuth_range is the rudder's. By default, any that its hull lists.",
         None,
     )
+    ais: bool = setting(Flag(), "Whether to ask for the ships of its AIS receiver.", False)
 
     @property
     def layout(self) -> tuple[Thruster, ...]:

@@ -21,6 +21,7 @@ _OVERDUE = 0.055  # s beyond its interval, at which a stream is asked for again 
 _PROMPT_REQUESTS = 4  # of those in a row; one more is allowed in each _STREAM_PERIOD
 _ALWAYS_GRANTED = 40.0  # Hz: 0.8 of the slowest SCHED_LOOP_RATE
 _ECHO_RATE = 17.0  # Hz; out of step with overrides and joysticks, so that it samples both
+_AIS_RATE, _AIS_PERIOD = 10.0, 10.0  # ships a second, and s between requests for that
 _SYNC_PERIOD = 0.37  # out of step with the streams, so that some round trip is quick
 
 
@@ -55,7 +56,7 @@ class StreamRequests:
         self._counts: Counter[str] = Counter()
         self._active_at = dict.fromkeys(self.rates, -math.inf)  # last heard or asked for
         self._allowance = dict.fromkeys(self.rates, _PROMPT_REQUESTS)
-        self._timer = Timer(_STREAM_PERIOD)
+        self._timer, self._ais_timer = Timer(_STREAM_PERIOD), Timer(_AIS_PERIOD)
 
     def handle(self, message: Any, now: float) -> None:
         kind, names = message.get_type(), self._names
@@ -80,14 +81,19 @@ class StreamRequests:
             overdue = now - self._active_at[name] > 1 / rate + _OVERDUE and self._allowance[name]
             if slow or overdue:
                 self._active_at[name] = now
-                self._mav.command_long_send(
-                    self._options.system_id, AUTOPILOT, self._names.MAV_CMD_SET_MESSAGE_INTERVAL,
-                    0, getattr(self._names, f"MAVLINK_MSG_ID_{name}"), 1e6 / rate, 0, 0, 0, 0, 0,
-                )  # fmt: skip
+                self._ask(name, rate)
             left = self._allowance[name] - bool(overdue) + counted
             self._allowance[name] = min(left, _PROMPT_REQUESTS)
         if counted:
             self._counts.clear()
+        if self._options.ais and self._ais_timer.due(now):  # it is silent with no ship about
+            self._ask("AIS_VESSEL", _AIS_RATE)
+
+    def _ask(self, name: str, rate: float) -> None:
+        self._mav.command_long_send(
+            self._options.system_id, AUTOPILOT, self._names.MAV_CMD_SET_MESSAGE_INTERVAL,
+            0, getattr(self._names, f"MAVLINK_MSG_ID_{name}"), 1e6 / rate, 0, 0, 0, 0, 0,
+        )  # fmt: skip
 
     def remark(self) -> str:
         asked, rate = self._options.stream_rate, self.rates["ATTITUDE"]

@@ -24,7 +24,8 @@ _AHEAD, _TURNING, _REGIONS, _FASTEST_TURN = 0.45, 0.6, 0.12, 0.5
 
 
 def has_limits(scenario: Scenario) -> bool:
-    return bool(scenario.chart or scenario.safety.min_distance or scenario.safety.speed_limit)
+    safety = scenario.safety
+    return bool(safety.chart or safety.min_distance or safety.speed_limit)
 
 
 def allowance(scenario: Scenario) -> float:

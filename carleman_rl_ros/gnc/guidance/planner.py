@@ -28,6 +28,7 @@ from carleman_rl_ros.gnc.guidance.handling import Handling, allowance
 from carleman_rl_ros.gnc.guidance.headings import bow_first, with_headings
 from carleman_rl_ros.gnc.guidance.own_tracks import OwnTracks, Pilotage, own_tracks
 from carleman_rl_ros.gnc.guidance.routes import Track, track_of
+from carleman_rl_ros.gnc.guidance.ships import NO_SHIPS, ShipTracks
 from carleman_rl_ros.gnc.guidance.timing import Demands, Passage
 from carleman_rl_ros.gnc.guidance.traffic import NO_TRAFFIC, Motion, Traffic
 
@@ -55,6 +56,8 @@ class Situation:
     delay: float = 0.0
     late: Collection[int] = ()
     areas: Sequence[Any] = ()
+    ships: ShipTracks = NO_SHIPS
+    avoided: Collection[str] = ()  # those of the ships that the last plan gave way to
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,9 @@ class Plan:
     is_blocked: bool = False
     threat: str = ""
     shortfall: float = 0.0
+    avoids: Sequence[str] = ()  # the ships that it gives way to
+    manoeuvre: str = ""
+    too_near: float = 0.0  # as `shortfall`, where the threat is a ship
 
     def __post_init__(self) -> None:
         if not len(self.ends):

@@ -14,7 +14,7 @@ from carleman_rl_ros.monitor.connection import Connection
 from carleman_rl_ros.monitor.widgets.controls import Controls
 from carleman_rl_ros.monitor.widgets.gain_card import GainCard
 from carleman_rl_ros.monitor.widgets.learning_card import LearningCard
-from carleman_rl_ros.monitor.widgets.lists import BoatsCard, EventsCard, TasksCard
+from carleman_rl_ros.monitor.widgets.lists import BoatsCard, EventsCard, ShipsCard, TasksCard
 from carleman_rl_ros.monitor.widgets.map_card import MapCard
 from carleman_rl_ros.monitor.widgets.theme import STYLE
 
@@ -37,6 +37,7 @@ class FleetMonitor(QWidget):
         self.map = MapCard(self.controls.give)
         self.boats, self.learning = BoatsCard(), LearningCard()
         self.gain, self.events, self.tasks = GainCard(), EventsCard(), TasksCard()
+        self.ships = ShipsCard()
         self._left = _split(_DOWN, {self.map: 500, self.boats: 140})
         self._left.splitterMoved.connect(lambda *_: setattr(self, "_table_dragged", True))
         lower = _split(_ACROSS, {self.gain: 410, self.events: 250})
@@ -47,6 +48,7 @@ class FleetMonitor(QWidget):
         layout.setContentsMargins(8, 8, 8, 8)
         layout.addWidget(self.controls)
         layout.addWidget(self.tasks)
+        layout.addWidget(self.ships)
         layout.addWidget(whole, 1)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)  # or Start would be the first to get it
         self._timer = QTimer(self)
@@ -59,7 +61,7 @@ class FleetMonitor(QWidget):
 
     def refresh(self) -> None:
         seen = self.connection.snapshot
-        tables = (self.tasks, self.boats, self.events)
+        tables = (self.tasks, self.ships, self.boats, self.events)
         for part in (self.controls, self.map, self.learning, self.gain, *tables):
             part.present(seen)
         sizes = self._left.sizes()

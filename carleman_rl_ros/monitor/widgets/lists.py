@@ -9,7 +9,7 @@ from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QTableWidget, QTableWidgetItem
 
 from carleman_rl_ros.fleet.codes import EventCode, TaskState
-from carleman_rl_ros.fleet.progress_text import HEADINGS, cells
+from carleman_rl_ros.fleet.progress_text import HEADINGS, SHIP_HEADINGS, cells, ship_cells
 from carleman_rl_ros.monitor.state import SILENT_AFTER, Boat, Snapshot
 from carleman_rl_ros.monitor.widgets.theme import CENTRE, LEFT, RIGHT, Card, tooltip
 from carleman_rl_ros.results.render import style
@@ -20,6 +20,7 @@ COLUMNS = {  # each with its width in pixels
 }  # fmt: skip
 _NUMERIC, _AGE = range(3, 10), 8
 _TASK_WIDTHS = (72, 250, 84, 68, 64, 220, 64, 90)
+_SHIP_WIDTHS, _MOST_SHIPS_SHOWN = (250, 64, 120, 180, 56, 90), 3
 _ROW_HEIGHT, _MOST_ROWS_SHOWN, _MOST_TASKS_SHOWN = 18, 16, 6
 _ALARMING = (
     EventCode.GAIN_REJECTED,
@@ -28,6 +29,8 @@ _ALARMING = (
     EventCode.SECOND_COORDINATOR,
     EventCode.DRIFT_ALARM,
     EventCode.LOW_BATTERY,
+    EventCode.COLLISION_ALARM,
+    EventCode.TRAFFIC_QUIET,
 )
 _BY_LEVEL = (style.GOOD, style.CAUTION, style.BAD)
 
@@ -110,6 +113,24 @@ class TasksCard(_TableCard):
         silence = f"not current: the coordinator's last word, {seen.progress_silence:.0f} s ago"
         self.caption.setText(silence if boats and old else "")
         self.setFixedHeight(self._height(_MOST_TASKS_SHOWN))
+
+
+class ShipsCard(_TableCard):
+    """It is hidden while there is nothing to say of other ships."""
+
+    def __init__(self) -> None:
+        super().__init__("Ships", dict(zip(SHIP_HEADINGS, _SHIP_WIDTHS, strict=True)), {})
+        self.hide()
+
+    def present(self, seen: Snapshot) -> None:
+        encounters = seen.progress.encounters if seen.progress else []
+        alarm = seen.progress.traffic_alarm if seen.progress else ""
+        self.table.setRowCount(len(encounters))
+        for row, encounter in enumerate(encounters):
+            self._fill(row, ship_cells(encounter), [*[style.INK] * 5, style.CAUTION])
+        self.caption.setText(alarm and f"ALARM: {alarm}")
+        self.setFixedHeight(self._height(_MOST_SHIPS_SHOWN))
+        self.setVisible(bool(encounters or alarm))
 
 
 class EventsCard(Card):

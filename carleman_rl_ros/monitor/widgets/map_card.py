@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from PyQt5.QtCore import QLineF, QPointF, Qt
@@ -68,6 +69,7 @@ class _FleetMap(MapView):
             [(boat.name, boat.target, _alarm(boat), len(boat.track)) for boat in seen.boats],
             [boat.pose is not None and boat.pose.round(2).tolist() for boat in seen.boats],
             seen.plans,
+            [of.ship.position.round(1).tolist() for of in getattr(seen.progress, "encounters", ())],
         )
         if self.drag and self.drag.names != [boat.name for boat in seen.boats]:
             self.drag = None
@@ -86,6 +88,8 @@ class _FleetMap(MapView):
         self.fit(np.vstack([targets[:, :2], plans.route, *plans.tracks, *tracks]))
         self.grid(painter)
         self._chart(painter)
+        for encounter in getattr(self.seen.progress, "encounters", ()):
+            self._ship(painter, encounter.ship)
         for link in self.seen.links if self._layers["links"].isChecked() else ():
             self._link(painter, link)
         painter.setBrush(Qt.BrushStyle.NoBrush)
@@ -118,6 +122,17 @@ class _FleetMap(MapView):
         for stroke, line in lines:
             painter.setPen(stroke)
             painter.drawPolyline(polygon(self.on_screen(line)))
+
+    def _ship(self, painter: QPainter, ship: Any) -> None:
+        """To scale, with its way for the next minute."""
+        pose = (*ship.position, math.atan2(*ship.velocity[::-1]))
+        ends = self.on_screen(np.array([ship.position, ship.position + 60 * ship.velocity]))
+        painter.setPen(pen(style.CAUTION, dashed=True))
+        painter.drawPolyline(polygon(ends))
+        painter.setPen(pen(style.PAPER))
+        painter.setBrush(QColor(style.CAUTION))
+        painter.drawPolygon(polygon(self._outline(pose, max(ship.length * self.scale, self.hull))))
+        write(painter, ends[0, 0], ends[0, 1] - self.hull, shortened(ship.name, 24), style.CAUTION)
 
     def _goals(self, painter: QPainter, targets: Array) -> None:
         """Each boat's reference, the formation's handle, and what is being dragged."""

@@ -10,7 +10,16 @@ from rosgraph_msgs.msg import Clock
 from carleman_rl_ros.drivers.registry import make_driver
 from carleman_rl_ros.fleet.codes import Cause, Neutral
 from carleman_rl_ros.fleet.messages import Description
-from carleman_rl_ros.msg import BoatDescription, BoatGain, Experience, FleetCommand, Link, Reference
+from carleman_rl_ros.msg import (
+    BoatDescription,
+    BoatGain,
+    Experience,
+    FleetCommand,
+    Link,
+    Reference,
+    Ship,
+    Ships,
+)
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.clock_watch import ClockWatch
 from carleman_rl_ros.nodes.boat.links import BoatLinks
@@ -44,6 +53,7 @@ class BoatNode(Node):
         self._reports = BoatReports(graph, scenario, boat)
         self._to_experience = graph.publisher(topics.EXPERIENCE, boat=name)
         self._to_sample = graph.publisher(topics.SAILING_SAMPLE, boat=name)
+        self._to_ships = graph.publisher(topics.SHIPS)
         self._to_traffic = graph.publisher(topics.TRAFFIC, boat=name)
         description = to_message(BoatDescription, Description.of(scenario, boat))
         graph.publisher(topics.DESCRIPTION, boat=name).publish(description)
@@ -124,6 +134,9 @@ class BoatNode(Node):
             self._to_experience.publish(to_message(Experience, supervisor.notebook.full.pop(0)))
         if supervisor.sample.ready:
             self._to_sample.publish(to_message(Experience, supervisor.sample.ready.pop()))
+        if heard := self._driver.ships():
+            ships = [to_message(Ship, ship) for ship in heard.ships]
+            self._to_ships.publish(Ships(source=heard.source, frame_id=heard.frame_id, ships=ships))
         self._reports.publish_period(self._tick, self._boat.status())
 
     def _on_command(self, command: FleetCommand) -> None:

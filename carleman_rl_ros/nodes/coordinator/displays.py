@@ -13,7 +13,7 @@ from geometry_msgs.msg import TransformStamped
 
 from carleman_rl_ros.fleet.codes import ERROR, WARNING, WELL, Phase, RunStatus
 from carleman_rl_ros.fleet.topology import Topology
-from carleman_rl_ros.msg import BoatProgress, FleetProgress, FleetStatus
+from carleman_rl_ros.msg import BoatProgress, Encounter, FleetProgress, FleetStatus, Ship
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.reports import MAP_FRAME, body_frame, diagnostic
 from carleman_rl_ros.nodes.conversions import fill_pose, to_message
@@ -22,7 +22,7 @@ from carleman_rl_ros.nodes.coordinator.markers import Markers
 from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
 from carleman_rl_ros.nodes.order_messages import zone_messages
 from carleman_rl_ros.nodes.topics import FleetGraph
-from carleman_rl_ros.shore.bulletin import boats_progress, planned_tracks
+from carleman_rl_ros.shore.bulletin import boats_progress, planned_tracks, traffic_alarm
 from carleman_rl_ros.shore.coordinator import Coordinator
 
 _EVENTS_SHOWN = 100
@@ -77,7 +77,12 @@ class Displays:
             boats = [to_message(BoatProgress, row) for row in boats_progress(fleet)]
             self._to_progress.publish(
                 FleetProgress(
-                    stamp=stamp, status=mission.status.value, message=mission.message, boats=boats
+                    stamp=stamp,
+                    status=mission.status.value,
+                    message=mission.message,
+                    boats=boats,
+                    encounters=list(map(_encounter, fleet.encounters.ahead)),
+                    traffic_alarm=traffic_alarm(fleet),
                 )
             )
         if self._to_markers.get_subscription_count():
@@ -127,6 +132,7 @@ class Displays:
         waits = self._fleet.scenario.needs_operator and not authority.started
         findings = [
             (ERROR, "; ".join(self._fleet.drift.alarms.values())),
+            (ERROR, traffic_alarm(self._fleet)),
             (ERROR, authority.stopped and "stopped by the operator"),
             (ERROR, halts and f"stopped, to keep clear: {', '.join(halts)}"),
             (ERROR, self._failure),
@@ -163,3 +169,7 @@ class Displays:
             for link in self._graph_summary.links()
             if link["states"] and link["sender"] in names
         ]
+
+
+def _encounter(fields: Any) -> Encounter:
+    return Encounter(**vars(fields) | {"ship": to_message(Ship, fields.ship)})

@@ -35,6 +35,7 @@ from carleman_rl_ros.nodes.coordinator.newcomers import NewcomerTopics
 from carleman_rl_ros.nodes.coordinator.order_desk import OrderDesk
 from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
 from carleman_rl_ros.nodes.coordinator.services import serve
+from carleman_rl_ros.nodes.coordinator.ships import ShipSources
 from carleman_rl_ros.nodes.coordinator.sim_clock import SimClock
 from carleman_rl_ros.nodes.parameters import declare_run_options
 from carleman_rl_ros.nodes.run_options import Timing
@@ -87,6 +88,7 @@ class CoordinatorNode(Node):
         serve(self, dict(zip(topics.SERVICES, actions, strict=True)))
         if self._timing.from_coordinator:
             self._sim = SimClock(graph, scenario.mission.period, options.speed, self._may_advance)
+        self._ships = ShipSources(graph, fleet, self._writer)  # it reads the clock
         steady_timer(self, 0.1, self._step)
         steady_timer(self, 1.0, self._checkpoint)
         self._checkpoint()
@@ -102,12 +104,13 @@ class CoordinatorNode(Node):
         self._fleet.navigator.book.close()
 
     def destroy_node(self) -> None:
-        if hasattr(self, "_displays"):  # rclpy also destroys a node whose making was refused
+        if hasattr(self, "_ships"):  # rclpy also destroys a node whose making was refused
             fleet = self._fleet
             if fleet.authority.followers() and not self._options.only:
                 fleet.authority.withdraw()
                 self._publish_command()
             fleet.release.close()
+            self._ships.close()
             if fleet.mission.over:  # else the boats have ended first
                 self._graph_summary.read_graph(fleet.watch.heard())
             fleet.mission.interrupt()
@@ -190,6 +193,7 @@ class CoordinatorNode(Node):
         if fleet.step() and fleet.release.in_use.gain:
             self._writer.save_gain(fleet.release.in_use.gain)
         self._newcomers.step()
+        self._ships.poll()
         self._listen_to_boats()
         if self._timing is not Timing.LOCK_STEP:
             self._guide()
@@ -202,6 +206,7 @@ class CoordinatorNode(Node):
 
     def _guide(self) -> None:
         now = steady_time() if self._timing is Timing.WALL else self._now()
+        self._ships.step()
         references = self._fleet.guide(now)
         self._listen_to_boats()
         for boat, reference in references:

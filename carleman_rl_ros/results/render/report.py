@@ -38,6 +38,7 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
         "Tracks": _tracks,
         "Boats": _boats,
         "Orders": _orders,
+        **({"Ships": _ships} if _has_ships(record) else {}),
         "Thrust": _thrust,
         "Learning": _learning,
         "Hulls": _hulls,
@@ -125,6 +126,19 @@ def _boats(record: RunRecord) -> Values:
             ]
         )
     return {"rows": rows}
+
+
+def _has_ships(record: RunRecord) -> bool:
+    traffic = record.summary.get("traffic")
+    return isinstance(traffic, dict) and any(traffic.values())
+
+
+def _ships(record: RunRecord) -> Values:
+    traffic, rows = record.summary["traffic"], []
+    for ship in traffic["ships"]:
+        figures = _figure(ship["closest_m"], ".0f"), _figure(ship["time"], ".0f")
+        rows.append([ship["name"], ship["boat"], *figures, "; ".join(ship["actions"])])
+    return {"rows": rows, "skipped": [f"{n:,} {why}" for why, n in traffic["skipped"].items()]}
 
 
 def _orders(record: RunRecord) -> Values:

@@ -109,6 +109,14 @@ def draw_water(axes: Any, record: RunRecord) -> float:
         axes.add_patch(Polygon(obstacle.outline(), fc=style.LAND, ec=style.SHORE, lw=0.8, zorder=1))
     for order in record.orders:
         axes.plot(*np.reshape(order["waypoints"], (-1, 2)).T, **_ROUTE, zorder=1.2)
+    for name, rows in record.ships.items():
+        seen = rows[(np.abs(rows[:, 1:] - centre) < side / 2).all(axis=1), 1:]
+        if len(seen) and len(record.ships) <= _MOST_NAMED:
+            axes.text(
+                *seen[len(seen) // 8], f" {name[:24]}", color=style.CAUTION, size=8, clip_on=True
+            )
+        if len(seen):
+            axes.plot(*spaced(rows)[:, 1:].T, color=style.CAUTION, lw=1, zorder=1.3)
     for number, (name, target) in enumerate(record.targets.items()):
         colour, outline = style.boat_colour(number), style.hull_outline(target, length * 1.4)
         axes.add_patch(Polygon(outline, fill=False, color=colour, linestyle="--", linewidth=0.9))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,10 +42,11 @@ class Group:
         self.governor: Governor | None = None
         self.situation: Situation | None = None  # in which the plan was made
         self.stale = self.holds = self.paused = self.joins = self.retimes = False
+        self.avoided: Sequence[str] = ()  # the ships that its last plan gave way to
         self.held_speed: float | None = None  # where that is less than was asked for
         self.may_sail_own, self.epoch = True, 0
         self.planned_at = self._extended_at = -math.inf
-        self.sets_out, self.threat = False, ""
+        self.sets_out, self.announced = False, ("", "")
 
     @property
     def at_rest(self) -> bool:
@@ -182,15 +183,17 @@ class Group:
                 arrives = ends and self._arrives(boat)
                 dispatch.extend(boat, course, pilotage.handling, arrives=arrives)
 
-    def motion(self, pilotage: Pilotage, boats: list[int], states: Array) -> Motion:
+    def motion(
+        self, pilotage: Pilotage, boats: list[int], states: Array, times: Array = TIMES
+    ) -> Motion:
         """Of some of its boats. Without a passage, each lies between here and its rest."""
         plan, dispatch = self.plan, self._dispatch
         if plan and self.governor and self.governor.is_stalled:
             return Motion.at_rest(points_of(states[boats]))
         if plan and self.governor:
-            return plan.motion(self.governor.ahead(dispatch.now, TIMES), boats, pilotage.handling)
+            return plan.motion(self.governor.ahead(dispatch.now, times), boats, pilotage.handling)
         if plan and self.sets_out:
-            return plan.motion(TIMES - dispatch.time_left(self.sailing), boats, pilotage.handling)
+            return plan.motion(times - dispatch.time_left(self.sailing), boats, pilotage.handling)
         ends = dispatch.ends()
         rest = Motion.at_rest(points_of(np.array([ends.get(b, states[b, :3]) for b in boats])))
         if dispatch.time_left(boats):

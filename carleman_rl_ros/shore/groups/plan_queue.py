@@ -14,6 +14,7 @@ from carleman_rl_ros.fleet.worker import Worker
 from carleman_rl_ros.gnc.guidance.aim import Aim
 from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
 from carleman_rl_ros.gnc.guidance.planner import Plan, Situation
+from carleman_rl_ros.gnc.guidance.ships import ShipTracks
 from carleman_rl_ros.gnc.guidance.timing import Passage
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.groups.group import Group
@@ -37,10 +38,11 @@ class PlanQueue:
         book: OrderBook,
         tasks: Tasks,
         scene_of: Callable[[Pilotage], Scene],
+        ships: Callable[[], ShipTracks],
     ) -> None:
         self._watch, self._events, self._worker = watch, events, worker
         self._groups, self._book, self._tasks, self._scene_of = groups, book, tasks, scene_of
-        self._planning = False
+        self._ships, self._planning = ships, False
 
     @property
     def busy(self) -> bool:
@@ -106,6 +108,7 @@ class PlanQueue:
         for boat in sailing:
             rest[boat], delay = courses[boat].end, max(delay, courses[boat].times[-1] - now)
         situation = Situation(states, rest, sailing, {}, delay=delay, late=set(group.late))
+        situation = replace(situation, ships=self._ships(), avoided=group.avoided)
         if not pilotage or len(sailing) == len(states):
             return situation
         scene = self._scene_of(pilotage)
@@ -138,7 +141,7 @@ class PlanQueue:
         group.steer(aim, groups.pilotage, plan)
         if plan:
             group.adopt(plan, job.situation, began)
-            self._raise_alarm(group, plan.threat)
+            self._announce(group, plan)
 
     def _give_up(self, group: Group, refusal: Refusal) -> None:
         if not group.task:
@@ -146,9 +149,12 @@ class PlanQueue:
         self._tasks.hold(group, refusal.code, str(refusal))
         group.stale = False
 
-    def _raise_alarm(self, group: Group, threat: str) -> None:
-        if threat and threat != group.threat:
-            names = ", ".join(self._watch.scenario.names[boat] for boat in group.sailing)
-            text = f"{names} may not keep clear of {threat}, and keeps as far off as it can"
+    def _announce(self, group: Group, plan: Plan) -> None:
+        """What is new about other vessels."""
+        names = ", ".join(self._watch.scenario.names[boat] for boat in group.sailing)
+        if plan.avoids and plan.waits != group.announced[0]:
+            self._events.note(f"{names}: {plan.waits}", EventCode.GIVING_WAY)
+        if plan.threat and plan.threat != group.announced[1]:
+            text = f"{names} may not keep clear of {plan.threat}, and keeps as far off as it can"
             self._events.note(text, EventCode.COLLISION_ALARM)
-        group.threat = threat
+        group.announced, group.avoided = (plan.waits, plan.threat), plan.avoids

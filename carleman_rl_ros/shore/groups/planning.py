@@ -12,6 +12,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.guidance.aim import Aim, resolved, returning
 from carleman_rl_ros.gnc.guidance.giving_way import plan_among, waiting_plan
 from carleman_rl_ros.gnc.guidance.homing import homeward
+from carleman_rl_ros.gnc.guidance.manoeuvres import clear_of_ships
 from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
 from carleman_rl_ros.gnc.guidance.planner import (
     Plan,
@@ -50,12 +51,14 @@ class Job:
             if not (self.pilotage and self.situation.sailing):
                 return aim
             if self.paused:
-                return waiting_plan(self.pilotage, aim, self.situation)
-            plan = plan_among(self.pilotage, aim, self.situation, may_sail_own=self.may_sail_own)
-            self._require_way(plan)
+                plan = waiting_plan(self.pilotage, aim, self.situation)
+            else:
+                own = self.may_sail_own and not len(self.situation.ships)
+                plan = plan_among(self.pilotage, aim, self.situation, may_sail_own=own)
+                self._require_way(plan)
+            return clear_of_ships(self.pilotage, plan, self.situation)
         except Refusal as refusal:
             return refusal
-        return plan
 
     def _unchanged(self) -> Aim:
         """An order may come before the boats are in the water."""

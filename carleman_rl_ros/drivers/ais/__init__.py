@@ -1,0 +1,1 @@
+"""AIS as NMEA sentences, from a receiver or a recording."""

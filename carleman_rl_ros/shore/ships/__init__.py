@@ -1,0 +1,1 @@
+"""Other vessels: what is heard of them, and how near they come."""
