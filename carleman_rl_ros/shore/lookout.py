@@ -89,7 +89,10 @@ class Lookout:
         )
         lack = scene.to_avoid(group).shortfall(scene.motions[group], least, margin, CAUTION)
         # A plan that was the best to be had is not dropped for what it knew of.
-        if lack[TIMES <= _LOOK_AHEAD].max(initial=0.0) > (plan.shortfall if plan else 0.0):
+        known = plan.shortfall + margin if plan and plan.shortfall else 0.0
+        if lack[TIMES <= _LOOK_AHEAD].max(initial=0.0) > known and (
+            age > _RETRY_AFTER or not known
+        ):
             return True
         if not (_is_makeshift(group) and group.situation and group.at_rest and age > _RETRY_AFTER):
             return False

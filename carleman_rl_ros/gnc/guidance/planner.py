@@ -210,7 +210,12 @@ def _passage(
         taken = shapely.dwithin(hull, shapely.points(targets[:, :2]), least)
         if taken.any():
             raise NoWay(int(taken.argmax()))
-    shapes = [hull.buffer(least / 2 + pilotage.allowance, quad_segs=6) for hull in hulls]
+    # A boat that has come to rest too near another must still be able to leave it.
+    rooms = [shapely.distance(hull, shapely.points(rest[:, :2])).min() for hull in hulls]
+    shapes = [
+        hull.buffer(min(least / 2 + pilotage.allowance, 0.8 * room), quad_segs=6)
+        for hull, room in zip(hulls, rooms, strict=True)
+    ]
     separation, water = _bounds(pilotage, aim, ends, [*shapes, *situation.areas])
     # A large fleet takes longer steps, as the work goes with their number.
     fine = allowance(scenario) if handling.turning_radius.any() else pilotage.allowance

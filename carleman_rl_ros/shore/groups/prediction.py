@@ -16,15 +16,15 @@ from carleman_rl_ros.vessel.states import THETA, turned
 
 _SMOOTHING = 4.0  # s, in which waves average out, and a boat with no thrust loses its way
 _SLOWEST = 0.04  # m/s; a moored boat seems to move as much
-_GROWTH, _WIDEST = 0.25, 10.0  # of the way that it is predicted to go, and m
+_GROWTH, _GROWTH_UNSEEN, _WIDEST = 0.25, 0.8, 15.0  # of the way that it goes, and m
 
 
 class Prediction:
-    """x(t) = x + v (age + t), with a margin of a quarter of that way.
+    """x(t) = x + v (age + t), with a margin that grows with that way.
 
     v begins as the drift that the boat estimated while it sailed, and then follows its measured
-    velocity. A boat that is not seen keeps the drift; one that is not heard may also hold at the
-    end of its last reference.
+    velocity. A boat that is not seen coasts, and then drifts as the fleet estimates. One that is
+    not heard may also hold at the end of its last reference.
     """
 
     def __init__(self, watch: FleetWatch) -> None:
@@ -42,32 +42,47 @@ class Prediction:
                 self._seen_at[boat] = now - status.data_age - self._watch.unheard_for(boat)
             if boat not in sailing:
                 old = self._velocities.get(boat, complex(*status.drift))
-                self._velocities[boat] = old + share * (self._seems(boat, status) - old)
+                self._velocities[boat] = old + share * self._is_seen(boat) * (
+                    _velocity_of(status) - old
+                )
 
     def tracks(self) -> list[tuple[int, Traffic]]:
         """Each with its boat, of which one may have two."""
         found, heard = [], self._watch.heard()
         for boat, velocity in self._velocities.items():
-            place, tip = self._watch.track_of(boat)
-            if abs(velocity) >= _SLOWEST:
-                age = self._now - self._seen_at.get(boat, self._now)
-                found.append((boat, self._track(boat, place, tip, velocity, age)))
+            status, (place, tip) = self._watch.latest[boat], self._watch.track_of(boat)
+            start, growth = place, _GROWTH
+            if not self._is_seen(boat):
+                velocity, growth = self._mean_drift(), _GROWTH_UNSEEN
+                start += (_velocity_of(status) - velocity) * _SMOOTHING
+            if drifts := abs(velocity) >= _SLOWEST:
+                gone = velocity * (self._now - self._seen_at.get(boat, self._now) + TIMES[:, None])
+                margins = np.minimum(growth * np.abs(gone), _WIDEST)
+                found.append(
+                    (boat, self._track(boat, start + gone, tip - place + start + gone, margins))
+                )
             if boat not in heard and boat in self.last_ends:
-                tip = complex(points_of(self.last_ends[boat]))
-            if abs(velocity) < _SLOWEST or boat not in heard:
-                found.append((boat, self._track(boat, place, tip, 0j, 0.0)))
+                start = complex(points_of(self.last_ends[boat]))
+            if not (drifts and boat in heard):
+                still = np.zeros((len(TIMES), 1))
+                end = tip if start == place else start
+                found.append((boat, self._track(boat, place + still, end + still, still, end)))
         return found
 
-    def _seems(self, boat: int, status: Status) -> complex:
-        if boat in self._watch.heard() and self._watch.is_fresh(status):
-            return complex(*turned(np.array(status.state[3:5]), status.state[THETA]))
-        return complex(*status.drift)
+    def _is_seen(self, boat: int) -> bool:
+        return boat in self._watch.heard() and self._watch.is_fresh(self._watch.latest[boat])
+
+    def _mean_drift(self) -> complex:
+        """Of the whole fleet, as a boat on one course sees only a part of the current."""
+        drifts = [complex(*of.drift) for of in self._watch.latest.values() if any(of.drift)]
+        return sum(drifts) / max(len(drifts), 1)
 
     def _track(
-        self, boat: int, place: complex, tip: complex, speed: complex, age: float
+        self, boat: int, places: Array, tips: Array, margins: Array, end: complex = math.nan
     ) -> Traffic:
-        gone = speed * (age + TIMES[:, None])
-        margins = np.minimum(_GROWTH * np.abs(gone), _WIDEST)
         name = np.array([self._watch.scenario.names[boat]], object)
-        end = np.array([math.nan if speed else tip], complex)
-        return Traffic(name, place + gone, tip + gone, margins, end, np.zeros(1, bool))
+        return Traffic(name, places, tips, margins, np.array([end], complex), np.zeros(1, bool))
+
+
+def _velocity_of(status: Status) -> complex:
+    return complex(*turned(np.array(status.state[3:5]), status.state[THETA]))
