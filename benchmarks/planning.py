@@ -1,4 +1,4 @@
-"""How long planning takes for 50 boats, and how long it keeps the heartbeat's thread waiting.
+"""How long planning takes for 40 boats and for four, and how long it keeps the heartbeat's thread waiting.
 
 python benchmarks/planning.py [SCENES]
 
@@ -29,7 +29,6 @@ from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
 from carleman_rl_ros.gnc.guidance.planner import Situation, plan
 from carleman_rl_ros.shore.release import check_rows
 
-COUNT = 50
 FLEET = {
     "topology": "ring",
     "learner": {"mode": "distributed", "method": "model", "refine": False, "exploration_time": 1},
@@ -53,19 +52,19 @@ def beside_heartbeat(job: Callable[[], Any]) -> tuple[Any, float, float]:
 def planning(pilotage: Pilotage, keys: dict[str, Any]) -> Callable[[], Any]:
     scenario = read_scenario(FLEET | keys)
     states = np.array([[*boat.start, 0, 0, 0] for boat in scenario.boats])
-    situation = Situation(states, states[:, :3], range(COUNT), {})
+    situation = Situation(states, states[:, :3], range(len(states)), {})
     # The gain's own headings stay those of the fleet that it was learned for.
     fleet = replace(pilotage.scenario, safety=scenario.safety)
     return partial(plan, replace(pilotage, scenario=fleet), Aim.of(scenario.targets), situation)
 
 
-def main(scenes: int = 20) -> None:
-    boats = circle(COUNT)
+def measured(count: int, scenes: int) -> list[dict[str, Any]]:
+    boats = circle(count)
     fleet = read_scenario(FLEET | {"boats": boats})
     gain = learn_fleet(fleet)
     texts = [gain_to_json(rows_of(gain, name)) for name in fleet.names]
     present = np.array([error_state([*b.start, 0, 0, 0], b.target) for b in fleet.boats])
-    check = partial(check_rows, fleet, 1, texts, present, np.full((COUNT, 3), 20.0))
+    check = partial(check_rows, fleet, 1, texts, present, np.full((count, 3), 20.0))
     checked, peer, _ = beside_heartbeat(check)
     across = [boat | {"start": [-part for part in boat["target"]]} for boat in boats]
     wide = [boat | {"target": [2 * part for part in boat["target"]]} for boat in boats]
@@ -73,7 +72,7 @@ def main(scenes: int = 20) -> None:
     cases = {
         "Clear tracks, which are left alone": [{"boats": wide}],
         "A circle, each boat to the far side": [{"boats": across}],
-        f"{scenes} random scenes with 25 obstacles": [scene(n, COUNT) for n in range(scenes)],
+        f"{scenes} random scenes among obstacles": [scene(n, count) for n in range(scenes)],
     }
     rows = []
     for name, documents in cases.items():
@@ -82,6 +81,7 @@ def main(scenes: int = 20) -> None:
         rows.append(
             {
                 "Case": name,
+                "Boats": count,
                 "Refused": sum(isinstance(found, str) for found in plans),
                 "Own tracks": sum(bool(getattr(found, "own", None)) for found in plans),
                 "Median (s)": statistics.median(seconds),
@@ -90,7 +90,14 @@ def main(scenes: int = 20) -> None:
                 "Longest wait (ms)": 1000 * max(waits),
             }
         )
-    print_table(rows)
+    return rows
+
+
+def main(scenes: int = 20) -> None:
+    few, many = measured(4, scenes), measured(40, scenes)
+    for four, row in zip(few * 2, few + many, strict=True):
+        row["Over four boats'"] = row["Median (s)"] / four["Median (s)"]
+    print_table(few + many)
 
 
 if __name__ == "__main__":
