@@ -1,4 +1,4 @@
-"""How long planning takes for 40 boats and for four, and how long it keeps the heartbeat's thread waiting.
+"""How long planning takes for 40 boats and for four, and how long the heartbeat waits for it.
 
 python benchmarks/planning.py [SCENES]
 

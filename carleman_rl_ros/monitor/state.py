@@ -14,6 +14,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
 from carleman_rl_ros.carleman.gain_file import gain_from_json
 from carleman_rl_ros.fleet.charts.zones import Zone
+from carleman_rl_ros.fleet.codes import FORMATION
 from carleman_rl_ros.monitor.progress import Learning, learning_of
 from carleman_rl_ros.onboard.links import states_in
 from carleman_rl_ros.results.render.curves import Step
@@ -98,6 +99,11 @@ class Snapshot:
     plans: Plans = field(default_factory=Plans)
     progress: Any = None  # FleetProgress
     progress_silence: float = math.inf
+
+    @property
+    def is_one_formation(self) -> bool:
+        """Else the mean of the targets is not the formation's pose."""
+        return all(boat.group == FORMATION for boat in getattr(self.progress, "boats", ()))
 
 
 class FleetState:

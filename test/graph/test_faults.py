@@ -92,18 +92,14 @@ def test_stop_is_latched_until_start_and_shows_on_diagnostics(tmp_path, pair):
 
 
 def test_the_coordinator_stops_boats_that_would_come_too_close(tmp_path):
-    # The gain's model has boat2 sail on ahead, but it has taken a thousand times its mass in tow.
+    # The current is too strong for boat1, and sets it down on boat2.
     boats = [
-        {"name": "boat1", "start": [0, 0, 0], "target": [0, 10, 0]},
-        {
-            "name": "boat2",
-            "start": [0.5, 5, 0],
-            "target": [0.5, 15, 0],
-            "hull": {"mass": [3e4] * 3},
-        },
+        {"name": "boat1", "start": [0, 0, 0], "target": [0, 0, 0], "thrust_limit": [3, 20, 20]},
+        {"name": "boat2", "start": [4, 0.5, 0], "target": [4, 0.5, 0]},
     ]
     save_gain(pair_gain(), tmp_path / "saved.json")
-    path = write_scenario(tmp_path, boats=boats, safety={"min_distance": 2})
+    keys = {"safety": {"min_distance": 2, "after_stop": "drift"}, "simulation": {"current": [1, 0]}}
+    path = write_scenario(tmp_path, boats=boats, **keys)
     with LiveFleet(path, tmp_path / "run", speed=0, gain=str(tmp_path / "saved.json")) as fleet:
         fleet.until_all(lambda status: "min_distance" in status.health and not status.thrust.any())
         assert 2 < math.dist(*(status.state[:2] for status in fleet.status.values())) < 4.5

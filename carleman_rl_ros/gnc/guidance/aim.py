@@ -69,6 +69,9 @@ def resolved(
         aim = replace(aim, targets=targets, layout=formation.layout_of(targets), others_stay=True)
     else:
         legs = None if order.goal else before.legs
+        if order.goal or order.route:  # a boat that has joined has moved the centre
+            layout = layout - layout.mean(axis=0) * [1, 1, 0]
+            before = replace(before, layout=layout)
         present = _pose_of(scenario, before, poses, boats)
         if route := order.route:
             if route.keep_heading:  # boats with no sway thrust point any way

@@ -25,11 +25,19 @@ class GoalDrag:
 
     @classmethod
     def at(
-        cls, place: Array, names: list[str], targets: Array, reach: float, *, turns: bool
+        cls,
+        place: Array,
+        names: list[str],
+        targets: Array,
+        reach: float,
+        *,
+        turns: bool,
+        has_ring: bool = True,
     ) -> GoalDrag | None:
         """Takes hold of what is nearest to a place, if that is within reach."""
         handles = np.vstack([formation.pose_of(targets)[:2], targets[:, :2]])
         distances = np.hypot(*(handles - place).T)
+        distances[0] = distances[0] if has_ring else math.inf
         # A boat at the very centre leaves the middle of its outline to the formation.
         nearest = 0 if distances[0] < reach / 2 else int(distances.argmin())
         if distances[nearest] > reach:

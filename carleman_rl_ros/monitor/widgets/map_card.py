@@ -144,8 +144,9 @@ class _FleetMap(MapView):
         pose = self.drag.goal if self.drag and self.drag.boat is None else pose_of(targets)
         x, y = self.on_screen(pose[:2])
         painter.setBrush(Qt.BrushStyle.NoBrush)
-        painter.drawEllipse(QPointF(x, y), 7, 7)
-        painter.drawLine(QLineF(x, y, x + 16 * math.cos(pose[2]), y - 16 * math.sin(pose[2])))
+        if self.seen.is_one_formation:
+            painter.drawEllipse(QPointF(x, y), 7, 7)
+            painter.drawLine(QLineF(x, y, x + 16 * math.cos(pose[2]), y - 16 * math.sin(pose[2])))
         if self.drag:
             for number, place in self.drag.preview().items():
                 painter.setPen(pen(style.boat_colour(number), 2.0))

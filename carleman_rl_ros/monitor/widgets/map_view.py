@@ -75,6 +75,7 @@ class MapView(Canvas):
                 np.array([boat.target for boat in boats]),
                 0.7 * self.hull / self.scale,
                 turns=shifted or event.button() == Qt.MouseButton.RightButton,
+                has_ring=self.seen.is_one_formation,
             )
         self.update()
 
