@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from carleman_rl_ros.evidence.result import StabilityEvidence
     from carleman_rl_ros.evidence.trial import stability_evidence
     from carleman_rl_ros.fleet.charts.orders import Order, Route
+    from carleman_rl_ros.fleet.charts.survey import Survey
     from carleman_rl_ros.fleet.codes import Cause, Phase
     from carleman_rl_ros.fleet.scenario import Scenario, load_scenario, read_scenario
     from carleman_rl_ros.gnc.control.controller import Controller
@@ -41,6 +42,7 @@ __all__ = [
     "Score",
     "SimulatedFleet",
     "StabilityEvidence",
+    "Survey",
     "VesselFacts",
     "error_state",
     "identified_model",
@@ -60,6 +62,7 @@ _EXPORTS = {
     "evidence.result": ("StabilityEvidence",),
     "evidence.trial": ("stability_evidence",),
     "fleet.charts.orders": ("Order", "Route"),
+    "fleet.charts.survey": ("Survey",),
     "fleet.codes": ("Cause", "Phase"),
     "gnc.control.fleet_gain": ("links_of",),
     "gnc.control.controller": ("Controller",),

@@ -92,6 +92,7 @@ class EventCode(str, Enum):
     PAUSED = "paused"
     RESUMED = "resumed"
     COLLISION_ALARM = "collision_alarm"
+    LINES_SHARED = "lines_shared"
     SLOW = "slow"
     GIVING_WAY = "giving_way"
     TRAFFIC_QUIET = "traffic_quiet"

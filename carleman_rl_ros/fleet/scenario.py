@@ -347,6 +347,8 @@ def _check_orders(scenario: Scenario) -> None:
         for key in ("boat", "home", "leave", "join") if order.named else ():
             if getattr(order, key):
                 scenario.index(getattr(order, key), f"orders[{index}].{key}")
+        if order.survey:
+            order.survey.checked(f"orders[{index}].survey", scenario.chart)
         if order.route:
             routes[f"orders[{index}].route"] = order.route
     for key, route in routes.items():

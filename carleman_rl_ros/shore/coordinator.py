@@ -202,6 +202,7 @@ class Coordinator:
             self.mission.begin_again()
         for group in navigator.groups:
             self.mission.allow_for(group.plan.duration if group.plan else 0.0)
+            self.mission.allow_for(group.outlook[1] if group.outlook else 0.0)
         return navigator.references()
 
     def judge(self) -> bool:

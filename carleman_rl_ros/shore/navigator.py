@@ -24,6 +24,7 @@ from carleman_rl_ros.shore.groups.tasks import Tasks
 from carleman_rl_ros.shore.lookout import Lookout
 from carleman_rl_ros.shore.order_book import Ending, OrderBook, Task
 from carleman_rl_ros.shore.ships.picture import TrafficPicture
+from carleman_rl_ros.shore.survey.party import SurveyParty
 from carleman_rl_ros.shore.watch import FleetWatch
 
 
@@ -46,6 +47,7 @@ class Navigator:
         self.standing = Progress(watch, groups, dispatch, book)
         self._speed_watch = speeds.SpeedWatch(watch, events)
         self.tasks = Tasks(watch, groups, book, self.standing)
+        self.survey = SurveyParty(watch, events, type(worker)(), groups, book, self.tasks)
         self._queue = PlanQueue(
             watch, events, worker, groups, book, self.tasks, self._scene, picture.tracks
         )
@@ -140,7 +142,7 @@ class Navigator:
 
     @property
     def is_planning(self) -> bool:
-        return self._queue.busy
+        return self._queue.busy or self.survey.is_sharing
 
     @property
     def settled(self) -> bool:
@@ -176,6 +178,7 @@ class Navigator:
             self._lookout.step(groups, pilotage, self._scene)
         if pilotage:
             self._lookout.watch_ships(groups, pilotage, self._picture.tracks)
+        self.survey.step(now)
         self._queue.step(now)
         self._speed_watch.step(now, groups)
         for group in groups:

@@ -20,14 +20,14 @@ from carleman_rl_ros.files.settings import (
     setting,
 )
 from carleman_rl_ros.fleet.charts.positions import HEADING, Position
+from carleman_rl_ros.fleet.charts.survey import SPEED as SPEED
+from carleman_rl_ros.fleet.charts.survey import Survey, SurveyKind
 from carleman_rl_ros.fleet.codes import OrderCode
 
 EVERY_BOAT = "all"
 SHAPES = ("line", "column", "wedge", "circle")
 USUAL_SPEED = 1.0  # m/s
 MOST_WAYPOINTS, LONGEST_WAY = 20_000, 20_000.0  # and m
-
-SPEED = Number(0.01, 30)
 
 
 class Refusal(InputError):
@@ -113,7 +113,7 @@ class RouteKind(Section):
 
 @dataclass(frozen=True)
 class Order:
-    """A goal, a shape, both, or a route; or who is to go home, leave or join.
+    """A goal, a shape, both, a route or a survey; or who is to go home, leave or join.
 
     Positions are in m and headings in rad, in the map frame.
 
@@ -141,6 +141,7 @@ class Order:
         "The boat that takes its place in the formation; with a goal, that is its place.",
         None,
     )
+    survey: Survey | None = setting(SurveyKind(), "An area that the boats share out.", None)
 
     @property
     def named(self) -> str | None:
@@ -153,6 +154,8 @@ class Order:
         return bool(self.leave or self.join) and not self.goal
 
     def __str__(self) -> str:
+        if self.survey:
+            return str(self.survey)
         if self.home:
             return f"{'every boat' if self.home == EVERY_BOAT else self.home} home"
         if self.regroups:
@@ -181,12 +184,14 @@ class OrderKind(Section):
         order = read_settings(Order, value, key)
         route = order.route
         given = [name for name, part in vars(order).items() if part is not None]
-        if order.home or order.leave or order.join:
+        if order.home or order.leave or order.join or order.survey:
             if len(given) == 1 or given == ["goal", "join"]:
                 return order
             fault = f"has both {given[0]} and {given[1]}. Give one."
         elif not ((route.moves or route.plan) if route else (order.goal or order.shape)):
-            fault = "has nothing to do. Give a goal, a shape, a route with waypoints, or home."
+            fault = (
+                "has nothing to do. Give a goal, a shape, a route with waypoints, a survey or home."
+            )
         elif order.goal and route:
             fault = "has both a goal and a route. Give one."
         elif order.boat and order.shape:

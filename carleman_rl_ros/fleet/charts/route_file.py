@@ -107,6 +107,8 @@ def with_plan(
 def _drawn(
     contents: Contents, choice: str, usual_speed: float, boats: Array, notes: list[str]
 ) -> tuple[Route, Chart | None]:
+    if not all(item.has_waypoints for item in contents.surveys):
+        raise InputError("has a survey that holds no waypoints. Give it to `carleman-rl survey`.")
     way, zones, rest = _sorted(contents.features, choice)
     skipped = contents.skipped + [summary(rest)] * bool(rest)
     notes += passed_over(skipped + ["the radius of its waypoints"] * any(f.has_radius for f in way))
@@ -144,8 +146,8 @@ def _sorted(features: list[Feature], choice: str) -> tuple[list[Feature], ...]:
     for one in points:
         marks[one.keep_in is False or (one.has_radius and (sized or bool(one.keep_in)))].append(one)
     if not routes:
-        return _chosen([marks[False]], choice), zones + marks[True], []
-    way = _chosen(_joined(routes), choice)
+        return chosen([marks[False]], choice), zones + marks[True], []
+    way = chosen(_joined(routes), choice)
     passed = {tuple(point) for one in way for point in one.points.tolist()}
     apart = [one for one in marks[False] if tuple(one.points[0].tolist()) not in passed]
     return way, zones + marks[True], apart
@@ -163,7 +165,7 @@ def _joined(lines: list[Feature]) -> list[list[Feature]]:
     return routes
 
 
-def _chosen(routes: list[list[Feature]], choice: str) -> list[Feature]:
+def chosen(routes: list[list[Feature]], choice: str, noun: str = "route") -> list[Feature]:
     if not (choice or routes[1:]):
         return routes[0]
     names = [route[0].name if route else "" for route in routes]
@@ -173,16 +175,20 @@ def _chosen(routes: list[list[Feature]], choice: str) -> list[Feature]:
     if choice in map(str, range(1, len(routes) + 1)):
         return routes[int(choice) - 1]
     listed = ", ".join(f"#{at} {name[:30]!r}" for at, name in enumerate(names[:_MOST_NAMED], 1))
-    fault = f"has no single route named {choice[:40]!r}" if choice else f"has {len(names)} routes"
+    fault = f"has no single {noun} named {choice[:40]!r}" if choice else f"has {len(names)} {noun}s"
     raise InputError(f"{fault}. Choose one by adding its number to the file's name: {listed}.")
+
+
+def require_same_datum(document: dict[str, object], datum: Sequence[float] | None) -> None:
+    if (own := datum_in(document)) and own != tuple(datum or ()):
+        raise InputError(f"datum: {list(own)} is not the fleet's. Use the same, or none.")
 
 
 def _yaml_route(path: Path, datum: Sequence[float] | None) -> Route:
     """A whole scenario will do."""
     document = {option_word(key): value for key, value in read_yaml(path).items()}
     with naming(path):
-        if (own := datum_in(document)) and own != tuple(datum or ()):
-            raise InputError(f"datum: {list(own)} is not the fleet's. Use the same, or none.")
+        require_same_datum(document, datum)
         document.pop("datum", None)
         nested = "route" in document or "boats" in document
         route = RouteKind().read(

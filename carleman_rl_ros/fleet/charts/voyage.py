@@ -8,6 +8,7 @@ from pathlib import Path
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError, naming
+from carleman_rl_ros.fleet.charts.area_file import with_area
 from carleman_rl_ros.fleet.charts.formats.features import Shape
 from carleman_rl_ros.fleet.charts.formats.kinds import read_contents
 from carleman_rl_ros.fleet.charts.orders import Order, Route
@@ -15,6 +16,7 @@ from carleman_rl_ros.fleet.charts.placing import as_fence, as_obstacles, placed
 from carleman_rl_ros.fleet.charts.positions import on_datum
 from carleman_rl_ros.fleet.charts.route_file import noting, passed_over, with_plan
 from carleman_rl_ros.fleet.charts.simplification import KEPT_AS_DRAWN, simplified
+from carleman_rl_ros.fleet.charts.survey import Survey
 from carleman_rl_ros.fleet.charts.zones import (
     MOST_CORNERS,
     Chart,
@@ -39,9 +41,15 @@ class VoyageFiles:
         self._zones += zones or Chart()
         return read
 
+    def survey(self, survey: Survey) -> Survey:
+        read, zones = with_area(survey, self._folder, self._datum, self._boats)
+        self._zones += zones or Chart()
+        return read
+
     def orders(self, orders: Sequence[Order]) -> tuple[Order, ...]:
         """Without those whose file has only zones."""
         read = [replace(one, route=self.route(one.route)) if one.route else one for one in orders]
+        read = [replace(of, survey=self.survey(of.survey)) if of.survey else of for of in read]
         read = [
             one if not one.route or one.route.moves else replace(one, route=None) for one in read
         ]

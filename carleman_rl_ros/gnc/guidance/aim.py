@@ -20,6 +20,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.guidance import formation
 from carleman_rl_ros.gnc.guidance.handling import allowance
 from carleman_rl_ros.gnc.guidance.routes import Legs
+from carleman_rl_ros.gnc.guidance.survey.coverage import Coverage
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Aim:
     zones: Chart = Chart()
     speed: float | None = None
     is_home: bool = False
+    coverage: Coverage | None = None  # of the survey that an order has just laid out
 
     @classmethod
     def of(cls, targets: Array) -> Aim:

@@ -29,6 +29,7 @@ from carleman_rl_ros.gnc.guidance.headings import bow_first, with_headings
 from carleman_rl_ros.gnc.guidance.own_tracks import OwnTracks, Pilotage, own_tracks
 from carleman_rl_ros.gnc.guidance.routes import Track, track_of
 from carleman_rl_ros.gnc.guidance.ships import NO_SHIPS, ShipTracks
+from carleman_rl_ros.gnc.guidance.survey.path import SurveyLegs
 from carleman_rl_ros.gnc.guidance.timing import Demands, Passage
 from carleman_rl_ros.gnc.guidance.traffic import NO_TRAFFIC, Motion, Traffic
 
@@ -216,6 +217,7 @@ def _passage(
         hull.buffer(min(least / 2 + pilotage.allowance, 0.8 * room), quad_segs=6)
         for hull, room in zip(hulls, rooms, strict=True)
     ]
+    shapes += list(aim.legs.holes) if isinstance(aim.legs, SurveyLegs) else []
     separation, water = _bounds(pilotage, aim, ends, [*shapes, *situation.areas])
     # A large fleet takes longer steps, as the work goes with their number.
     fine = allowance(scenario) if handling.turning_radius.any() else pilotage.allowance
@@ -240,10 +242,15 @@ def _passage(
         at_speed = partial(_timed, poses, handling, strides, separation, water)
         return Plan(aim, None, at_speed(aim.speed), boats, at_speed=at_speed)
     late = np.isin(boats, list(situation.late))
-    plain, track = _on_route(aim, rest, boats, step, handling, late & ~late.all())
-    paths, steps = finder.clear(points_of(plain))
-    paths, old = set_out(paths, leg=slice(*np.searchsorted(steps, track.first_leg)))
-    steps = np.interp(old, np.arange(len(steps)), steps)
+    if isinstance(aim.legs, SurveyLegs):  # its track sets out on the boat's own heading
+        track = aim.legs.track(rest[0], targets[0], handling, water, step)
+        plain = track.poses[:, None]
+        paths, steps = finder.clear(points_of(plain))
+    else:
+        plain, track = _on_route(aim, rest, boats, step, handling, late & ~late.all())
+        paths, steps = finder.clear(points_of(plain))
+        paths, old = set_out(paths, leg=slice(*np.searchsorted(steps, track.first_leg)))
+        steps = np.interp(old, np.arange(len(steps)), steps)
     headings = [np.interp(steps, np.arange(len(plain)), of) for of in plain[..., 2].T]
     poses = np.stack([paths.real, paths.imag, np.transpose(headings)], axis=-1)
     poses, old = bow_first(poses, rest[:, 2], handling, step)

@@ -133,7 +133,7 @@ def track_of(
     passes = np.searchsorted(even, gone[ends])
     speeds = legs.speeds[np.searchsorted(passes, np.arange(len(even)))]
     easing = _EASING_TIME * min(legs.speeds.max(), reach / 2) / max(even[1], 1e-9)
-    return Track(_eased(poses, min(max(easing, 1.5), len(even) / 8)), speeds, passes)
+    return Track(eased(poses, min(max(easing, 1.5), len(even) / 8)), speeds, passes)
 
 
 def _cuts(turns: Array, radius: float, slack: float) -> Array:
@@ -143,7 +143,7 @@ def _cuts(turns: Array, radius: float, slack: float) -> Array:
     return np.maximum(by_radius, np.minimum(slack / np.tan(turns / 4 + 1e-9), _LONGEST_CUT * slack))
 
 
-def _eased(poses: Array, width: float) -> Array:
+def eased(poses: Array, width: float) -> Array:
     """A sudden turn would ask the outer boats for a jump in speed. The ends stay where they are."""
     margin = int(4 * width) + 1
     padded = np.pad(poses, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")

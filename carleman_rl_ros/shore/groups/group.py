@@ -44,6 +44,7 @@ class Group:
         self.stale = self.holds = self.paused = self.joins = self.retimes = False
         self.avoided: Sequence[str] = ()  # the ships that its last plan gave way to
         self.held_speed: float | None = None  # where that is less than was asked for
+        self.outlook: tuple[float, float] | None = None  # m and s of a survey, beyond its plan too
         self.may_sail_own, self.epoch = True, 0
         self.planned_at = self._extended_at = -math.inf
         self.sets_out, self.announced = False, ("", "")

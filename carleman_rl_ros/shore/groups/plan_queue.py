@@ -146,7 +146,10 @@ class PlanQueue:
     def _give_up(self, group: Group, refusal: Refusal) -> None:
         if not group.task:
             self._events.note(f"boats hold where they are, as {refusal}")
-        self._tasks.hold(group, refusal.code, str(refusal))
+        if group.task and group.task.order.survey:  # it goes on with its other lines
+            group.hold(self._groups.pilotage)
+        else:
+            self._tasks.hold(group, refusal.code, str(refusal))
         group.stale = False
 
     def _announce(self, group: Group, plan: Plan) -> None:

@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.charts.orders import Order, Refusal
+from carleman_rl_ros.fleet.charts.survey import Survey
+from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import JOIN, OrderCode
+from carleman_rl_ros.fleet.geometry import points_of
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.guidance.aim import Aim, resolved, returning
 from carleman_rl_ros.gnc.guidance.giving_way import plan_among, waiting_plan
+from carleman_rl_ros.gnc.guidance.handling import allowance
 from carleman_rl_ros.gnc.guidance.homing import homeward
 from carleman_rl_ros.gnc.guidance.manoeuvres import clear_of_ships
 from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
@@ -21,6 +25,8 @@ from carleman_rl_ros.gnc.guidance.planner import (
     require_inside,
     require_reachable,
 )
+from carleman_rl_ros.gnc.guidance.survey.layout import laid_out
+from carleman_rl_ros.gnc.guidance.survey.turns import Turning
 from carleman_rl_ros.shore.order_book import Task
 
 Outcome = Plan | Aim | Refusal  # an aim alone, where no boat can sail yet
@@ -48,7 +54,9 @@ class Job:
     def __call__(self) -> Outcome:
         try:
             aim = self._resolved(self.task) if self.task else self._unchanged()
-            if not (self.pilotage and self.situation.sailing):
+            if not (self.pilotage and self.situation.sailing) or (
+                self.task and self.task.order.survey
+            ):
                 return aim
             if self.paused:
                 plan = waiting_plan(self.pilotage, aim, self.situation)
@@ -72,6 +80,8 @@ class Job:
         if not (boats or order.home or order == Order()):
             reason = f"no boat is in the formation. Call {JOIN} for one, or give it the order."
             raise Refusal(OrderCode.INVALID, reason)
+        if order.survey:
+            return self._surveying(order.survey, zones)
         if order.home:
             before = replace(self.aim, zones=zones)
             aim = homeward(scenario, before, rest, self.launches, self.berths, boats)
@@ -82,6 +92,21 @@ class Job:
         if boats:
             require_reachable(scenario, aim, rest, boats)
         return aim
+
+    def _surveying(self, survey: Survey, zones: Chart) -> Aim:
+        """The formation stays where it is, and its boats are then given their lines."""
+        scenario, pilotage, rest = self.scenario, self.pilotage, self.situation.rest
+        standing = None if survey.speed else self.aim.speed
+        speed, handling = (
+            survey.speed or standing or scenario.usual_speed,
+            pilotage.handling if pilotage else None,
+        )
+        turnings = [Turning.of(speed, handling, boat) for boat in self.boats]
+        margin = pilotage.allowance if pilotage else allowance(scenario)
+        coverage = laid_out(
+            scenario, survey, zones, points_of(rest[list(self.boats)]), turnings, margin
+        )
+        return Aim(rest, self.aim.layout, zones=zones, speed=standing, coverage=coverage)
 
     def _as_sailed(self, task: Task) -> Order:
         """To a boat by itself, a goal or a route is what it is to a formation of one."""

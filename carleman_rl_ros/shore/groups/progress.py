@@ -31,7 +31,7 @@ class Progress:
             return "the fleet has no gain yet"
         if deaf := self._dispatch.overdue(group.sailing):
             return f"{names[deaf[0]]} does not confirm its reference; check its network"
-        if not group.sailing and (idle := self._idle(group)):
+        if not (group.sailing or group.outlook) and (idle := self._idle(group)):
             who = "the fleet" if len(idle) == len(names) > 1 else ", ".join(idle[:4])
             return f"{who} does not sail at present; if it was stopped, call {START}"
         if group.paused:
@@ -58,6 +58,8 @@ class Progress:
     def remaining(self, group: Group) -> tuple[Array, float]:
         """The metres that each boat of the fleet has to go in this group, and the seconds."""
         plan, places = group.plan, points_of(self._watch.states())
+        if group.outlook:
+            return np.full(len(places), group.outlook[0]), group.outlook[1]
         aim = group.remaining()
         metres = np.abs(places - points_of(aim.targets))
         if plan and plan.passage and not (plan.waits or group.has_sailed):
@@ -109,7 +111,8 @@ class Progress:
 
     def _boats(self, group: Group) -> list[int]:
         if group is self._groups.formation:
-            return self._groups.members
+            surveying = [b for b, of in self._groups.apart.items() if of.task is group.task]
+            return self._groups.members + surveying * bool(group.task)
         return [boat for boat, of in self._groups.apart.items() if of is group]
 
     def _idle(self, group: Group) -> list[str]:

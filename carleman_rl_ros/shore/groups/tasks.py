@@ -101,7 +101,9 @@ class Tasks:
     def end_if_arrived(self, group: Group) -> None:
         """Boats that do not sail are not waited for, but are named."""
         task = group.task
-        if not task or group.joins or (group is self._groups.formation and self._groups.joining):
+        if not task or task.order.survey:  # which ends when its lines are covered
+            return
+        if group.joins or (group is self._groups.formation and self._groups.joining):
             return
         if any(part.code is None and self._is_pursued(part) for part in task.parts):
             return

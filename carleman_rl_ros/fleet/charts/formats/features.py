@@ -68,6 +68,16 @@ class Feature:
         )
 
 
+@dataclass(frozen=True)
+class SurveyItem:
+    """A mission's survey. Its lines are `spacing` m apart, on a `bearing` in degrees."""
+
+    area: Feature
+    spacing: float
+    bearing: float
+    has_waypoints: bool
+
+
 @dataclass
 class Contents:
     """`skipped` says what is passed over.
@@ -81,6 +91,7 @@ class Contents:
     is_mission: bool = False
     has_fence_section: bool = False
     return_speed: float | None = None
+    surveys: list[SurveyItem] = field(default_factory=list)
 
 
 def described(

@@ -11,6 +11,7 @@ from carleman_rl_ros.fleet.charts.formats.features import (
     Contents,
     Feature,
     Shape,
+    SurveyItem,
     counted,
     pairs,
     words_of,
@@ -48,6 +49,7 @@ def _plan(document: Mapping) -> Contents:
     speed = math.nan if speed == _FOR_AIRCRAFT else speed
     contents = read_mission(list(_items(mission["items"])), speed)
     contents.has_fence_section = True
+    contents.surveys = [_survey(item) for item in mission["items"] if _is_survey(item)]
     contents.features += _zones(fence, mission.get("plannedHomePosition"))
     if rally := (document.get("rallyPoints") or {}).get("points"):
         contents.skipped.append(counted(len(rally), "rally point"))
@@ -60,6 +62,8 @@ def _items(items: list[Mapping]) -> Iterator[Item]:
     """Surveys and corridor scans hold their own waypoints."""
     for number, item in enumerate(items, 1):
         inner = (item.get("TransectStyleComplexItem") or {}).get("Items")
+        if _is_survey(item) and not inner:
+            continue
         if "complexItemType" in item and not inner:
             raise InputError(
                 f"item {number} is a pattern that holds no waypoints "
@@ -69,6 +73,20 @@ def _items(items: list[Mapping]) -> Iterator[Item]:
             given = [*simple["params"], *simple.get("coordinate", ())]
             params = [math.nan if value is None else float(value) for value in given]
             yield Item(number, int(simple["frame"]), int(simple["command"]), params)
+
+
+def _is_survey(item: Mapping) -> bool:
+    return item.get("complexItemType") == "survey" and bool(item.get("polygon"))
+
+
+def _survey(item: Mapping) -> SurveyItem:
+    """Before its version 4, the item had a `grid`."""
+    area = Feature(Shape.POLYGON, pairs(item["polygon"])[:, ::-1])
+    if grid := item.get("grid"):
+        return SurveyItem(area, float(grid["spacing"]), float(grid["angle"]), False)
+    lines = item["TransectStyleComplexItem"]
+    spacing = float(lines["CameraCalc"]["AdjustedFootprintSide"])
+    return SurveyItem(area, spacing, float(item["angle"]), bool(lines.get("Items")))
 
 
 def _zones(fence: Mapping, home: Any) -> Iterator[Feature]:

@@ -72,6 +72,12 @@ class Water:
             return np.zeros(len(ends), bool)
         return np.asarray(self._basins_of(starts) == self._basins_of(ends))
 
+    def around(self, points: Array) -> Any:
+        """The open water that some of them can reach."""
+        if self._open.is_empty:
+            return self._open
+        return shapely.union_all(shapely.get_parts(self._open)[np.unique(self._basins_of(points))])
+
     def way(self, start: complex, end: complex) -> Array | None:
         """The corners of the shortest way, with both its ends."""
         ends = np.array([start, end])
