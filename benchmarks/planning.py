@@ -59,7 +59,7 @@ def planning(pilotage: Pilotage, keys: dict[str, Any]) -> Callable[[], Any]:
 
 
 def measured(count: int, scenes: int) -> list[dict[str, Any]]:
-    boats = circle(count)
+    boats = circle(40)[:: 40 // count]
     fleet = read_scenario(FLEET | {"boats": boats})
     gain = learn_fleet(fleet)
     texts = [gain_to_json(rows_of(gain, name)) for name in fleet.names]

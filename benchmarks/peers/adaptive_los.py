@@ -20,6 +20,7 @@ from carleman_rl_ros.vessel.states import turned
 # D, gamma, the autopilot's frequency and damping, the speed loop's frequency, and how far before
 # the corner it changes legs.
 BOUNDS = [(0.3, 12.0), (0.001, 1.0), (0.3, 6.0), (0.5, 2.0), (0.05, 2.0), (0.5, 10.0)]
+_ALIKE = 0.01  # by which its energy and speed may differ from ours
 
 
 def propeller_forces(hull: Any, thrust: Array) -> Array:
@@ -73,12 +74,11 @@ def tuned(hull: Any, currents: Array, course: Any, energy: float) -> Array:
         tiled = np.tile(currents, figures.shape[1])
         results = sail(hull, np.exp(figures).repeat(count, axis=1), tiled, course, 0)
         errors, used, speeds = (part.reshape(-1, count).mean(axis=1) for part in results)
-        return np.log(errors) + 100 * (
-            np.maximum(used / energy - 1, 0) + np.abs(speeds / course.speed - 1)
-        )
+        misses = np.array([used / energy - 1, np.abs(speeds / course.speed - 1)])
+        return np.log(errors) + 100 * np.maximum(misses - _ALIKE, 0).sum(axis=0)
 
     found = differential_evolution(
-        cost, np.log(BOUNDS), maxiter=25, popsize=12, seed=0, polish=False, tol=0,
+        cost, np.log(BOUNDS), maxiter=40, popsize=12, seed=0, polish=False, tol=0,
         vectorized=True, updating="deferred",
     )  # fmt: skip
     return np.exp(found.x)
