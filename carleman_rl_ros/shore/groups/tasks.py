@@ -89,6 +89,9 @@ class Tasks:
         for group in self._groups:
             if (group.task and task in (None, group.task)) or (group.joins and not task):
                 self.hold(group, OrderCode.CANCELLED, text)
+            elif group.paused and not task:
+                group.paused = False
+                group.brake(self._groups.pilotage)
 
     def hold(self, group: Group, code: OrderCode, text: str) -> None:
         self._groups.take_charge()

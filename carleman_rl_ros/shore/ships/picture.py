@@ -21,6 +21,7 @@ from carleman_rl_ros.fleet.traffic_keys import FASTEST_SHIP, LONGEST_SHIP
 from carleman_rl_ros.gnc.guidance.ships import NO_SHIPS, ShipTracks
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.watch import FleetWatch
+from carleman_rl_ros.vessel.states import THETA
 
 MOST_SHIPS, MOST_SOURCES, FARTHEST = 1000, 250, 20_000.0  # and m from the fleet
 FORGOTTEN_AFTER = 420.0  # s; a ship at anchor reports every three minutes
@@ -28,7 +29,7 @@ UNKNOWN_LENGTH = 20.0  # m
 _USUAL_AGE, _BASELINE = 30.0, 4.0  # s: at most, and between two positions that show a velocity
 _MOVED = 15.0  # m; less may be the error of two fixes
 _BELIED = 3.0  # times the speed that it reports
-_OURS = 3.0  # m from one of our boats, and m/s from its velocity a tenth of that
+_OURS, _ALIKE = 3.0, 0.3  # m from one of our boats, and m/s from its velocity
 _LONGEST_NAME = 40
 _MMSI = re.compile(r"MMSI (\d{9})\b")
 
@@ -68,7 +69,9 @@ class TrafficPicture:
         self.take(message.ships, message.frame_id)
 
     def take(self, ships: Sequence[Ship], frame: str = MAP_FRAME) -> None:
-        boats, now = points_of(self._watch.states()), self._events.now()
+        states, now = self._watch.states(), self._events.now()
+        boats = points_of(states).tolist()
+        velocities = (points_of(states[:, 3:]) * np.exp(1j * states[:, THETA])).tolist()
         own = {boat.mmsi for boat in self._watch.scenario.boats}
         if extra := len(ships[MOST_SHIPS:]):
             self.skipped["past the limit"] += extra
@@ -77,12 +80,17 @@ class TrafficPicture:
             report = self._read(ship, frame, now)
             if isinstance(report, str):
                 self.skipped[report] += 1
-            elif np.abs(boats - report.place).min() > FARTHEST:
+                continue
+            ranges = [abs(report.place - boat) for boat in boats]
+            nearest = min(ranges)
+            if nearest > FARTHEST:
                 self.skipped["far off"] += 1
-            elif not ((mmsi and int(mmsi[1]) in own) or self._is_ours(report)):
+            elif not (mmsi and int(mmsi[1]) in own) and (
+                nearest > _OURS or _differ(report.velocity, velocities[ranges.index(nearest)])
+            ):
                 self._take(mmsi[1] if mmsi else report.name, report)
         if len(self._reports) > MOST_SHIPS:
-            items, centre = self._reports.items(), boats.mean()
+            items, centre = self._reports.items(), sum(boats) / len(boats)
             kept = heapq.nsmallest(MOST_SHIPS, items, key=lambda of: abs(of[1].place - centre))
             self.skipped["past the limit"] += len(self._reports) - MOST_SHIPS
             self._reports = dict(kept)
@@ -134,16 +142,6 @@ class TrafficPicture:
         length = min(ship.length, LONGEST_SHIP) if ship.length > 0 else 0.0
         return _Report(name, now - max(ship.age, 0.0), complex(x, y), velocity, length)
 
-    def _is_ours(self, report: _Report) -> bool:
-        """A radar sees our own boats too."""
-        for status in self._watch.measured().values():
-            x, y, heading, surge, sway, _ = status.state
-            if abs(complex(x, y) - report.place) < _OURS:
-                velocity = complex(surge, sway) * cmath.exp(1j * heading)
-                if not abs(velocity - report.velocity) > _OURS / 10 + abs(velocity) / 2:
-                    return True
-        return False
-
     def _take(self, key: str, report: _Report) -> None:
         old = self._reports.get(key)
         if old and report.time < old.time:
@@ -168,3 +166,8 @@ class TrafficPicture:
             made = way / seconds if _MOVED < abs(way) < FASTEST_SHIP * seconds else 0j
             self._fixes[key] = report.time, report.place, made
         return report.velocity if abs(report.velocity) >= abs(made) / _BELIED else made
+
+
+def _differ(velocity: complex, ours: complex) -> bool:
+    """A radar sees our own boats too, as tracks that move with them."""
+    return abs(velocity - ours) > _ALIKE + abs(ours) / 2
