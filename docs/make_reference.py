@@ -73,6 +73,7 @@ DRIVER_MEMBERS = {
     "`takeovers`, `resume()`": "A count of takeovers; called at the operator's start",
     "`warning()`, `findings()`": "A remark for `/diagnostics`; lines for `check`",
     "`battery()`": "The share of its charge that is left, or NaN",
+    "`ships()`": "What its own receiver has heard of other vessels since the last call",
     "`true_pose()`": "For a simulator, the pose without its sensors' errors",
     "`close()`": "Lets the vessel go, and may wait some seconds to confirm zero thrust",
 }
