@@ -24,6 +24,7 @@ COMMANDS = {
     "goto": "Send a running fleet, or one of its boats, to a goal.",
     "shape": "Change a running fleet's formation to a line, column, wedge or circle.",
     "follow": "Send a running fleet along the route in a file, or give it a fence.",
+    "survey": "Have a running fleet cover an area with lines, or the gaps that a run has left.",
     "hold": "Cancel a running fleet's orders, so that it brakes and holds.",
     "pause": "Brake and hold a running fleet, which keeps its orders.",
     "resume": "Go on with the orders of a paused fleet.",

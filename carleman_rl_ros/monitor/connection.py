@@ -180,6 +180,7 @@ class Connection:
         self._sample(topics.COMMAND, _timed(state.take_command))
         self._subscribe(replace(topics.LEARNING_STATUS, depth=_HISTORY_DEPTH), state.take_learning)
         self._sample(topics.PROGRESS, _timed(state.take_progress))
+        self._sample(topics.SURVEY, state.take_survey)
         self._listen_to_boats(state, 0)
 
     def _listen_to_boats(self, state: FleetState, first: int) -> None:

@@ -99,6 +99,7 @@ class Snapshot:
     plans: Plans = field(default_factory=Plans)
     progress: Any = None  # FleetProgress
     progress_silence: float = math.inf
+    survey: Any = None  # SurveyStatus
 
     @property
     def is_one_formation(self) -> bool:
@@ -119,6 +120,7 @@ class FleetState:
         self._gain: tuple[object, GainBlocks | None] = (None, None)  # and what it was drawn for
         self._progress: tuple[Any, float] = (None, now)
         self._command: Any = None
+        self._survey: Any = None
         self._commanded_at = now
         self._steps: deque[Step] = deque(maxlen=MOST_STEPS)
         self._learning: Learning | None = None
@@ -156,6 +158,9 @@ class FleetState:
 
     def take_progress(self, progress: Any, now: float) -> None:
         self._progress = (progress, now)
+
+    def take_survey(self, survey: Any) -> None:
+        self._survey = survey
 
     def take_status(self, boat: int, status: Any, now: float) -> None:
         self._status[boat] = (status, now)
@@ -213,6 +218,7 @@ class FleetState:
             self._plans,
             self._progress[0],
             now - self._progress[1],
+            self._survey,
         )
 
     @property

@@ -21,7 +21,8 @@ from carleman_rl_ros.fleet.charts.orders import (
     Refusal,
 )
 from carleman_rl_ros.fleet.charts.positions import on_datum, on_map
-from carleman_rl_ros.fleet.charts.zones import MOST_CORNERS, Chart, ZoneKind
+from carleman_rl_ros.fleet.charts.survey import Survey
+from carleman_rl_ros.fleet.charts.zones import MOST_CORNERS, Chart, Zone, ZoneKind
 from carleman_rl_ros.fleet.codes import GEODETIC_FRAME, MAP_FRAME, OrderCode
 
 T = TypeVar("T")
@@ -68,7 +69,18 @@ def goal_of_order(order: Order, zones: Chart | None = None) -> Any:
         goal.speed = np.ravel(route.speed or ()).astype(float).tolist()
         goal.turn_radius = 0.0 if route.turn_radius is None else max(route.turn_radius, 1e-6)
         goal.return_to_launch, goal.keep_heading = route.return_to_launch, route.keep_heading
+    if survey := order.survey:
+        goal.survey, goal.spacing = area_messages(survey), float(survey.spacing or 0)
+        goal.speed = [float(survey.speed)] if survey.speed else []
+        goal.line_angle = [] if survey.angle is None else [float(survey.angle)]
+        goal.covered = np.ravel(survey.covered).astype(float).tolist()
     return goal
+
+
+def area_messages(survey: Survey) -> list[Any]:
+    assert isinstance(survey.area, tuple)
+    area, *holes = (Zone(corners=ring) for ring in (survey.area, *survey.holes))
+    return zone_messages(Chart((area,), tuple(holes)))
 
 
 def zone_messages(chart: Chart) -> list[Any]:
@@ -86,9 +98,11 @@ def zone_messages(chart: Chart) -> list[Any]:
 def read_goal(goal: Any, datum: Datum) -> tuple[Order, Chart | None]:
     """The order, and its zones if they replace the earlier ones."""
     _require_few(len(goal.waypoints) // 2, MOST_WAYPOINTS, "waypoints")
-    _require_few(sum(len(zone.points) for zone in goal.fence) // 2, MOST_CORNERS, "corners")
+    for drawn in (goal.fence, goal.survey):
+        _require_few(sum(len(zone.points) for zone in drawn) // 2, MOST_CORNERS, "corners")
+        _require_finite([number for zone in drawn for number in (*zone.points, zone.radius)])
     numbers = [*goal.goal, *goal.waypoints, *goal.speed, goal.spacing, goal.turn_radius]
-    _require_finite([*numbers, *(n for zone in goal.fence for n in (*zone.points, zone.radius))])
+    _require_finite([*numbers, *goal.line_angle, *goal.covered])
     frame = goal.frame_id.strip().removeprefix("/")
     if frame not in (MAP_FRAME, GEODETIC_FRAME):
         raise Refusal(
@@ -116,6 +130,8 @@ def read_goal(goal: Any, datum: Datum) -> tuple[Order, Chart | None]:
         "spacing": goal.spacing or None,
         "route": route if waypoints or goal.return_to_launch else None,
     }
+    if goal.survey:
+        document |= {"spacing": None, "survey": _checked(lambda: _survey(goal, geodetic), datum)}
     for word in ("home", "leave", "join"):
         if getattr(goal, word):
             if not (goal.boat or goal.home):
@@ -129,14 +145,31 @@ def read_goal(goal: Any, datum: Datum) -> tuple[Order, Chart | None]:
     return _checked(lambda: OrderKind().read(document, ""), datum), zones
 
 
-def _chart(zones: Iterable[Any], geodetic: bool) -> Chart:
+def _survey(goal: Any, geodetic: bool) -> dict[str, Any]:
+    drawn = _chart(goal.survey, geodetic, "survey")
+    if len(drawn.fences) != 1:
+        raise InputError(f"its survey has {len(drawn.fences)} zones that are kept in. Give one.")
+    if len(goal.speed) > 1 or len(goal.line_angle) > 1 or len(goal.covered) % 3:
+        raise InputError("its survey takes one speed, one angle, and `covered` in threes.")
+    area, *holes = (of.corners or of.outline().tolist() for of in drawn.fences + drawn.obstacles)
+    return {
+        "area": area,
+        "holes": holes,
+        "spacing": goal.spacing or None,
+        "angle": next(iter(goal.line_angle), None),
+        "speed": next(iter(goal.speed), None),
+        "covered": np.reshape(goal.covered, (-1, 3)).tolist(),
+    }
+
+
+def _chart(zones: Iterable[Any], geodetic: bool, key: str = "fence") -> Chart:
     listed: dict[bool, list[Any]] = {True: [], False: []}
     for zone in zones:
         points = _positions(zone.points, geodetic, "a zone's point {number}")
         circle = zone.radius and len(points) == 1
         keys = {"centre": points[0]} if circle else {"corners": points}
         listed[zone.keep_in].append(keys | {"radius": zone.radius or None})
-    return Chart(*(ListOf(ZoneKind()).read(of, "fence") for of in listed.values()))
+    return Chart(*(ListOf(ZoneKind()).read(of, key) for of in listed.values()))
 
 
 def _positions(flat: Sequence[float], geodetic: bool, key: str) -> list[list[float]]:

@@ -114,6 +114,14 @@ PROGRESS = Topic(
     "Each boat's task, progress, position and battery, at 2 Hz.",
 )  # fmt: skip
 SHIPS = Topic("fleet/ships", msg.Ships, FRESH, 50, "Other vessels, from a radar, a camera or AIS.")
+SURVEY = Topic("fleet/survey", msg.SurveyStatus, LATCHED, 1, "What a survey has covered, at 1 Hz.")
+SURVEY_LINE = Topic(
+    "{boat}/survey_line",
+    msg.SurveyLine,
+    LATCHED,
+    1,
+    "Whether it is on a survey line, and on which.",
+)
 DESCRIPTION = Topic(
     "{boat}/description", msg.BoatDescription, LATCHED, 1, "What a fleet needs for it to join."
 )
@@ -127,6 +135,7 @@ TOPICS = (
     ODOM, WRENCH, STATUS, LINK, LINK_REQUESTS, TRAFFIC, EXPERIENCE, SAILING_SAMPLE, GAIN,
     LEARNING_STATUS, LEARNING_REQUEST, COMMAND, FLEET_STATUS, MARKERS, CLOCK, DIAGNOSTICS,
     REFERENCE, BOAT_GOAL, GOAL, ROUTE, PROGRESS, DESCRIPTION, SHIPS,
+    SURVEY, SURVEY_LINE,
 )  # fmt: skip
 
 SERVICES = {  # all are std_srvs/Trigger, on the coordinator

@@ -19,6 +19,8 @@ from carleman_rl_ros.results.layout import (
     GROWING_TRAJECTORY,
     REPORT,
     SUMMARY,
+    SURVEY_GEOJSON,
+    SURVEY_MAP,
     TRACKS,
     TRAJECTORY,
 )
@@ -30,6 +32,7 @@ _CHECKPOINT_PATIENCE = 4.0  # s; a running coordinator writes its summary every 
 # By module, which is imported only when needed: matplotlib is slow to load, and may be broken.
 _WRITERS = {TRACKS: "render.tracks", REPORT: "render.report", BAG: "bag"}
 _WRITERS |= dict.fromkeys((GEOJSON, GPX), "geographic")
+_WRITERS |= {SURVEY_MAP: "render.survey_map", SURVEY_GEOJSON: "survey_file"}
 
 
 def finish_run(folder: Path, failure: str | None = None, gain: Gain | None = None) -> list[str]:

@@ -10,6 +10,8 @@ EXPERIENCE = "experience.jsonl"
 TRACKS = "tracks.png"
 GEOJSON, GPX = "tracks.geojson", "tracks.gpx"
 TRAFFIC = "traffic.csv"
+SURVEY, SURVEY_MAP, SURVEY_GEOJSON = "survey.json", "survey.png", "survey.geojson"
+EARLIER_SURVEYS = "earlier_surveys"
 REPORT = "report.html"
 BAG = "bag"
 ANIMATION = "formation.gif"
@@ -32,6 +34,10 @@ RECORDS = (
     LOGS,
     GEOJSON,
     GPX,
+    SURVEY,
+    SURVEY_MAP,
+    SURVEY_GEOJSON,
+    EARLIER_SURVEYS,
     TRAFFIC,
 )
 RESULTS = (*RECORDS, LEARNER_STATE)

@@ -26,6 +26,7 @@ from carleman_rl_ros.results import traffic_file
 from carleman_rl_ros.results.layout import GAIN, SUMMARY, TRAFFIC
 from carleman_rl_ros.results.record_files import COLUMNS as COLUMNS
 from carleman_rl_ros.results.record_files import RecordFiles
+from carleman_rl_ros.results.survey_file import SurveyFile
 
 SUMMARY_VERSION = 1
 _NO_POSE = (math.nan,) * 3  # for a status of an earlier release
@@ -69,7 +70,7 @@ class RunWriter:
         datum: Sequence[float] | None = None,
     ) -> None:
         self._folder, self._versions, self._lossless = folder, versions(), lossless
-        self._datum = datum
+        self._datum, self.survey = datum, SurveyFile(folder, datum)
         self._files = files = RecordFiles(folder, record_limit)
         self._rows, self._batches = _Backlog(files.add_rows), _Backlog(files.add_batches)
         most = _OF_LIMIT * record_limit * 1e6
@@ -196,6 +197,7 @@ class RunWriter:
             lambda: self._drain(self._batches),
             lambda: self._drain(self._rows),
             lambda: self._drain(self._ships),
+            self.survey.write,
             self._write_summary,
         ):
             try:

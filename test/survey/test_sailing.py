@@ -89,7 +89,7 @@ def test_a_survey_goes_on_through_a_pause_a_change_of_speed_and_a_boat_that_leav
     assert voyage.carry_out(join="boat2")[0] is OrderCode.ARRIVED
     since = len(voyage.states)
     voyage.until(lambda: ends)
-    assert voyage.speeds[since:].max(axis=0) == pytest.approx(0.8, rel=0.12)
+    assert np.percentile(voyage.speeds[since:], 80, axis=0) == pytest.approx(0.8, rel=0.05)
     assert (navigator.survey.coverage.share > 0.98, is_safe(voyage)) == (True, True)
     assert truly_covered(voyage, order) > 0.98
 

@@ -13,6 +13,8 @@ from carleman_rl_ros.results.finish import finish_run, is_running, write_product
 from carleman_rl_ros.results.run_reader import RunRecord, read_summary, trajectory_path
 from carleman_rl_ros.results.trajectory import check_trajectory
 
+_OF_A_SURVEY = layout.SURVEY_MAP, layout.SURVEY_GEOJSON
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="the folder of a fleet's run")
@@ -34,7 +36,7 @@ def _plot(folder: Path, animate: bool) -> int:
     before = _identities(folder)
     if is_running(folder):
         print("The run is still going: drawing what it has recorded so far.")
-        troubles = write_products(folder, *products)
+        troubles = write_products(folder, *products, *_OF_A_SURVEY)
         if not (folder / layout.GROWING_TRAJECTORY).exists():  # it has ended meanwhile
             troubles = write_products(folder, *products)
     else:
@@ -75,7 +77,7 @@ def _run_folder(folder: Path) -> Path:
 def _identities(folder: Path) -> dict[str, tuple[int, int]]:
     """Each product is written beside the old one, and so is a new file."""
     names = layout.TRACKS, layout.REPORT, layout.BAG, layout.GEOJSON, layout.GPX, layout.ANIMATION
-    paths = (folder / n for n in names)
+    paths = (folder / name for name in (*names, *_OF_A_SURVEY))
     return {
         path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in paths if path.exists()
     }

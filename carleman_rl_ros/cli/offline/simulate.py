@@ -52,6 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
         finally:
             signal.signal(signal.SIGTERM, ending)
             mission.coordinator.mission.interrupt()
+            writer.survey.keep(mission.coordinator.navigator.survey.coverage)
             writer.checkpoint(summary := mission.summary(asdict(options)))
             writer.close()
     with suppress(OSError):
@@ -67,6 +68,7 @@ def _sail(mission: SimulatedMission, writer: RunWriter, options: RunOptions) -> 
     due = 0.0
     while not mission.coordinator.mission.over:
         if time.monotonic() >= due:
+            writer.survey.keep(mission.coordinator.navigator.survey.coverage)
             writer.checkpoint(mission.summary(asdict(options)))
             due = time.monotonic() + _CHECKPOINT_EVERY
         mission.step()

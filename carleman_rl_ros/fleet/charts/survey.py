@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -61,11 +62,8 @@ class Survey:
     @property
     def polygon(self) -> Any:
         """With its holes cut out."""
-        whole, *holes = (
-            shapely.MultiPolygon(polygons_in(shapely.make_valid(shapely.Polygon(ring))))
-            for ring in (self.area, *self.holes)
-        )
-        return whole.difference(shapely.union_all(holes)) if holes else whole
+        rings: tuple[Any, ...] = self.area, *self.holes
+        return _polygon(*(tuple(map(tuple, ring)) for ring in rings))
 
     def __str__(self) -> str:
         what = "the gaps of a survey" if self.covered else "a survey"
@@ -113,6 +111,15 @@ def too_many_lines(count: float, key: str) -> InputError:
         f"{key}: needs {math.ceil(count):,} lines, over the limit of {MOST_LINES:,}. Widen the "
         "spacing, or split the area."
     )
+
+
+@lru_cache(4)
+def _polygon(*rings: Corners) -> Any:
+    whole, *holes = (
+        shapely.MultiPolygon(polygons_in(shapely.make_valid(shapely.Polygon(ring))))
+        for ring in rings
+    )
+    return whole.difference(shapely.union_all(holes)) if holes else whole
 
 
 def _require_few_lines(area: Any, spacing: float, angle: float | None, key: str) -> None:

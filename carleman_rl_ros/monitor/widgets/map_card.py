@@ -16,6 +16,7 @@ from carleman_rl_ros.fleet.charts.orders import Order
 from carleman_rl_ros.gnc.guidance.formation import pose_of
 from carleman_rl_ros.monitor.state import Boat, Link, Snapshot
 from carleman_rl_ros.monitor.widgets.map_view import MapView
+from carleman_rl_ros.monitor.widgets.survey_layer import caption_of, corners_of, draw_survey
 from carleman_rl_ros.monitor.widgets.theme import (
     Card,
     pen,
@@ -52,7 +53,8 @@ class MapCard(Card):
         carried = (
             f"{counted(states, 'state')} on {counted(len(seen.links), 'link')}, {rate:.1f} kB/s"
         )
-        self.caption.setText(carried if seen.links else "no link in use" if seen.boats else "")
+        idle = caption_of(seen.survey) if seen.survey else "no link in use" if seen.boats else ""
+        self.caption.setText(carried if seen.links else idle)
         self.view.present(seen)
 
 
@@ -69,6 +71,7 @@ class _FleetMap(MapView):
             [(boat.name, boat.target, _alarm(boat), len(boat.track)) for boat in seen.boats],
             [boat.pose is not None and boat.pose.round(2).tolist() for boat in seen.boats],
             seen.plans,
+            seen.survey and seen.survey.share,
             [of.ship.position.round(1).tolist() for of in getattr(seen.progress, "encounters", ())],
         )
         if self.drag and self.drag.names != [boat.name for boat in seen.boats]:
@@ -84,9 +87,11 @@ class _FleetMap(MapView):
         if not boats:
             return
         targets = np.array([boat.target for boat in boats])
-        tracks = [boat.track for boat in boats]
-        self.fit(np.vstack([targets[:, :2], plans.route, *plans.tracks, *tracks]))
+        tracks, area = [boat.track for boat in boats], corners_of(self.seen.survey)
+        self.fit(np.vstack([targets[:, :2], plans.route, *plans.tracks, *tracks, *area]))
         self.grid(painter)
+        if area:
+            draw_survey(self, painter, self.seen.survey)
         self._chart(painter)
         for encounter in getattr(self.seen.progress, "encounters", ()):
             self._ship(painter, encounter.ship)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from rclpy.node import Node
 
 from carleman_rl_ros.carleman.gain_file import gain_to_json
+from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet.codes import Phase, RunStatus
 from carleman_rl_ros.fleet.messages import Request, steady_time
 from carleman_rl_ros.fleet.worker import Worker
@@ -37,12 +39,14 @@ from carleman_rl_ros.nodes.coordinator.pacing import stamp_of
 from carleman_rl_ros.nodes.coordinator.services import serve
 from carleman_rl_ros.nodes.coordinator.ships import ShipSources
 from carleman_rl_ros.nodes.coordinator.sim_clock import SimClock
+from carleman_rl_ros.nodes.coordinator.survey_topics import SurveyTopics
 from carleman_rl_ros.nodes.parameters import declare_run_options
 from carleman_rl_ros.nodes.run_options import Timing
 from carleman_rl_ros.nodes.runtime import run_node, steady_timer
 from carleman_rl_ros.nodes.topics import FleetGraph
 from carleman_rl_ros.results.finish import finish_run
 from carleman_rl_ros.results.run_writer import RunWriter
+from carleman_rl_ros.results.survey_file import SurveyRecord
 from carleman_rl_ros.shore.authority import Answer
 from carleman_rl_ros.shore.coordinator import Coordinator
 from carleman_rl_ros.shore.events import EventLog
@@ -73,6 +77,9 @@ class CoordinatorNode(Node):
         )
         self._graph_summary = GraphSummary(graph)
         self._displays = Displays(graph, fleet, self._graph_summary)
+        self._survey = SurveyTopics(graph, fleet)
+        with suppress(InputError):  # a restarted coordinator may be asked for that survey's gaps
+            fleet.navigator.survey.earlier = SurveyRecord(options.folder).document
         self._to_command = graph.publisher(topics.COMMAND)
         self._to_request = graph.publisher(topics.LEARNING_REQUEST)
         graph.subscribe(topics.COMMAND, fleet.hear_command)
@@ -115,6 +122,7 @@ class CoordinatorNode(Node):
                 self._graph_summary.read_graph(fleet.watch.heard())
             fleet.mission.interrupt()
             self._record_tick()
+            self._writer.survey.keep(fleet.navigator.survey.coverage)
             self._writer.checkpoint(self._summary())
             self._writer.close()
             for warning in filter(None, [self._writer.trouble, *finish_run(self._options.folder)]):
@@ -202,12 +210,14 @@ class CoordinatorNode(Node):
             fleet.navigator.book.close()
         self._publish_command()
         self._desk.step()
+        self._survey.show(self._tick())
         self._displays.show(self._tick(), self._writer.trouble)
 
     def _guide(self) -> None:
         now = steady_time() if self._timing is Timing.WALL else self._now()
         self._ships.step()
         references = self._fleet.guide(now)
+        self._survey.show(self._tick())
         self._listen_to_boats()
         for boat, reference in references:
             self._to_reference[boat].publish(to_message(Reference, reference))
@@ -261,6 +271,7 @@ class CoordinatorNode(Node):
 
     def _checkpoint(self) -> None:
         self._graph_summary.read_graph(self._fleet.watch.heard())
+        self._writer.survey.keep(self._fleet.navigator.survey.coverage)
         self._writer.checkpoint(self._summary())
 
     def _summary(self) -> dict[str, Any]:

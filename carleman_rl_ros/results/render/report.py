@@ -21,12 +21,15 @@ from carleman_rl_ros.files.output import write_text
 from carleman_rl_ros.fleet.scenario import read_scenario
 from carleman_rl_ros.gnc.control.fleet_gain import equations_of, identified_figures
 from carleman_rl_ros.results.evidence_files import evidence_picture, saved_evidence
+from carleman_rl_ros.results.layout import SURVEY
 from carleman_rl_ros.results.passages import passages
 from carleman_rl_ros.results.render import charts, style
 from carleman_rl_ros.results.render.curves import is_figure
 from carleman_rl_ros.results.render.gain_blocks import DECADES, KEY, GainBlocks
+from carleman_rl_ros.results.render.survey_map import survey_picture
 from carleman_rl_ros.results.render.tracks import headline, tracks_picture
 from carleman_rl_ros.results.run_reader import RunRecord, without_newcomers
+from carleman_rl_ros.results.survey_file import SurveyRecord
 
 _TERMS_SHOWN = 6
 Values = dict[str, Any]  # the arguments of a macro in the template
@@ -36,6 +39,7 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
     """Returns a warning for each section that could not be made, and says so in its place."""
     gatherers: dict[str, Callable[[RunRecord], Values]] = {
         "Tracks": _tracks,
+        **({"Survey": _survey} if (record.folder / SURVEY).exists() else {}),
         "Boats": _boats,
         "Orders": _orders,
         **({"Ships": _ships} if _has_ships(record) else {}),
@@ -106,6 +110,16 @@ def _facts(summary: dict[str, Any]) -> Values:
 
 def _tracks(record: RunRecord) -> Values:
     return {"picture": tracks_picture(record), "headline": headline(record)[0]}
+
+
+def _survey(record: RunRecord) -> Values:
+    survey = SurveyRecord(record.folder)
+    columns = (*map(survey.metres, (survey.reachable, survey.gaps)), survey.errors, survey.speeds)
+    rows = [
+        [line, *map(_figure, figures, (".1f", ".1f", ".3f", ".2f"))]
+        for line, figures in enumerate(np.transpose(columns).tolist())
+    ]
+    return {"picture": survey_picture(record, survey), "rows": rows}
 
 
 def _boats(record: RunRecord) -> Values:

@@ -12,7 +12,7 @@ from carleman_rl_ros.vessel.states import turned
 INK, MUTED, RULE, WATER, PAPER = "#1c2b39", "#62748a", "#d5e0ea", "#eef5fa", "#ffffff"
 GOOD, CAUTION, BAD, ACCENT, LINK = "#1a7f4b", "#b26a00", "#c62f2f", "#1769aa", "#7b93ab"
 LAND, SHORE = "#e9dcbf", "#b39b66"
-REMOVED, FORBIDDEN = "#fbe3bd", "#c9ced4"
+REMOVED, FORBIDDEN, COVERED = "#fbe3bd", "#c9ced4", "#cbe8d5"
 
 _BOATS = (
     "#0072b2", "#d55e00", "#009e73", "#b0569a", "#c99700", "#3fa7d6", "#6a51a3", "#8c564b",

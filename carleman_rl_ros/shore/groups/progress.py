@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.fleet.codes import RESUME, START, OrderCode, OrderState, Phase, TaskState
+from carleman_rl_ros.fleet.codes import JOIN, RESUME, START, OrderCode, OrderState, Phase, TaskState
 from carleman_rl_ros.fleet.geometry import points_of
 from carleman_rl_ros.shore.dispatch import Dispatch
 from carleman_rl_ros.shore.groups.group import Group
@@ -34,6 +34,8 @@ class Progress:
         if not (group.sailing or group.outlook) and (idle := self._idle(group)):
             who = "the fleet" if len(idle) == len(names) > 1 else ", ".join(idle[:4])
             return f"{who} does not sail at present; if it was stopped, call {START}"
+        if group.task and group.task.order.survey and not self._boats(group):
+            return f"no boat is left on the survey; call {JOIN} for one"
         if group.paused:
             return f"it is paused; call {RESUME}"
         if plan and plan.waits:

@@ -37,6 +37,7 @@ class Assignment:
         self._planned: list[Run] = []
         self._later: list[Run] = []
         self._passed, self._epoch, self._later_metres = 0, -1, 0.0
+        self._reach = _PLANNED
         self._has_begun = False  # the first of the planned runs
         self._is_outdated = True  # the group's aim goes on to runs that it no longer has
 
@@ -65,9 +66,15 @@ class Assignment:
     def outlook(self, pilotage: Pilotage) -> tuple[float, float]:
         """The metres and the seconds that are left."""
         turning, lines = self.turning(pilotage), self._coverage.lines
-        metres = metres_of(lines, self._planned, self._pose, turning) + self._later_metres
-        metres -= turning.usual / 2 * self._has_begun
-        return max(metres, 0.0), max(metres, 0.0) / turning.speed
+        metres = metres_of(lines, self._planned, self._pose, turning, self._is_lined_up(turning))
+        return metres + self._later_metres, (metres + self._later_metres) / turning.speed
+
+    def _is_lined_up(self, turning: Turning) -> bool:
+        """Whether it is on its first run, or on the last of the turn onto it."""
+        if self._has_begun or not (self._planned and self.group.governor):
+            return self._has_begun
+        start = self._coverage.lines.ends(self._planned[0])[0, 0]
+        return bool(abs(start - self._pose.place) < turning.run_in + 2 * turning.radius)
 
     def take(self, share: Sequence[Run], pilotage: Pilotage) -> None:
         """After the run that it has begun. As far as its plan agrees, the boat does not stop."""
@@ -85,8 +92,9 @@ class Assignment:
         """Take in where the boat and its reference have got to."""
         group, plan = self.group, self.group.plan
         if self._planned and (group.holds or (plan and plan.is_blocked)):  # it has no way there
-            self._coverage.note_try(self._planned.pop(0))
-            self._planned, self._later = [], self.runs
+            if len(self._planned) == 1:  # else a later run may be at fault, so it is tried alone
+                self._coverage.note_try(self._planned.pop())
+            self._planned, self._later, self._reach = [], self.runs, 0.0
             self._has_begun, self._is_outdated = False, True
         elif plan and plan.passage and plan.aim.legs and not (plan.waits or group.sets_out):
             step = float(plan.passage.clock(min(group.sailed, plan.duration)))
@@ -104,9 +112,10 @@ class Assignment:
         turning, paused = self.turning(pilotage), group.paused
         gone = np.cumsum([run.length + turning.usual for run in runs])
         self._has_begun &= runs[:1] == self.begun
-        self._divide(runs, max(int(np.searchsorted(gone, _PLANNED)), 1), pilotage)
+        self._divide(runs, max(int(np.searchsorted(gone, self._reach)), 1), pilotage)
         if self._planned:
             group.holds = False
+            self.swath.resume(self._planned[0])
             group.steer(self._aim(pilotage, turning), pilotage)
         else:
             group.hold(pilotage)
@@ -128,7 +137,7 @@ class Assignment:
             self._planned[0], self._has_begun = run._replace(start=reached), bool(left > 0)
             if self._has_begun:
                 return
-            self._passed += 1
+            self._passed, self._reach = self._passed + 1, _PLANNED
             del self._planned[0]
 
     def _aim(self, pilotage: Pilotage, turning: Turning) -> Aim:

@@ -27,6 +27,10 @@ class Swath:
         self._state: list[float] = []
         self._last: tuple[float, int, float] = -math.inf, -1, 0.0  # time, line and m along it
 
+    def resume(self, rest: Run) -> None:
+        """A new plan loops back to it, and what the loop passes over is no part of the run."""
+        self._recent = [rest if _goes_on(run, rest) else run for run in self._recent]
+
     def follow(self, now: float, status: Status, due: Sequence[Run], allowance: float) -> None:
         """`due` has the run that its reference is on or comes to; the boat may be on the last.
 

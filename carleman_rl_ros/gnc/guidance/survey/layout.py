@@ -35,7 +35,9 @@ def laid_out(
         area, spacing, angle = survey.checked("survey").polygon, survey.spacing or 0.0, survey.angle
         if angle is None:
             wet = area.difference(chart.occupied)
-            angle = quickest_angle(area if wet.is_empty else wet, spacing, widest.usual)
+            angle = quickest_angle(
+                area if wet.is_empty else wet, spacing, widest.usual, widest.pace
+            )
         coverage = Coverage(survey, Lines.over(area, spacing, angle))
         code = OrderCode.OUTSIDE_FENCE
         survey.checked("survey", chart)

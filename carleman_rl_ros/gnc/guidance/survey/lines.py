@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -90,8 +91,8 @@ def cell_of(spacing: float) -> float:
     return min(max(spacing / 8, 0.1), 0.5)
 
 
-def quickest_angle(area: Any, spacing: float, turn: float) -> float:
-    """Each line costs its length, and `turn` metres more, at one speed over the ground.
+def quickest_angle(area: Any, spacing: float, turn: float, pace: Callable[[float], float]) -> float:
+    """Each line costs its length, and `turn` metres more, at the `pace` of its angle in s/m.
 
     The turns go with the sides' extent across the lines, which picks a few angles to try whole.
     """
@@ -101,13 +102,14 @@ def quickest_angle(area: Any, spacing: float, turn: float) -> float:
     angles = np.unique(np.append(np.angle(longest), np.radians(range(0, 180, 5))) % math.pi)
     extents = [np.abs((sides * np.exp(-1j * angle)).imag).sum() for angle in angles]
 
-    def metres(angle: float) -> float:
+    def seconds(angle: float) -> float:
         lines = Lines.over(area, spacing, angle)
-        return float(lines.lengths.sum() + turn * len(lines))
+        return float(lines.lengths.sum() + turn * len(lines)) * pace(angle)
 
-    order = np.argsort(extents)[:_FINALISTS]
+    metres = (area.area + np.multiply(extents, turn + spacing / 2) / 2) / spacing
+    order = np.argsort(metres * [pace(angle) for angle in angles])[:_FINALISTS]
     few = [at for at in order if at == order[0] or extents[at] < 1.8 * spacing * MOST_LINES]
-    return min(angles[few].tolist(), key=metres)
+    return min(angles[few].tolist(), key=seconds)
 
 
 def _merged(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:

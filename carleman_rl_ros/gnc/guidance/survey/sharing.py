@@ -12,10 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.fleet.geometry import Segment, gap, lengths_along
 from carleman_rl_ros.gnc.guidance.survey.lines import Lines, Run
-from carleman_rl_ros.gnc.guidance.survey.turns import Pose, Turning
+from carleman_rl_ros.gnc.guidance.survey.turns import Pose, Turning, dubins
 
 _ROUNDS, _MOST_WORK = 8, 1500  # and runs times rounds
+_GIVING_WAY = 30.0  # s that it may cost, where two boats meet
 _FEW = 60  # runs, for which several starts are tried
 
 
@@ -43,10 +45,13 @@ def shared(
         chain, amounts = _to_and_fro(lines, runs, sense), total * speeds / speeds.sum()
         for attempt in range(rounds):
             bands = _cut(chain, amounts, turn)
-            tours = [_tour(lines, band, boats[at]) for band, at in zip(bands, order, strict=True)]
+            tours, taken = [], list[list[Segment]]()
+            for band, at in zip(bands, order, strict=True):
+                tours.append(_tour(lines, band, boats[at], taken[-1:]))
+                taken.append(_meetings(lines, tours[-1][0], boats[at]))
             times = np.array([seconds for _, seconds in tours])
-            if times.max() < best[1]:
-                best = [tours[at][0] for at in np.argsort(order)], float(times.max())
+            shares = [tours[at][0] for at in np.argsort(order)]
+            best = min(best, (shares, float(times.max())), key=lambda pair: pair[1])
             change = (np.average(times, weights=speeds) - times) * speeds / (1 + attempt / 4)
             amounts = np.maximum(amounts + change, 0.0)
             amounts *= total / max(amounts.sum(), 1e-9)
@@ -57,7 +62,9 @@ def shared(
     return best
 
 
-def metres_of(lines: Lines, runs: Sequence[Run], pose: Pose, turning: Turning) -> float:
+def metres_of(
+    lines: Lines, runs: Sequence[Run], pose: Pose, turning: Turning, is_on_first: bool = False
+) -> float:
     """To sail them in that order, with the turns."""
     if not runs:
         return 0.0
@@ -65,8 +72,22 @@ def metres_of(lines: Lines, runs: Sequence[Run], pose: Pose, turning: Turning) -
     ways = np.append(pose.way, np.exp(1j * np.angle(ends - starts)))
     offsets = (starts - np.append(pose.place, ends[:-1])) / ways[:-1]
     between = turning.metres(offsets, (ways[1:] / ways[:-1]).real < 0)
-    between[0] = abs(offsets[0]) + turning.usual * (ways[1] / ways[0] != 1) / 2
+    between[0] = max(offsets[0].real, 0.0)
+    if not is_on_first:
+        way = dubins(pose, _lead_in(lines, runs[0], turning), turning.radius)[0]
+        between[0] = lengths_along(way)[-1] + turning.run_in
     return float(between.sum() + np.abs(ends - starts).sum())
+
+
+def _meetings(lines: Lines, tour: Sequence[Run], boat: Surveyor) -> list[Segment]:
+    """Where boats are apt to meet: on the way to their first runs, and where they end."""
+    ways = [(boat.pose.place, lines.at(run.line, run.start)) for run in tour[:1]]
+    return ways + [(lines.at(run.line, run.end),) * 2 for run in tour[-1:]]
+
+
+def _lead_in(lines: Lines, run: Run, turning: Turning) -> Pose:
+    way = np.sign(run.end - run.start) * lines.direction
+    return Pose(lines.at(run.line, run.start), way).ahead(-turning.run_in)
 
 
 def _to_and_fro(lines: Lines, runs: Sequence[Run], sense: int) -> list[Run]:
@@ -95,7 +116,9 @@ def _cut(chain: Sequence[Run], amounts: Array, turn: float) -> list[list[Run]]:
     return bands
 
 
-def _tour(lines: Lines, runs: Sequence[Run], boat: Surveyor) -> tuple[list[Run], float]:
+def _tour(
+    lines: Lines, runs: Sequence[Run], boat: Surveyor, others: Sequence[list[Segment]] = ()
+) -> tuple[list[Run], float]:
     """Always on to the run that is nearest with its turn, which skips lines that lie too close."""
     if not runs:
         return [], boat.busy
@@ -114,5 +137,8 @@ def _tour(lines: Lines, runs: Sequence[Run], boat: Surveyor) -> tuple[list[Run],
             at = left[boat.turning.metres(offsets, senses[left] != senses[at]).argmin()]
             tour.append(both[at])
         metres = metres_of(lines, tour, boat.pose, boat.turning)
-        tours.append((tour, boat.busy + metres / boat.turning.speed))
+        ours = _meetings(lines, tour, boat)
+        apart = [gap(*pair) for theirs in others for pair in zip(ours, theirs, strict=False)]
+        delay = _GIVING_WAY * sum(one < 2 * boat.turning.radius for one in apart)
+        tours.append((tour, boat.busy + delay + metres / boat.turning.speed))
     return min(tours, key=lambda pair: pair[1])

@@ -43,6 +43,8 @@ class Turning:
     speed: float
     radius: float
     pivots: bool = True
+    top_speed: float = math.inf  # through the water
+    current: complex = 0j
 
     @classmethod
     def of(cls, speed: float, handling: Handling | None = None, boat: int = 0) -> Turning:
@@ -55,7 +57,13 @@ class Turning:
         current = min(abs(handling.current[boat]) * ~handling.sways[boat], speed / 2)
         swing = speed**2 / (speed - current) / handling.turning[boat]
         radius = max(min(swing, _LONGEST_RADIUS * speed), rudder, handling.radius_in_current[boat])
-        return cls(speed, float(radius), not rudder)
+        return cls(
+            speed,
+            float(radius),
+            not rudder,
+            float(handling.top_speed[boat]),
+            complex(handling.current[boat]),
+        )
 
     @property
     def tightest(self) -> float:
@@ -73,6 +81,13 @@ class Turning:
     def usual(self) -> float:
         """The metres between two lines that lie a turning circle apart."""
         return 2 * self.run_in + math.pi * self.radius
+
+    def pace(self, angle: float) -> float:
+        """The seconds that a metre takes, on lines that are sailed to and fro in the current."""
+        flow = self.current * np.exp(-1j * angle)
+        ahead = math.sqrt(max(self.top_speed**2 - flow.imag**2, 0.0))
+        speeds = np.clip([ahead + flow.real, ahead - flow.real], self.speed / 10, self.speed)
+        return float(np.mean(1 / speeds))
 
     def metres(self, offsets: Array, reverses: Array) -> Array:
         """About how far it is to lines that begin at these offsets, ahead + i to the side."""
