@@ -118,6 +118,7 @@ class Trial:
         """Raises InputError, which names the argument."""
         if not isinstance(scenario, Scenario):
             raise InputError("scenario: is no Scenario. Give what load_scenario() returns.")
+        scenario.require_no_tow("the evidence of stability")
         if not isinstance(gain, Gain):
             raise InputError("gain: is no Gain. Give what learn_fleet() or load_gain() returns.")
         starts = Number(1, MOST_BOAT_STARTS // len(scenario.boats), whole=True).read(

@@ -64,6 +64,7 @@ def export_c(
         raise InputError("boat: needs the scenario that has it. Give that too.")
     parts = {}
     if scenario is not None:
+        scenario.require_no_tow("an exported controller")
         if boat is None and len(scenario.boats) > 1:
             raise InputError(f"boat: is missing. Give one of {', '.join(scenario.names)}.")
         index = 0 if boat is None else scenario.index(boat)

@@ -45,6 +45,7 @@ class Cause(str, Enum):
     OBSTACLE = "obstacle"
     THRUST_LOST = "thrust_lost"
     NOT_JOINED = "not_joined"
+    TOW_FAULT = "tow_fault"
 
 
 _MORE_ROOM = "Give it more room, or ease that limit."
@@ -57,6 +58,7 @@ HALTS: dict[str, str] = {  # what the guards find, each with its remedy
     Cause.THRUST_NOT_FINITE: "Learn again.",
     Cause.WRONG_SIGN: f"Correct {_SIGNS}.",
     Cause.THRUST_LOST: "Check its propellers, motors and battery, and that nothing holds it fast.",
+    Cause.TOW_FAULT: "See to that tug and its line, and start again.",
     Cause.STRAYED: (
         f"Check {_SIGNS}. If wind or current carried it, raise its thrust limit or that radius."
     ),
@@ -96,6 +98,8 @@ class EventCode(str, Enum):
     SLOW = "slow"
     GIVING_WAY = "giving_way"
     TRAFFIC_QUIET = "traffic_quiet"
+    TOW_SHARED = "tow_shared"
+    TOW_HALTED = "tow_halted"
 
 
 class OrderState(str, Enum):

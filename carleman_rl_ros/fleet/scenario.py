@@ -27,6 +27,7 @@ from carleman_rl_ros.files.settings import (
     suggestion,
 )
 from carleman_rl_ros.files.yaml_file import read_yaml
+from carleman_rl_ros.fleet import towing
 from carleman_rl_ros.fleet.charts.orders import USUAL_SPEED, Order
 from carleman_rl_ros.fleet.charts.positions import datum_in, on_datum
 from carleman_rl_ros.fleet.charts.voyage import VoyageFiles
@@ -88,6 +89,21 @@ class Scenario(ScenarioKeys):
         headings = np.round(wrap(self.targets[:, 2]), 4) + 0.0
         listed = [f"{name}:{h:.4f}" for name, h in zip(self.names, headings, strict=True)]
         return hashlib.sha256(",".join(listed).encode()).hexdigest()[:16]
+
+    @property
+    def barge(self) -> int | None:
+        """In a tow it is the last of `boats`, after the tugs."""
+        return len(self.boats) - 1 if self.tow else None
+
+    @cached_property
+    def rigging(self) -> towing.Rigging:
+        """A tow's lines."""
+        return towing.Rigging.of(self)
+
+    def require_no_tow(self, what: str) -> None:
+        if self.tow:
+            remedy = "Run it by `carleman-rl simulate` or `formation`, or leave `tow` out."
+            raise InputError(f"tow: {what} knows of no lines. {remedy}")
 
     @property
     def chart(self) -> Chart:
@@ -176,6 +192,8 @@ class Scenario(ScenarioKeys):
     def with_topology(self, value: Any) -> Scenario:
         changed = replace(self, topology=Topology.read(value, self.names))
         _check_size(changed)
+        if self.tow:
+            towing.check_links(changed)
         return changed
 
     def with_boat(self, boat: Boat) -> Scenario:
@@ -205,6 +223,8 @@ class Scenario(ScenarioKeys):
         """All settings, defaults too, in the form that a scenario file takes."""
         document = asdict(self) | {"topology": self.topology.text}
         del document["path"], document["_stated_speed"]
+        if self.tow:
+            document["boats"] = [tug | {"target": None} for tug in document["boats"][:-1]]
         return dict(plain(document))
 
 
@@ -255,7 +275,7 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
         >>> read_scenario({"boats": [boat], "cost": {"thrust": 0.1}}).cost.thrust
         0.1
     """
-    document = as_listed(document)
+    document = towing.with_open_targets(as_listed(document))
     with on_datum(datum_in(document)):
         scenario = _with_files(read_settings(Scenario, document), folder)
     boats = tuple(replace(boat, driver=option_word(boat.driver)) for boat in scenario.boats)
@@ -263,7 +283,10 @@ def read_scenario(document: dict[str, Any], folder: Path = Path()) -> Scenario:
     adapt = scenario.adapt if _gives(document, "adapt") else left_out
     scenario = replace(scenario, boats=boats, adapt=adapt)
     _check_boats(scenario)
-    sways = [scenario.hull(boat).sways for boat in range(len(boats))]
+    if tow := scenario.tow:
+        scenario = towing.with_barge(scenario)
+        towing.check_room(scenario, tow)
+    sways = [True] if tow else [scenario.hull(boat).sways for boat in range(len(boats))]
     scenario = replace(scenario, cost=scenario.cost.for_boats(sways))
     try:
         _check_places(scenario)
@@ -310,7 +333,7 @@ def _check_boats(scenario: Scenario) -> None:
             raise InputError(f"boats[{index}].recording: competes with its hull. Give one.")
         if boat.payload and (boat.recording or scenario.hull(index).dynamics):
             raise InputError(f"boats[{index}].payload: needs a hull of figures. Leave it out.")
-    if scenario.mission.shore not in (None, "shore"):
+    if scenario.mission.shore not in (None, "shore", scenario.tow and scenario.tow.name):
         scenario.index(scenario.mission.shore, "mission.shore")
     rate = scenario.simulation.sensor_rate or math.inf
     longest_wait = (1 + scenario.simulation.sensor_jitter) / rate

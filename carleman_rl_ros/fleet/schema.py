@@ -37,6 +37,7 @@ RESERVED_NAMES = ("learner", "coordinator", "shore", "fleet", "learning")
 
 _POSE = Position(Angle())
 _SIZE = Number(most=1e9, positive=True)
+_OFFSET = ListOf(Number(-500, 500), 2)
 _MEMORY = Number(0.5, 1e6)
 _WHOLE = Number(1, 10_000, whole=True)
 
@@ -147,6 +148,56 @@ class Boat:
     mmsi: int | None = setting(
         Number(1, 999_999_999, whole=True), "Of its own AIS transponder, which is ignored.", None
     )
+
+
+@dataclass(frozen=True)
+class TowLine:
+    boat: str = setting(Text(), "The tug.")
+    point: tuple[float, ...] = setting(
+        _OFFSET, "Where it is fast on the barge, in m forward and to port of its centre."
+    )
+    hook: tuple[float, ...] = setting(_OFFSET, "The same on the tug.")
+    length: float = setting(Number(0.5, 500), "Unstretched, in m.")
+    max_tension: float = setting(_SIZE, "Which it must not pass, in N.")
+    bearing: float | None = setting(
+        HEADING,
+        "In which it leads from the barge, anticlockwise from ahead; by default toward the tug's "
+        "start.",
+        None,
+    )
+    load_cell: str | None = setting(
+        Text(),
+        "A std_msgs/Float64 topic with its tension in N. With none, the tug's own model gives it.",
+        None,
+    )
+    parts_at: float | None = setting(
+        NOT_NEGATIVE, "When a simulated line parts, in s since the barge began.", None
+    )
+
+
+@dataclass(frozen=True)
+class Tow:
+    size: tuple[float, ...] = setting(
+        ListOf(Number(0.1, 500), 2), "The barge's length and beam, in m."
+    )
+    target: tuple[float, ...] = setting(
+        Position(Angle(), optional=True), "Where it is to be. A heading that is left out is 0."
+    )
+    lines: tuple[TowLine, ...] = setting(ListOf(Section(TowLine)), "One for each boat, 2 to 8.")
+    name: str = setting(BoatName(), "The barge's namespace.", "barge")
+    start: tuple[float, ...] | None = setting(_POSE, "Where a simulated barge begins.", None)
+    driver: str = setting(Text(), "As a boat's. Only its sensors are used.", "sim")
+    options: Any = setting(Unchecked("a mapping"), "The driver's own settings.", None)
+    hull: Hull | None = setting(HullKind(), "Of a simulated barge.", None)
+    home: tuple[float, ...] | None = setting(
+        Position(Angle(), optional=True), "Where `home` sends it; by default where it began.", None
+    )
+
+
+@dataclass(frozen=True)
+class LineMaterial:
+    stiffness: float = setting(Number(most=1e7, positive=True), "In N/m.", 4000.0)
+    damping: float = setting(Number(0, 1e6), "While it is stretched, in N s/m.", 400.0)
 
 
 @dataclass(frozen=True)
@@ -295,6 +346,7 @@ class Simulation:
     traffic: tuple[SimulatedShip, ...] = setting(
         ListOf(Section(SimulatedShip)), "Other ships, which keep clear of nothing.", ()
     )
+    lines: LineMaterial = setting(Section(LineMaterial), "Of a tow.", LineMaterial())
 
 
 @dataclass(frozen=True)
@@ -385,4 +437,7 @@ class ScenarioKeys:
     )
     traffic: TrafficSources = setting(
         Section(TrafficSources), "Where other ships are heard.", TrafficSources()
+    )
+    tow: Tow | None = setting(
+        Section(Tow), "A barge that the boats tow. They then have no `target` of their own.", None
     )

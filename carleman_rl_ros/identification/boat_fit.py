@@ -5,6 +5,7 @@ The current and the thrusters' lag are searched for. The other figures follow fr
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import product
@@ -109,6 +110,13 @@ def fit_boat(name: str, data: BoatData) -> BoatModel:
     sea = model.sea_in(longest, CALM)
     model = replace(model, kinematics=kinematics, sea=sea, propulsion=data.propulsion)
     return refitted(model, data.sailing)
+
+
+def fit_in_steps(data: BoatData) -> Iterator[BoatModel | None]:
+    """For a control loop: None after each few milliseconds of work, and last the model."""
+    fit = RoughFit(Balance(data.runs()), coriolis=True)
+    yield from fit.steps()
+    yield _model_of_fit(fit.estimate, fit.coriolis, fit.actuator, fit.current)
 
 
 def _from_drive(fit: DriveFit) -> BoatModel:

@@ -181,6 +181,7 @@ class Connection:
         self._subscribe(replace(topics.LEARNING_STATUS, depth=_HISTORY_DEPTH), state.take_learning)
         self._sample(topics.PROGRESS, _timed(state.take_progress))
         self._sample(topics.SURVEY, state.take_survey)
+        self._sample(topics.TOW, state.take_tow)
         self._listen_to_boats(state, 0)
 
     def _listen_to_boats(self, state: FleetState, first: int) -> None:

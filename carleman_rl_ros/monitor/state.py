@@ -100,6 +100,7 @@ class Snapshot:
     progress: Any = None  # FleetProgress
     progress_silence: float = math.inf
     survey: Any = None  # SurveyStatus
+    tow: tuple[Any, ...] = ()  # the markers of a barge, its lines and their tensions
 
     @property
     def is_one_formation(self) -> bool:
@@ -121,6 +122,7 @@ class FleetState:
         self._progress: tuple[Any, float] = (None, now)
         self._command: Any = None
         self._survey: Any = None
+        self._tow: tuple[Any, ...] = ()
         self._commanded_at = now
         self._steps: deque[Step] = deque(maxlen=MOST_STEPS)
         self._learning: Learning | None = None
@@ -161,6 +163,9 @@ class FleetState:
 
     def take_survey(self, survey: Any) -> None:
         self._survey = survey
+
+    def take_tow(self, message: Any) -> None:
+        self._tow = tuple(message.markers)
 
     def take_status(self, boat: int, status: Any, now: float) -> None:
         self._status[boat] = (status, now)
@@ -219,6 +224,7 @@ class FleetState:
             self._progress[0],
             now - self._progress[1],
             self._survey,
+            tow=self._tow,
         )
 
     @property

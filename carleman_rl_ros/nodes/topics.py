@@ -13,6 +13,7 @@ from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
 from carleman_rl_ros import msg
@@ -125,6 +126,13 @@ SURVEY_LINE = Topic(
 DESCRIPTION = Topic(
     "{boat}/description", msg.BoatDescription, LATCHED, 1, "What a fleet needs for it to join."
 )
+TENSION = Topic(
+    "{boat}/tension", Float64, RELIABLE, 10,
+    "Of a tug's line in N: by its load cell or its model, or in simulation the true one.",
+)  # fmt: skip
+TOW = Topic("fleet/tow", MarkerArray, FRESH, 1, "The barge, lines and tensions, for the monitor.")
+SIMULATED_STATE = Topic("{boat}/simulated/state", msg.Link, LATCHED, 1, "")
+SIMULATED_THRUST = Topic("{boat}/simulated/thrust", msg.Link, LATCHED, 1, "")
 MARKERS = Topic("fleet/markers", MarkerArray, RELIABLE, 1, "Boats, plans and the chart, for RViz.")
 CLOCK = Topic("clock", Clock, RELIABLE, 1, "Simulated time, where every boat is simulated.")
 CLOCK_HEARD = Topic("clock", Clock, FRESH, 1, "")
@@ -135,7 +143,7 @@ TOPICS = (
     ODOM, WRENCH, STATUS, LINK, LINK_REQUESTS, TRAFFIC, EXPERIENCE, SAILING_SAMPLE, GAIN,
     LEARNING_STATUS, LEARNING_REQUEST, COMMAND, FLEET_STATUS, MARKERS, CLOCK, DIAGNOSTICS,
     REFERENCE, BOAT_GOAL, GOAL, ROUTE, PROGRESS, DESCRIPTION, SHIPS,
-    SURVEY, SURVEY_LINE,
+    SURVEY, SURVEY_LINE, TENSION, TOW,
 )  # fmt: skip
 
 SERVICES = {  # all are std_srvs/Trigger, on the coordinator

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from carleman_rl_ros.fleet.messages import Command, Reference, Status, steady_ti
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.offers import Offers
 from carleman_rl_ros.onboard.arming import Allegiance, Arming
-from carleman_rl_ros.onboard.supervisor import Orders, Supervisor
+from carleman_rl_ros.onboard.supervisor import Orders
+from carleman_rl_ros.onboard.towing.roles import Unpowered, supervisor_of
 from carleman_rl_ros.vessel.states import THETA, Measurement, VesselFacts, error_state
 
 _LINK_PATIENCE = 10.0  # s for a new gain's links to open, before the boat is ready without them
@@ -55,10 +56,11 @@ class OnboardBoat:
         explores: bool | None = None,
         clock: Callable[[], float] = steady_time,
     ) -> None:
+        vessel = cast(Vessel, Unpowered(scenario, vessel)) if boat == scenario.barge else vessel
         self._scenario, self._boat, self._vessel = scenario, boat, vessel
         self._explores, self._clock = explores, clock
         self.simulated = scenario.boats[boat].driver == "sim"
-        self.supervisor = Supervisor(scenario, boat, vessel.facts, run=secrets.randbits(63))
+        self.supervisor = supervisor_of(scenario, boat, vessel.facts, run=secrets.randbits(63))
         self.allegiance = Allegiance(scenario.safety.coordinator_timeout, clock)
         self._arming = Arming(clock, free=not vessel.facts.real)
         self._offers = Offers(

@@ -139,6 +139,10 @@ class Supervisor:
         error = self._error()
         return as_shared(error, self.guidance.turn) if self.guidance.turn else error
 
+    def appended(self, receiver: int) -> list[float]:
+        """What follows the states on that link, which only a tow has."""
+        return []
+
     def thrust(self) -> Array:
         """What to command now: finite, and within the vessel's limits."""
         self._control.missed = []

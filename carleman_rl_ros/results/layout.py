@@ -45,4 +45,4 @@ RESULTS = (*RECORDS, LEARNER_STATE)
 FIGURES = (*STATES, *INPUTS, "error_m", "error_rad", "gain_version")  # columns of the trajectory
 TARGETS = ("target_x", "target_y", "target_theta")
 TRUE_POSE, GEODETIC = ("true_x", "true_y", "true_theta"), ("latitude", "longitude")
-BATTERY = "battery"
+BATTERY, TENSION = "battery", "tension"

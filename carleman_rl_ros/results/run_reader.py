@@ -68,6 +68,11 @@ class RunRecord:
     def settings(self) -> dict[str, Any]:
         return self.summary.get("settings") or {}
 
+    @property
+    def tow(self) -> dict[str, Any]:
+        """The scenario's `tow`, or an empty dict."""
+        return self.settings.get("tow") or {}
+
     @cached_property
     def gain(self) -> Gain | None:
         return load_gain(self.folder / GAIN) if (self.folder / GAIN).exists() else None
@@ -75,11 +80,12 @@ class RunRecord:
     @cached_property
     def targets(self) -> dict[str, Array]:
         ended = self.summary.get("boats") or {}
+        tow = self.tow
         last = {
             boat["name"]: ended.get(boat["name"], {}).get("target") or boat["target"]
-            for boat in self.settings.get("boats", [])
+            for boat in [*self.settings.get("boats", []), *([tow] if tow else [])]
         }
-        return {name: np.array([*pose, 0.0][:3], float) for name, pose in last.items()}
+        return {name: np.array([*pose, 0.0][:3], float) for name, pose in last.items() if pose}
 
     @property
     def orders(self) -> list[dict[str, Any]]:
@@ -130,7 +136,9 @@ class RunRecord:
 
     @property
     def linked_pairs(self) -> list[tuple[str, ...]]:
-        """Sorted, so that a picture of them is the same each time."""
+        """Sorted, so that a picture of them is the same each time. A tow's lie on its lines."""
+        if self.tow:
+            return []
         return sorted({tuple(sorted((link["sender"], link["receiver"]))) for link in self.links})
 
     @property

@@ -99,7 +99,7 @@ class RunWriter:
             return ""
         return f"Records are not reaching {self._folder}: {failure}. {remedy}."
 
-    def add_row(self, time: float, boat: str, status: Any) -> None:
+    def add_row(self, time: float, boat: str, status: Any, tension: float = math.nan) -> None:
         """A row at `time` s into the run, from anything with the fields of a BoatStatus."""
         phase = getattr(status.phase, "value", status.phase)
         figures = (*status.state, *status.thrust, status.error_m, status.error_rad)
@@ -107,7 +107,8 @@ class RunWriter:
         poses = (*getattr(status, "target", _NO_POSE), *getattr(status, "true_pose", _NO_POSE))
         places = ",".join(f"{figure:.9g}" for figure in poses)
         last = f"{self._geodetic(*figures[:2])},{getattr(status, 'battery', math.nan):.5g}"
-        row = f"{time:.3f},{boat},{phase},{numbers},{status.gain_version},{places},{last}\n"
+        row = f"{time:.3f},{boat},{phase},{numbers},{status.gain_version},{places},{last}"
+        row += f",{tension:.6g}\n"
         last_time, last_phase = self._last.get(boat, (time, ""))
         if phase == last_phase == Phase.ON_STATION and time - last_time < _ON_STATION_PERIOD:
             self._skipped[boat] = row

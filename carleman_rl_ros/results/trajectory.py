@@ -19,12 +19,12 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.text import filled_lines, open_text
 from carleman_rl_ros.fleet.codes import Phase
-from carleman_rl_ros.results.layout import BATTERY, FIGURES, TARGETS, TRUE_POSE
+from carleman_rl_ros.results.layout import BATTERY, FIGURES, TARGETS, TENSION, TRUE_POSE
 from carleman_rl_ros.results.thinning import RowKey, choose_rows, grade_rows
 
 _MOST_ROWS = 500_000  # a longer file is thinned to half of this as it is read
 _SHORTEST_ROW = 30  # bytes
-_OPTIONAL = (*TARGETS, *TRUE_POSE, BATTERY)  # earlier releases wrote fewer columns
+_OPTIONAL = (*TARGETS, *TRUE_POSE, BATTERY, TENSION)  # earlier releases wrote fewer columns
 _FIRST_ROWS = 1000  # that a check reads
 
 
@@ -44,6 +44,7 @@ class Track:
             NaN in a run of the first release.
         true_poses: A simulated boat's x, y and heading without its sensors' errors; else NaN.
         battery: The share of its charge that was left, or NaN.
+        tension: Of a tug's line in N, which in simulation is the true one; else NaN.
     """
 
     times: Array
@@ -55,6 +56,7 @@ class Track:
     targets: Array = field(default_factory=lambda: np.empty((0, 3)))
     true_poses: Array = field(default_factory=lambda: np.empty((0, 3)))
     battery: Array = field(default_factory=lambda: np.empty(0))
+    tension: Array = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def measured(self) -> Array:
@@ -176,5 +178,5 @@ def _track(phases: list[str], figures: array[float]) -> Track:
     order = np.argsort(numbers[:, 0], kind="stable")
     table, in_order = numbers[order], np.array(phases)[order]
     times, states, thrust = table[:, 0], table[:, 1:7], table[:, 7:10]
-    optional = table[:, -7:-4], table[:, -4:-1], table[:, -1]
+    optional = table[:, -8:-5], table[:, -5:-2], table[:, -2], table[:, -1]
     return Track(times, in_order, states, thrust, table[:, 10], table[:, 11], *optional)

@@ -19,17 +19,18 @@ def boats_progress(coordinator: Coordinator) -> list[BoatProgress]:
     remaining = {group: standing.remaining(group) for group in navigator.groups}
     for boat, name in enumerate(scenario.names):
         group, status = navigator.groups.of(boat), watch.latest.get(boat, Status())
-        task, state = group.task, standing.state_of(boat)
-        metres, seconds = float(remaining[group][0][boat]), remaining[group][1]
-        share, waiting = 1.0, standing.hindrance(group, boat)
+        row = navigator.row_of(boat)
+        task, state = group.task, standing.state_of(row)
+        metres, seconds = float(remaining[group][0][row]), remaining[group][1]
+        share, waiting = 1.0, standing.hindrance(group, row)
         if state is TaskState.ON_STATION:
             metres, seconds, waiting = 0.0, 0.0, ""
-        elif boat not in group.sailing:
+        elif row not in group.sailing:
             metres = seconds = share = math.nan
             doing = status.health or f"its phase is {status.phase.replace('_', ' ')}"
             waiting = doing if boat in heard else "it is not heard"
         elif task:
-            longest = task.lengths[boat] = max(task.lengths.get(boat, 1e-9), metres)
+            longest = task.lengths[row] = max(task.lengths.get(row, 1e-9), metres)
             share = 1 - metres / longest
         else:
             share = math.nan
@@ -76,6 +77,7 @@ def planned_tracks(coordinator: Coordinator) -> Array:
     for group, planned in drawn.items():
         boats = [boat for boat in group.sailing if boat < len(planned)]
         tracks[boats] = planned[boats][:, np.linspace(0, len(planned.T) - 1, count).astype(int)]
+    tracks = tracks[list(map(coordinator.navigator.row_of, range(len(coordinator.scenario.boats))))]
     return np.stack([tracks.real, tracks.imag], axis=-1)
 
 

@@ -31,6 +31,7 @@ from carleman_rl_ros.shore.release import Newcomer, Release
 from carleman_rl_ros.shore.rivalry import REFUSAL, Rivalry
 from carleman_rl_ros.shore.ships.encounters import Encounters
 from carleman_rl_ros.shore.ships.picture import TrafficPicture
+from carleman_rl_ros.shore.towing import TowBook, TowNavigator
 from carleman_rl_ros.shore.watch import FleetWatch
 from carleman_rl_ros.synthesis.learner import Progress
 
@@ -65,10 +66,11 @@ class Coordinator:
         self.rivalry, self.drift = Rivalry(events, clock), DriftWatch(watch, events)
         self.release = Release(scenario, watch, events, worker, self._on_rejection)
         self.mission = MissionJudge(scenario, watch, events, clock, stay=stay)
-        book = OrderBook(scenario, events, self.mission.fail)
+        book = (TowBook if scenario.tow else OrderBook)(scenario, events, self.mission.fail)
         self.picture, dispatch = TrafficPicture(watch, events), Dispatch(self.run, clock)
-        self.encounters = Encounters(watch, events, self.picture)
-        self.navigator = Navigator(watch, events, worker, dispatch, book, self.picture)
+        navigator = TowNavigator if scenario.tow else Navigator
+        self.navigator = navigator(watch, events, worker, dispatch, book, self.picture)
+        self.encounters = Encounters(self.navigator.watch, events, self.picture)
         self.admission = Admission(watch, self.release, worker, clock, self._admit)
         self._batteries = BatteryWatch(watch, self.navigator, events, type(worker)())
         self._changes = 0
@@ -147,11 +149,14 @@ class Coordinator:
             self.mission.begin_again()
 
     def stop(self, answer: Answer) -> None:
-        self.authority.stop(answer)
+        if not (warning := self.navigator.stop_warning()):
+            return self.authority.stop(answer)
+        self.authority.stop(lambda done, text: answer(done, f"{text}\n{warning}"))
+        self.events.note(warning, EventCode.DRIFT_ALARM)
 
     def order(self, order: Order, zones: Chart | None = None, on_end: Ending | None = None) -> Task:
         """As the navigator's, but a boat that is not known may ask to join."""
-        if not order.join or order.join in self.scenario.names:
+        if self.scenario.tow or not order.join or order.join in self.scenario.names:
             return self.navigator.order(order, zones, on_end)
         task, book = Task(order, zones, on_end or (lambda *_: None)), self.navigator.book
 
@@ -194,7 +199,8 @@ class Coordinator:
             and not (authority.stopped or self.scenario.names[boat] in self.watch.halts)
         }
         navigator.step(now, self.release.in_use.pilotage, sailing)
-        self._batteries.step()
+        if not self.scenario.tow:  # a tug cannot go home by itself
+            self._batteries.step()
         self.picture.step()
         self.encounters.step(navigator.groups)
         if navigator.book.changes != self._changes:

@@ -122,7 +122,11 @@ class MissionJudge:
         """With no operator to call start, a boat that a guard has stopped ends the mission."""
         names, latest = self._watch.scenario.names, self._watch.latest
         troubles = {names[boat]: status for boat, status in latest.items() if status.level}
-        for name, status in troubles.items():
+        barge = self._watch.scenario.barge
+        has_way = barge in latest and math.hypot(*latest[barge].state[3:5]) > _AT_REST / 2
+        # A tow's fault is the barge's to tell, once it has been stopped.
+        listed = [*troubles.items()][:: -1 if barge else 1]
+        for name, status in () if has_way else listed:
             at_rest = not any(status.thrust) or math.hypot(*status.state[3:5]) < _AT_REST
             if status.cause in HALTS and at_rest and not status.recovering:
                 self.fail(f"{name} {status.health}. {HALTS[status.cause]}")

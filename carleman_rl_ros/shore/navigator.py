@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.charts.orders import Order, Refusal
 from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import EventCode, OrderCode, OrderState
@@ -116,6 +117,24 @@ class Navigator:
     @property
     def guided(self) -> bool:
         return self.groups.guided
+
+    @property
+    def watch(self) -> FleetWatch:
+        """Of the vessels that its groups are made of."""
+        return self._watch
+
+    @property
+    def targets(self) -> Array:
+        """Where each boat of the fleet is to end."""
+        return self.groups.targets
+
+    def row_of(self, boat: int) -> int:
+        """The row of aims and plans by which a boat moves."""
+        return boat
+
+    def stop_warning(self) -> str:
+        """What the operator must know once all thrust is cut."""
+        return ""
 
     @property
     def aim(self) -> Aim:

@@ -21,6 +21,7 @@ from carleman_rl_ros.gnc.control.boat_gain import Rows, first_final_version
 from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, stacked
 from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
 from carleman_rl_ros.shore.events import EventLog
+from carleman_rl_ros.shore.towing import check_tow
 from carleman_rl_ros.shore.watch import FleetWatch
 from carleman_rl_ros.synthesis.automatic_weights import time_allowed
 from carleman_rl_ros.synthesis.gain_check import require_following, require_settling
@@ -74,6 +75,10 @@ def check_rows(
     final = version >= first_final_version(scenario)
     try:
         gain, rows = _assembled(scenario, texts)
+        if scenario.tow:
+            return Checked(
+                version, checked.digests, gain, *check_tow(scenario, gain, present, limits)
+            )
         group = replace(group_of(scenario, gain), thrust_limits=limits)
         errors = present if final else present * [0, 0, 1, 1, 1, 1]  # a round stays on the spot
         prediction = require_settling(group, gain, errors.ravel())

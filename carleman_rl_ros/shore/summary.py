@@ -34,7 +34,7 @@ def run_summary(
 ) -> dict[str, Any]:
     """`timing` has the keys `epoch_s`, `timing` and `real_time_factor`."""
     scenario, in_use = coordinator.scenario, coordinator.release.in_use
-    boats, targets = {}, coordinator.navigator.groups.targets
+    boats, targets = {}, coordinator.navigator.targets
     for number, boat in enumerate(scenario.boats):
         status = coordinator.watch.latest.get(number)
         known = status if status and coordinator.watch.is_fresh(status) else None

@@ -17,7 +17,9 @@ from carleman_rl_ros.identification.batches import Batch, Collector, add_sample
 from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.onboard.links import states_in
 from carleman_rl_ros.onboard.supervisor import Supervisor
+from carleman_rl_ros.onboard.towing.roles import supervisor_of
 from carleman_rl_ros.simulation.recorded_boats import with_identified_hulls
+from carleman_rl_ros.simulation.towing import SimulatedTow
 from carleman_rl_ros.simulation.vessel import SimulatedVessel, advance_together
 from carleman_rl_ros.synthesis.automatic_weights import time_allowed
 from carleman_rl_ros.vessel.states import error_state
@@ -31,8 +33,11 @@ class SimulatedFleet:
         self.scenario, self.ticks = scenario, 0
         self._nanoseconds = round(scenario.mission.period * 1e9)
         boats = range(len(scenario.boats))
-        self.vessels = [SimulatedVessel(scenario, boat) for boat in boats]
-        self.supervisors = [Supervisor(scenario, boat, self.vessels[boat].facts) for boat in boats]
+        self.tow = SimulatedTow(scenario) if scenario.tow else None
+        self.vessels = (
+            self.tow.vessels if self.tow else [SimulatedVessel(scenario, b) for b in boats]
+        )
+        self.supervisors = [supervisor_of(scenario, b, self.vessels[b].facts) for b in boats]
         self.cut: set[tuple[int, int]] = set()  # (sender, receiver)
         self._collectors = [Collector() for _ in boats]
         self._samples: list[list[Batch]] = [[] for _ in boats]
@@ -55,7 +60,10 @@ class SimulatedFleet:
 
     def tick(self) -> None:
         now = self.time
-        if len(self.vessels) > 3:  # a batch of fewer is no quicker
+        if self.tow:
+            self.tow.advance(now)
+            self.tow.read_load_cells(self.supervisors)
+        elif len(self.vessels) > 3:  # a batch of fewer is no quicker
             advance_together(self.vessels, now)
         for boat in range(len(self.supervisors)):
             self._sense(boat, now)
@@ -122,6 +130,8 @@ class SimulatedFleet:
     def _deliver(self, sender: int, receiver: int, mask: int, error: Array | None) -> None:
         supervisor, carried = self.supervisors[receiver], 0 if error is None else mask
         values = () if error is None else error[states_in(mask)]
+        if self.tow and carried:
+            values = np.append(values, self.supervisors[sender].appended(receiver))
         supervisor.inbox.receive(sender, supervisor.navigation.time, carried, values)
 
     def _act(self, boat: int, now: float) -> None:

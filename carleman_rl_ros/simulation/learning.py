@@ -28,6 +28,7 @@ from carleman_rl_ros.simulation.recorded_boats import recorded_data
 from carleman_rl_ros.synthesis.cost_symmetry import unmet_cost
 from carleman_rl_ros.synthesis.gain_check import require_settling
 from carleman_rl_ros.synthesis.learner import GroupLearner, Progress
+from carleman_rl_ros.synthesis.towing.learner import learner_of
 from carleman_rl_ros.vessel.states import error_state, input_names, state_names
 
 T = TypeVar("T")
@@ -42,7 +43,7 @@ class FleetLearning:
         owners: dict[str, int | None] = {name: boat for boat, name in enumerate(scenario.names)}
         owners = {"learner": None} if scenario.learner.mode == "central" else owners
         self.learners = {
-            name: GroupLearner(scenario, owner, partial(report, name))
+            name: learner_of(scenario, owner, partial(report, name))
             for name, owner in owners.items()
         }
         self._last: dict[GroupLearner, tuple[Sequence[BoatData], Gain, bool]] = {}
@@ -146,6 +147,7 @@ def learn_fleet(scenario: Scenario, report: Report = lambda *_: None) -> Gain:
         >>> bool(surge > 0)
         True
     """
+    scenario.require_no_tow("learn_fleet")
     learning = FleetLearning(scenario, report)
     gain = learning.learn(learning.explore(SimulatedFleet(scenario)))
     for note in (*unmet_cost(group_of(scenario, gain), gain), *saved_warnings(gain)):
@@ -162,6 +164,7 @@ def with_models(scenario: Scenario, gain: Gain) -> Gain:
         )
     if "boats" in gain.settings:
         return gain
+    scenario.require_no_tow("a gain of your own")
     count = len(scenario.boats)
     if (len(gain.states), len(gain.inputs)) != (6 * count, 3 * count):
         raise InputError(

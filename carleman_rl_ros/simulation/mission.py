@@ -38,7 +38,7 @@ _LINK_BYTES, _STATE_BYTES = 20, 8  # of a serialised Link message, and of each s
 class Recorder(Protocol):
     """What a run is written to; `results.run_writer.RunWriter` is one."""
 
-    def add_row(self, time: float, boat: str, status: Any) -> None: ...
+    def add_row(self, time: float, boat: str, status: Any, tension: float = ...) -> None: ...
     def add_batch(self, boat: str, batch: Batch) -> None: ...
     def add_ships(self, rows: Sequence[Row]) -> None: ...
     def save_gain(self, gain: Gain) -> None: ...
@@ -102,7 +102,8 @@ class SimulatedMission(SimulatedFleet):
         if self._recorder:
             self._recorder.add_ships(self.ships.take_rows())
             for boat, status in coordinator.watch.latest.items():
-                self._recorder.add_row(self._clock(), self.scenario.names[boat], status)
+                tension = self.tow.tensions[boat : boat + 1] if self.tow else ()
+                self._recorder.add_row(self._clock(), self.scenario.names[boat], status, *tension)
 
     def summary(self, options: dict[str, Any]) -> dict[str, Any]:
         """What summary.json holds. `options` says how the run was asked for."""
@@ -114,6 +115,7 @@ class SimulatedMission(SimulatedFleet):
                 _LINK_BYTES + _STATE_BYTES * mask.bit_count(),
             )
             if self.supervisors[receiver].links_needed().get(sender) == mask:
+                size += _STATE_BYTES * len(self.supervisors[sender].appended(receiver))
                 topic, rate = "/{}/link/{}".format(*ends), size / self.scenario.mission.period
                 links.append(link_entry(topic, *ends, mask, messages, messages * size, rate))
                 heard.setdefault(names[receiver], []).append(topic)

@@ -89,6 +89,7 @@ def score(
         >>> score(read_scenario({"boats": [boat]}), spring_and_damper, one_metre_east).settled
         array([ True])
     """
+    scenario.require_no_tow("score")
     scenario, boats = with_identified_hulls(scenario), range(len(scenario.boats))
     columns = rows_for(np.atleast_2d(np.array(starts, object)), "starts", None, 6 * len(boats)).T
     step = POSITIVE.read(step, "step")

@@ -21,6 +21,7 @@ _NOT_IN_DIGEST = (
     *("boats.home", "boats.failure", "boats.battery", "safety.battery_reserve"),
     *("boats.payload", "boats.thrust_weights", "boats.kind", "cost.moment", "cost.auto"),
     *("learner.mismatch_limit", "learner.exploration_limit", "mission.record_limit"),
+    *("tow", "simulation.lines"),
     *("boats.log", "boats.recording", "cost.Q", "cost.R", "cost.function", "cost.fleet_function"),
     *(
         f"{of}.hull.{key}"

@@ -27,6 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = read_settings(RunOptions, given | {"scenario": arguments.scenario or SCENARIO})
     speed = float(REAL_TIME_FACTOR.read(arguments.speed, "--speed"))
     scenario = options.checked()
+    scenario.require_no_tow("the Gazebo world")
     check_scenario(scenario)
     gz_python()
     # Never the user's domain: this calls start, which must not reach a real vessel.

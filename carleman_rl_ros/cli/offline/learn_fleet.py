@@ -29,6 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     scenario = load_scenario(arguments.file)
     check_drivers(scenario)
     print_warnings(scenario)
+    scenario.require_no_tow("`learn`")
     if scenario.needs_operator and not arguments.log:
         raise InputError(
             f"{arguments.file}: has real vessels, which `learn` does not drive. Use "

@@ -7,7 +7,7 @@ import math
 import re
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -134,10 +134,11 @@ def require_simple(corners: Array, subject: str, place: str = "({:.2f}, {:.2f})"
 
 @dataclass(frozen=True)
 class Chart:
-    """Boats stay inside every fence, and out of every obstacle."""
+    """Boats stay inside every fence, and out of every obstacle, by the `margin` in m."""
 
     fences: tuple[Zone, ...] = ()
     obstacles: tuple[Zone, ...] = ()
+    margin: float = field(default=0.0, kw_only=True)
 
     def __bool__(self) -> bool:
         return bool(self.fences or self.obstacles)
@@ -145,7 +146,8 @@ class Chart:
     def __add__(self, other: Chart) -> Chart:
         if not (self and other):  # which keeps the areas that have been worked out
             return self or other
-        return Chart(self.fences + other.fences, self.obstacles + other.obstacles)
+        margin = max(self.margin, other.margin)
+        return Chart(self.fences + other.fences, self.obstacles + other.obstacles, margin=margin)
 
     @cached_property
     def corners(self) -> int:
@@ -165,11 +167,12 @@ class Chart:
     def fenced(self) -> Any:
         """The area inside the fences, or None."""
         areas = [fence.polygon(keep_in=True) for fence in self.fences]
-        return shapely.intersection_all(areas).buffer(0) if areas else None
+        return shapely.intersection_all(areas).buffer(-self.margin) if areas else None
 
     @cached_property
     def occupied(self) -> Any:
-        return shapely.union_all([obstacle.polygon() for obstacle in self.obstacles])
+        area = shapely.union_all([obstacle.polygon() for obstacle in self.obstacles])
+        return area.buffer(self.margin) if self.margin else area
 
     def leaves_fence(self, *track: Sequence[float] | Array) -> bool:
         """For a point, or the line through several."""

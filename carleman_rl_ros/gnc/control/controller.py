@@ -46,6 +46,7 @@ class Controller:
     STATE = ("_controllers", "_thrust")
 
     def __init__(self, scenario: Scenario, gain: Gain, *, group: BoatGroup | None = None) -> None:
+        scenario.require_no_tow("Controller")
         if group is None:
             gain = for_fleet(gain, scenario)
             group = group_of(scenario, gain).within_todays_limits()

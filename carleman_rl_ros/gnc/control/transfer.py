@@ -63,6 +63,8 @@ def load_fleet_gain(path: str | Path, scenario: Scenario) -> Gain:
 def for_fleet(gain: Gain, scenario: Scenario) -> Gain:
     """The gain itself, if it was made for this very fleet. Raises InputError."""
     names = boats_of(gain)
+    if scenario.tow and (names, gain.settings.get("tow")) != ([*scenario.names], scenario.tow.name):
+        raise InputError("was not learned by these tugs with this barge. Learn again.")
     if names != list(scenario.names):
         gain = _for_other_boats(gain, scenario)
     group_of(scenario, gain)

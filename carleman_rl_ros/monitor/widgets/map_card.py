@@ -72,6 +72,7 @@ class _FleetMap(MapView):
             [boat.pose is not None and boat.pose.round(2).tolist() for boat in seen.boats],
             seen.plans,
             seen.survey and seen.survey.share,
+            [marker.text for marker in seen.tow],
             [of.ship.position.round(1).tolist() for of in getattr(seen.progress, "encounters", ())],
         )
         if self.drag and self.drag.names != [boat.name for boat in seen.boats]:
@@ -95,7 +96,9 @@ class _FleetMap(MapView):
         self._chart(painter)
         for encounter in getattr(self.seen.progress, "encounters", ()):
             self._ship(painter, encounter.ship)
-        for link in self.seen.links if self._layers["links"].isChecked() else ():
+        self._tow(painter)
+        shows_links = self._layers["links"].isChecked() and not self.seen.tow  # lines lie on them
+        for link in self.seen.links if shows_links else ():
             self._link(painter, link)
         painter.setBrush(Qt.BrushStyle.NoBrush)
         for number, boat in enumerate(boats):
@@ -138,6 +141,18 @@ class _FleetMap(MapView):
         painter.setBrush(QColor(style.CAUTION))
         painter.drawPolygon(polygon(self._outline(pose, max(ship.length * self.scale, self.hull))))
         write(painter, ends[0, 0], ends[0, 1] - self.hull, shortened(ship.name, 24), style.CAUTION)
+
+    def _tow(self, painter: QPainter) -> None:
+        painter.setBrush(QColor(style.LAND))
+        for marker in self.seen.tow:
+            points = [(at.x, at.y) for at in marker.points or [marker.pose.position]]
+            points_on_screen = self.on_screen(np.array(points))
+            if marker.text:
+                x, y = points_on_screen[0]
+                write(painter, x, y - 10, marker.text, style.INK)
+            else:
+                painter.setPen(pen(style.INK, marker.scale.x / style.LINE_WIDTH))
+                painter.drawPolygon(polygon(points_on_screen))
 
     def _goals(self, painter: QPainter, targets: Array) -> None:
         """Each boat's reference, the formation's handle, and what is being dragged."""

@@ -30,7 +30,10 @@ class _Incoming:
 
 
 class BoatLinks:
-    """`on_link(sender, message)` is called for each message received."""
+    """`on_link(sender, message)` is called for each message received.
+
+    In a tow, `appended(receiver)` gives the values that follow the states.
+    """
 
     def __init__(
         self,
@@ -38,11 +41,12 @@ class BoatLinks:
         names: tuple[str, ...],
         boat: int,
         on_link: Callable[[int, Link], None],
+        appended: Callable[[int], list[float]] | None = None,
     ) -> None:
         self._graph, self._names, self._name, self._on_link = graph, names, names[boat], on_link
         self._incoming: dict[int, _Incoming] = {}
         self._outgoing: dict[str, tuple[Any, Link]] = {}
-        self._reported_at = 0
+        self._reported_at, self._appended = 0, appended
         graph.subscribe(topics.LINK_REQUESTS, self._on_request, boat=self._name)
 
     def want(self, needs: dict[int, int]) -> None:
@@ -69,11 +73,13 @@ class BoatLinks:
     def send(self, tick: int, error: Array | None) -> None:
         """With no error state to share, an empty message still shows that the tick has come."""
         stamp = topics.stamp(tick)
-        for publisher, message in self._outgoing.values():
+        for receiver, (publisher, message) in self._outgoing.items():
             if error is None:
                 publisher.publish(Link(stamp=stamp))
             else:
                 message.stamp, message.values = stamp, error[states_in(message.mask)].tolist()
+                if self._appended:
+                    message.values.extend(self._appended(self._names.index(receiver)))
                 publisher.publish(message)
 
     def have_sent(self, senders: Iterable[int], tick: int) -> bool:

@@ -24,11 +24,13 @@ from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.boat.clock_watch import ClockWatch
 from carleman_rl_ros.nodes.boat.links import BoatLinks
 from carleman_rl_ros.nodes.boat.reports import BoatReports
+from carleman_rl_ros.nodes.boat.towing import TensionTopics, simulated_driver
 from carleman_rl_ros.nodes.conversions import to_message
 from carleman_rl_ros.nodes.parameters import declare_run_options, own_boat
 from carleman_rl_ros.nodes.run_options import Timing
 from carleman_rl_ros.nodes.runtime import NOT_NEUTRAL, run_node, steady_timer
 from carleman_rl_ros.onboard.boat import OnboardBoat
+from carleman_rl_ros.onboard.towing.tug import TugSupervisor
 
 _CLOCK_PATIENCE = 5.0
 _REPORT_PERIOD = 1.0  # s on the wall, by which the coordinator times a boat's silence
@@ -44,12 +46,20 @@ class BoatNode(Node):
         self.exit_status: int | None = None
         self._tick, self._tick_done, self._clock_offset = -1, True, 0
         self._ticked_at, self._clock_run = time.monotonic(), 0
-        self._driver = make_driver(scenario, boat, self, self._now)
+        towed = None
+        if scenario.tow and scenario.all_simulated:
+            towed = simulated_driver(graph, scenario, boat, self._now, self._timing)
+        self._driver = towed or make_driver(scenario, boat, self, self._now)
         # Lock-step must not depend on when a command arrives.
         explores = False if options.gain else self._timing is Timing.LOCK_STEP or None
         self._boat = OnboardBoat(scenario, boat, self._driver, explores)
         self._supervisor = self._boat.supervisor
-        self._links = BoatLinks(graph, scenario.names, boat, self._on_link)
+        appended = self._supervisor.appended if scenario.tow else None
+        self._links = BoatLinks(graph, scenario.names, boat, self._on_link, appended)
+        self._links.want(self._supervisor.links_needed())
+        self._tension: TensionTopics | None = None
+        if isinstance(self._supervisor, TugSupervisor):
+            self._tension = TensionTopics(graph, scenario, boat, self._supervisor, self._driver)
         self._reports = BoatReports(graph, scenario, boat)
         self._to_experience = graph.publisher(topics.EXPERIENCE, boat=name)
         self._to_sample = graph.publisher(topics.SAILING_SAMPLE, boat=name)
@@ -61,7 +71,9 @@ class BoatNode(Node):
         graph.subscribe(topics.COMMAND, self._on_command)
         graph.subscribe(topics.REFERENCE, self._on_reference, boat=name)
         period = scenario.mission.period
-        if self._timing.from_coordinator:
+        if towed and self._timing.from_coordinator:
+            towed.follow_clock(self._on_clock)
+        elif self._timing.from_coordinator:
             graph.subscribe(topics.CLOCK_HEARD, self._on_clock)
         elif self.get_parameter("use_sim_time").value:
             self.create_timer(period, self._on_timer)
@@ -126,10 +138,14 @@ class BoatNode(Node):
         supervisor = self._supervisor
         rows = self._timing is Timing.LOCK_STEP and supervisor.gains.rows
         awaited = rows.needs.keys() - supervisor.apart if rows else ()
+        if self._scenario.tow and self._timing is Timing.LOCK_STEP:
+            awaited = set(supervisor.links_needed())
         if self._tick_done or not self._links.have_sent(awaited, self._tick):
             return
         self._tick_done = True
         self._boat.act(self._now())
+        if self._tension:
+            self._tension.publish()
         while supervisor.notebook.full:
             self._to_experience.publish(to_message(Experience, supervisor.notebook.full.pop(0)))
         if supervisor.sample.ready:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -30,14 +31,21 @@ _PROGRESS_PERIOD = 0.45  # s; every fifth step
 
 
 class Displays:
-    def __init__(self, graph: FleetGraph, fleet: Coordinator, graph_summary: GraphSummary) -> None:
+    def __init__(
+        self,
+        graph: FleetGraph,
+        fleet: Coordinator,
+        graph_summary: GraphSummary,
+        tensions: Mapping[int, float],
+    ) -> None:
         self._fleet, self._graph_summary = fleet, graph_summary
         self._learners, self._watch = fleet.scenario.names, fleet.watch
         self._to_status = graph.publisher(topics.FLEET_STATUS)
         self._to_progress, self._progress_at = graph.publisher(topics.PROGRESS), -math.inf
         self._to_diagnostics = graph.publisher(topics.DIAGNOSTICS)
         self._to_markers = graph.publisher(topics.MARKERS)
-        self._markers = Markers(fleet)
+        self._markers = Markers(fleet, tensions)
+        self._to_tow = graph.publisher(topics.TOW) if fleet.scenario.tow else None
         self._zone_messages = lru_cache(1)(
             lambda zones: zone_messages(fleet.scenario.chart + zones)
         )
@@ -87,6 +95,8 @@ class Displays:
             )
         if self._to_markers.get_subscription_count():
             self._to_markers.publish(self._markers.message(self._poses(), self._links()))
+        if self._to_tow and self._to_tow.get_subscription_count():
+            self._to_tow.publish(self._to_tow.msg_type(markers=self._markers.tow(self._poses())))
         if self._to_tf and self._to_tf.get_subscription_count():
             self._to_tf.publish(self._to_tf.msg_type(transforms=self._transforms()))
 
@@ -105,7 +115,7 @@ class Displays:
             stamp=stamp,
             boats=list(scenario.names),
             drivers=[boat.driver for boat in scenario.boats],
-            targets=navigator.groups.targets.ravel().tolist(),
+            targets=navigator.targets.ravel().tolist(),
             mode=scenario.learner.mode,
             topology=in_use.topology,
             sparsity=in_use.sparsity,

@@ -6,15 +6,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from carleman_rl_ros.fleet.charts.zones import Chart
 from carleman_rl_ros.fleet.codes import ERROR, MAP_FRAME
+from carleman_rl_ros.fleet.towing import barge_outline
 from carleman_rl_ros.nodes.conversions import fill_pose
+from carleman_rl_ros.results.render.style import LINE_WIDTH, line_width
 from carleman_rl_ros.shore.bulletin import planned_tracks
 from carleman_rl_ros.shore.coordinator import Coordinator
+from carleman_rl_ros.vessel.lines import place_of
 
 _BY_LEVEL = ((0.2, 0.6, 0.9, 1.0), (1.0, 0.7, 0.1, 1.0), (0.9, 0.2, 0.2, 1.0))
 _GREY, _WHITE, _GREEN = (0.6, 0.6, 0.6, 0.6), (1.0, 1.0, 1.0, 1.0), (0.3, 0.8, 0.4, 0.7)
@@ -30,8 +34,8 @@ class Markers:
     RViz keeps what it was sent, so the larger a chart is, the more seldom it is repeated.
     """
 
-    def __init__(self, fleet: Coordinator) -> None:
-        self._fleet = fleet
+    def __init__(self, fleet: Coordinator, tensions: Mapping[int, float] | None = None) -> None:
+        self._fleet, self._tensions = fleet, {} if tensions is None else tensions
         self._drawn: list[Any] = []
         self._lines: list[Marker] = []
         self._zones: Chart | None = None
@@ -44,7 +48,7 @@ class Markers:
         navigator, latest = self._fleet.navigator, self._fleet.watch.latest
         markers = [
             _marker("targets", boat, Marker.ARROW, target, (1.5, 0.3, 0.1), _GREY)
-            for boat, target in enumerate(navigator.groups.targets.tolist())
+            for boat, target in enumerate(navigator.targets.tolist())
         ]
         for boat, pose in poses.items():
             colour, above = _BY_LEVEL[min(latest[boat].level, ERROR)], [pose[0], pose[1] + 1.2, 0.0]
@@ -63,7 +67,29 @@ class Markers:
                 _lines("planned", planned_tracks(self._fleet).tolist(), _GREY),
             ]
         markers += [_lines("links", drawn, _GREEN), *self._chart_if_due(), *self._lines]
-        return MarkerArray(markers=markers)
+        return MarkerArray(markers=markers + self.tow(poses))
+
+    def tow(self, poses: Mapping[int, list[float]]) -> list[Marker]:
+        """The barge's outline, and each line with its tension. A harder pull is drawn wider."""
+        scenario = self._fleet.scenario
+        if scenario.barge is None or scenario.barge not in poses:
+            return []
+        rigging, barge = scenario.rigging, np.array(poses[scenario.barge])
+        corners = barge_outline(rigging.size, barge).tolist()
+        markers = [_lines("barge", [[*corners, corners[0]]], _SAND)]
+        for tug in sorted(set(poses) & set(self._tensions)):
+            line, tension = rigging.lines[tug], self._tensions[tug]
+            ends = np.array(
+                [place_of(barge, line.point), place_of(np.array(poses[tug]), line.hook)]
+            )
+            rope = _lines("lines", [[(at.real, at.imag) for at in ends.tolist()]], _WHITE)
+            share = float(np.nan_to_num(tension)) / rigging.entries[tug].max_tension
+            rope.id, rope.scale.x = tug, LINE_WIDTH * line_width(share)
+            middle = [float(ends.mean().real), float(ends.mean().imag), 0.0]
+            label = _marker("tensions", tug, Marker.TEXT_VIEW_FACING, middle, (0.7,) * 3, _YELLOW)
+            label.text = f"{tension:.{1 if tension < 10 else 0}f} N" if tension >= 0 else "?"
+            markers += [rope, label]
+        return markers
 
     def _chart_if_due(self) -> list[Marker]:
         if (zones := self._fleet.navigator.aim.zones) != self._zones:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+import math
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -76,10 +77,13 @@ class CoordinatorNode(Node):
             options.folder, scenario.mission.record_limit, lossless=lossless, datum=scenario.datum
         )
         self._graph_summary = GraphSummary(graph)
-        self._displays = Displays(graph, fleet, self._graph_summary)
         self._survey = SurveyTopics(graph, fleet)
         with suppress(InputError):  # a restarted coordinator may be asked for that survey's gaps
             fleet.navigator.survey.earlier = SurveyRecord(options.folder).document
+        self._tensions: dict[int, float] = {}
+        self._displays = Displays(graph, fleet, self._graph_summary, self._tensions)
+        for tug, name in enumerate(scenario.names[: scenario.barge or 0]):
+            graph.subscribe(topics.TENSION, partial(self._on_tension, tug), boat=name)
         self._to_command = graph.publisher(topics.COMMAND)
         self._to_request = graph.publisher(topics.LEARNING_REQUEST)
         graph.subscribe(topics.COMMAND, fleet.hear_command)
@@ -165,6 +169,9 @@ class CoordinatorNode(Node):
                 self._record(boat, status)
         elif self._sim and not watch.all_in(Phase.ON_STATION, Phase.SAFE_STOP):
             self._sim.offer()  # an idle fleet is left to the timer, in real time
+
+    def _on_tension(self, tug: int, message: Any) -> None:
+        self._tensions[tug] = message.data
 
     def _on_rows(self, boat: int, message: BoatGain) -> None:
         self._fleet.release.take_rows(boat, message.version, message.fleet, message.rows)
@@ -261,7 +268,8 @@ class CoordinatorNode(Node):
     def _record(self, boat: int, status: Any) -> None:
         # Other machines' clocks may differ from ours.
         time = stamp_of(status) / 1e9 if self._sim else self._now()
-        self._writer.add_row(time, self._fleet.scenario.names[boat], status)
+        tension = self._tensions.get(boat, math.nan)
+        self._writer.add_row(time, self._fleet.scenario.names[boat], status, tension)
 
     def _record_tick(self) -> None:
         """Lock-step records whole ticks, so that rows come in one order."""

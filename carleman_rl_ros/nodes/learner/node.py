@@ -26,8 +26,9 @@ from carleman_rl_ros.nodes.runtime import run_node, steady_timer
 from carleman_rl_ros.nodes.topics import FleetGraph
 from carleman_rl_ros.onboard.arming import Allegiance
 from carleman_rl_ros.results.layout import LEARNER_STATE
-from carleman_rl_ros.synthesis.learner import GroupLearner, Progress
+from carleman_rl_ros.synthesis.learner import Progress
 from carleman_rl_ros.synthesis.saved_state import Learned, LearnerState
+from carleman_rl_ros.synthesis.towing.learner import learner_of
 
 _DATA_PATIENCE = 30.0  # s for a new neighbour's experience, once the fleet sails
 
@@ -92,7 +93,7 @@ class LearnerNode(Node):
         self._request, self._pending, self._asked_at = request, pending, time.monotonic()
         self._newest_version = max(self._newest_version, request.version)
         report = partial(self._worker.post, self._report)
-        self._learner = GroupLearner(request.applied_to(self._scenario), self._owner, report)
+        self._learner = learner_of(request.applied_to(self._scenario), self._owner, report)
         self._members = [self._scenario.names[boat] for boat in self._learner.members]
         for name in set(self._collectors) - set(self._members):
             for subscription in self._collectors.pop(name)[1]:

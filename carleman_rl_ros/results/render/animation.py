@@ -15,6 +15,7 @@ from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.output import atomic_path
 from carleman_rl_ros.results.render import style
 from carleman_rl_ros.results.render.drawing import spaced, styled_figure
+from carleman_rl_ros.results.render.towing import add_lines, outline_of, set_lines
 from carleman_rl_ros.results.render.tracks import draw_errors, draw_water
 from carleman_rl_ros.results.run_reader import RunRecord, Track
 
@@ -87,6 +88,7 @@ class _Scene:
         self._cursors = [axes.axvline(0, color=style.INK, lw=1) for axes in (distance, heading)]
         self._links = LineCollection([], colors=style.LINK, linewidths=0.7, alpha=0.6)
         chart.add_collection(self._links, autolim=False)
+        self._lines = add_lines(chart)
         self._wake = chart.plot([], [], solid_capstyle="round")[0]
         self._hull = chart.add_patch(Polygon(np.zeros((3, 2)), edgecolor=style.PAPER, lw=0.8))
         ring: dict[str, Any] = {"ms": 3.5, "mfc": style.PAPER, "mec": style.INK, "mew": 0.7}
@@ -94,12 +96,13 @@ class _Scene:
 
     def at(self, time: float, speed: float) -> Image.Image:
         self._canvas.restore_region(self._background)
-        shown, phases, places = [], set(), {}
+        shown, phases, places, latest = [], set(), {}, {}
         for number, name in enumerate(self._record.names):
             if track := self._record.tracks.get(name):
                 rows = np.flatnonzero(track.measured & (track.times <= time + 1e-9))
                 if len(rows):
                     shown.append((style.boat_colour(number), track, rows))
+                    latest[name] = int(rows[-1])
                     phases.add(track.phases[rows[-1]])
                     if rows[-1] >= track.sets_sail:
                         places[name] = track.states[rows[-1], :2]
@@ -111,8 +114,10 @@ class _Scene:
                 wake = track.states[spaced(rows[part]), :2].T
                 self._wake.set(data=wake, color=colour, linewidth=width)
                 self._chart.draw_artist(self._wake)
-        for colour, track, rows in shown:
-            outline = style.hull_outline(track.states[rows[-1]], self._length)
+        set_lines(self._lines, self._record, latest)
+        self._chart.draw_artist(self._lines)
+        for name, (colour, track, rows) in zip(latest, shown, strict=True):
+            outline = outline_of(self._record, name, track.states[rows[-1]], self._length)
             self._hull.set(xy=outline, facecolor=colour)
             self._chart.draw_artist(self._hull)
         wanted = [

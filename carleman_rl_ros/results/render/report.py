@@ -27,11 +27,13 @@ from carleman_rl_ros.results.render import charts, style
 from carleman_rl_ros.results.render.curves import is_figure
 from carleman_rl_ros.results.render.gain_blocks import DECADES, KEY, GainBlocks
 from carleman_rl_ros.results.render.survey_map import survey_picture
+from carleman_rl_ros.results.render.towing import line_rows
 from carleman_rl_ros.results.render.tracks import headline, tracks_picture
 from carleman_rl_ros.results.run_reader import RunRecord, without_newcomers
 from carleman_rl_ros.results.survey_file import SurveyRecord
 
 _TERMS_SHOWN = 6
+_TOW_CHECK = "A tow's gain is checked on soft lines and on stiff ones, and on no fresh starts."
 Values = dict[str, Any]  # the arguments of a macro in the template
 
 
@@ -43,6 +45,7 @@ def write_report(record: RunRecord, path: Path) -> list[str]:
         "Boats": _boats,
         "Orders": _orders,
         **({"Ships": _ships} if _has_ships(record) else {}),
+        **({"Lines": _lines} if record.tow else {}),
         "Thrust": _thrust,
         "Learning": _learning,
         "Hulls": _hulls,
@@ -171,6 +174,10 @@ def _orders(record: RunRecord) -> Values:
     return {"rows": rows, "legs": legs}
 
 
+def _lines(record: RunRecord) -> Values:
+    return {"rows": line_rows(record)}
+
+
 def _thrust(record: RunRecord) -> Values:
     if not record.tracks:
         return {}
@@ -222,6 +229,8 @@ def _gain(record: RunRecord) -> Values:
 def _stability(record: RunRecord) -> Values:
     if (gain := record.gain) is None or not record.settings:
         return {}
+    if record.tow:
+        return {"lines": [_TOW_CHECK], "picture": None}
     if saved := saved_evidence(record.folder, gain):
         return {"lines": saved[0], "picture": saved[1]}
     scenario = read_scenario(without_newcomers(record.settings, gain), record.folder)

@@ -14,6 +14,8 @@ GOOD, CAUTION, BAD, ACCENT, LINK = "#1a7f4b", "#b26a00", "#c62f2f", "#1769aa", "
 LAND, SHORE = "#e9dcbf", "#b39b66"
 REMOVED, FORBIDDEN, COVERED = "#fbe3bd", "#c9ced4", "#cbe8d5"
 
+LINE_WIDTH = 0.05  # m in a marker, for each point of `line_width`
+
 _BOATS = (
     "#0072b2", "#d55e00", "#009e73", "#b0569a", "#c99700", "#3fa7d6", "#6a51a3", "#8c564b",
     "#5b8c1a", "#e0556f", "#17807e", "#555f6b",
@@ -24,6 +26,11 @@ _HULL = np.array([*_SIDE, *((x, -y) for x, y in _SIDE[::-1])]).T
 
 def boat_colour(number: int) -> str:
     return _BOATS[number % len(_BOATS)]
+
+
+def line_width(share: float) -> float:
+    """In points, of a tow's line at this share of its limit."""
+    return 0.5 + 4.0 * min(max(share, 0.0), 1.0)
 
 
 def counted(count: int, noun: str) -> str:

@@ -20,6 +20,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.files.output import atomic_path
 from carleman_rl_ros.results.render import style
 from carleman_rl_ros.results.render.drawing import spaced, styled_figure, thinned
+from carleman_rl_ros.results.render.towing import add_lines, outline_of, set_lines
 from carleman_rl_ros.results.run_reader import RunRecord, Track
 
 _MOST_NAMED = 36
@@ -78,12 +79,14 @@ def headline(record: RunRecord) -> tuple[str, str]:
         if track.measured.any()
     )
     fleet = f"{count} boats" if count > 1 else "One boat"
+    fleet = f"{count - 1} tugs" if record.tow else fleet
     ending = f"The largest final error is {worst:.3f} m."
     if (summary.get("run") or {}).get("gain"):
         return f"{fleet} on station, by a saved gain", ending
     explored = max(track.explored for track in record.tracks.values())
     data = f"The gain comes from {explored:.0f} s of exploration"
     title = "learn their controller and sail into formation" if count > 1 else "learns to sail"
+    title = f"learn to tow {record.tow['name']}" if record.tow else title
     return (
         f"{fleet} {title}",
         f"{data}, and uses {style.counted(len(record.links), 'link')}. {ending}",
@@ -118,9 +121,9 @@ def draw_water(axes: Any, record: RunRecord) -> float:
         if len(seen):
             axes.plot(*spaced(rows)[:, 1:].T, color=style.CAUTION, lw=1, zorder=1.3)
     for number, (name, target) in enumerate(record.targets.items()):
-        colour, outline = style.boat_colour(number), style.hull_outline(target, length * 1.4)
+        colour, outline = style.boat_colour(number), outline_of(record, name, target, length * 1.4)
         axes.add_patch(Polygon(outline, fill=False, color=colour, linestyle="--", linewidth=0.9))
-        if len(record.names) <= _MOST_NAMED:
+        if len(record.names) <= _MOST_NAMED and not record.tow:
             upward = 1 if target[1] >= centre[1] else -1
             axes.text(
                 target[0], target[1] + upward * length * 0.95, name[:16],
@@ -146,10 +149,15 @@ def draw_map(axes: Any, record: RunRecord) -> None:
         axes.plot(*spaced(_references(track)).T, **_REFERENCE, zorder=3.5)
         plot(*first[:2], "o", markerfacecolor=style.PAPER, markersize=5, zorder=4)
         for pose in _evenly_along(after, length):
-            axes.add_patch(Polygon(style.hull_outline(pose, length), color=colour, alpha=0.2, lw=0))
-        hull = style.hull_outline(last, length)
+            axes.add_patch(
+                Polygon(outline_of(record, name, pose, length), color=colour, alpha=0.2, lw=0)
+            )
+        hull = outline_of(record, name, last, length)
         axes.add_patch(Polygon(hull, facecolor=colour, edgecolor=style.PAPER, lw=0.8, zorder=5))
         ends[name] = last[:2]
+    if record.tow:
+        rows = {name: int(np.flatnonzero(record.tracks[name].measured)[-1]) for name in ends}
+        set_lines(add_lines(axes), record, rows)
     for pair in record.linked_pairs:
         if set(pair) <= set(ends):
             line = np.array([ends[name] for name in pair]).T
@@ -163,6 +171,13 @@ def draw_errors(distance: Any, heading: Any, record: RunRecord) -> None:
     led = _is_led(record)
     title = f"Distance from {'reference' if led else 'target'} (m)"
     draw_signal(distance, record, title, lambda track: track.error_m)
+    if record.tow:
+        draw_signal(heading, record, "Tension (N)", lambda track: track.tension)
+        heading.set(xlabel="time (s)", ylim=(0, None))
+        distance.set_yscale("symlog", linthresh=0.1, linscale=0.5)
+        distance.set_ylim(bottom=0)
+        distance.yaxis.set_major_formatter("{x:g}")
+        return
     draw_signal(
         heading, record, "Heading error (°)", lambda track: np.degrees(abs(track.error_rad))
     )
@@ -218,7 +233,9 @@ def _key(record: RunRecord) -> list[Line2D]:
         Line2D([], [], color=grey, marker="o", mfc=style.PAPER, ls=(0, (1, 1)), label="exploring"),
         Line2D([], [], color=grey, linewidth=2, label="sailing"),
         Line2D([], [], color=grey, linewidth=0.9, linestyle="--", label="target"),
-        Line2D([], [], color=style.LINK, linewidth=0.7, label="link"),
+        Line2D([], [], color=style.INK, label="line")
+        if record.tow
+        else Line2D([], [], color=style.LINK, linewidth=0.7, label="link"),
         *[Line2D([], [], **_REFERENCE, label="reference")] * _is_led(record),
         *[Line2D([], [], **_ROUTE, label="route")] * routed,
     ]

@@ -1,0 +1,1 @@
+"""A barge whose thrusters are tugs, and those tugs."""
