@@ -123,6 +123,7 @@ class _Scene:
         wanted = [
             track.targets[rows[-1], :2] for _, track, rows in shown if rows[-1] > track.sets_sail
         ]
+        wanted = wanted[-1:] if self._record.tow else wanted  # a ring would hide a tug
         self._reference.set_data(*np.reshape(wanted, (-1, 2)).T)
         self._chart.draw_artist(self._reference)
         self._title.set_text(self._doing(time, phases))
