@@ -75,13 +75,13 @@ def with_barge(tonnes: float, stiffness: float, seed: int) -> Scenario:
 
 def with_parted_line(seed: int) -> Scenario:
     """At 0.4 m/s, and each seed another line."""
-    document = changed_document("tow.yaml", seed=seed, route={"waypoints": [[50, -6]]})
+    document = changed_document("tow.yaml", seed=seed, route={"waypoints": [[35, 0]]})
     document["tow"] |= {"target": [0, 0, 0]}
-    document["tow"]["lines"][seed % 4]["parts_at"] = 70
+    document["tow"]["lines"][seed % 4]["parts_at"] = 55
     return read_scenario(document)
 
 
-def for_cost(period: float = 0.05, **changes: Any) -> Scenario:
+def for_cost(period: float = 0.1, **changes: Any) -> Scenario:
     """The barge's R is what the tugs' thrust costs, with two of them pulling for each axis."""
     lines = changed_scenario("tow.yaml").rigging.lines
     per_newton = np.abs(wrench_of(np.exp(1j * lines.bearing), lines.point)).mean(axis=1)

@@ -19,13 +19,13 @@ from carleman_rl_ros.onboard.guards import Halt, breach
 from carleman_rl_ros.onboard.supervisor import Supervisor
 from carleman_rl_ros.onboard.towing.exploration import BargeExplorer
 from carleman_rl_ros.onboard.towing.links import PHASES, POSE, Duty, TowInbox
-from carleman_rl_ros.vessel.boat_model import BoatModel
+from carleman_rl_ros.vessel.boat_model import BoatModel, velocity_terms
 from carleman_rl_ros.vessel.lines import line_wrenches, velocity_of
 from carleman_rl_ros.vessel.states import THETA, Measurement, VesselFacts, error_state
 
 _PULLING = (Duty.SLACK, Duty.TAUT, Duty.HALTED)
 _OF_STOPPING = 0.5  # of its stopping distance ahead: where a halted barge is held
-_CALM = 1.0  # s, over which the velocity that the guards read is smoothed
+_CALM = 1.0  # s, over which its velocity is smoothed
 
 
 @lru_cache(8)
@@ -35,7 +35,20 @@ def as_pulled(model: BoatModel) -> BoatModel:
 
 
 class _BargeControl(Control):
+    """Times a barge's mass, the noise in its velocity would ask for more than the lines can give.
+
+    So its model carries the velocity on, and measurements only correct that. In waves, the wave
+    filter does the same.
+    """
+
     def estimate(self, model: BoatModel, applied: Array) -> None:
+        navigation, last = self._navigation, self.controller.slow
+        if last and navigation.fresh and navigation.measurement and not self.controller.sea:
+            step, velocity = navigation.measurement.time - last.time, last.state[3:]
+            force = applied - self.controller.estimator.observer.counter_thrust(last.state[THETA])
+            rate = model.drift @ velocity_terms(velocity) + model.inverse_mass @ force
+            expected, kept = velocity + step * rate, math.exp(-step / _CALM)
+            navigation.motion[3:] += kept * (expected - navigation.motion[3:])
         super().estimate(as_pulled(model), applied)
 
 
