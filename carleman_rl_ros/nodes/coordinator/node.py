@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 import math
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
