@@ -46,5 +46,5 @@ def test_a_real_barges_pose_and_a_load_cell_come_from_their_topics(tmp_path):
         fleet.node.create_timer(0.05, measure)
         fleet.until(lambda: "barge" in fleet.status and fleet.status["barge"].data_age < 0.3)
         assert fleet.status["barge"].state[:3] == pytest.approx([3, 4, 0.5])
-        assert fleet.status["barge"].cause == Cause.NOT_STARTED
+        fleet.until(lambda: fleet.status["barge"].cause == Cause.NOT_STARTED, what="its arming")
         fleet.until(lambda: "/cell" in fleet.subscriptions("starboard_bow"), what="the load cell")
