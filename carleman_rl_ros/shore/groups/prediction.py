@@ -23,8 +23,8 @@ class Prediction:
     """x(t) = x + v (age + t), with a margin that grows with that way.
 
     v begins as the drift that the boat estimated while it sailed, and then follows its measured
-    velocity. A boat that is not seen coasts, and then drifts as the fleet estimates. One that is
-    not heard may also hold at the end of its last reference.
+    velocity. A boat that is not seen coasts, and then drifts as the fleet estimates. It also
+    counts as where it was last seen, and if it is not heard, at the end of its last reference.
     """
 
     def __init__(self, watch: FleetWatch) -> None:
@@ -63,7 +63,7 @@ class Prediction:
                 )
             if boat not in heard and boat in self.last_ends:
                 start = complex(points_of(self.last_ends[boat]))
-            if not (drifts and boat in heard):
+            if not (drifts and self._is_seen(boat)):  # where the distance watch has it
                 still = np.zeros((len(TIMES), 1))
                 end = tip if start == place else start
                 found.append((boat, self._track(boat, place + still, end + still, still, end)))
