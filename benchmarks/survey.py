@@ -11,8 +11,8 @@ from common import print_table
 
 import argparse
 import itertools
+import resource
 import time
-import tracemalloc
 from pathlib import Path
 from typing import Any
 
@@ -90,20 +90,17 @@ def _sample(mission: SimulatedMission, boat: int) -> list[complex]:
 
 
 def begun(scenario: Scenario, gain: Gain) -> dict[str, Any]:
-    """The first minute of a survey that would take days."""
-    mission, began = SimulatedMission(scenario, gain), time.process_time()
-    tracemalloc.start()
-    while mission.time < 60:
+    """Setting out on a survey that would take days. Memory counts only if the gain is given."""
+    mission = SimulatedMission(scenario, gain)
+    navigator, began, before = mission.coordinator.navigator, 0.0, 0
+    while not navigator.survey.assignments:
+        began, before = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         mission.step()
-    held, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    navigator = mission.coordinator.navigator
     return {
         "km": navigator.survey.coverage.lines.lengths.sum() / 1000,
         "hours to go": navigator.groups.formation.outlook[1] / 3600,
-        "MB held": held / 1e6,
-        "MB at most": peak / 1e6,
-        "CPU s, traced": time.process_time() - began,
+        "MB more": (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024,
+        "CPU s": time.process_time() - began,
     }
 
 
@@ -116,8 +113,8 @@ def main() -> None:
     gain = load_fleet_gain(given.gain, usual) if given.gain else learn_fleet(usual)
     if "large" in given.cases:
         print_table([begun(scenario_of("large", 0), gain)])
-    for seed in given.seeds:
-        cases = [case for case in given.cases if case != "large"]
+    cases = [case for case in given.cases if case != "large"]
+    for seed in given.seeds if cases else ():
         rows = {case: sailed(scenario_of(case, seed), gain) for case in cases}
         if "three" in rows and "one" in rows:
             rows["three"]["of one's time"] = rows["three"]["s"] / rows["one"]["s"]
