@@ -105,7 +105,8 @@ class Snapshot:
     @property
     def is_one_formation(self) -> bool:
         """Else the mean of the targets is not the formation's pose."""
-        return all(boat.group == FORMATION for boat in getattr(self.progress, "boats", ()))
+        boats = getattr(self.progress, "boats", ())
+        return not self.tow and all(boat.group == FORMATION for boat in boats)
 
 
 class FleetState:

@@ -5,7 +5,9 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+import yaml
 from graph.fleet_harness import BRIEF, LiveFleet, Observer, write_scenario
+from towing.tows import tow_document
 
 pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
 
@@ -185,3 +187,14 @@ def test_with_no_fleet_an_order_says_so_and_settings_are_kept(application):
                 assert second.connection.namespace == watched
         until(lambda: "no coordinator is running in /harbour/east" in first.controls.answer.text())
         assert first.controls.word.text() == "No fleet"
+
+
+def test_the_map_draws_a_barge_and_its_lines(application, tmp_path):
+    (tmp_path / "tow.yaml").write_text(yaml.safe_dump(tow_document()))
+    with (
+        LiveFleet(tmp_path / "tow.yaml", tmp_path / "run") as fleet,
+        opened("/", fleet.domain) as monitor,
+    ):
+        until(lambda: len(monitor.connection.snapshot.tow) == 9)
+        until(lambda: painted(monitor, style.LAND) > 50)
+        assert monitor.connection.snapshot.tow[-1].text.endswith(" N")

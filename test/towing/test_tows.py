@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from towing.tows import HULL, codes, sail, tow_document, tow_gain, towing
+from towing.tows import HULL, codes, ring_document, sail, tow_document, tow_gain, towing
 
 from carleman_rl_ros.errors import LearningError
 from carleman_rl_ros.fleet import Order, read_scenario
@@ -42,6 +42,18 @@ def test_a_barge_is_learned_through_its_lines_and_recorded(tmp_path):
         (False, True),
     }
     assert "Slack under way" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_tugs_that_are_too_few_change_their_bearings(count):
+    document = ring_document(count)
+    document["tow"]["target"] = [0, -5, 0]
+    mission = SimulatedMission(read_scenario(document))
+    states, lines = sail(mission).T, mission.scenario.rigging.lines
+    assert mission.coordinator.mission.status is RunStatus.DONE
+    spans = lines[:, None].spans(states[:, -1], states[:, :-1])
+    assert np.ptp(np.unwrap(np.angle(spans) - states[2, -1]), axis=1).max() > 0.15
+    assert abs(complex(*states[:2, -1, -1]) + 5j) < 0.3
 
 
 def test_the_check_refuses_a_line_that_the_tugs_would_break():

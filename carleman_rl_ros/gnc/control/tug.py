@@ -19,10 +19,11 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array, wrap
 from carleman_rl_ros.gnc.navigation.disturbance import MEMORY, felt, is_unbroken
 from carleman_rl_ros.vessel.boat_model import BoatModel, times, velocity_terms
+from carleman_rl_ros.vessel.line_allocation import LineAllocator
 from carleman_rl_ros.vessel.lines import Lines, place_of, velocity_of, wrench_of
 from carleman_rl_ros.vessel.states import NEVER, THETA, YAW_RATE, Measurement, turned
 
-LINE_LAG, SWING_LAG = 0.8, 5.0  # s from a demand to the pull; the same if tugs must move for it
+LINE_LAG, _SWING_LAG = 0.8, 2.5  # s from a demand to the pull; the same if tugs must move for it
 SLACK = 0.03  # of a line's length: by so much too short a span shows that it hangs loose
 _SMOOTHING = 0.5  # s, of the tensions
 _FASTEST, _PER_SLOWNESS = 2.0, 0.35  # 1/s, of the damping over the mass; times the thrust's delay
@@ -33,6 +34,11 @@ _OF_SWAY = 0.6  # of the thrust, for moving across the line
 _ABEAM = (0.5, 1.0)  # rad of the line off the tug's axis, between which its pull is eased
 
 Policy = Callable[[Array, Any], Array]  # from an error state and the heading that it is from
+
+
+def pull_lag(allocator: LineAllocator) -> float:
+    """From the barge's demand to the wrench that it gets, in s."""
+    return _SWING_LAG if allocator.swings else LINE_LAG
 
 
 def speed_across(model: BoatModel, limit: Array, line: Lines) -> float:

@@ -8,7 +8,7 @@ from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.station_keeping import gentle_spring_and_damper
-from carleman_rl_ros.gnc.control.tug import LINE_LAG, SWING_LAG
+from carleman_rl_ros.gnc.control.tug import pull_lag
 from carleman_rl_ros.learning.identification.excitation import SumOfSines
 from carleman_rl_ros.onboard.exploration import Explorer
 from carleman_rl_ros.onboard.survey import Findings
@@ -16,7 +16,7 @@ from carleman_rl_ros.vessel.states import VesselFacts
 
 _DENSITY, _DRAUGHT = 1025.0, 1 / 30  # kg/m³, and of the length: a first guess of the mass
 _SEEN = 0.25  # the standard error below which a mass that was found replaces that
-_PER_LAG = 0.45  # the station keeping's frequency in rad/s, times the tugs' lag
+_PER_LAG = 0.22  # the station keeping's frequency in rad/s, times the tugs' lag
 _BAND, _SINES = (0.12, 0.5), 4  # rad/s
 _SHARE = 0.45  # of the limit, RMS
 _SPEED = 0.06  # m/s RMS for each metre of learner.exploration_radius, at most
@@ -31,7 +31,7 @@ class BargeExplorer(Explorer):
         length, beam = scenario.rigging.size
         mass = _DENSITY * _DRAUGHT * length**2 * beam
         self._inertia = mass * np.array([1.0, 1.0, (length**2 + beam**2) / 12])
-        self._lag = SWING_LAG if scenario.rigging.allocator.swings else LINE_LAG
+        self._lag = pull_lag(scenario.rigging.allocator)
         self._signal = SumOfSines(3, _BAND, rng, _SINES)
         self._arm = scenario.rigging.lines.reach
 

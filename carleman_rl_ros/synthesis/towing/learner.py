@@ -10,7 +10,7 @@ from carleman_rl_ros.fleet.boat_group import BoatGroup
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.towing import barge_alone, tugs_alone
 from carleman_rl_ros.gnc.control.fleet_gain import assemble, rows_of
-from carleman_rl_ros.gnc.control.tug import LINE_LAG, SWING_LAG
+from carleman_rl_ros.gnc.control.tug import LINE_LAG, pull_lag
 from carleman_rl_ros.identification.boat_fit import BoatData
 from carleman_rl_ros.synthesis.learner import GroupLearner, Progress
 
@@ -26,7 +26,7 @@ class TowLearner(GroupLearner):
         scenario = self.scenario
         tugs = GroupLearner(tugs_alone(scenario), None, self._pass_remarks).learn(data[:-1])
         learner = _BargeLearner(barge_alone(scenario), None, self._pass_steps)
-        learner.lag = SWING_LAG if scenario.rigging.allocator.swings else LINE_LAG
+        learner.lag = pull_lag(scenario.rigging.allocator)
         barge = learner.learn(data[-1:])
         self.seconds, self.prediction = learner.seconds, learner.prediction
         gain = assemble(scenario, [*(rows_of(tugs, name) for name in scenario.names[:-1]), barge])
