@@ -1,6 +1,7 @@
 """Two catamarans sail config/gazebo.yaml in Gazebo, and then hold at a tenth of real time.
 
 Run after `make gazebo`, on an idle machine: python benchmarks/gazebo.py [--seeds 1 2 3] [--out DIR]
+With --survey they survey a small area in place of that.
 """
 
 from __future__ import annotations
@@ -20,9 +21,11 @@ import numpy as np
 import yaml
 
 from carleman_rl_ros.files.output import unused_folder
+from carleman_rl_ros.results.survey_file import SurveyRecord
 from carleman_rl_ros.studies.scenarios import changed_document
 
 MODEL_MASS = {"surge": 75.0, "sway": 75.0, "yaw": 36.4}  # of model.sdf, with the added mass
+SURVEY = {"area": [[8, -12], [38, -12], [38, 12], [8, 12]], "spacing": 6, "angle": 0, "speed": 0.8}
 
 
 def sail(folder: Path, document: dict[str, Any], *options: str) -> dict[str, Any]:
@@ -64,12 +67,28 @@ def mass_error(gain: Path) -> float:
     )
 
 
+def survey(folder: Path, seed: int, *options: str) -> dict[str, Any]:
+    """Four lines across the current."""
+    document = changed_document("gazebo.yaml", seed=seed, route=None, orders=[{"survey": SURVEY}])
+    figures, record = sail(folder, document, *options), SurveyRecord(folder)
+    return {key: figures[key] for key in ("status", "seconds", "safe stops", "learned again")} | {
+        "seed": seed,
+        "covered, %": 100 * record.share,
+        "worst line, m RMS": float(np.nanmax(record.errors)),
+        "m/s": float(np.nanmean(record.speeds)),
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--speed", default="2")
     parser.add_argument("--out", type=Path, default=unused_folder(Path("runs")))
+    parser.add_argument("--survey", action="store_true")
     arguments, rows = parser.parse_args(), []
+    if arguments.survey:
+        out, options = arguments.out, ("--speed", arguments.speed)
+        return print_table(survey(out / f"seed{seed}", seed, *options) for seed in arguments.seeds)
     for seed in arguments.seeds:
         folder = arguments.out / f"seed{seed}"
         figures = sail(

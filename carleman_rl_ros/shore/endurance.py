@@ -56,11 +56,13 @@ class Endurance:
         speeds = np.minimum(speed, drift.real + np.sqrt(np.maximum(spare, 0.0)))
         if (spare < 0).any() or (speeds <= 0).any():
             return math.inf
-        flow, (linear, quadratic) = np.abs(speeds - drift), model.own_drag[:, axes, None]
+        # To turn, set out and stop is as hard as to sail upstream, whichever way the legs lead.
+        flow = np.append(np.abs(speeds - drift), min(speed + abs(drift[0]), fastest))
+        seconds = np.append(np.abs(legs) / speeds, _MANOEUVRING)
+        linear, quadratic = model.own_drag[:, axes, None]
         loads = (flow * (linear + quadratic * flow)).max(axis=0) ** 1.5
-        seconds = np.abs(legs) / speeds
         rate = self._drains[boat].rate(float(loads @ seconds / seconds.sum()))
-        return float(_MARGIN * rate * (seconds.sum() + _MANOEUVRING))
+        return float(_MARGIN * rate * seconds.sum())
 
 
 class _Drain:

@@ -54,14 +54,15 @@ def test_the_charge_for_the_way_home_is_more_than_is_used_and_less_than_twice(ki
         voyage = Voyage(blueboats(boats=boats, simulation=world), blueboats_gain())
     endurance, boat = Endurance(voyage.scenario), voyage.boats[0]
 
-    def sail_to(east):
-        ends = voyage.give(route=Route(waypoints=((east, 0),), speed=0.5))
+    def sail_to(east, speed=0.5):
+        ends = voyage.give(route=Route(waypoints=((east, 0),), speed=speed))
         while not ends:
             voyage.step()
             endurance.hear(0, voyage.time, boat.status())
             endurance.hear(1, voyage.time, in_percent(boat.status()))
 
     voyage.wait(10)
+    sail_to(8, 0.2)  # at one steady thrust, nothing tells the hotel load from the thrusters'
     sail_to(40)
     there, model = boat.status(), boat.supervisor.gains.rows.model
     needed = [endurance.needed(one, there, np.array([40, 0j]), 0.5, model) for one in (0, 1)]

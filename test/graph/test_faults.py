@@ -36,8 +36,9 @@ def test_the_fleet_outlives_late_starts_a_dead_learner_and_a_dead_boat(tmp_path)
         fleet.until_all(lambda status: status.phase == "on_station" and status.gain_version == 2)
 
         fleet.kill("boat2/boat")
-        fleet.until(lambda: fleet.status["boat1"].fallback)
-        assert "boat2 is silent" in fleet.status["boat1"].health
+        fleet.until(lambda: not fleet.links(), what="boat1 to close its link")
+        fleet.until(lambda: not fleet.status["boat1"].fallback)
+        assert (fleet.status["boat1"].phase, fleet.status["boat1"].health) == ("on_station", "")
 
         # Nobody else now has boat2's data or rows: the learner must have saved them.
         del fleet.status["boat2"]

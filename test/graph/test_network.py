@@ -1,6 +1,7 @@
 """Four boats on four hosts: network namespaces on a bridge of their own, which loses packets."""
 
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -68,7 +69,7 @@ def test_four_hosts_reach_formation_with_a_fifth_of_packets_lost_and_after_a_par
         for port in ("port3", "port4"):
             ip(f"-n {SWITCH} link set {port} nomaster")
         time.sleep(10)
-        cut_off = read_summary(tmp_path)["boats"]
+        cut_off = "\n".join(event["text"] for event in read_summary(tmp_path)["events"])
         for port in ("port3", "port4"):
             ip(f"-n {SWITCH} link set {port} master bridge0")
         wait_for(
@@ -78,7 +79,8 @@ def test_four_hosts_reach_formation_with_a_fifth_of_packets_lost_and_after_a_par
             ),
         )
         summary = read_summary(tmp_path)
-    assert "boat4 is silent" in cut_off["boat1"]["health"]
-    assert "boat3 is silent" in cut_off["boat2"]["health"]
+    for boat, lost in (("boat1", "boat4"), ("boat2", "boat3")):
+        assert re.search(f"{boat}: .*the link from .*{lost}.* is silent", cut_off)
+        assert f"the formation goes on without {lost}" in cut_off
     assert max(boat["final_error_m"] for boat in summary["boats"].values()) < 0.15  # as measured
     assert max(link["bytes_per_second"] for link in summary["links"]) > 0
