@@ -23,7 +23,7 @@ from carleman_rl_ros.results.line_file import LineFile
 from carleman_rl_ros.results.run_reader import RunRecord
 from carleman_rl_ros.results.thinning import RowKey, choose_rows, grade_rows
 
-COLUMNS = ("time", "boat", "phase", *FIGURES, *TARGETS, *TRUE_POSE, *GEODETIC, BATTERY, TENSION)
+COLUMNS = ("time", "boat", "phase", *FIGURES, *TARGETS, *TRUE_POSE, *GEODETIC, TENSION, BATTERY)
 # The other half is for the trajectory's copy while it is thinned, and at the end for the bag,
 # which is smaller than the two files that it is made from.
 _TRAJECTORY_SHARE, _EXPERIENCE_SHARE = 0.3, 0.2

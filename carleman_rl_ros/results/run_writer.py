@@ -106,9 +106,9 @@ class RunWriter:
         numbers = ",".join(f"{figure:.9g}" for figure in figures)
         poses = (*getattr(status, "target", _NO_POSE), *getattr(status, "true_pose", _NO_POSE))
         places = ",".join(f"{figure:.9g}" for figure in poses)
-        last = f"{self._geodetic(*figures[:2])},{getattr(status, 'battery', math.nan):.5g}"
+        last = f"{self._geodetic(*figures[:2])},{tension:.6g}"
         row = f"{time:.3f},{boat},{phase},{numbers},{status.gain_version},{places},{last}"
-        row += f",{tension:.6g}\n"
+        row += f",{getattr(status, 'battery', math.nan):.5g}\n"
         last_time, last_phase = self._last.get(boat, (time, ""))
         if phase == last_phase == Phase.ON_STATION and time - last_time < _ON_STATION_PERIOD:
             self._skipped[boat] = row

@@ -7,6 +7,7 @@ import pytest
 
 from carleman_rl_ros.fleet import Measurement, read_scenario
 from carleman_rl_ros.fleet.boat_group import BoatGroup
+from carleman_rl_ros.gnc.control.underactuated import UnderactuatedController
 from carleman_rl_ros.gnc.navigation.flow import FlowObserver
 from carleman_rl_ros.learning.plants.simulator import advance
 from carleman_rl_ros.synthesis.progress import Reporter
@@ -108,3 +109,16 @@ def test_a_fast_turn_of_a_hull_with_little_drag_does_not_upset_the_estimate():
         state = advance(hull.rate, state, thrust, 0.15)
     assert state[5] > 1.5
     assert observer.current == pytest.approx((0, 0), abs=0.05)
+
+
+def test_a_turn_on_the_spot_does_not_drive_the_boat_ahead():
+    scenario = read_scenario(
+        {"boats": [{"name": "a", "hull": "blueboat", "start": [0, 0, 0], "target": [0, 0]}]}
+    )
+    propulsion = scenario.simulated_facts(0).propulsion
+    model = replace(BoatModel.of_hull(scenario.hull(0)), propulsion=propulsion)
+    law, abeam = UnderactuatedController(scenario, model), np.array([1e-3, 0.25, 0, 0, 0, 0])
+    for time in np.arange(0, 12, 0.1):
+        demand = law.demand(lambda *_: np.zeros(3), abeam, Measurement(time, abeam), None)
+    surge, _, moment = propulsion.limited(demand)
+    assert (surge, moment) == pytest.approx((0, propulsion.arm * propulsion.astern), abs=0.01)

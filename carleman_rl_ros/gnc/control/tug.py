@@ -89,8 +89,10 @@ class TugController:
     `place` is the pose that the last thrust made for.
     """
 
-    def __init__(self, model: BoatModel, line: Lines, across: Any, period: float) -> None:
-        self._model, self._line, self._period = model, line, period
+    def __init__(
+        self, model: BoatModel, line: Lines, limit: Array, across: Any, period: float
+    ) -> None:
+        self._model, self._line, self._limit, self._period = model, line, limit, period
         self.observer = LineObserver(model, line, period)
         quickest = np.minimum(_FASTEST, _PER_SLOWNESS / (model.lag + model.delay + period))
         self._damping = np.minimum(model.mass[..., 0, 0] * quickest, line.least / _SLOWEST_TAKE_UP)
@@ -137,12 +139,19 @@ class TugController:
         parting = ((velocity_of(state, line.hook) - moving) * np.exp(-1j * np.angle(span))).real
         pull = pull + self._damping * (gap / _CLOSING_TIME - parting)
 
-        force = _across((feedback[0] + 1j * feedback[1]) / to_body, outward) + pull * outward
-        own, model = wanted * to_body, self._model
-        terms = velocity_terms(np.array([own.real, own.imag, turning]))
-        return self._with_bias(force, feedback[2], heading) - times(
-            model.mass, times(model.drift, terms)
-        )
+        # Drag and the Coriolis force are cancelled as they are along the line, and as they would
+        # be on its bearing across it. Otherwise a swing would slacken the line, and then snatch it.
+        own, along = wanted * to_body, outward * to_body
+        kept = self._resistance(np.array([own.real, own.imag, turning]))
+        present = self._resistance(state[3:])
+        moment = self._resistance(np.array([*state[3:5], turning]))[2]
+        pull = pull + ((present[0] + 1j * present[1]) / along).real
+        side = _across(feedback[0] + kept[0] + 1j * (feedback[1] + kept[1]), along)
+        surge, sway, yaw = self._with_bias(side / to_body + pull * outward, feedback[2], heading)
+        # What it lacks in sway must not change the pull.
+        lacking = sway - np.clip(sway, -self._limit[1], self._limit[1])
+        surge = surge + lacking * along.imag * along.real / np.maximum(along.real**2, 0.25)
+        return np.array([surge, sway - lacking, yaw + moment])
 
     def thrust_blind(self, policy: Policy, state: Array) -> Array:
         """With no word of the barge: pull gently as before, and brake if it drags the tug."""
@@ -154,6 +163,9 @@ class TugController:
         pull = min(min(self._asked, line.least) + self._damping * dragged, line.most)
         side = _across(complex(*turned(feedback[:2], heading)), outward)
         return self._with_bias(side + pull * outward, feedback[2], heading)
+
+    def _resistance(self, velocity: Array) -> Array:
+        return -times(self._model.mass, times(self._model.drift, velocity_terms(velocity)))
 
     def _with_bias(self, force: Any, moment: Any, heading: Any) -> Array:
         own = (force - self.observer.bias) * np.exp(-1j * heading)

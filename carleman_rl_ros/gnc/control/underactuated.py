@@ -129,7 +129,9 @@ class UnderactuatedController:
         surge = (
             -spring * turned(error[:2], -heading)[0] * np.cos(off_line) ** 2 - damper * error[V1]
         )
-        return np.array([surge, wanted[1], self._turn(off_line, error)])
+        # A harder turn would drive it ahead, as propellers are weaker astern, and it would orbit.
+        most = self._propulsion.arm * self._propulsion.astern
+        return np.array([surge, wanted[1], np.clip(self._turn(off_line, error), -most, most)])
 
     def _coming_about(
         self, flow: Array, stuck: Array, step: float, error: Array, moment: Array

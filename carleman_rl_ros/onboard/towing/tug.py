@@ -172,8 +172,10 @@ class TugSupervisor(Supervisor):
             self._begin_law(model)
 
     def _begin_law(self, model: BoatModel) -> TugController:
-        across = speed_across(model, self.thrust_limit, self._line)
-        law = TugController(model, self._line, across, self._scenario.mission.period)
+        limit, period = self.thrust_limit, self._scenario.mission.period
+        law = TugController(
+            model, self._line, limit, speed_across(model, limit, self._line), period
+        )
         self._law = law.after(self._law) if self._law else law
         return self._law
 

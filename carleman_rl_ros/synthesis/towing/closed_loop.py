@@ -56,7 +56,9 @@ class TowLoop:
         self._hulls = BoatModel.stacked(hulls or models)
         across = [speed_across(models[tug], limits[tug], lines[tug]) for tug in range(len(lines))]
         tugs = BoatModel.stacked(models[:-1])
-        self.tugs = TugController(tugs, self._lines, np.array(across)[:, None], self._period)
+        self.tugs = TugController(
+            tugs, self._lines, self._limits[:, :-1], np.array(across)[:, None], self._period
+        )
         self._law = law or _learned_law(scenario, gain)
         mobility = self._hulls.inverse_mass[:, 0, 0, 0]
         mobility = mobility[:-1, None] + len(lines) * mobility[-1]
