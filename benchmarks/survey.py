@@ -1,40 +1,43 @@
 """config/survey.yaml, judged by the true poses: python benchmarks/survey.py [--seeds 1 2 3]
 
-One gain serves every run. A boat's error and speed count while its reference is on a line, however
-far off the boat is. Water is covered within half the spacing of a true track, and can be reached
-if it is as far from the obstacles as plans keep.
+The three boats learn on each seed, and again on plain GNSS. One boat, and three of which one fails,
+sail by the first gain. All but the first case run at 10 Hz, to save time.
+
+A boat's error and speed count while its reference is on a line, however far off the boat is. Water
+is covered within half the spacing of a true track, and can be reached if it is as far from the
+obstacles as plans keep.
 """
 
 from __future__ import annotations
 
-from common import print_table
+from common import alone, print_table
 
 import argparse
 import itertools
 import resource
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
 from carleman_rl_ros.carleman.gain import Gain
+from carleman_rl_ros.carleman.gain_file import gain_from_json, gain_to_json
 from carleman_rl_ros.files.shipped import config_file
 from carleman_rl_ros.files.yaml_file import read_yaml
-from carleman_rl_ros.fleet import Scenario, learn_fleet, load_fleet_gain, read_scenario
+from carleman_rl_ros.fleet import Scenario, learn_fleet, read_scenario
 from carleman_rl_ros.gnc.guidance.clearing.water import AIM
 from carleman_rl_ros.gnc.guidance.handling import allowance
 from carleman_rl_ros.simulation.mission import SimulatedMission
 
 CASES = ("three", "one", "gnss", "failure", "large")
 GNSS = {"position": 0.3, "heading": 0.005, "velocity": 0.05, "yaw_rate": 0.0025}
-GNSS |= {"wander": 1.5, "gyro_bias": 0.005, "compass_bias": 0.05}
-FAILS_AT, EVERY = 340.0, 0.5  # s
+FAILS_AT, EVERY = 420.0, 0.5  # s
 
 
 def scenario_of(case: str, seed: int) -> Scenario:
     keys = read_yaml(config_file("survey.yaml")) | {"seed": seed}
+    keys["mission"] |= {} if case == "three" else {"period": 0.1}
     if case == "one":
         keys["boats"] = keys["boats"][:1]
     elif case == "gnss":
@@ -47,7 +50,8 @@ def scenario_of(case: str, seed: int) -> Scenario:
     return read_scenario(keys)
 
 
-def sailed(scenario: Scenario, gain: Gain) -> dict[str, Any]:
+def sailed(scenario: Scenario, gain: Gain | None) -> tuple[dict[str, Any], Gain | None]:
+    """The figures, and the gain that it ended with."""
     mission, survey = SimulatedMission(scenario, gain), scenario.orders[0].survey
     navigator, rows = mission.coordinator.navigator, []
     party, history = navigator.survey, navigator.book.history
@@ -62,7 +66,8 @@ def sailed(scenario: Scenario, gain: Gain) -> dict[str, Any]:
     def covered(which: np.ndarray) -> float:
         ends = np.stack([places[:-1], places[1:]], axis=-1)[which[:-1] | which[1:]]
         tracks = shapely.line_merge(shapely.multilinestrings(np.stack([ends.real, ends.imag], -1)))
-        return 100 * water.intersection(tracks.buffer(survey.spacing / 2)).area / water.area
+        swaths = shapely.buffer(shapely.get_parts(tracks.simplify(0.002)), survey.spacing / 2)
+        return 100 * water.intersection(shapely.union_all(swaths)).area / water.area
 
     on_line, pairs = np.isfinite(errors), list(itertools.combinations(places.T, 2))
     return {
@@ -74,7 +79,7 @@ def sailed(scenario: Scenario, gain: Gain) -> dict[str, Any]:
         "m/s": speeds.real[on_line].mean(),
         "m RMS": np.sqrt(np.mean(errors.real[on_line] ** 2)),
         "m apart": min((np.abs(one - other).min() for one, other in pairs), default=""),
-    }
+    }, mission.coordinator.release.in_use.gain
 
 
 def _sample(mission: SimulatedMission, boat: int) -> list[complex]:
@@ -89,8 +94,12 @@ def _sample(mission: SimulatedMission, boat: int) -> list[complex]:
     return [place, np.hypot(*state[3:5]) * sails, error, bool(part and part.swath.run)]
 
 
+def learned() -> dict[str, Any]:
+    return {"gain": gain_to_json(learn_fleet(scenario_of("three", 0)))}
+
+
 def begun(scenario: Scenario, gain: Gain) -> dict[str, Any]:
-    """Setting out on a survey that would take days. Memory counts only if the gain is given."""
+    """Setting out on a survey that would take days. The gain is learned in another process."""
     mission = SimulatedMission(scenario, gain)
     navigator, began, before = mission.coordinator.navigator, 0.0, 0
     while not navigator.survey.assignments:
@@ -108,14 +117,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
-    parser.add_argument("--gain", type=Path, help="a saved one, in place of learning")
-    given, usual = parser.parse_args(), scenario_of("three", 0)
-    gain = load_fleet_gain(given.gain, usual) if given.gain else learn_fleet(usual)
+    given = parser.parse_args()
     if "large" in given.cases:
-        print_table([begun(scenario_of("large", 0), gain)])
+        gain = alone(learned)["gain"]
+        print_table([begun(scenario_of("large", 0), gain_from_json(gain))])
     cases = [case for case in given.cases if case != "large"]
     for seed in given.seeds if cases else ():
-        rows = {case: sailed(scenario_of(case, seed), gain) for case in cases}
+        rows, gains = {}, {}
+        for case in cases:
+            saved = None if case == "gnss" else gains.get("three")
+            rows[case], gains[case] = sailed(scenario_of(case, seed), saved)
         if "three" in rows and "one" in rows:
             rows["three"]["of one's time"] = rows["three"]["s"] / rows["one"]["s"]
         print_table({"seed": seed, "case": case} | row for case, row in rows.items())

@@ -82,10 +82,16 @@ def with_parted_line(seed: int) -> Scenario:
 
 
 def for_cost(period: float = 0.1, **changes: Any) -> Scenario:
-    """The barge's R is what the tugs' thrust costs, with two of them pulling for each axis."""
-    lines = changed_scenario("tow.yaml").rigging.lines
-    per_newton = np.abs(wrench_of(np.exp(1j * lines.bearing), lines.point)).mean(axis=1)
-    cost = {"Q": Q.tolist(), "R": (THRUST_WEIGHT / (2 * per_newton**2)).tolist()}
+    """The barge's R is fitted to what the tugs' pull costs beyond the pretension."""
+    rigging, shares = (
+        changed_scenario("tow.yaml").rigging,
+        np.random.default_rng(0).random((300, 3)),
+    )
+    demands, lines = (2 * shares - 1) * rigging.allocator.limit, rigging.lines
+    given = (rigging.allocator.allocate(demand, lines.bearing) for demand in demands)
+    tensions, _, wrenches = map(np.array, zip(*given, strict=True))
+    pull = THRUST_WEIGHT * (tensions**2 - lines.least**2).sum(axis=1)
+    cost = {"Q": Q.tolist(), "R": np.linalg.lstsq(wrenches**2, pull, rcond=None)[0].tolist()}
     document = changed_document("tow.yaml", cost=cost, mission={"period": period}, **changes)
     document["tow"]["target"] = [0, 0, 0]
     return read_scenario(document)

@@ -24,6 +24,7 @@ from carleman_rl_ros.vessel.propulsion import is_saturated
 
 KNOT_SPACING = 0.5  # s
 _SLOWS_FROM, _HALTS_AT = 0.4, 1.0  # of the allowance
+_LOST = 3.0  # times those, for a boat that is aside and needs way to steer
 _RECOVERY = 3.0  # times as long as slowing takes
 _SLOW, _STALLED = 0.6, 0.2  # of the pace
 _RUDDER_ROOM = 2.5  # turning radii, as a boat may have to come round first
@@ -106,7 +107,8 @@ class Governor:
             enough = np.minimum(errors / _SLOWS_FROM, _MOST_OFFSET * self._allowance)
             self._allowed, self._brisk_at = np.where(behind & ~spent, enough, self._allowed), now
         # Remember what a boat makes at full thrust, or the fleet would keep running away from it.
-        planned = np.abs(points_of(self.passage.at(np.array([self.progress(now)]))[1][0]))
+        velocities = points_of(self.passage.at(np.array([self.progress(now)]))[1][0])
+        planned = np.abs(velocities)
         made = np.array([math.hypot(*status.state[3:5]) for status in statuses]) / (planned + 1e-9)
         eased = np.array([_has_thrust_to_spare(status) for status in statuses])
         bearable = max(
@@ -123,7 +125,11 @@ class Governor:
         self._keeping_up[closing | (not self.is_stalled)] = now
         following = 1 + along.mean() / (_FOLLOWING * max(planned.max(), _CREEPING))
         pace = self._ceiling * min(max(following, _SLOW), _FASTEST)
-        self._wanted = float(np.interp(self._off.max(), (_SLOWS_FROM, _HALTS_AT), (pace, 0.0)))
+        # Slowed to the current's speed, a boat with no sway thrust would turn round to stem it.
+        astern = (self._handling.current * velocities.conj()).real / (planned**2 + 1e-9)
+        steerage = np.minimum(2 * astern * ~self._handling.sways, _pace_for(-along / allowed))
+        steerage *= _pace_for(self._off / _LOST)
+        self._wanted = float(pace * np.maximum(_pace_for(self._off), steerage).min())
 
     def _jitter(self, along: Array) -> Array:
         """The noise of each boat's fixes, from second differences, which its motion hardly has."""
@@ -155,6 +161,11 @@ class Governor:
         speeds, handling = np.abs(points_of(passage.at(passage.times)[1])), self._handling
         stopping = handling.reaction + 2 * speeds.max(axis=0) / handling.deceleration
         return float(KNOT_SPACING / stopping.max())
+
+
+def _pace_for(off: Array) -> Array:
+    """For errors as shares of the allowance."""
+    return np.interp(off, (_SLOWS_FROM, _HALTS_AT), (1.0, 0.0))
 
 
 def _has_thrust_to_spare(status: Status) -> bool:

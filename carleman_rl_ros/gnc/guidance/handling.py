@@ -19,8 +19,8 @@ _OF_LIMIT = 0.8  # of the thrust; the rest is for feedback and weather
 STEADY = 0.9  # of that, which leaves a boat some to change speed with
 _OF_SPEED_LIMIT, _FOR_NOISE = 0.85, 0.12  # and m/s below it at least
 # With no sway thrust: the usual shares of the force and the moment, regions a second, and rad/s.
-_OF_TURNING = 0.7  # as a turn in a current may take more than the usual moment
 _AHEAD, _TURNING, _REGIONS, _FASTEST_TURN = 0.45, 0.6, 0.12, 0.5
+_HARDEST = 1.4  # times the usual moment, in a turn downstream
 
 
 def has_limits(scenario: Scenario) -> bool:
@@ -54,6 +54,7 @@ class Handling:
     quickest_pole: Array
     sways: Array
     turning_radius: Array
+    hardest_turn: Array  # rad/s; infinite for a boat that needs none in a current
     current: Array  # x + iy, as each boat has estimated it
 
     @classmethod
@@ -90,7 +91,7 @@ class Handling:
 
         Running downstream at U it turns at r = U^2 / (R (U - c)), which is least at U = 2 c.
         """
-        return np.asarray(4 * np.abs(self.current) / self.turning * _OF_TURNING * ~self.sways)
+        return np.asarray(4 * np.abs(self.current) / self.hardest_turn)
 
     def tips(self, places: Array, velocities: Array) -> Array:
         """Where the guards take each boat to stop. The last axis is the boat's."""
@@ -108,7 +109,7 @@ def _figures(
     linear = np.maximum(np.diag(gain[:, 3:] + resistance[:, LINEAR]), 1e-9)
     quadratic = np.maximum(np.diag(resistance[:, DRAG]), 0.0)
     cruise, _, turning = 2 * force / (linear + np.sqrt(linear**2 + 4 * quadratic * force))
-    most = _OF_LIMIT * limit
+    most, hardest = _OF_LIMIT * limit, np.inf
     propulsion = model.propulsion and model.propulsion.within(limit)
     if propulsion:
         # Its gain has no springs to go by, and the hull meets every side force.
@@ -116,14 +117,15 @@ def _figures(
         cruise, _, turning = model.top_speeds(force)
         cruise = min(cruise, _REGIONS * scenario.learner.region)
         turning = min(turning, _FASTEST_TURN)
+        hardest = min(model.top_speeds(_HARDEST * force)[2], _HARDEST * turning)
         most[1], linear = np.inf, np.maximum(model.own_drag[0], model.inertia)
         if not propulsion.pivots:  # slowing would not tighten a turn
-            force[2] = most[2] = turning = np.inf
+            force[2] = most[2] = turning = hardest = np.inf
     allowed = scenario.safety.speed_limit or math.inf
     fastest = max(min(_OF_SPEED_LIMIT * allowed, allowed - _FOR_NOISE), allowed / 2)
     stopping = stopping_figures(model.inertia, limit, model.lag + model.delay, propulsion)
     usual, quickest = np.minimum(force, most), (linear / model.inertia).max()
-    steering = not propulsion, turning_radius(model)
+    steering = not propulsion, turning_radius(model), hardest
     return (
         mass,
         resistance,

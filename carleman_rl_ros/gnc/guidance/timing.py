@@ -123,8 +123,12 @@ class Demands:
         by_order = handling.cruise / lengths
         if self._speeds is not None:
             by_order = np.broadcast_to(self._speeds[:, None], lengths.shape)
-        # Downstream, a slower turn would ask a boat with no sway thrust to swing faster still.
+        # With a current c astern, a boat with no sway thrust swings at U^2 / (R (U - c)), which is
+        # least at U = 2 c.
         astern = (handling.current * self.strides.conj()).real / lengths * ~handling.sways
+        hardest = np.minimum(handling.hardest_turn / (np.abs(self._rates[..., 2]) + _TINY), 1e15)
+        spare = np.maximum(1 - 4 * astern / (hardest * lengths), 0.0)
+        by_turn = np.minimum(by_turn, hardest * (1 + np.sqrt(spare)) / 2)
         able = np.maximum(np.minimum(by_thrust.min(axis=-1), by_turn), 2 * astern / lengths)
         limits = [able, by_order, handling.fastest / lengths]
         return np.asarray(np.minimum(np.min(limits, axis=0), _QUICKEST))
