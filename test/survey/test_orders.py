@@ -136,3 +136,10 @@ def test_the_action_carries_a_survey_whole():
     goal.covered = [1.0, 2.0]
     with pytest.raises(Refusal, match="in threes"):
         read_goal(goal, None)
+
+
+def test_all_boats_go_home_however_that_is_typed():
+    boats = [{"name": "a", "start": [0, 0, 0], "target": [0, 0]}]
+    assert read_scenario({"boats": boats, "orders": [{"home": "All"}]}).orders == (
+        Order(home="all"),
+    )

@@ -108,3 +108,14 @@ def test_a_survey_outlasts_a_new_fence_and_after_a_hold_only_its_gaps_are_sailed
     ends = voyage.give(survey=survey(30, 12, covered=tuple(party.document()["covered"])))
     assert sum(run.length for run in voyage.wait(1).navigator.survey.assignments[0].runs) < 18
     assert voyage.until(lambda: ends).navigator.survey.coverage.share == 1
+
+
+def test_a_survey_gives_way_to_a_ship_and_covers_that_stretch_later():
+    ship = {"name": "ferry", "start": [20, -130], "course": np.pi / 2, "speed": 2.5, "length": 8}
+    keys = {"simulation": {"traffic": [ship]}, "mission": {"period": 0.2}}
+    voyage = Voyage(tugs([[-10, 3, 0]], safety={"traffic_distance": 10}, **keys)).formed_up()
+    assert voyage.carry_out(survey=(order := survey(40, 12)))[0] is OrderCode.ARRIVED
+    (met,) = voyage.summary({})["traffic"]["ships"]
+    assert (met["closest_m"] > 10, bool(met["actions"])) == (True, True)
+    assert voyage.navigator.survey.coverage.share > 0.99
+    assert truly_covered(voyage, order) > 0.99

@@ -16,6 +16,7 @@ from carleman_rl_ros.results.run_reader import RunRecord
 from carleman_rl_ros.results.run_writer import RunWriter
 from carleman_rl_ros.shore.bulletin import boats_progress, planned_tracks
 from carleman_rl_ros.simulation.mission import SimulatedMission
+from carleman_rl_ros.studies.scenarios import changed_scenario
 from carleman_rl_ros.synthesis.towing.closed_loop import require_towing
 
 pytestmark = pytest.mark.slow
@@ -142,3 +143,23 @@ def test_tugs_that_do_not_hear_the_barge_pull_gently_and_keep_off_it():
     assert np.hypot(*states[-1, -1, 3:5]) < 0.15
     assert np.abs(points_of(states[:, :4] - states[:, -1:])).min() > 12
     assert mission.tow.peak < 900
+
+
+def test_the_whole_tow_keeps_clear_of_a_ship():
+    ship = {"name": "ferry", "start": [85, -200], "course": np.pi / 2, "speed": 2.0, "length": 10}
+    keys = {"simulation": {"traffic": [ship]}, "safety": {"traffic_distance": 20}}
+    mission = towing(tow_document(route={"waypoints": [[150, 0]], "speed": 0.6}, **keys))
+    sail(mission, lambda: mission.ships.began is not None)
+    places = points_of(sail(mission, seconds=130))
+    ferry = 85 + 1j * (-200 + 2.0 * 0.2 * np.arange(len(places)))
+    assert EventCode.GIVING_WAY in codes(mission)
+    assert np.abs(places - ferry[:, None]).min() > 20 + 5
+    assert mission.tow.peak < 900
+
+
+def test_the_model_tow_explores_with_no_slack_and_no_snatch():
+    mission = SimulatedMission(changed_scenario("model_tow.yaml", seed=3))
+    sail(mission, lambda: mission.tow.tensions.min() > 1)
+    tensions = []
+    sail(mission, lambda: tensions.append(mission.tow.tensions), seconds=80)
+    assert 0 < np.min(tensions[100:]) < mission.tow.peak < 3

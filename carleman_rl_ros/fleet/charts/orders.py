@@ -15,6 +15,7 @@ from carleman_rl_ros.files.settings import (
     Number,
     Section,
     Text,
+    option_word,
     read_settings,
     refuse,
     setting,
@@ -36,6 +37,12 @@ class Refusal(InputError):
     def __init__(self, code: OrderCode, reason: str) -> None:
         super().__init__(reason)
         self.code = code
+
+
+class BoatOrAll(Text):
+    def read(self, value: Any, key: str) -> str:
+        name = super().read(value, key)
+        return EVERY_BOAT if option_word(name) == EVERY_BOAT else name
 
 
 class Speeds:
@@ -134,7 +141,7 @@ class Order:
         Number(0.1, 1e4), "Between neighbours in that shape, in m.", None
     )
     route: Route | None = setting(RouteKind(), "The same keys as the scenario's route.", None)
-    home: str | None = setting(Text(), f"The boat that goes home, or `{EVERY_BOAT}`.", None)
+    home: str | None = setting(BoatOrAll(), f"The boat that goes home, or `{EVERY_BOAT}`.", None)
     leave: str | None = setting(Text(), "The boat that leaves the formation, and holds.", None)
     join: str | None = setting(
         Text(),

@@ -57,7 +57,7 @@ def as_fence(features: Sequence[Feature], notes: list[str]) -> list[Feature]:
                 f"has {len(made)} lines, of which {opened} do not close. Draw the fence as a "
                 "polygon, or give the file under safety.obstacles."
             )
-        notes.append("closing the fence by a straight side from its last point to its first")
+        notes.append("closing the outline by a straight side from its last point to its first")
     return zones + made
 
 
