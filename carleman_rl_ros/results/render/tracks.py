@@ -167,23 +167,23 @@ def draw_map(axes: Any, record: RunRecord) -> None:
         axes.text(0.5, 0.5, note, ha="center", color=style.MUTED, transform=axes.transAxes)
 
 
-def draw_errors(distance: Any, heading: Any, record: RunRecord) -> None:
+def draw_errors(distance: Any, lower: Any, record: RunRecord) -> None:
     led = _is_led(record)
     title = f"Distance from {'reference' if led else 'target'} (m)"
     draw_signal(distance, record, title, lambda track: track.error_m)
+    logarithmic = [(distance, 0.1)]
     if record.tow:
-        draw_signal(heading, record, "Tension (N)", lambda track: track.tension)
-        heading.set(xlabel="time (s)", ylim=(0, None))
-        distance.set_yscale("symlog", linthresh=0.1, linscale=0.5)
-        distance.set_ylim(bottom=0)
-        distance.yaxis.set_major_formatter("{x:g}")
-        return
-    draw_signal(
-        heading, record, "Heading error (°)", lambda track: np.degrees(abs(track.error_rad))
-    )
+        draw_signal(lower, record, "Tension (N)", lambda track: track.tension)
+    elif not any(np.nan_to_num(track.error_rad).any() for track in record.tracks.values()):
+        # With no sway thrust, headings are free.
+        draw_signal(lower, record, "Speed (m/s)", lambda track: np.hypot(*track.states.T[3:5]))
+    else:
+        draw_signal(lower, record, "Heading error (°)", lambda of: np.degrees(abs(of.error_rad)))
+        lower.set(ylim=(0, 185), yticks=range(0, 181, 45))
+        logarithmic.append((lower, 1.0))
+    lower.set(xlabel="time (s)", ylim=(0, None))
     distance.set_ylim(0, 1.05 * distance.get_ylim()[1])
-    heading.set(ylim=(0, 185), yticks=range(0, 181, 45), xlabel="time (s)")
-    for axes, least in ((distance, 0.1), (heading, 1.0)) if led else ():  # errors are small then
+    for axes, least in logarithmic if led or record.tow else ():  # errors are small then
         axes.set_yscale("symlog", linthresh=least, linscale=0.5)
         axes.yaxis.set_major_formatter("{x:g}")
 
