@@ -124,6 +124,10 @@ class Scenario(ScenarioKeys):
         """Short enough that thrust is zero within half a second, whatever the period."""
         return min(self.safety.state_timeout, 0.5 - self.mission.period)
 
+    def is_fresh(self, age: float) -> bool:
+        """Whether a measurement of that age may still be steered by."""
+        return age <= self.state_timeout + 1e-9
+
     @property
     def all_simulated(self) -> bool:
         return all(boat.driver == "sim" for boat in self.boats)

@@ -13,7 +13,7 @@ from carleman_rl_ros.gnc.control.station_keeping import (
 )
 from carleman_rl_ros.gnc.control.steering import RUDDER_THRUST, pursuit_thrust, steering
 from carleman_rl_ros.learning.identification.excitation import SumOfSines
-from carleman_rl_ros.onboard.survey import SURE, Findings
+from carleman_rl_ros.onboard.informativity import SURE, Findings
 from carleman_rl_ros.vessel.propulsion import as_if_swaying
 from carleman_rl_ros.vessel.states import THETA, VesselFacts, turned
 
@@ -28,11 +28,11 @@ _FADING_SPEEDS = (0.35, 0.7)  # of the speed limit
 _SPEED_PER_METRE, _SPEED_MEMORY = 0.06, 5.0  # the RMS speed sought for a radius, and over how long
 _MOST_BOOST = 4.0
 _TRIM_TIME = 20.0  # s
-_WIDE_BAND, _WIDE_SINES = (0.04, 4.0), 14  # from which a survey chooses
-_SEEN = 0.25  # the standard error below which a surveyed mass is used
-_URGE, _MOST_URGE = 2.5, 4.0  # the growth of the excitation at one survey
+_WIDE_BAND, _WIDE_SINES = (0.04, 4.0), 14  # from which the findings choose
+_SEEN = 0.25  # the standard error below which a mass that was found is used
+_URGE, _MOST_URGE = 2.5, 4.0  # the growth of the excitation at one look at the data
 _MOST_YAW = 2.0  # rad
-_ROUGH_SHARE = 0.45  # of the limit, after a survey
+_ROUGH_SHARE = 0.45  # of the limit, after that
 # With no sway thrust: times the speed sought, the RMS yaw rate sought, the mean thrust ahead over
 # its RMS, and for shares of the radius, what is left of the excitation in yaw.
 _BRISKER, _YAW_RATE, _WAY, _YIELDING = 2.0, 0.25, 0.8, ((0.4, 0.8), (1.0, 0.2))
@@ -92,7 +92,7 @@ class Explorer:
         self._signal = SumOfSines(3, _BAND, rng)
         self._wide_signal = SumOfSines(3, _WIDE_BAND, rng, _WIDE_SINES)
         self._adapted_size: Array | None = None
-        self._found: tuple[Array, Array] | None = None  # the survey's inertia and damping
+        self._found: tuple[Array, Array] | None = None  # the inertia and the damping
         self._gauge = InertiaGauge(self._limit)
         self.known_inertia: Array | None = None
         if facts.inverse_mass is not None and settings.input_matrix == "known":

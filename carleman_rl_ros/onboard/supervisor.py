@@ -20,9 +20,9 @@ from carleman_rl_ros.onboard.control import Control
 from carleman_rl_ros.onboard.free_drift import FreeDrift
 from carleman_rl_ros.onboard.guards import Guards, Halt
 from carleman_rl_ros.onboard.guidance import Arrival, Guidance
+from carleman_rl_ros.onboard.informativity import Informativity
 from carleman_rl_ros.onboard.navigation import Navigation
 from carleman_rl_ros.onboard.recovery import RECOVERABLE, Recovery
-from carleman_rl_ros.onboard.survey import Survey
 from carleman_rl_ros.vessel.sea import Sea
 from carleman_rl_ros.vessel.states import Measurement, VesselFacts
 
@@ -57,10 +57,10 @@ class Supervisor:
         self._arrival, self._recovery = Arrival(scenario.mission), Recovery(scenario)
         self.gains, self.inbox = self._control.gains, self._control.inbox
         self._rounds, self._explored = first_final_version(scenario), 0.0
-        self._survey = Survey(
+        self._informativity = Informativity(
             scenario, facts.thrust_limit, self._rounds, has_rudder=facts.has_rudder
         )
-        self.notebook = Notebook(facts, run, self._survey.note)
+        self.notebook = Notebook(facts, run, self._informativity.note)
         limit = scenario.learner.mismatch_limit * (scenario.learner.method != "model")
         self.sample = SailingSample(limit, Batch.blank(facts, run))
         self.orders, self.phase, self.cause = Orders(), Phase.HOLD, Cause.NONE
@@ -169,7 +169,7 @@ class Supervisor:
 
     @property
     def _may_thrust(self) -> bool:
-        fresh = self.data_age <= self._scenario.state_timeout + 1e-9
+        fresh = self._scenario.is_fresh(self.data_age)
         return fresh and not (self.orders.stop or self.orders.not_yet)
 
     @property
@@ -279,11 +279,11 @@ class Supervisor:
         self._control.explorer.gauge(navigation.step, self.last_thrust, navigation.motion[3:])
         if navigation.fresh or resumed:
             self.notebook.note_state(measurement.hindsight or measurement)
-        each, survey = self._scenario.learner.exploration_time / self._rounds, self._survey
-        goes_on = self._rounds == 1 and survey.goes_on(self._explored)
-        if survey.findings:
-            self._control.explorer.adapt(survey.findings)
-            survey.findings = None
+        each, data = self._scenario.learner.exploration_time / self._rounds, self._informativity
+        goes_on = self._rounds == 1 and data.goes_on(self._explored)
+        if data.findings:
+            self._control.explorer.adapt(data.findings)
+            data.findings = None
         if not goes_on and self._explored >= (self.notebook.round + 1) * each - 1e-6:
             self.notebook.cut(ends_round=True)
             self.phase = Phase.WAIT_FOR_GAIN

@@ -78,7 +78,7 @@ class FleetWatch:
 
     def is_fresh(self, status: Status) -> bool:
         """Whether its state is where the boat is, and not where it lost its fix."""
-        return status.data_age <= self.scenario.state_timeout + 1e-9
+        return self.scenario.is_fresh(status.data_age)
 
     def missing(self) -> list[str]:
         heard = self.heard()

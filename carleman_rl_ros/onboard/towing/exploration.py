@@ -11,7 +11,7 @@ from carleman_rl_ros.gnc.control.station_keeping import gentle_spring_and_damper
 from carleman_rl_ros.gnc.control.tug import pull_lag
 from carleman_rl_ros.learning.identification.excitation import SumOfSines
 from carleman_rl_ros.onboard.exploration import Explorer
-from carleman_rl_ros.onboard.survey import Findings
+from carleman_rl_ros.onboard.informativity import Findings
 from carleman_rl_ros.vessel.states import VesselFacts
 
 _DENSITY, _DRAUGHT = 1025.0, 1 / 30  # kg/m³, and of the length: a first guess of the mass

@@ -64,7 +64,7 @@ class TugSupervisor(Supervisor):
         return {self._barge: STATE}
 
     def shared_error(self) -> Array | None:
-        return self.navigation.motion if self._is_measured else None
+        return self.navigation.motion if self._scenario.is_fresh(self.data_age) else None
 
     def appended(self, receiver: int) -> list[float]:
         instant = float(self._law.observer.instant) if self._law and not self._parted else 0.0
@@ -93,10 +93,6 @@ class TugSupervisor(Supervisor):
             self.level, self.health = WARNING, warning
 
     @property
-    def _is_measured(self) -> bool:
-        return self.data_age <= self._scenario.state_timeout + 1e-9
-
-    @property
     def _hears_barge(self) -> bool:
         since = self.navigation.time - self._scenario.safety.link_timeout
         return not self.inbox.silent(self.links_needed(), since)
@@ -116,7 +112,7 @@ class TugSupervisor(Supervisor):
     def _load(self) -> float:
         """By the load cell, or NaN."""
         time, tension = self._cell
-        return tension if self.navigation.time - time <= self._scenario.state_timeout else math.nan
+        return tension if self._scenario.is_fresh(self.navigation.time - time) else math.nan
 
     @property
     def _duty(self) -> Duty:
@@ -139,7 +135,7 @@ class TugSupervisor(Supervisor):
         return ""
 
     def _note(self, batch: Batch) -> None:
-        self._survey.note(batch)
+        self._informativity.note(batch)
         self._batches.append(batch)
         if batch.last and self._scenario.learner.method == "model":
             self._fitting = iter([BoatModel.of_hull(self._scenario.hull(self._boat))])
@@ -183,8 +179,8 @@ class TugSupervisor(Supervisor):
         line, step, seen = self._line, self.navigation.step, self.measurement
         assert seen is not None
         observer, span = (self._law or self._begin_law(model)).observer, self._span
-        doubt = _SURELY * seen.position_error
-        loose = self._parted or abs(span) < (1 - SLACK) * self._length - doubt
+        spread = _SURELY * seen.position_error
+        loose = self._parted or abs(span) < (1 - SLACK) * self._length - spread
         if self.navigation.fresh:
             motion = Measurement(seen.time, self.navigation.motion)
             observer.update(motion, self.last_thrust, span, 0.0 if loose else self._load)
@@ -195,7 +191,7 @@ class TugSupervisor(Supervisor):
             if self._taut_for >= _TAUT_FOR:
                 self._length = max(abs(span), float(line.length))
         stretch = _STRETCHED if self.tension < line.least else _OVERSTRETCHED
-        too_far = abs(span) > stretch * self._length + doubt
+        too_far = abs(span) > stretch * self._length + spread
         self._loose_for = self._loose_for + step if too_far else 0.0
         self._parted |= self._loose_for >= _PARTED_FOR
         bias = turned(np.array([observer.bias.real, observer.bias.imag]), -seen.state[THETA])

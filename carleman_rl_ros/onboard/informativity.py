@@ -42,7 +42,7 @@ class Findings:
     whitening: Whitening
 
 
-class Survey:
+class Informativity:
     """Looks at the data now and then, a few milliseconds in each period.
 
     `findings` is set where the exploration should change, for its owner to take.
