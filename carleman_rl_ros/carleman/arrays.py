@@ -41,7 +41,19 @@ def until_done(
 
 def wrap(angle: Any) -> Any:
     """An angle brought into [-pi, pi]. One that is already there keeps every digit."""
+    if isinstance(angle, float) and -np.pi <= angle <= np.pi:
+        return angle
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
+
+
+def entries(array: Any) -> Any:
+    """Along the first axis. One vector gives Python's floats, which are far quicker."""
+    return array.tolist() if type(array) is np.ndarray and array.ndim == 1 else array
+
+
+def bounded(value: Any, least: Any, most: Any) -> Any:
+    """`np.clip`, whose checks take longer than a boat's few numbers do."""
+    return np.minimum(np.maximum(value, least), most)
 
 
 def checked(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -23,6 +23,11 @@ class Factors:
         self.one = len(listed)
         self._n_states = n_states
         self._fades = [(self.row[f], list(f.states), f.scale**-2) for f in others if f.kind == FADE]
+        self._like_fades = []  # a fleet has some for each boat
+        for size in {len(indices) for _, indices, _ in self._fades}:
+            alike = [fade for fade in self._fades if len(fade[1]) == size]
+            places, sources, weights = map(np.array, zip(*alike, strict=True))
+            self._like_fades.append((places, sources.T, weights))
         self._blocks = []
         for kind in (SINE, COSINE, SIGNED_SQUARE):
             block = [factor for factor in others if factor.kind == kind]
@@ -45,8 +50,9 @@ class Factors:
                 np.subtract(np.cos(source), 1.0, out=table[rows])
             else:
                 np.multiply(source, np.abs(source), out=table[rows])
-        for row, indices, weight in self._fades:
-            table[row] = 1 / np.sqrt(1 + weight * sum(x[index] ** 2 for index in indices))
+        for places, sources, weights in self._like_fades:
+            squares = np.square(table.take(sources, 0)).sum(axis=0)
+            table[places] = 1 / np.sqrt(1 + (squares.T * weights.astype(table.dtype)).T)
         return table
 
     def push_forward(self, table: Array, direction: Array) -> Array:

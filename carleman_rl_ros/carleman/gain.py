@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carleman_rl_ros.carleman.arrays import Array, Symbolic, checked, wrap
+from carleman_rl_ros.carleman.arrays import Array, Symbolic, bounded, checked, wrap
 from carleman_rl_ros.carleman.basis import Basis
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.carleman.signals import OverSignals, Signals
@@ -228,7 +228,7 @@ def clipped(values: Array, bound: Array | None) -> Array:
         return values
     if values.ndim > 1:
         bound = bound[:, None]
-    return np.minimum(np.maximum(values, -bound), bound)
+    return np.asanyarray(bounded(values, -bound, bound))
 
 
 def allowed_terms(basis: Basis, may_read: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from carleman_rl_ros.carleman.arrays import Array, Step, Symbolic
+from carleman_rl_ros.carleman.arrays import Array, Step, Symbolic, bounded
 from carleman_rl_ros.carleman.expansion import Expansion
 from carleman_rl_ros.export.c_text import Block, Routine, indented, traced_block
 from carleman_rl_ros.export.expressions import Expression, expression, operate
@@ -138,13 +138,9 @@ def _copy_to(target: Array, source: Array, where: Any = True) -> None:
     target[...] = _where(where, source, target)
 
 
-def _clip(value: Any, least: Any, most: Any) -> Any:
-    return np.minimum(np.maximum(value, least), most)
-
-
 def _ramp(x: Any, ends: tuple[float, float], levels: tuple[float, float]) -> Any:
     (first, last), (low, high) = ends, levels
-    return (high - low) / (last - first) * (_clip(x, first, last) - first) + low
+    return (high - low) / (last - first) * (bounded(x, first, last) - first) + low
 
 
 def _inverse(matrix: Array) -> Array:
@@ -160,7 +156,7 @@ _REWRITTEN: dict[Any, Callable[..., Any]] = {
     np.any: partial(np.logical_or.reduce, axis=None),
     np.where: _where,
     np.copyto: _copy_to,
-    np.clip: _clip,
+    np.clip: bounded,
     np.interp: _ramp,
     np.linalg.inv: _inverse,
 }

@@ -25,6 +25,7 @@ _FAINT = 0.25  # an axis that is hardly used counts as having this share of the 
 _EXPLAINED = 0.5  # of a mismatch, the most that other figures may leave
 _SURE = 0.08  # of a mass, and at sea of each; weather would draw a less sure fit far off
 _CHANCE = 3.0  # times the noise's share of a fit
+_ROUNDING = 1e-10  # with exact sensors, the prior is lost beside the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,14 +95,20 @@ def _parting(slopes: Array, left: Array, steady: int, fewest: int) -> int:
 
     `slopes` and `left` are in units of the noise. The first `steady` slopes act throughout.
     """
-    moments = np.cumsum(np.einsum("awi,awj->wij", slopes, slopes)[::-1], axis=0)[::-1] / 2
+    by_window, count = slopes.swapaxes(0, 1), slopes.shape[2]
+    moments = np.cumsum((by_window.swapaxes(1, 2) @ by_window)[::-1], axis=0)[::-1] / 2
     shown = np.cumsum(np.einsum("awi,aw->wi", slopes, left)[::-1], axis=0)[::-1] / 2
     moments[:, :steady, :steady] = moments[0, :steady, :steady]
     shown[:, :steady] = shown[0, :steady]
     latest = max(len(shown) - fewest - _STRADDLING, 0) + 1
-    moments, shown = moments[:latest] + np.eye(shown.shape[1]), shown[:latest, :, None]
-    evidence = (shown * np.linalg.solve(moments, shown)).sum(axis=(1, 2))
-    first = int((evidence - np.linalg.slogdet(moments)[1]).argmax())
+    # The evidence is s' M^-1 s - ln det M. With M = L L', bordering M by s puts L^-1 s below L.
+    bordered = np.zeros((latest, count + 1, count + 1))
+    bordered[:, :count, :count], bordered[:, count, :count] = moments[:latest], shown[:latest]
+    bordered[:, count, count] = (left * left).sum()
+    unit = np.eye(count + 1)
+    roots = np.linalg.cholesky(bordered * (1 + _ROUNDING * unit) + unit)
+    volumes = np.log(np.diagonal(roots, axis1=1, axis2=2)[:, :count]).sum(axis=1)
+    first = int(((roots[:, count, :count] ** 2).sum(axis=1) - 2 * volumes).argmax())
     return first + _STRADDLING if first else 0
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, bounded
 from carleman_rl_ros.fleet.schema import Learner
 from carleman_rl_ros.gnc.control.station_keeping import (
     gentle_spring_and_damper,
@@ -40,7 +42,7 @@ _RUDDER_STIR = 0.3  # RMS, of the mean thrust
 
 
 class InertiaGauge:
-    """Each axis's apparent inertia: thrust over acceleration, in a band around 2 rad/s.
+    """An axis's apparent inertia: thrust over acceleration, in a band around 2 rad/s.
 
     It starts low and at most doubles each second, so feedback and excitation that are scaled by
     it begin gently and grow until the vessel answers.
@@ -48,32 +50,30 @@ class InertiaGauge:
 
     _CORNER, _MEMORY, _CALM = 2.0, 6.0, 0.15  # rad/s, s, m/s^2
 
-    def __init__(self, thrust_limit: Array) -> None:
-        self._least = np.where(np.isfinite(thrust_limit), thrust_limit / 200, 0.5)
+    def __init__(self, thrust_limit: float) -> None:
+        self._least = thrust_limit / 200 if thrust_limit < math.inf else 0.5
         self._most = thrust_limit / 0.05
         self.inertia = 4 * self._least
-        self._filters: Array | None = None
-        self._power = np.full((3, 3), 1e-18)  # of thrust, of acceleration, and their product
+        self._stages: tuple[complex, ...] = ()  # of low-pass filters, on thrust + i velocity
+        self._pushed = self._moved = self._shared = 1e-18  # mean squares, and the mean product
 
-    def update(self, step: float, thrust: Array, velocity: Array) -> None:
-        signals = np.array([thrust, velocity])
-        if self._filters is None:
-            self._filters = np.array([signals] * 3)
-        share = -np.expm1(-self._CORNER * step)
-        for stage in self._filters:
-            stage += share * (signals - stage)
-            signals = stage
-        once, twice, thrice = self._filters
-        force, rate = (twice - thrice)[0], self._CORNER * (once - 2 * twice + thrice)[1]
-        products = np.array([force * force, rate * rate, force * rate])
-        self._power += -np.expm1(-step / self._MEMORY) * (products - self._power)
-        pushed, moved, shared = self._power
-        ratio = np.sqrt(pushed / moved)
+    def update(self, step: float, thrust: float, velocity: float) -> None:
+        signal, share = complex(thrust, velocity), -math.expm1(-self._CORNER * step)
+        once, twice, thrice = self._stages or (signal,) * 3
+        once += share * (signal - once)
+        twice += share * (once - twice)
+        thrice += share * (twice - thrice)
+        self._stages, share = (once, twice, thrice), -math.expm1(-step / self._MEMORY)
+        force, rate = (twice - thrice).real, self._CORNER * (once - 2 * twice + thrice).imag
+        self._pushed += share * (force * force - self._pushed)
+        self._moved += share * (rate * rate - self._moved)
+        self._shared += share * (force * rate - self._shared)
+        ratio = math.sqrt(self._pushed / (self._moved or 1e-300))
         # A calm vessel whose motion does not follow its thrust is lost in its sensors' noise.
-        unheard = (shared < 0.6 * np.sqrt(pushed * moved)) & (moved < self._CALM**2)
-        ratio = np.where(unheard, np.maximum(ratio, 80 * self._least), ratio)
-        grown = np.minimum(ratio, self.inertia * 2**step)
-        self.inertia = np.maximum(grown, self.inertia / 4**step).clip(self._least, self._most)
+        if self._shared < 0.6 * ratio * self._moved and self._moved < self._CALM**2:
+            ratio = max(ratio, 80 * self._least)
+        grown = min(ratio, self.inertia * 2**step)
+        self.inertia = min(max(grown, self.inertia / 4**step, self._least), self._most)
 
 
 class Explorer:
@@ -93,17 +93,17 @@ class Explorer:
         self._wide_signal = SumOfSines(3, _WIDE_BAND, rng, _WIDE_SINES)
         self._adapted_size: Array | None = None
         self._found: tuple[Array, Array] | None = None  # the inertia and the damping
-        self._gauge = InertiaGauge(self._limit)
+        self._gauges = list(map(InertiaGauge, self._limit.tolist()))
         self.known_inertia: Array | None = None
         if facts.inverse_mass is not None and settings.input_matrix == "known":
             self.known_inertia = 1 / np.diag(facts.inverse_mass)
-        self._trim, self._boost, self._mean_square = np.zeros(3), np.ones(2), np.zeros(2)
+        self._trim, self._boost, self._mean_square = np.zeros(3), [1.0, 1.0], [0.0, 0.0]
 
     @property
     def inertia(self) -> Array:
         if self.known_inertia is not None:
             return self.known_inertia
-        inertia = self._found[0] if self._found else self._gauge.inertia
+        inertia = self._found[0] if self._found else np.array([of.inertia for of in self._gauges])
         return inertia[[0, 0, 2]] if self._propulsion else inertia
 
     @property
@@ -134,13 +134,18 @@ class Explorer:
         """Size up a vessel whose mass is not known, and push harder where drag holds it back."""
         if self.known_inertia is not None or self._found:
             return
-        self._gauge.update(step, thrust, velocity)
-        speeds, sought = velocity[:2], np.full(2, _SPEED_PER_METRE * self._room)
+        speeds, sought = velocity.tolist(), [_SPEED_PER_METRE * self._room] * 2
+        for gauge, force, speed in zip(self._gauges, thrust.tolist(), speeds, strict=True):
+            gauge.update(step, force, speed)
         if self._propulsion:
-            speeds, sought = velocity[::2], np.array([_BRISKER * sought[0], _YAW_RATE])
-        self._mean_square += step / _SPEED_MEMORY * (speeds**2 - self._mean_square)
-        slow = self._mean_square < (sought * self._settings.excitation) ** 2
-        self._boost = (self._boost * np.where(slow, 1.15, 0.85) ** step).clip(1.0, _MOST_BOOST)
+            speeds, sought = speeds[::2], [_BRISKER * sought[0], _YAW_RATE]
+        for axis, (speed, wanted) in enumerate(zip(speeds, sought, strict=False)):
+            self._mean_square[axis] += (
+                step / _SPEED_MEMORY * (speed * speed - self._mean_square[axis])
+            )
+            slow = self._mean_square[axis] < (wanted * self._settings.excitation) ** 2
+            boost = self._boost[axis] * (1.15 if slow else 0.85) ** step
+            self._boost[axis] = min(max(boost, 1.0), _MOST_BOOST)
 
     def hold(self, error: Array, heading: float, step: float) -> Array:
         """The thrust that brings an error state to zero."""
@@ -158,12 +163,12 @@ class Explorer:
         """Slow, bounded integral action against wind and current."""
         springs, _ = self.feedback
         radius = self._settings.exploration_radius
-        offset = error[:2].clip(-radius, radius)
+        offset = bounded(error[:2], -radius, radius)
         if self._propulsion:  # an error abeam lasts while it turns, and is not the weather's doing
             offset = turned(turned(offset, -heading) * [1, 0], heading)
         self._trim[:2] -= step / _TRIM_TIME * springs[:2] * offset
-        most = min(self._limit[:2].min() / 2, 3 * springs[0] * radius)
-        self._trim *= most / max(np.hypot(*self._trim[:2]), most)
+        most = min(*self._limit[:2].tolist(), 6 * springs[0] * radius) / 2
+        self._trim *= most / max(math.hypot(*self._trim.tolist()), most)
         return turned(self._trim, -heading)
 
     def forget_trim(self) -> None:
@@ -186,7 +191,7 @@ class Explorer:
         """The signal `time` seconds in. It fades out near the radius and the speed limit."""
         radius, size = self._settings.exploration_radius, self._size()
         ahead = offset[:2] + _LOOK_AHEAD * turned(state[3:5], state[THETA])
-        reach = max(np.hypot(*ahead), np.hypot(*offset[:2])) / radius
+        reach = max(math.hypot(*ahead.tolist()), math.hypot(*offset.tolist()[:2])) / radius
         size[:2] *= min(max((0.8 - reach) / 0.3, 0.0), 1.0)
         if self._propulsion:  # its heading must be free to bring it back
             size[2] *= np.interp(reach, *_YIELDING)
@@ -210,10 +215,9 @@ class Explorer:
         return np.minimum(size, _SHARE_OF_LIMIT * self._limit)
 
     def _size_for(self, inertia: Array) -> Array:
-        springs, dampers = spring_and_damper(inertia)
-        swing = _SWING * self._room
-        force = springs[0] * swing * dampers[:2] / dampers[:2].max()
-        return np.array([*force, springs[2] * _HEADING_SWING]) * self._settings.excitation
+        (spring, _, turning), (*dampers, _) = (of.tolist() for of in spring_and_damper(inertia))
+        forces = (spring * _SWING * self._room * damper / max(dampers) for damper in dampers)
+        return np.array([*forces, turning * _HEADING_SWING]) * self._settings.excitation
 
 
 def _powers(frequencies: Array, findings: Findings) -> Array:

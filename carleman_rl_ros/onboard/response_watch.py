@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, bounded
 
 _BIN = 0.2  # s, over which samples are averaged; the counts below are of bins
 _MOST_BINS, _FEWEST_BINS = 50, 12
@@ -87,7 +87,7 @@ class ResponseWatch:
         speed, thrust = self._bins[-1][[4 + axis, 1 + axis]]
         against = speed * thrust < 0 and abs(speed) > _LEAST_SPEED
         # To pause a thrust that has all but ended would show nothing.
-        against &= abs(thrust) > _TELLING * max(abs(row[1 + axis]) for row in self._bins)
+        against = against and abs(thrust) > _TELLING * max(abs(row[1 + axis]) for row in self._bins)
         # One smooth push and its braking can fit a late, reversed thrust as well as the true one.
         rivals = (fit for fit in others if fit.misfit < _AS_GOOD * best.misfit)
         suspect = certainty < -_DOUBTFUL and all(fit.certainty < _DOUBTFUL for fit in rivals)
@@ -100,12 +100,14 @@ class ResponseWatch:
         table = np.array(self._bins)
         times, thrust, velocity = table[:, 0], table[:, 1 + axis], table[:, 4:]
         rows = slice(-bins, None)
-        steps = np.gradient(times)
+        padded = np.concatenate([2 * times[:1] - times[1], times, 2 * times[-1:] - times[-2]])
+        steps = (padded[2:] - padded[:-2]) / 2
 
         def integral(values: Array) -> Array:
-            return (np.cumsum(values * steps, axis=-1) - values * steps / 2)[..., rows]
+            areas = values * steps
+            return (areas.cumsum(axis=-1) - areas / 2)[..., rows]
 
-        speed, turning = velocity[:, axis], np.delete(velocity, axis, axis=1).prod(axis=1)
+        speed, turning = velocity[:, axis], velocity[:, axis - 1] * velocity[:, axis - 2]
         drag = -integral(speed)
         others = [np.ones(len(drag)), times[rows] - times[-1], integral(turning)]
         late = np.arange(len(thrust)) - np.array(_DELAYS)[:, None]
@@ -127,15 +129,17 @@ def _confirms(whole: _Effect, around_pause: _Effect) -> bool:
 
 def _fits(impulses: Array, others: list[Array], target: Array) -> list[_Effect]:
     """Least squares with each row of `impulses` in turn. The first of the `others` is the drag."""
-    columns = np.array([[impulse, *others] for impulse in impulses])
-    norms = np.linalg.norm(columns, axis=2, keepdims=True) + 1e-30
-    matrix, unknowns = columns / norms, 1 + len(others)
+    unknowns = 1 + len(others)
+    columns = np.empty((len(impulses), unknowns, len(target)))
+    columns[:, 0], columns[:, 1:] = impulses, others
+    norms = np.sqrt((columns * columns).sum(axis=2, keepdims=True)) + 1e-30
+    matrix = columns / norms
     inverse = np.linalg.inv(matrix @ matrix.swapaxes(1, 2) + 1e-10 * np.eye(unknowns))
     coefficients = inverse @ (matrix @ target)[..., None]
     left = (coefficients * matrix).sum(axis=1) - target
     misfit = (left * left).sum(axis=1)
     error = np.sqrt((misfit / (len(target) - unknowns) + 1e-8) * inverse[:, 0, 0])
-    alike = np.clip((left[:, 1:] * left[:, :-1]).sum(axis=1) / (misfit + 1e-8 * len(target)), 0, 1)
+    alike = bounded((left[:, 1:] * left[:, :-1]).sum(axis=1) / (misfit + 1e-8 * len(target)), 0, 1)
     effect, drag = coefficients[:, :2, 0].T
     figures = (
         misfit,

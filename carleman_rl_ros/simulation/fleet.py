@@ -24,6 +24,8 @@ from carleman_rl_ros.simulation.vessel import SimulatedVessel, advance_together
 from carleman_rl_ros.synthesis.automatic_weights import time_allowed
 from carleman_rl_ros.vessel.states import error_state
 
+_BATCH = 12  # hulls; fewer are stepped as quickly one by one
+
 
 class SimulatedFleet:
     """Supervisors and vessels in lock-step. Links are perfect, but for those in `cut`."""
@@ -63,7 +65,7 @@ class SimulatedFleet:
         if self.tow:
             self.tow.advance(now)
             self.tow.read_load_cells(self.supervisors)
-        elif len(self.vessels) > 3:  # a batch of fewer is no quicker
+        elif len(self.vessels) >= _BATCH:
             advance_together(self.vessels, now)
         for boat in range(len(self.supervisors)):
             self._sense(boat, now)

@@ -18,7 +18,7 @@ from carleman_rl_ros.simulation.battery import SimulatedBattery
 from carleman_rl_ros.simulation.weather import Wander, Weather
 from carleman_rl_ros.vessel.allocation import Allocator
 from carleman_rl_ros.vessel.hull import Hull
-from carleman_rl_ros.vessel.states import THETA, YAW_RATE, Measurement, turned
+from carleman_rl_ros.vessel.states import Measurement, turned
 
 _LONGEST_STEP = 0.05
 
@@ -40,7 +40,9 @@ class _Step(NamedTuple):
 
     def taken(self, state: Array) -> Array:
         def rate(at: Array, reach: float, _weight: float) -> Array:
-            thrust = self.command + self.behind * self.left ** (2 * reach)
+            thrust = self.command
+            if self.left:
+                thrust = thrust + self.behind * self.left ** (2 * reach)
             return self.hull.rate(at, thrust, self.current, self.wind, self.rudder)
 
         return runge_kutta_step(rate, state, self.seconds)
@@ -180,11 +182,10 @@ class SimulatedVessel:
 
     def _sensed(self) -> Array:
         noise, sensed = self._world.noise, self.state + self._spread * self._rng.standard_normal(6)
-        sensed[:2] += self._wander(self._age)
-        sensed[THETA] = wrap(sensed[THETA] + noise.compass_bias)
-        sensed[3:5] = turned(sensed[3:5], -noise.compass_bias)  # as from GNSS, through the compass
-        sensed[YAW_RATE] += noise.gyro_bias
-        return sensed
+        (x, y, heading, *_, r), (east, north) = sensed.tolist(), self._wander(self._age)
+        u, v = turned(sensed[3:5], -noise.compass_bias).tolist()  # from GNSS, through the compass
+        heading = wrap(heading + noise.compass_bias)
+        return np.array([x + east, y + north, heading, u, v, r + noise.gyro_bias])
 
     def _step_from(self, age: float, step: float) -> _Step:
         middle, command, lag = age + step / 2, self._command, self._hull.thruster_lag
@@ -194,8 +195,8 @@ class SimulatedVessel:
             command = np.zeros(3)
         weather = self._weather.current(middle), self._weather.force(middle, self.slow)
         left = math.exp(-step / (2 * lag)) if lag else 0.0
-        behind = self._thrust - command if lag else np.zeros(3)
-        self._thrust = command + behind * left**2
+        behind = self._thrust - command
+        self._thrust = command + behind * left**2 if left else command
         return _Step(self._hull, step, left, self._rudder, command, behind, *weather)
 
 

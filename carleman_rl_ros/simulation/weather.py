@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import add
 
 import numpy as np
 
@@ -32,10 +33,11 @@ class Wander:
         self._phases = rng.uniform(0, 2 * np.pi, (2, _SINES))
         self._amplitude = size * math.sqrt(2 / _SINES)
 
-    def __call__(self, time: float) -> Array:
+    def __call__(self, time: float) -> list[float]:
         if not self._amplitude:
-            return np.zeros(2)
-        return self._amplitude * np.sin(self._frequencies * time + self._phases).sum(axis=1)
+            return [0.0, 0.0]
+        sines = np.sin(self._frequencies * time + self._phases)
+        return list((self._amplitude * sines.sum(axis=1)).tolist())
 
 
 class WaveField:
@@ -98,12 +100,14 @@ class Weather:
             )
 
     def current(self, time: float) -> tuple[float, ...]:
-        return tuple(self._eddies(time) + self._world.current)
+        return tuple(map(add, self._eddies(time), self._world.current))
 
     def force(self, time: float, slow: Array) -> tuple[float, ...]:
         """Of wind and wave drift, east and north."""
-        drift = self._waves.drift(time, slow) if self._waves else 0.0
-        return tuple(self._gusts(time) + drift + self._world.wind)
+        wind = map(add, self._gusts(time), self._world.wind)
+        return tuple(
+            map(add, wind, self._waves.drift(time, slow).tolist()) if self._waves else wind
+        )
 
     def moved(self, time: float, slow: Array) -> Array:
         return self._waves.moved(time, slow) if self._waves else slow

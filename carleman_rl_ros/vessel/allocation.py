@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array, until_done
+from carleman_rl_ros.carleman.arrays import Array, bounded, until_done
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import ListOf, Number, Text, setting
 from carleman_rl_ros.vessel.bounded_least_squares import bounded_least_squares
@@ -25,6 +25,7 @@ _SPOKES = 8
 _EFFORT = 1e-4  # picks the least thrust among equally good answers
 _EFFORT_IN_TURN = 0.05  # keeps thrusters that point badly for now from fighting each other
 _USELESS = 0.01  # an axis with less than this share of the installed thrust is as good as missing
+_SEARCHED: dict[str, tuple[Array, Propulsion | None]] = {}  # a layout takes hundreds of solves
 
 
 @dataclass(frozen=True)
@@ -82,12 +83,11 @@ class Allocator:
         self.azimuths = np.zeros(len(thrusters))
         arm = math.sqrt(np.mean(np.sum(self._places**2, axis=1))) or 1.0
         self._weights = np.array([1, 1, 1 / arm]) / self.ahead.sum()
-        self.capacity = np.array([self._capacity(axis) for axis in np.eye(3)])
-        self.propulsion: Propulsion | None = None
-        if (self.capacity * self._weights < _USELESS).any():
-            self._weights[1] = 0.0
-            self.propulsion = self._propulsion(key)
-            self.capacity = self.propulsion.thrust_limit
+        if (layout := repr(list(thrusters))) not in _SEARCHED:
+            _SEARCHED[layout] = self._search(key)
+        capacity, self.propulsion = _SEARCHED[layout]
+        self.capacity = capacity.copy()
+        self._weights[1] *= not self.propulsion
 
     def wrench(self, forces: Array, azimuths: Array) -> Array:
         return self._columns(self._places, self._angles + azimuths) @ forces
@@ -99,7 +99,7 @@ class Allocator:
                 self.azimuths = np.zeros_like(self.azimuths)
             return Allocation(np.zeros_like(self.ahead), self.azimuths, np.zeros(3))
         reach = self.rates * period
-        turn = np.clip(self._aim(wrench) - self.azimuths, -reach, reach)
+        turn = bounded(self._aim(wrench) - self.azimuths, -reach, reach)
         self.azimuths = self.azimuths + turn
         mean = self.azimuths - turn * np.abs(turn) / (2 * reach)
         turning = np.any(np.abs(turn) >= reach)
@@ -112,6 +112,14 @@ class Allocator:
             return VesselFacts(np.minimum(limit, self.capacity))
         propulsion = self.propulsion.within(limit)
         return VesselFacts(propulsion.thrust_limit, propulsion=propulsion)
+
+    def _search(self, key: str) -> tuple[Array, Propulsion | None]:
+        capacity = np.array([self._capacity(axis) for axis in np.eye(3)])
+        if (capacity * self._weights >= _USELESS).all():
+            return capacity, None
+        self._weights[1] = 0.0
+        propulsion = self._propulsion(key)
+        return propulsion.thrust_limit, propulsion
 
     def _propulsion(self, key: str) -> Propulsion:
         surge, _, yaw = np.eye(3)
@@ -175,7 +183,7 @@ class Allocator:
         size, half_turns = np.hypot(*pushes), np.arange(-4, 5)[:, None]
         idle = size < 1e-9 * self.ahead
         wanted = np.arctan2(pushes[1], pushes[0]) - self._angles + math.pi * half_turns
-        possible = np.clip(wanted, -self.ranges, self.ranges)
+        possible = bounded(wanted, -self.ranges, self.ranges)
         share = np.minimum(np.where(half_turns % 2, self.astern, self.ahead) / (size + idle), 1.0)
         miss = np.hypot(1 - share * np.cos(possible - wanted), share * np.sin(possible - wanted))
         price = miss + 1e-7 * np.abs(possible - present)
@@ -193,7 +201,7 @@ class Allocator:
     ) -> Array:
         matrix, wanted = self._weights[:, None] * columns * size, self._weights * wrench
         shares = bounded_least_squares(matrix, wanted, least / size, most / size, effort)
-        return np.clip(shares * size, least, most)
+        return bounded(shares * size, least, most)
 
     def _capacity(
         self,

@@ -29,11 +29,13 @@ LINEAR, PRODUCTS, DRAG = slice(0, 3), slice(3, 9), slice(9, 12)
 
 def velocity_terms(v: Array) -> Array:
     """The velocities, their six products and their signed squares, along the first axis."""
-    return np.concatenate([v, v[FIRST] * v[SECOND], v * np.abs(v)])
+    return np.concatenate([v, v.take(FIRST, 0) * v.take(SECOND, 0), v * np.abs(v)])
 
 
 def times(matrix: Array, vector: Array) -> Array:
     """A model's matrix, with any batch in front, times a vector with that batch behind."""
+    if matrix.ndim == 2 and vector.ndim <= 2:
+        return np.asanyarray(matrix @ vector)
     return np.asarray(np.einsum("...ij,j...->i...", matrix, vector))
 
 
@@ -227,7 +229,7 @@ class BoatModel:
         """The mass or moment that each axis shows to its own thrust."""
         return 1 / np.diag(self.inverse_mass)
 
-    @property
+    @cached_property
     def poles(self) -> Array:
         """How fast each axis's small velocities die away, in 1/s."""
         return np.maximum(-np.diagonal(self.drift, axis1=-2, axis2=-1), 0.0)
@@ -246,6 +248,14 @@ class BoatModel:
         """The surge force that keeps up a speed through the water."""
         linear, quadratic = self.own_drag[:, 0].tolist()
         return np.asarray(speed * (linear + quadratic * np.abs(speed)))
+
+    def resistance(self, v: Array) -> Array:
+        """C(v) v + D(v) v, the force that keeps up a velocity through the water."""
+        return times(self._resisting, velocity_terms(v))
+
+    @cached_property
+    def _resisting(self) -> Array:
+        return -self.mass @ self.drift
 
     def lift_force(self, v: Array) -> Array:
         """The damping that `drift` leaves out, for columns of velocities."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array, until_done
+from carleman_rl_ros.carleman.arrays import Array, bounded, until_done
 
 _LEVEL = 1e-14  # a slope that is rounding
 
@@ -36,7 +36,7 @@ def _step(
     Until one such x has fitted within the bounds, all entries that pass theirs stop there at once.
     """
     best = np.where(free, _least_norm(A * free, b - A @ (x * ~free), effort), x)
-    allowed = np.minimum(np.maximum(best, least), most)
+    allowed = bounded(best, least, most)
     passes = allowed != best
     if not (passes | (~free & (most > least))).any():  # as is usual, no bound has a part in it
         return best, free, True, True

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, entries
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.files.settings import (
     NOT_NEGATIVE,
@@ -130,8 +130,8 @@ class Hull:
         return float(np.abs(np.linalg.eigvals(self.inverse_mass @ self.damping)).max())
 
     @cached_property
-    def _matrices(self) -> tuple[Array, Array, Array]:
-        return np.array(self.mass), np.array(self.damping), np.diag(self.quadratic_damping)
+    def _inverse_rows(self) -> Rows:
+        return as_rows(self.inverse_mass)
 
     def loaded(self, factor: float) -> Hull:
         """With `factor` times the mass matrix."""
@@ -148,33 +148,39 @@ class Hull:
         rudder: float = 0.0,
     ) -> Array:
         """The rate of one state or of columns of them. Current and wind are in the map frame."""
-        mass, damping, drag = self._matrices
-        heading, velocity = state[2], state[3:]
-        relative, force, carried = velocity, thrust, None
-        if np.count_nonzero(current) or np.count_nonzero(wind):
-            flow = turned(np.array(current), -heading)
-            zero = np.zeros_like(heading)
-            relative = velocity - np.array([*flow, zero])
-            force = thrust + np.array([*turned(np.array(wind), -heading), zero])
-            carried = velocity[2] * np.array([flow[1], -flow[0], zero])
+        # Entry by entry, as BLAS would round a batch otherwise than the one boat of a node.
+        _, _, heading, u, v, r = entries(state)
+        cos, sin = entries(np.array([np.cos(heading), np.sin(heading)]))
+        flow_u, flow_v = _from_deck(current, cos, sin)
+        relative = u_r, v_r, _ = u - flow_u, v - flow_v, r
+        X, Y = _from_deck(wind, cos, sin)
+        N, (surge, sway, yaw) = 0 * r, entries(thrust)
         if rudder and self.thrusters:
-            flow = _LIFT * self.rudder_area * relative[0] * abs(relative[0])
-            side = (flow + _WASH * max(thrust[0], 0.0)) * math.sin(rudder)
-            across = np.array([0.0, 1.0, self.thrusters[0].position[0]]) * math.cos(rudder)
-            force = force + side * (across - [math.sin(rudder), 0.0, 0.0])
+            lift = _LIFT * self.rudder_area * u_r * abs(u_r) + _WASH * max(surge, 0.0)
+            side = lift * math.sin(rudder) * math.cos(rudder)
+            X, Y, N = (
+                X - lift * math.sin(rudder) ** 2,
+                Y + side,
+                side * self.thrusters[0].position[0],
+            )
         if self.dynamics:
-            rates = self._own_rate(self.dynamics, state, relative, thrust)
-            rates[3:] += _times(self.inverse_mass, force - thrust)
-            return rates if carried is None else rates + np.concatenate([0 * carried, carried])
-        force = force - _times(damping, relative) - _times(drag, relative * np.abs(relative))
-        if self.coriolis:
-            surge, sway, _ = _times(mass, relative)
-            u, v, r = relative
-            force = force - np.array([-sway * r, surge * r, sway * u - surge * v])
-        acceleration = _times(self.inverse_mass, force)
-        if carried is not None:
-            acceleration += carried
-        return np.concatenate([turned(velocity, heading), acceleration])
+            own = self._own_rate(self.dynamics, state, np.array(relative), thrust)
+            east, north, turn, *accelerations = entries(own)
+        else:
+            east, north, turn, accelerations = cos * u - sin * v, sin * u + cos * v, r, [0.0] * 3
+            (X_d, Y_d, N_d), (X_q, Y_q, N_q) = (
+                _times(self.damping, *relative),
+                self.quadratic_damping,
+            )
+            X = X + surge - X_d - X_q * u_r * abs(u_r)
+            Y = Y + sway - Y_d - Y_q * v_r * abs(v_r)
+            N = N + yaw - N_d - N_q * r * abs(r)
+            if self.coriolis:
+                p_u, p_v, _ = _times(self.mass, *relative)
+                X, Y, N = X + p_v * r, Y - p_u * r, N - p_v * u_r + p_u * v_r
+        (du, dv, dr), (own_u, own_v, own_r) = _times(self._inverse_rows, X, Y, N), accelerations
+        du, dv = du + own_u + r * flow_v, dv + own_v - r * flow_u
+        return np.array([east, north, turn, du, dv, dr + own_r])
 
     @staticmethod
     def _own_rate(dynamics: UserFunction, state: Array, relative: Array, thrust: Array) -> Array:
@@ -187,10 +193,13 @@ class Hull:
         return rates
 
 
-def _times(matrix: Array, vector: Array) -> Array:
-    """BLAS would round a batch differently, and a boat must move alike in a node and in a batch."""
-    first, second, third = (matrix.T[..., None] if vector.ndim > 1 else matrix.T) * vector[:, None]
-    return np.asarray(first + second + third)
+def _times(matrix: Rows, x: Any, y: Any, z: Any) -> list[Any]:
+    return [first * x + second * y + third * z for first, second, third in matrix]
+
+
+def _from_deck(vector: Any, cos: Any, sin: Any) -> tuple[Any, Any]:
+    east, north = entries(vector)
+    return cos * east + sin * north, cos * north - sin * east
 
 
 def _twin(arm: float, ahead: float, astern: float) -> tuple[Thruster, ...]:

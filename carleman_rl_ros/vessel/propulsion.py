@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, bounded, entries
 
 
 @dataclass(frozen=True)
@@ -61,13 +61,11 @@ class Propulsion:
 
     def limited(self, thrust: Sequence[float] | Array) -> Array:
         """The nearest that it can give, for thrusts along the first axis."""
-        surge, _, moment = np.asanyarray(thrust)
-        left, right = (
-            np.clip((surge + side * moment / self.arm) / 2, *self.sides) for side in (-1, 1)
-        )
-        straight = np.clip(surge, -self.astern, self.ahead)
-        force = np.where(moment == 0, straight, left + right)
-        return np.array([force, np.zeros_like(force), self.arm * (right - left)])
+        surge, _, moment = entries(np.asanyarray(thrust))
+        differential, sides = moment / self.arm, self.sides
+        left, right = (bounded((surge + side * differential) / 2, *sides) for side in (-1, 1))
+        force = np.where(moment == 0, bounded(surge, -self.astern, self.ahead), left + right)
+        return np.array([force, np.zeros(force.shape), self.arm * (right - left)])
 
 
 def as_if_swaying(limit: Array) -> Array:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.carleman.arrays import Array, bounded, entries, wrap
 from carleman_rl_ros.vessel.propulsion import Propulsion
 
 STATES = ("x", "y", "theta", "v1", "v2", "r")
@@ -55,7 +57,7 @@ class VesselFacts:
     def limited(self, thrust: Array) -> Array:
         """The nearest thrust that the vessel may have, along the first axis."""
         limit = self.thrust_limit.T  # further axes of the thrust come first, to broadcast
-        thrust = np.minimum(np.maximum(np.transpose(thrust), -limit), limit).T
+        thrust = bounded(np.asanyarray(thrust).T, -limit, limit).T
         return self.propulsion.limited(thrust) if self.propulsion else thrust
 
 
@@ -77,14 +79,13 @@ def error_state(state: Array, pose: Array | tuple[float, ...]) -> Array:
 
 def turned(vector: Array, angle: Array | float) -> Array:
     """The first two entries turned anticlockwise: by the heading, from body to map frame."""
-    cos, sin = np.cos(angle), np.sin(angle)
-    return np.array(
-        [cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1], *vector[2:]]
-    )
+    of: Any = math if isinstance(angle, float) and math.isfinite(angle) else np
+    cos, sin, (x, y, *rest) = of.cos(angle), of.sin(angle), entries(vector)
+    return np.array([cos * x - sin * y, sin * x + cos * y, *rest])
 
 
 def through_water(state: Array, current: Array) -> Array:
     """A state, along the first axis, with its velocity taken from a current in the map frame."""
     relative = 1.0 * np.asanyarray(state)
-    relative[[V1, V2]] -= turned(current, -state[THETA])
+    relative[V1:YAW_RATE] -= turned(current, -state[THETA])
     return relative

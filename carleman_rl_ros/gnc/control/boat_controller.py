@@ -20,6 +20,7 @@ from carleman_rl_ros.vessel.sea import CALM, Sea
 from carleman_rl_ros.vessel.states import (
     NEVER,
     THETA,
+    YAW_RATE,
     Measurement,
     VesselFacts,
     through_water,
@@ -122,7 +123,8 @@ class BoatController:
 def tracking_error(state: Array, reference: Array) -> Array:
     """e = (eta - eta_d, nu - R(theta)' deta_d/dt), where `reference` begins with those two."""
     error = state.copy()
-    error[3:] -= turned(np.broadcast_to(reference[3:6], state[3:].shape), -state[THETA])
+    error[3:5] -= turned(reference[3:5], -state[THETA])
+    error[YAW_RATE] -= reference[YAW_RATE]
     error[:3] -= reference[:3]
     error[THETA] = wrap(error[THETA])
     return error

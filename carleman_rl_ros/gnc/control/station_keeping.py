@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,9 +52,9 @@ def spring_thrust(
 ) -> Array:
     """The same, for given springs and dampers."""
     springs, dampers = feedback
-    offset = turned(error[:3], -heading)
-    offset[:2] *= reach / max(np.hypot(*offset[:2]), reach)
-    return -springs * offset - dampers * error[3:]
+    ahead, left, turn = turned(error[:3], -heading).tolist()
+    share = reach / max(math.hypot(ahead, left), reach)
+    return -springs * [share * ahead, share * left, turn] - dampers * error[3:]
 
 
 def station_keeping(inertias: Sequence[Array], headings: Array) -> Expansion:

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.carleman.arrays import Array, bounded, wrap
 from carleman_rl_ros.gnc.navigation.disturbance import MEMORY, felt, is_unbroken
 from carleman_rl_ros.vessel.boat_model import BoatModel, times, velocity_terms
 from carleman_rl_ros.vessel.line_allocation import LineAllocator
@@ -118,7 +118,7 @@ class TugController:
         if self._bearing is None:
             self._bearing = np.angle(span) - barge[THETA]
         most = self._fastest_swing
-        swing = np.clip(wrap(bearing - self._bearing) / _SWING_TIME, -most, most)
+        swing = bounded(wrap(bearing - self._bearing) / _SWING_TIME, -most, most)
         self._bearing = self._bearing + self._period * swing
         angle, turning = barge[THETA] + self._bearing, barge[YAW_RATE] + swing
         outward, radius = np.exp(1j * angle), np.abs(span) + np.abs(line.hook)
@@ -142,14 +142,14 @@ class TugController:
         # Drag and the Coriolis force are cancelled as they are along the line, and as they would
         # be on its bearing across it. Otherwise a swing would slacken the line, and then snatch it.
         own, along = wanted * to_body, outward * to_body
-        kept = self._resistance(np.array([own.real, own.imag, turning]))
-        present = self._resistance(state[3:])
-        moment = self._resistance(np.array([*state[3:5], turning]))[2]
+        kept = self._model.resistance(np.array([own.real, own.imag, turning]))
+        present = self._model.resistance(state[3:])
+        moment = self._model.resistance(np.array([*state[3:5], turning]))[2]
         pull = pull + ((present[0] + 1j * present[1]) / along).real
         side = _across(feedback[0] + kept[0] + 1j * (feedback[1] + kept[1]), along)
         surge, sway, yaw = self._with_bias(side / to_body + pull * outward, feedback[2], heading)
         # What it lacks in sway must not change the pull.
-        lacking = sway - np.clip(sway, -self._limit[1], self._limit[1])
+        lacking = sway - bounded(sway, -self._limit[1], self._limit[1])
         surge = surge + lacking * along.imag * along.real / np.maximum(along.real**2, 0.25)
         return np.array([surge, sway - lacking, yaw + moment])
 
@@ -163,9 +163,6 @@ class TugController:
         pull = min(min(self._asked, line.least) + self._damping * dragged, line.most)
         side = _across(complex(*turned(feedback[:2], heading)), outward)
         return self._with_bias(side + pull * outward, feedback[2], heading)
-
-    def _resistance(self, velocity: Array) -> Array:
-        return -times(self._model.mass, times(self._model.drift, velocity_terms(velocity)))
 
     def _with_bias(self, force: Any, moment: Any, heading: Any) -> Array:
         own = (force - self.observer.bias) * np.exp(-1j * heading)

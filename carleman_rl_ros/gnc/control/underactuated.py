@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array, wrap
+from carleman_rl_ros.carleman.arrays import Array, bounded, wrap
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.control.leading_end import LeadingEnd
 from carleman_rl_ros.gnc.control.steering import (
@@ -22,7 +22,7 @@ from carleman_rl_ros.gnc.control.steering import (
     steering,
 )
 from carleman_rl_ros.gnc.navigation.flow import FlowObserver
-from carleman_rl_ros.vessel.boat_model import BoatModel, speed_against, times, velocity_terms
+from carleman_rl_ros.vessel.boat_model import BoatModel, speed_against
 from carleman_rl_ros.vessel.states import THETA, V1, YAW_RATE, Measurement, turned
 
 Policy = Callable[[Array, Array | None], Array]  # the gain, for an error and any flow signals
@@ -93,7 +93,7 @@ class UnderactuatedController:
         error[YAW_RATE] += rate[2] - turning
         wanted = policy(error, given)
         if pivots:
-            near = np.maximum(1 - speed / _SLACK, 0.0) * np.clip(
+            near = np.maximum(1 - speed / _SLACK, 0.0) * bounded(
                 2 - 2 * distance / self._stretch, 0, 1
             )
             self._near_for = (self._near_for + step) * (near > 0)
@@ -116,7 +116,7 @@ class UnderactuatedController:
         """With its way dead astern a gain may pick neither side, and the boat would drift off."""
         angle, by = np.arctan2(flow[1], flow[0]), self._propulsion
         lacking = np.maximum(RUDDER_THRUST * by.ahead - thrust[0], 0.0)
-        added = lacking * np.clip(-2 * np.cos(angle), 0, 1)
+        added = lacking * bounded(-2 * np.cos(angle), 0, 1)
         return thrust + np.array([added, 0 * added, np.copysign(by.arm * added, angle)])
 
     def _on_the_spot(self, error: Array, heading: Array, wanted: Array, arrives: bool) -> Array:
@@ -131,7 +131,7 @@ class UnderactuatedController:
         )
         # A harder turn would drive it ahead, as propellers are weaker astern, and it would orbit.
         most = self._propulsion.arm * self._propulsion.astern
-        return np.array([surge, wanted[1], np.clip(self._turn(off_line, error), -most, most)])
+        return np.array([surge, wanted[1], bounded(self._turn(off_line, error), -most, most)])
 
     def _coming_about(
         self, flow: Array, stuck: Array, step: float, error: Array, moment: Array
@@ -156,16 +156,13 @@ class UnderactuatedController:
         # In a turn a hull slides outward, and must point inside its course.
         wanted = np.array([speed, 0 * speed, turning])
         linear, quadratic = model.own_drag[:, 1] + 1e-9
-        slip = speed_against(linear, quadratic, -self._resistance(wanted)[1])
-        angle = np.clip(np.arctan2(slip, speed + _FAINT[1]), -_MOST_SLIP, _MOST_SLIP)
+        slip = speed_against(linear, quadratic, -model.resistance(wanted)[1])
+        angle = bounded(np.arctan2(slip, speed + _FAINT[1]), -_MOST_SLIP, _MOST_SLIP)
         wanted[1] = speed * np.tan(angle)
         along, left = turned(flow, -heading - angle)
         aligned = (np.maximum(along, 0.0) + _FAINT[0]) / (speed + _FAINT[0])
-        surge, _, moment = aligned * self._resistance(wanted)
+        surge, _, moment = aligned * model.resistance(wanted)
         surge += model.trim(along) * (1 + self.observer.drag_error) - aligned * model.trim(speed)
         surge += model.mass[0, 0] * turned(change, -heading)[0]
         forward = np.array([surge, 0 * surge, moment - self.observer.moment])
         return turning, forward, np.array([along, left, speed * np.arctan2(left, along)])
-
-    def _resistance(self, velocity: Array) -> Array:
-        return -times(self.model.mass @ self.model.drift, velocity_terms(velocity))

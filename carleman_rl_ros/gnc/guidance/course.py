@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from carleman_rl_ros.carleman.arrays import Array
 
@@ -40,7 +40,11 @@ class Course:
         """The pose, its rate and its acceleration, a row each."""
         if self.is_over(time):
             return np.array([self.end, np.zeros(3), np.zeros(3)])
-        motion = np.array([self._spline(max(time, self.times[0]), order) for order in range(3)])
+        knots, cubics = self._cubics
+        piece = max(bisect_right(knots, time) - 1, 0)
+        t = max(time - knots[piece], 0.0)
+        powers = [[t**3, t * t, t, 1.0], [3 * t * t, 2 * t, 1.0, 0.0], [6 * t, 2.0, 0.0, 0.0]]
+        motion: Array = np.array(powers) @ cubics[:, piece]
         motion[2] *= time >= self.times[0]  # a boat that thrust for it sooner would run ahead
         return motion
 
@@ -68,5 +72,10 @@ class Course:
         )
 
     @cached_property
-    def _spline(self) -> CubicHermiteSpline:
-        return CubicHermiteSpline(self.times, self.poses, self.rates)
+    def _cubics(self) -> tuple[list[float], Array]:
+        """The knots, and Hermite's coefficients as [power from 3 down, piece, axis]."""
+        lengths, first, last = np.diff(self.times)[:, None], self.rates[:-1], self.rates[1:]
+        slopes = np.diff(self.poses, axis=0) / lengths
+        bend = (first + last - 2 * slopes) / lengths
+        cubics = [bend / lengths, (slopes - first) / lengths - bend, first, self.poses[:-1]]
+        return self.times.tolist(), np.array(cubics)

@@ -6,7 +6,6 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.vessel.boat_model import times
-from carleman_rl_ros.vessel.states import turned
 
 _SPEEDS = np.array([0.3, 0.3, 0.1])  # m/s and rad/s at which the two are at first equally unsure
 _SQUARES = 2 * _SPEEDS  # the same for drag that goes as the square
@@ -14,6 +13,9 @@ _DRIFT = 0.01  # how fast the drag's error changes, beside the weather, in power
 _FRESH = 4.0  # times as unsure is the weather, until it has been watched for a while
 _RENEWAL = np.diag(np.repeat([1.0, _DRIFT, _DRIFT], 3))
 _OF_BIAS, _OF_DRAG = np.diag(np.arange(9) < 3), np.outer(np.arange(9) >= 3, np.arange(9) >= 3)
+_PLACES = np.zeros((9, 3, 9))  # in the force's slopes, of cos, sin and 1 in R', and of each term
+_PLACES[[0, 0, 1, 1, 2], [0, 1, 0, 1, 2], [0, 1, 1, 0, 2]] = 1, 1, 1, -1, 1
+_PLACES[range(3, 9), [0, 1, 2] * 2, range(3, 9)] = 1
 
 
 class DragError:
@@ -31,7 +33,8 @@ class DragError:
         self._rests = False
 
     def force(self, velocity: Array) -> Array:
-        return times(_terms(velocity), self._weights)
+        forces = _terms(velocity) * self._weights
+        return np.asanyarray(forces[:3] + forces[3:])
 
     def rest(self, share: Array) -> None:
         """A step with no way on, which is `share` of the observer's memory."""
@@ -41,8 +44,9 @@ class DragError:
         """Take a force in the body frame that was not expected. Returns the change in b."""
         fresh = np.multiply.outer(1 + (_FRESH - 1) * np.exp(-self._watched), _OF_BIAS)
         covariance = np.where(self._rests, fresh + _OF_DRAG * self._covariance, self._covariance)
-        to_body = turned(np.multiply.outer(np.eye(3), np.ones(np.shape(heading))), -heading)
-        seen = np.concatenate([np.moveaxis(to_body, (0, 1), (-2, -1)), _terms(velocity)], axis=-1)
+        cos, sin = np.cos(heading), np.sin(heading)
+        parts = np.concatenate([np.array([cos, sin, np.ones(np.shape(cos))]), _terms(velocity)])
+        seen = np.einsum("k...,kij->...ij", parts, _PLACES)
         spread, step = covariance @ seen.swapaxes(-1, -2), np.asarray(share)[..., None, None]
         gain = step * spread @ np.linalg.inv(np.eye(3) + step * seen @ spread)
         self._covariance = covariance + (step * _RENEWAL - gain @ spread.swapaxes(-1, -2))
@@ -53,7 +57,5 @@ class DragError:
 
 
 def _terms(velocity: Array) -> Array:
-    """[*batch, axis, weight]"""
-    speeds = np.moveaxis(velocity, 0, -1)
-    parts = (speeds / _SPEEDS, speeds * np.abs(speeds) / _SQUARES**2)
-    return np.concatenate([part[..., None] * np.eye(3) for part in parts], axis=-1)
+    speeds = velocity.T
+    return np.concatenate([(speeds / _SPEEDS).T, (speeds * np.abs(speeds) / _SQUARES**2).T])

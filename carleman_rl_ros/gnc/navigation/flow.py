@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from carleman_rl_ros.carleman.arrays import Array
+from carleman_rl_ros.carleman.arrays import Array, bounded
 from carleman_rl_ros.gnc.navigation.anti_windup import AntiWindup
 from carleman_rl_ros.gnc.navigation.disturbance import felt, is_unbroken
 from carleman_rl_ros.vessel.boat_model import BoatModel, times, velocity_terms
@@ -13,6 +13,7 @@ from carleman_rl_ros.vessel.states import NEVER, THETA, YAW_RATE, Measurement, t
 _SMOOTHING = 0.15  # of the memory
 _LEAST_POLE = 0.2  # 1/s; a hull with less drag hardly shows the flow
 _NUDGE = 0.05  # m/s, for a slope
+_NUDGES = _NUDGE * np.hstack([-np.eye(3, 2), np.eye(3, 2)])
 # Variances of the current and of the drag's error, in those of a settled current.
 _AT_FIRST, _RENEWED = np.array([3.0, 3.0, 6.0]), np.array([1.0, 1.0, 0.1])
 _MOST_DRAG_ERROR = 0.6
@@ -59,12 +60,12 @@ class FlowObserver:
         self._innovation += np.minimum(share / _SMOOTHING, 1.0) * (left - self._innovation)
         self.moment += share / _MOMENT_MEMORY * self._innovation[2] * model.inertia[2]
         slopes, poles = self._slopes(v, measurement.state[THETA], drag)
-        seen = np.moveaxis(slopes / poles[:, None], (0, 1), (-2, -1))
+        seen = (slopes / poles[:, None]).transpose(*range(2, slopes.ndim), 0, 1)
         spread = self._covariance @ seen.swapaxes(-1, -2)
         # The discrete gain: in a fast turn, an Euler step would make the covariance negative.
         gain = spread @ np.linalg.inv(np.eye(2) + share * seen @ spread)
         self._values += share * times(gain, self._innovation[:2] / poles)
-        self._values[2] = np.clip(self._values[2], -_MOST_DRAG_ERROR, _MOST_DRAG_ERROR)
+        self._values[2] = bounded(self._values[2], -_MOST_DRAG_ERROR, _MOST_DRAG_ERROR)
         learned = gain @ spread.swapaxes(-1, -2)
         self._covariance = self._covariance + share * (np.diag(_RENEWED) - learned)
         # What nothing shows must not grow ever less sure, or the next step would overshoot.
@@ -87,14 +88,11 @@ class FlowObserver:
 
     def _slopes(self, v: Array, heading: Array, drag: Array) -> tuple[Array, Array]:
         """Of surge and sway acceleration in the three values, and how fast each axis is damped."""
-        nudges = _NUDGE * np.eye(3)[:2].reshape(2, *_column(v))
-        columns = [self._drift(v - nudge) - self._drift(v + nudge) for nudge in nudges]
-        (surge, surge_on_sway, _), (sway_on_surge, sway, _) = np.array(columns) / (2 * _NUDGE)
+        nudged = v[:, None] + _NUDGES.reshape(3, 4, *[1] * (v.ndim - 1))
+        drifts = self._drift(nudged)
+        slopes = (drifts[:2, :2] - drifts[:2, 2:]) / (2 * _NUDGE)
+        (surge, sway_on_surge), (surge_on_sway, sway) = slopes
         poles, turn = np.maximum(np.stack([surge, sway]), _LEAST_POLE), v[YAW_RATE - 3]
         on_surge = turned(np.array([poles[0], sway_on_surge + turn]), heading)
         on_sway = turned(np.array([surge_on_sway - turn, poles[1]]), heading)
         return np.array([[*on_surge, -drag], [*on_sway, 0 * drag]]), poles
-
-
-def _column(vector: Array) -> tuple[int, ...]:
-    return (-1, *[1] * (vector.ndim - 1))
