@@ -105,19 +105,22 @@ def _line_of_sight(
     force, swing = np.minimum(np.sqrt(cost.Q[0, 0] / np.diag(cost.R)) * far, limit)
     damper = max(1.6 * math.sqrt(force / far * mass) - drag, 0.0)
     turning_damper = max(1.6 * math.sqrt(swing * inertia) - turning_drag, 0.0)
-    bow, either_end = (_FOR_BOW, 2.0) if law.propulsion.pivots else (1.0, 0.0)
-    parameters = np.zeros(law.free.shape)
-    for row, names, size in (
+    terms = [
         (0, "far_ahead", force),
         (0, "v1", damper),
-        (1, "far_left", bow * swing),
-        (1, "far_ahead far_left", -either_end * swing),
-        (1, "flow_left", -max(either_end, 1.0) * swing),
+        (1, "far_left", swing),
+        (1, "flow_left", -swing * (1 + law.propulsion.pivots)),
         (1, "flow_angle", -_COMMITMENT * swing),
         (1, "r", turning_damper),
-    ):
+    ]
+    if law.propulsion.pivots:  # the nearer end turns to the target, times 1 - |flow|^2
+        nearer = {"far_left": (_FOR_BOW - 1) * swing, "far_ahead far_left": -2 * swing}
+        for flow, sign in (("", 1), ("flow_ahead flow_ahead", -1), ("flow_left flow_left", -1)):
+            terms += [(1, f"{names} {flow}", sign * size) for names, size in nearer.items()]
+    parameters = np.zeros(law.free.shape)
+    for row, names, size in terms:
         term = product(*(state(NAMES.index(name)) for name in names.split()))
-        parameters[row, law.basis.index[term]] = size
+        parameters[row, law.basis.index[term]] += size
     speed, _, turning = model.top_speeds(np.array([force, 0.0, swing]))
     settling = 3 * (damper + drag) * far / force + 3 * (turning_damper + turning_drag) / swing
     return parameters, region / speed + math.pi / 2 / turning + settling

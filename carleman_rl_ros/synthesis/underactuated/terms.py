@@ -49,6 +49,8 @@ def law_basis(pivots: bool = False) -> tuple[Basis, Array]:
     """The terms, and which of them each of the two inputs may learn."""
     terms = [term for term in _places(3) if not _is_trim(term)]
     terms += [product(term, state(speed)) for term in _places(2) for speed in MOVING]
+    if pivots:  # by which a flow ends the choice of the nearer end
+        terms += [product(*map(state, (*FAR, part, part))) for part in FLOWING]
     basis = Basis(len(NAMES), [*terms, state(ANGLE)])
     odd = np.array(list(map(_is_odd, basis.terms)))
     # The angle keeps its first coefficient. With the other sign, a boat would cling to its jump.
