@@ -20,7 +20,7 @@ from carleman_rl_ros.vessel.states import THETA, turned
 
 WINDOW = 2.0  # s
 STRIDE = WINDOW / SmoothWindows.OVERLAP
-_FINE_STEP = 0.01
+_FORGOTTEN = 20.0  # time constants
 _UNITS = np.array([mass_matrix(unit) for unit in np.eye(6)])
 _NEWTON_STEPS = 4
 
@@ -73,13 +73,21 @@ class Balance:
 
 def felt_thrusts(run: Recording, lag: float, delays: Sequence[float]) -> Array:
     """[step, axis, delay]: the mean thrust between two samples, after the lag and each delay."""
-    before = 5 * lag + max(delays)
-    times = np.arange(run.times[0] - before, run.times[-1] + _FINE_STEP, _FINE_STEP)
-    commands = Recording(times, times, run.input_times, run.inputs).mean_inputs()
-    arrived = np.cumsum(_lagged(commands, lag), axis=0) * _FINE_STEP
-    late = run.times[:, None] - np.array(delays)
-    impulse = np.stack([np.interp(late, times, np.append(0, of)) for of in arrived.T], 1)
-    return np.asarray(np.diff(impulse, axis=0) / np.diff(run.times)[:, None, None])
+    late = run.times - np.array(delays)[:, None]
+    first, last = np.searchsorted(run.input_times, [late.min() - _FORGOTTEN * lag, late.max()])
+    kept = slice(max(first - 1, 0), max(last, 1))
+    begins, commands = run.input_times[kept], run.inputs[kept].T
+    lengths, earlier = np.append(0, np.diff(begins)), np.hstack([commands[:, :1], commands[:, :-1]])
+    latest = np.maximum(np.searchsorted(begins, late) - 1, 0)
+    since = late - begins.take(latest)
+    # As lag dtau/dt = command - tau, the integral of tau is the command's less lag tau.
+    begun = np.cumsum(lengths * earlier, axis=1) - lag * commands
+    impulse = begun.take(latest, 1) + since * commands.take(latest, 1)
+    if lag:
+        bands = np.array([np.ones(len(begins)), -np.exp(-np.append(lengths[1:], 0) / lag)])
+        behind = solve_banded((1, 0), bands, (earlier - commands).T).T  # as each command begins
+        impulse -= behind.take(latest, 1) * (lag * np.exp(-np.maximum(since, 0) / lag))
+    return np.asarray(np.diff(impulse) / np.diff(run.times)).transpose(2, 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,13 +138,3 @@ def as_predicted(columns: Array, figures: Array, left: Array) -> Array:
 def inertial(acceleration: Array) -> Array:
     """The force due to each entry of M."""
     return np.asarray((_UNITS @ acceleration).transpose(1, 2, 0))
-
-
-def _lagged(commands: Array, lag: float) -> Array:
-    """Each fine step's mean thrust. scipy.signal would take a boat a second to import."""
-    if not lag:
-        return commands
-    kept = np.exp(-_FINE_STEP / lag)
-    bands = np.array([np.ones(len(commands)), np.full(len(commands), -kept)])
-    ends = solve_banded((1, 0), bands, (1 - kept) * commands)
-    return np.asarray(ends - np.diff(ends, axis=0, prepend=0) / 2)

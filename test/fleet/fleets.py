@@ -93,7 +93,7 @@ def launch_document(**keys):
 
 
 def launch(**keys):
-    return read_scenario(launch_document(**keys)).with_learner(refine_iterations=7)
+    return read_scenario(launch_document(**keys)).with_learner(refine_iterations=5)
 
 
 @shared

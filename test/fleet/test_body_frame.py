@@ -4,7 +4,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fleet.fleets import MIXED, NOISE, explored, pair_gain, random_starts, scenario, true_group
+from fleet.fleets import (
+    BY_MODEL,
+    MIXED,
+    NOISE,
+    explored,
+    pair_gain,
+    random_starts,
+    scenario,
+    true_group,
+)
 from scipy.linalg import solve_continuous_are
 
 from carleman_rl_ros.carleman.gain import Gain
@@ -166,7 +175,7 @@ def test_the_unknowns_do_not_grow_with_a_fleet_of_like_boats():
         boats = [
             {"name": f"b{n}", "start": [9 * n, 3, n], "target": [9 * n, 0, 0]} for n in range(count)
         ]
-        fleet, steps = scenario(boats=boats, learner=PLAIN | {"method": "model"}), []
+        fleet, steps = scenario(boats=boats, learner=BY_MODEL | {"max_iterations": 3}), []
         learn_fleet(fleet, lambda _, progress: steps.append(progress.unknowns))
         return max(steps)
 
@@ -186,7 +195,7 @@ def test_like_neighbourhoods_are_solved_once_and_an_unlike_one_by_itself():
         {"name": f"b{n}", "start": [9 * n, 3, n], "target": [9 * n, 0, n / 2]} for n in range(6)
     ]
     boats[5]["thrust_limit"] = 4
-    learner = PLAIN | {"mode": "distributed", "method": "model", "exploration_time": 1}
+    learner = BY_MODEL | {"mode": "distributed", "max_iterations": 3}
     fleet, steps = (
         scenario(boats=boats, topology="b0 -> b1, b1 -> b2, b2 -> b3", learner=learner),
         [],

@@ -1,9 +1,11 @@
 """A fleet in one process that takes orders, on a network that the test can break."""
 
 import math
+import pickle
 import tempfile
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import shapely
@@ -15,11 +17,14 @@ from carleman_rl_ros.fleet.codes import HALTS
 from carleman_rl_ros.fleet.messages import Description
 from carleman_rl_ros.learning import save_gain
 from carleman_rl_ros.onboard.boat import OnboardBoat
+from carleman_rl_ros.shore import release
 from carleman_rl_ros.simulation.mission import SimulatedMission
 from carleman_rl_ros.simulation.vessel import SimulatedVessel
+from carleman_rl_ros.synthesis.gain_check import require_following, require_settling
 
 SQUARE = [[5, 5, 0], [5, -5, 0], [-5, -5, 0], [-5, 5, 0]]
 _FOLDER = tempfile.TemporaryDirectory()
+_PASSED = {}
 
 
 def box(west, south, east, north):
@@ -54,6 +59,21 @@ def gain_file(count):
     return path
 
 
+def checked_once(check):
+    """The real check, which is not run again for what has passed it."""
+
+    def remembered(group, gain, *present):
+        scenario, models = group.scenario, [model.document() for model in group.models]
+        settings = scenario.mission, scenario.learner, scenario.cost, scenario.safety.speed_limit
+        given = gain.coefficients, gain.limits, group.headings, group.thrust_limits, *present
+        key = check, pickle.dumps(given), repr((settings, models, scenario.route.speed))
+        if key not in _PASSED:
+            _PASSED[key] = check(group, gain, *present)
+        return _PASSED[key]
+
+    return remembered
+
+
 class Voyage(SimulatedMission):
     """Nothing is heard of the boats in `mute`, and no reference reaches those in `deaf`."""
 
@@ -64,6 +84,13 @@ class Voyage(SimulatedMission):
         self.mute, self.deaf, self.loss = set(), set(), 0.0
         self.states, self.references, self.halts = [], [], set()
         self._rng = np.random.default_rng(0)
+
+    def _offer_next(self):
+        with (
+            patch.object(release, "require_settling", checked_once(require_settling)),
+            patch.object(release, "require_following", checked_once(require_following)),
+        ):
+            super()._offer_next()
 
     def step(self):
         super().step()

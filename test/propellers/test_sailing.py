@@ -130,7 +130,9 @@ def test_they_mix_with_a_boat_that_has_sway(learner):
         {"name": "otter", "hull": "otter", "start": [-4, 8, 2.0], "target": [0, 5]},
         {"name": "wamv", "hull": "wamv", "start": [-3, -8, -1.0], "target": [0, -5, 1.0]},
     ]
-    scenario = blueboats(learner=learner, boats=boats, cost={"thrust": 0.002})
+    scenario = blueboats(
+        learner=learner | {"max_iterations": 4}, boats=boats, cost={"thrust": 0.002}
+    )
     gain = learn_fleet(scenario)
     heard = [states for senders in links_of(scenario, gain).values() for states in senders.values()]
     assert heard == [["x", "y"]] * learner.get("link_budget", 2)

@@ -36,7 +36,9 @@ class Prediction:
 
     def update(self, now: float, sailing: Collection[int]) -> None:
         share = -math.expm1(min(self._now - now, 0.0) / _SMOOTHING)
-        self._now, heard, self._drift = now, self._watch.heard(), self._mean_drift(sailing)
+        self._now, heard = now, self._watch.heard()
+        if any(boat not in sailing for boat in self._watch.latest):
+            self._drift = self._mean_drift(sailing)
         self._velocities = {b: of for b, of in self._velocities.items() if b not in sailing}
         for boat, status in self._watch.measured().items():
             if boat in heard:

@@ -22,7 +22,7 @@ from carleman_rl_ros.synthesis.underactuated.law import TrackingLaw
 from carleman_rl_ros.synthesis.underactuated.problem import underactuated_problem
 from carleman_rl_ros.synthesis.writing import GainWriter
 
-_LONGER = 2  # times learner.refine_iterations; manoeuvres are slower to find than springs
+_LONGER = 3  # times learner.refine_iterations; manoeuvres are slower to find than springs
 _MOST_SHARED = 0.5
 
 
