@@ -10,7 +10,6 @@ import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
-from carleman_rl_ros.carleman.gain_file import gain_from_json
 from carleman_rl_ros.errors import InputError, LearningError
 from carleman_rl_ros.fleet.codes import EventCode
 from carleman_rl_ros.fleet.messages import gain_digest
@@ -19,6 +18,7 @@ from carleman_rl_ros.fleet.schema import Boat
 from carleman_rl_ros.fleet.worker import Worker
 from carleman_rl_ros.gnc.control.boat_gain import Rows, first_final_version
 from carleman_rl_ros.gnc.control.fleet_gain import assemble, group_of, stacked
+from carleman_rl_ros.gnc.control.offers import read_rows
 from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.towing import check_tow
@@ -57,7 +57,7 @@ def with_newcomer(checked: Checked, newcomer: Newcomer) -> Checked:
         old.scenario.with_boat(newcomer.boat),
         np.vstack([old.limits, newcomer.limit]),
     )
-    parts = [*(rows.gain for rows in old.rows), gain_from_json(newcomer.rows)]
+    parts = [*(rows.gain for rows in old.rows), read_rows(newcomer.rows)]
     rows = [Rows(scenario, boat, part) for boat, part in enumerate(parts)]
     digests = (*checked.digests, gain_digest(newcomer.rows, newcomer.limit))
     pilotage = Pilotage.of(scenario, stacked(scenario.names, parts), rows, limits)
@@ -97,7 +97,7 @@ def check_rows(
 
 def _assembled(scenario: Scenario, texts: list[str]) -> tuple[Gain, list[Rows]]:
     try:
-        parts = [gain_from_json(text) for text in texts]
+        parts = [read_rows(text) for text in texts]
         rows = [Rows(scenario, boat, part) for boat, part in enumerate(parts)]
     except InputError as error:
         raise LearningError(f"a boat's part of the gain {error}") from None

@@ -125,9 +125,11 @@ def require_settling(group: BoatGroup, gain: Gain, present: Array) -> Prediction
     starts = present[:, None] + nudges.reshape(len(present), -1)
     learned_for = np.inf if gain.limits is None else gain.limits
     limits = np.minimum(group.thrust_limits.ravel(), learned_for)
-    prediction = predict(group, replace(gain, limits=limits), starts)
+    weakened = any(limits < learned_for)
+    limited = replace(gain, limits=limits) if weakened else gain
+    prediction = predict(group, limited, starts)
     if not np.isfinite(prediction.costs).all():
-        raise _too_late(group, replace(gain, limits=limits), prediction, any(limits < learned_for))
+        raise _too_late(group, limited, prediction, weakened)
     loop = _linear_states(group, group.linear_loop(gain).matrix)
     slowest = -1 / np.linalg.eigvals(loop).real.max(initial=-np.inf)
     patience = min(60 + 5 * slowest, time_allowed(group, present))

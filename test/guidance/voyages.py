@@ -66,7 +66,7 @@ def checked_once(check):
         scenario, models = group.scenario, [model.document() for model in group.models]
         settings = scenario.mission, scenario.learner, scenario.cost, scenario.safety.speed_limit
         given = gain.coefficients, gain.limits, group.headings, group.thrust_limits, *present
-        key = check, pickle.dumps(given), repr((settings, models, scenario.route.speed))
+        key = check, pickle.dumps(given), repr((settings, models))
         if key not in _PASSED:
             _PASSED[key] = check(group, gain, *present)
         return _PASSED[key]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from carleman_rl_ros.carleman.arrays import Array
@@ -35,9 +37,8 @@ class Rows:
             self._carried[sender, state] = 1.0
             if sender != boat:
                 self.needs[sender] = self.needs.get(sender, 0) | 1 << state
-        on_board = np.tile(self._places // 6 == boat, (3, 1))
+        self._on_board = np.tile(self._places // 6 == boat, (3, 1))
         self.stands_alone = gain.settings["boats"][name].get("stands_alone") is True
-        self._alone = without_hearing(gain).restricted(on_board) if self.stands_alone else None
 
     def thrust(self, errors: Array, turn: float = 0.0, flow: Array | None = None) -> Array:
         """For every boat's error state as links carry it, a row each. `turning` explains `turn`."""
@@ -47,7 +48,11 @@ class Rows:
         self, errors: Array, turn: float = 0.0, flow: Array | None = None
     ) -> Array | None:
         """From the boat's own state only, if the learner found that this settles it."""
-        return self._thrust(self._alone, errors, turn, flow) if self._alone else None
+        return self._thrust(self._alone, errors, turn, flow) if self.stands_alone else None
+
+    @cached_property
+    def _alone(self) -> Gain:
+        return without_hearing(self.gain).restricted(self._on_board)
 
     def _thrust(self, gain: Gain, errors: Array, turn: float, flow: Array | None) -> Array:
         if not isinstance(turn, float) or turn:  # for the export it is a symbol

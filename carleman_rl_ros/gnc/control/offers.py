@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
+from weakref import WeakValueDictionary
 
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.carleman.gain import Gain
@@ -14,6 +15,12 @@ from carleman_rl_ros.fleet.messages import gain_digest
 from carleman_rl_ros.gnc.control.boat_gain import GainStore
 
 _KEPT = 6
+_IN_USE: WeakValueDictionary[str, Gain] = WeakValueDictionary()
+
+
+def read_rows(text: str) -> Gain:
+    """Once while they are in use: when one learner learns again, the others repeat their rows."""
+    return _IN_USE.get(text) or _IN_USE.setdefault(text, gain_from_json(text))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +42,8 @@ class Offers:
 
     def take(self, version: int, fleet: str, rows: str) -> None:
         """Hold rows ready, or raise InputError."""
-        digest = gain_digest(rows, self._limit)
-        # When one boat's learner learns again, the others send their old rows as the new version.
-        known = next((offer.gain for offer in self._offers if offer.digest == digest), None)
-        gain = known or (gain_from_json(rows) if rows else None)
-        self._offers.append(_Offer(version, digest, fleet, gain))
+        gain = read_rows(rows) if rows else None
+        self._offers.append(_Offer(version, gain_digest(rows, self._limit), fleet, gain))
         self._store.offer(version, fleet, gain)
 
     def fly(self, version: int, digest: int) -> bool:
