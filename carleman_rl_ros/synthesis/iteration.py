@@ -22,7 +22,7 @@ from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.synthesis.problem import ControlProblem
 
 _SHAKE = np.array([0.4, 0.4, 1.0], np.float32)[:, None]  # of each velocity's spread
-_VALUE_RIDGE, _GAIN_RIDGE = 1e-3, 1e-3
+_GAIN_RIDGE = 1e-3
 _LOOK_AHEAD = 1.5  # of the instruments, in the times in which the policy spends its value
 _CHUNK = 400  # samples whose terms stay in the processor's cache
 
@@ -125,7 +125,7 @@ class FittedIteration:
         instruments += rows
         target = (-costs / sizes).astype(np.float32)
         missed = instruments @ (target - weights @ rows)
-        weights += _ridge_solve(instruments @ rows.T, missed, _VALUE_RIDGE)
+        weights += _ridge_solve(instruments @ rows.T, missed, self._problem.value_ridge)
         return float(np.linalg.norm(weights @ rows - target) / np.linalg.norm(target))
 
     def _samples(self, tracks: Array) -> Array:

@@ -14,7 +14,7 @@ from carleman_rl_ros.learning.cost import Cost
 from carleman_rl_ros.learning.plants.model import Model
 from carleman_rl_ros.learning.plants.rollout import roll_out
 from carleman_rl_ros.learning.refinement.families import Family
-from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
+from carleman_rl_ros.learning.refinement.objective import Horizon
 
 
 class Dynamics(Model, Protocol):
@@ -68,12 +68,13 @@ class ControlProblem:
     rows: int  # of each regression, for each kind of boat
     rough_value: Array  # a P for which x'Px is about the cost to come
     starts: Callable[[np.random.Generator], Array]
-    training_starts: Callable[[Objective, Array], Array]  # those on which to refine a K
     velocities: slice
     region: Array | None = None
     limits: Array | None = None
     angles: tuple[int, ...] = ()
+    hardened: Callable[[Array, Array], Array] = lambda K, starts: starts  # to refine that K on
     step_share: float = 0.6  # of the way to the greedy policy
+    value_ridge: float = 1e-2  # with less, the iteration stalls on a hull that is unstable in yaw
 
     def run(self, starts: Array, step: float, steps: int) -> tuple[Array, Array]:
         """Each start's cost under the law in use, and tracks[time, state, start]."""

@@ -22,6 +22,7 @@ from carleman_rl_ros.synthesis.progress import Reporter
 
 _RIDGE = 3e-4
 _FEWER = 6  # times as few starts, for a cost function that takes one state at a time
+_NUDGE, _CHAOTIC = 5e-4, 0.03  # rad in a step, added to the yaw rate; a share of the cost
 _LOST = 300.0  # times a start's terminal cost
 
 
@@ -102,13 +103,24 @@ class Solver:
             problem.law,
             problem.cost.padded(model.size),
             replace(horizon, terminal=np.pad(horizon.terminal, extra)),
-            np.pad(self._drawn(self._rng), (extra, (0, 0))),
+            problem.hardened(parameters, np.pad(self._drawn(self._rng), (extra, (0, 0)))),
             problem.limits,
             problem.angles,
             wraps=True,
             ridge=_RIDGE,
         )
-        return replace(objective, starts=problem.training_starts(objective, parameters))
+        return replace(objective, starts=self._calm_starts(objective, parameters))
+
+    def _calm_starts(self, objective: Objective, parameters: Array) -> Array:
+        """A start that is on the very edge between two manoeuvres would swamp the gradient."""
+        starts, nudged = objective.starts, objective.starts.copy()
+        boats = sum(map(len, self.problem.law.members))
+        by_boat = nudged[: self.problem.model.size].reshape(boats, -1, starts.shape[1])
+        by_boat[:, self.problem.velocities][:, -1] += _NUDGE / objective.horizon.step
+        with np.errstate(all="ignore"):
+            costs = [replace(objective, starts=of).run(parameters)[0] for of in (starts, nudged)]
+            calm = np.abs(costs[1] / costs[0] - 1) < _CHAOTIC
+        return starts[:, calm] if calm.any() else starts
 
     def _drawn(self, rng: np.random.Generator) -> Array:
         function, starts = self._scenario.cost.given_function, self.problem.starts(rng)

@@ -54,7 +54,7 @@ def fully_actuated_problem(law: BodyFrameLaw) -> ControlProblem:
         rows=6400,
         rough_value=np.diag(np.array(values)[law.kinds].ravel()),
         starts=partial(draw_starts, law, _STARTS),
-        training_starts=lambda objective, K: hardened(law, K, objective.starts, rng, _HARD_SHARE),
+        hardened=partial(hardened, law, rng=rng, share=_HARD_SHARE),
         velocities=slice(V1, 6),
         region=law.region.astype(np.float32),
         limits=group.thrust_limits.ravel().astype(np.float32),

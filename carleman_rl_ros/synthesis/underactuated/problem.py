@@ -13,7 +13,7 @@ from carleman_rl_ros.carleman.terms import product, state
 from carleman_rl_ros.fleet.boat_group import BoatGroup
 from carleman_rl_ros.fleet.random_streams import RandomStream
 from carleman_rl_ros.learning.cost import Cost
-from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
+from carleman_rl_ros.learning.refinement.objective import Horizon
 from carleman_rl_ros.synthesis.cost_symmetry import ignores_bearing
 from carleman_rl_ros.synthesis.problem import ControlProblem
 from carleman_rl_ros.synthesis.underactuated.law import Scales, TrackingLaw
@@ -37,7 +37,6 @@ _FASTEST_FLOW, _FLOW_PER_REGION = 0.65, 0.2  # of the top speed; 1/s
 _STEERAGE = 0.3  # of that flow: the least in which a rudder is to steer
 _UPSTREAM = 120.0  # s^3, times the weight on position: for a boat that ends stern first
 _COMMITMENT = 0.1  # of the moment, per rad of the flow's angle
-_NUDGE, _CHAOTIC = 1e-3, 0.03  # of a start, and of its cost
 _FLOW_SCALE = 1 / 3  # of the fastest flow
 _ENDING = 1.5  # times the weight on position, where a roll-out ends
 _FOR_BOW = 0.3  # of the first moment: the preference for turning the bow to the target
@@ -71,12 +70,12 @@ def underactuated_problem(group: BoatGroup, member: int) -> ControlProblem:
         first=first,
         value_basis=value_basis(),
         value_variables=lambda tape: tape[1],
-        rows=9000,
+        rows=24000,
         rough_value=terminal,
         starts=partial(_draw_starts, model, region, tolerance, fastest),
-        training_starts=partial(_calm_starts, _NUDGE * min(top[2], 1.0)),
         velocities=MOTION,
         step_share=0.3,  # V has creases, which its fit blurs
+        value_ridge=1e-3,
     )
     starts = problem.starts(scenario.rng(RandomStream.UNDERACTUATED_STARTS))[:, :100]
     step = problem.accurate_step(starts, duration / 2, (20, 27, 34, 41, 48, 55), 0.005)
@@ -146,13 +145,3 @@ def _draw_starts(
     turning = min(model.top_speeds(model.propulsion.thrust_limit)[2] / 2, 0.3)
     x[MOTION] += moving * np.c_[[fastest / 2, 0.0, turning]] * rng.uniform(-1, 1, (3, count))
     return x
-
-
-def _calm_starts(nudge: float, objective: Objective, parameters: Array) -> Array:
-    """A start that is on the very edge between two manoeuvres would swamp the gradient."""
-    starts, nudged = objective.starts, objective.starts.copy()
-    nudged[YAW_RATE] += nudge
-    with np.errstate(all="ignore"):
-        both = replace(objective, starts=np.hstack([starts, nudged])).run(parameters)[0]
-        calm = np.abs(both[starts.shape[1] :] / both[: starts.shape[1]] - 1) < _CHAOTIC
-    return starts[:, calm] if calm.any() else starts
