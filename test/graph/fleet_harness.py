@@ -19,6 +19,7 @@ from std_srvs.srv import Trigger
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.nodes.runtime import PARENT_VARIABLE
+from carleman_rl_ros.nodes.startup import dds_settings
 from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
 from carleman_rl_ros.nodes.startup.processes import fleet_processes
 from carleman_rl_ros.nodes.startup.starter import Starter
@@ -50,7 +51,7 @@ class Observer:
     """A node of the test's own. `environment` puts other processes in its domain."""
 
     def __init__(self, namespace="/"):
-        self.domain = free_domain()
+        self.domain, self._claim = free_domain(), dds_settings._reserved.pop()
         self.environment = loopback_environment() | {"ROS_DOMAIN_ID": str(self.domain)}
         os.environ.update(loopback_environment())
         self.context = rclpy.Context()
@@ -72,6 +73,7 @@ class Observer:
         self.executor.shutdown()
         self.node.destroy_node()
         rclpy.shutdown(context=self.context)
+        self._claim.close()  # two test runs together would use up the domains
 
     def collect(self, topic, **names):
         """A list that grows with the topic's messages while the observer waits."""

@@ -1,30 +1,19 @@
 """Every node of these tests stays on loopback, in a ROS domain of its own."""
 
-import socket
-
 import pytest
 from vessels.benches import RoverBench
 
-from carleman_rl_ros.nodes.startup.dds_settings import loopback_environment
+from carleman_rl_ros.nodes.startup import dds_settings
 
 
 @pytest.fixture(scope="session")
 def free_domain():
-    """Held by a bound port, so that two test runs on one machine do not meet."""
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as claim:
-        for domain in range(70, 100):
-            try:
-                claim.bind(("127.0.0.1", 7400 + 250 * domain + 249))
-            except OSError:
-                continue
-            yield domain
-            return
-    pytest.fail("no ROS domain is free")
+    return dds_settings.free_domain()
 
 
 @pytest.fixture(autouse=True)
 def _loopback(monkeypatch, free_domain):
-    for name, value in loopback_environment().items():
+    for name, value in dds_settings.loopback_environment().items():
         monkeypatch.setenv(name, value)
     monkeypatch.setenv("ROS_DOMAIN_ID", str(free_domain))
 

@@ -42,6 +42,8 @@ def scenario_of(settings):
                 if v is not None
             }
         document[section] = value
+    if document["learner"].get("lifting", "auto") == "auto":  # no remedy needs the last few percent
+        document["learner"] = {"max_iterations": 4} | document["learner"]
     return read_scenario(document)
 
 

@@ -180,7 +180,7 @@ class BoatNode(Node):
             return
         source = "coordinator" if self._timing.from_coordinator else "simulator"
         reason = f"simulated time is in use, but no /clock comes; start the {source}"
-        if not self.get_parameter("use_sim_time").value:
+        if not (self._timing.from_coordinator or self.get_parameter("use_sim_time").value):
             reason = f"its control loop stalled for {quiet:.1f} s; lower its computer's load"
         self._stop_for_clock(reason)
 
