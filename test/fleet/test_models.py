@@ -6,11 +6,13 @@ from fleet.fleets import MIXED, NOISE, explored, scenario, true_group
 
 from carleman_rl_ros.fleet.boat_group import crossing, pattern_of
 from carleman_rl_ros.identification.boat_fit import fit_boat
+from carleman_rl_ros.learning.experience import Recording
 from carleman_rl_ros.learning.outcome import IterationFailed, Outcome
 from carleman_rl_ros.learning.refinement.objective import Horizon, Objective
 from carleman_rl_ros.simulation.scoring import true_rate
 from carleman_rl_ros.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.synthesis.trigonometric_family import BodyFrameGains
+from carleman_rl_ros.vessel.balance import felt_thrusts
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.hull import HULLS, Hull
 
@@ -129,3 +131,13 @@ def test_velocities_in_the_wrong_frame_are_refused_with_that_cause():
     with pytest.raises(IterationFailed, match="as its v2 says, but -1 times") as failure:
         fit_boat("a", data)
     assert failure.value.outcome is Outcome.DIVERGED
+
+
+@pytest.mark.parametrize("lag", [0.0, 0.3])
+def test_the_felt_thrust_is_the_mean_of_a_late_step_response(lag):
+    times, delays = np.array([0.0, 0.4, 0.9, 1.0, 2.5]), np.array([0.0, 0.25])
+    run = Recording(times, times, np.array([-3.0, 0.1, 0.33]), np.outer([2, 2, 7], [1, -1, 0]))
+    since = np.maximum(times[:, None] - delays - 0.33, 0)
+    impulse = 2 * times[:, None] + 5 * (since + lag * np.expm1(-since / (lag or 1)))
+    means = np.diff(impulse, axis=0) / np.diff(times)[:, None]
+    np.testing.assert_allclose(felt_thrusts(run, lag, delays), means[:, None] * np.c_[[1, -1, 0]])

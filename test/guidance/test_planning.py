@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import shapely
 from guidance.voyages import SQUARE, box, gain_file, tugs
+from scipy.interpolate import CubicHermiteSpline
 from scipy.sparse.csgraph import dijkstra
 
 from carleman_rl_ros.carleman.gain_file import gain_from_json, gain_to_json
@@ -213,3 +214,12 @@ def test_a_file_that_records_no_headings_shows_them_in_its_gain(tmp_path):
     path.write_text(json.dumps(document))
     slopes = load_fleet_gain(path, facing(-1.0)).linear_part
     np.testing.assert_allclose(slopes, exact.linear_part, atol=0.1)
+
+
+def test_a_course_follows_hermites_cubics():
+    rng = np.random.default_rng(0)
+    times, (poses, rates) = np.cumsum(rng.uniform(0.1, 2, 6)), rng.normal(size=(2, 6, 3))
+    course, spline = Course(times, poses, rates), CubicHermiteSpline(times, poses, rates)
+    for time in (*times[:-1], *rng.uniform(times[0], times[-1], 20)):
+        expected = [spline(time, order) for order in range(3)]
+        np.testing.assert_allclose(course.at(time), expected, atol=1e-9)

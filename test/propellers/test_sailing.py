@@ -48,8 +48,8 @@ def test_the_otter_learns_a_near_optimal_gain_from_90_s_of_noisy_data():
         starts, best = starts_of(name)
         steer = Controller(scenario, gain)
         costs, ends = score_following(scenario, steer, starts, (speed, 0.0))
-        assert np.median(costs / best) < (1.06 if speed else 1.03)
-        assert (costs / best).max() < (1.35 if speed else 1.3)  # seeds reach 1.27 to 1.31 under way
+        assert np.median(costs / best) < (1.05 if speed else 1.03)
+        assert (costs / best).max() < 1.3
         assert ends.max() < 0.1
 
 
