@@ -19,9 +19,9 @@ _MOST_BINS, _FEWEST_BINS = 50, 12
 _DELAYS = (0, 1, 2, 3, 5, 7)  # by which the thrust may be late
 _PAUSE, _REST = 10, 10  # of a suspected axis's thrust, and before it is suspected again
 _PROOF = 10  # in a row with a clearly positive effect, after which an axis is left alone
-_LIKELY, _DOUBTFUL, _CLEAR = 2.0, 6.0, 12.0  # standard errors of the thrust's effect
+_LIKELY, _RIVAL, _DOUBTFUL, _CLEAR = 2.0, 3.0, 6.0, 12.0  # standard errors of the thrust's effect
 _BEYOND_WAVES, _SAME = 9.0, 0.65  # the same for a smooth misfit; the ratio of two like effects
-_AS_GOOD = 1.5  # times the least misfit
+_AS_GOOD = 1.5  # times the least misfit, over the most bins
 _TELLING = 0.2  # of the axis's largest recent thrust
 _LEAST_SPEED = 0.1  # m/s and rad/s; slower than this does no harm, and may be noise
 
@@ -89,8 +89,9 @@ class ResponseWatch:
         # To pause a thrust that has all but ended would show nothing.
         against = against and abs(thrust) > _TELLING * max(abs(row[1 + axis]) for row in self._bins)
         # One smooth push and its braking can fit a late, reversed thrust as well as the true one.
-        rivals = (fit for fit in others if fit.misfit < _AS_GOOD * best.misfit)
-        suspect = certainty < -_DOUBTFUL and all(fit.certainty < _DOUBTFUL for fit in rivals)
+        as_good = _AS_GOOD ** max(_MOST_BINS / len(self._bins), 1)  # one ratio of likelihoods
+        rivals = (fit for fit in others if fit.misfit < as_good * best.misfit)
+        suspect = certainty < -_DOUBTFUL and all(fit.certainty < _RIVAL for fit in rivals)
         if against and suspect and self._countdown[axis] <= 0:
             self.allowed[axis], self._countdown[axis] = 0.0, _PAUSE
         return False

@@ -132,10 +132,16 @@ def test_boats_whose_tracks_would_cross_keep_clear_as_in_one_process(tmp_path):
     assert formation(path, "--out", tmp_path / "graph").returncode == 0
     assert main(["simulate", str(path), "--out", str(tmp_path / "alone")]) == 0
     graph, alone = (RunRecord(tmp_path / name).tracks for name in ("graph", "alone"))
-    east, west = (track.states[:500, :2] for track in graph.values())
+    # A boat that is on station has fewer rows.
+    east, west = (
+        np.column_stack(
+            [np.interp(graph["east"].times, of.times, axis) for axis in of.states.T[:2]]
+        )
+        for of in graph.values()
+    )
     assert np.hypot(*(east - west).T).min() > 3
     assert east[-1, 0] > 0
-    np.testing.assert_allclose(east, alone["east"].states[:500, :2], atol=1e-6)
+    np.testing.assert_allclose(east, alone["east"].states[:, :2], atol=1e-6)
 
 
 @pytest.mark.parametrize("victim", ["Ctrl-C", "/boat2/boat", "/learner", "/coordinator", "parent"])
