@@ -141,7 +141,7 @@ RULES: list[tuple[str, str, str, Callable[..., Any], Any]] = [
     ("Anti-windup", "tugboat", "Overshoot after 150 s held, m", overshoot,
      {"gnc.navigation.anti_windup.AntiWindup.share": lambda _, force, *__: np.ones_like(force)}),
     ("Error in drag", "wamv", "Largest error on a passage, m", on_passage,
-     {"gnc.navigation.drag_error._terms": lambda nu: np.zeros((*nu.shape[1:], 3, 6))}),
+     {"gnc.navigation.drag_error._terms": lambda nu: np.zeros((6, *nu.shape[1:]))}),
     ("One observer", "wamv", "The same", on_passage, OneObserver),
     ("One observer", "wamv", "In a wind, m", partial(on_passage, wind=(40, 40)), OneObserver),
     ("One observer", "wamv", "Offset on station in a wind, m", in_wind, OneObserver),
