@@ -25,6 +25,7 @@ _FAINT = 0.25  # an axis that is hardly used counts as having this share of the 
 _EXPLAINED = 0.5  # of a mismatch, the most that other figures may leave
 _SURE = 0.08  # of a mass, and at sea of each; weather would draw a less sure fit far off
 _CHANCE = 3.0  # times the noise's share of a fit
+_NOISE_ROOM = 2.0  # times its expected power, which a short sample's noise can have
 _ROUNDING = 1e-10  # with exact sensors, the prior is lost beside the data
 
 
@@ -60,6 +61,12 @@ def compare(model: BoatModel, sample: Recording, sea: Sea = CALM) -> Comparison 
     wind = sizes[:2].max() + 3 * math.hypot(*model.current) * prior[of.OWN_DAMPING][:2].max()
     weather = np.eye(of.UNKNOWNS)[:, of.WEATHER] * [wind, wind, *0.1 * sizes]
     changes, floor = np.hstack([weather, _likely_changes(model)]), _FLOOR * sizes
+    # Feedback answers the sensors' noise, so a fit would explain that by a smaller Munk moment.
+    sensed = _sensor_noise(model, balance)
+    floor = np.hypot(floor, sensed)
+    left = most_likely(columns, thrust, prior, weather, floor).left
+    share = _NOISE_ROOM * sensed**2 / (np.mean(left**2, axis=1) + 1e-30)
+    thrust = thrust - np.minimum(share, 1.0)[:, None] * left
     left = thrust - columns @ prior
     noise = np.hypot(floor, most_likely(columns, thrust, prior, changes, floor).left.std(axis=1))
     slopes = as_predicted(columns, prior, left) @ changes
@@ -88,6 +95,13 @@ def refitted(model: BoatModel, samples: Sequence[Recording]) -> BoatModel:
         if comparison := compare(model, sample):
             model = comparison.refitted
     return model
+
+
+def _sensor_noise(model: BoatModel, balance: Balance) -> Array:
+    """The RMS force on each axis that the model makes of the sensors' noise, under a window."""
+    forces = np.vstack([model.drift_noise(run) @ model.mass for run, _ in balance.runs])
+    in_window = len(forces) * WINDOW / sum(run.duration for run, _ in balance.runs)
+    return np.asarray(np.sqrt(np.mean(forces**2, axis=0) * 1.5 / in_window))  # for a sin^2 window
 
 
 def _parting(slopes: Array, left: Array, steady: int, fewest: int) -> int:

@@ -266,6 +266,14 @@ class BoatModel:
         linear, quadratic = self.own_drag + 1e-9
         return speed_against(linear, quadratic, np.minimum(limit, 1e15))
 
+    def drift_noise(self, run: Recording) -> Array:
+        """[step, axis]: a signal with the variance that white sensor noise gives the drift.
+
+        At speed the Munk moment can make more of the noise in sway than the thrust does in yaw.
+        """
+        drift = (self.drift @ velocity_terms(run.states[:, 3:].T)).T
+        return np.pad(np.diff(drift, 2, axis=0), ((1, 0), (0, 0))) / math.sqrt(6)
+
     def sea_in(self, run: Recording, last: Sea) -> Sea:
         """The waves that an unbroken run shows, in what this model leaves of its motion."""
         steps, velocity = np.diff(run.times)[:, None], run.states[:, 3:]
@@ -275,7 +283,8 @@ class BoatModel:
         unexplained = np.diff(velocity, axis=0) - drift * steps - pushed
         if self.propulsion and not self.propulsion.pivots:
             pushed = pushed * _ROUGHER  # so that more counts as the model's own error
-        in_map = (turned(part.T, run.states[1:, THETA]).T for part in (unexplained, pushed))
+        parts = (unexplained, pushed, self.drift_noise(run) * steps)
+        in_map = (turned(part.T, run.states[1:, THETA]).T for part in parts)
         poles = np.array([*[self.poles[:2].mean()] * 2, self.poles[2]])
         return find_sea(run.times, np.hstack(list(in_map)), poles, last)
 

@@ -78,21 +78,23 @@ CALM = Sea()
 
 
 def find_sea(times: Array, changes: Array, poles: Array, last: Sea) -> Sea:
-    """From six changes of velocity for each step: what a model leaves, and what the thrust did.
+    """From nine changes of velocity for each step, in threes.
 
+    They are what a model leaves, what the thrust did, and the model's `drift_noise`.
     `poles` are the axes' dampings over their masses. The `last` sea that was found is given up
     less readily than a new one is believed.
     """
     step = float(np.median(np.diff(times)))
     even = np.arange(times[0], times[-1], step)
-    sums = np.vstack([np.zeros(6), np.cumsum(changes, axis=0)])
+    sums = np.vstack([np.zeros(9), np.cumsum(changes, axis=0)])
     rates = np.diff([np.interp(even, times, column) for column in sums.T]) / step
     taper = np.hanning(rates.shape[1] + 2)[1:-1]
     spectra = np.fft.rfft((rates - np.average(rates, 1, taper)[:, None]) * taper, 2 * len(taper))
     power = np.abs(spectra) ** 2 / (len(taper) * np.sum(taper**2))  # sums to the variance
     frequencies = 2 * np.pi * np.fft.rfftfreq(2 * len(taper), step)
     speeds = power[:3] / (frequencies**2 + poles[:, None] ** 2 + 1e-6)
-    parts = (power[:3], speeds, power[3:])
+    noise = power[6:].mean(axis=1, keepdims=True) * np.ones_like(frequencies)  # it is white
+    parts = (power[:3], speeds, power[3:6], noise)
     level, turning = (
         np.array([part[axes].sum(axis=0) for part in parts]) for axes in ([0, 1], [2])
     )
@@ -106,7 +108,7 @@ def find_sea(times: Array, changes: Array, poles: Array, last: Sea) -> Sea:
 
 
 def _swell(frequencies: Array, power: Array, last: Swell) -> Swell:
-    """`power` is that of the unexplained accelerations, their velocities, and the thrust's."""
+    """`power` has rows for unexplained accelerations, their velocities, thrust and noise."""
     lowest = _FEWEST_CYCLES * 2 * frequencies[1]
     tried = _FREQUENCIES[(lowest <= _FREQUENCIES) & (_ABOVE[1] * _FREQUENCIES < frequencies[-1])]
     sums = np.pad(np.cumsum(power, axis=1), ((0, 0), (1, 0)))
@@ -121,7 +123,7 @@ def _swell(frequencies: Array, power: Array, last: Swell) -> Swell:
     bins = tried * (_BELOW[1] - _BELOW[0]) / frequencies[1]
     chance = 1 + _FEW_BINS / bins
     clear = prominence > (_LASTS if last else _BEGINS) * chance
-    clear &= peak[1] > _OVER_NOISE * chance * above[1]
+    clear &= (peak[:2] > _OVER_NOISE * chance * np.array([peak[3], above[1]])).all(axis=0)
     clear &= (whole[1] > _LEAST_SPEED**2) & (whole[0] > _MODEL_ERROR**2 * whole[2])
     if not clear.any():
         return Swell()

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from carleman_rl_ros.carleman.arrays import Array
-from carleman_rl_ros.vessel.boat_model import BoatModel, times, velocity_terms
+from carleman_rl_ros.vessel.boat_model import PRODUCTS, BoatModel, times, velocity_terms
 from carleman_rl_ros.vessel.sea import Sea, Swell
 from carleman_rl_ros.vessel.states import THETA, turned
 
@@ -54,10 +54,15 @@ class WaveFilter:
         """The slow part of a measured state, after `thrust` has acted for `step` seconds."""
         self._swing(step)
         heading = state[THETA] - self._offset[THETA]
-        rate = times(model.drift, velocity_terms(self.velocity)) + times(model.inverse_mass, thrust)
+        terms, measured = velocity_terms(self.velocity), state[3:]
+        # C(nu) nu takes the measured nu, to first order in the waves' part. The gains are for one
+        # axis at a time, and on the estimate the Munk moment would make it diverge at speed.
+        coupling = velocity_terms(measured) - velocity_terms(measured - self.velocity)
+        terms[PRODUCTS] = coupling[PRODUCTS]
+        rate = times(model.drift, terms) + times(model.inverse_mass, thrust)
         rate += turned(self._force, -heading)
         self.velocity = self.velocity + step * rate / (1 + step * self._poles / 2)
-        innovation = turned(turned(state[3:], state[THETA]) - self._rate, -heading) - self.velocity
+        innovation = turned(turned(measured, state[THETA]) - self._rate, -heading) - self.velocity
         self.velocity += self._gains[0] * innovation
         for part, gain in zip(
             (self._force, self._offset, self._rate), self._gains[1:], strict=True
