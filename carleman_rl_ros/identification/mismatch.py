@@ -142,5 +142,8 @@ def _likely_changes(model: BoatModel) -> Array:
         quadratic = index == of.OWN_QUADRATIC[number]
         changes += [0.1 * figures * (index == of.OWN_DAMPING[number]), 0.1 * figures * quadratic]
         changes.append(0.1 * figures[of.OWN_DAMPING[number]] * quadratic)
-    unsure = np.diag(model.standard_errors * ((figures != 0) | (index >= of.QUADRATIC.start)))
+    errors = model.standard_errors * ((figures != 0) | (index >= of.QUADRATIC.start))
+    correlation = np.eye(of.OF_HULL) if model.correlation is None else model.correlation
+    values, vectors = np.linalg.eigh(correlation)
+    unsure = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * errors
     return np.pad(np.vstack([changes, unsure]).T, ((0, of.UNKNOWNS - of.OF_HULL), (0, 0)))
