@@ -26,7 +26,8 @@ from carleman_rl_ros.synthesis.closed_loop import ClosedLoop
 from carleman_rl_ros.synthesis.sampling import roll_out_starts
 from carleman_rl_ros.vessel.states import THETA
 
-_MOST_STEPS, _HELD_OUT = 6000, 32
+_MOST_STEPS = 6000
+_HELD_OUT, _FEWEST_HELD_OUT = 128, 32  # starts times boats, and starts
 _PATIENT = 30.0  # times the time allowed
 _LIGHTER, _HEAVIER = 0.8, 1.25  # times the identified mass
 _LATER_SHARE, _LATER = 0.25, 0.05  # of the identified lag and delay, and seconds on top
@@ -75,11 +76,12 @@ def predict(group: BoatGroup, gain: Gain, starts: Array) -> Prediction:
 def held_out_costs(group: BoatGroup, gain: Gain) -> Array:
     """From starts that no training has; infinite where it does not settle."""
     rng, region = group.scenario.rng(RandomStream.HELD_OUT_STARTS), group.scenario.learner.region
+    count = max(_HELD_OUT // len(group), _FEWEST_HELD_OUT)
     try:
         require_stable(group, gain)
     except IterationFailed:
-        return np.full(_HELD_OUT, np.inf)
-    return predict(group, gain, roll_out_starts(rng, len(group), _HELD_OUT, region)).costs
+        return np.full(count, np.inf)
+    return predict(group, gain, roll_out_starts(rng, len(group), count, region)).costs
 
 
 def _sailed(group: BoatGroup, gain: Gain, starts: Array, step: float, allowed: float) -> Prediction:

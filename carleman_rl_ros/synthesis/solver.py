@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,8 @@ from carleman_rl_ros.synthesis.progress import Reporter
 
 _RIDGE = 3e-4
 _FEWER = 6  # times as few starts, for a cost function that takes one state at a time
-_NUDGE, _CHAOTIC = 5e-4, 0.03  # rad in a step, added to the yaw rate; a share of the cost
+_NUDGE, _CALM = 5e-4, 0.99  # rad in a step, added to the yaw rate; a share of the starts
+_TRIED, _INEXACT, _FEWER_FINE = 200, 0.05, 3  # starts; of the cost; times as few starts
 _LOST = 300.0  # times a start's terminal cost
 
 
@@ -32,7 +34,7 @@ class Solver:
     def __init__(self, problem: ControlProblem, scenario: Scenario, reporter: Reporter) -> None:
         self.problem, self.parameters = problem, problem.first
         self._scenario, self._reporter = scenario, reporter
-        self._starts = self._drawn(scenario.rng(RandomStream.ITERATION_STARTS))
+        self._starts = self._drawn(problem, scenario.rng(RandomStream.ITERATION_STARTS))
         self._most = _LOST * problem.terminal_cost(self._starts)
         if problem.cost.excess:  # that knows only the quadratic part
             x, idle = self._starts, np.zeros((len(problem.cost.R), self._starts.shape[1]))
@@ -79,23 +81,38 @@ class Solver:
     def refine(
         self, given: Gain, held_out: Callable[[Gain], Array], iterations: int, seconds: float
     ) -> Refined:
+        objective = partial(self.objective, self._resolved())
         refined = refine(
             given,
-            self.objective(self.parameters),
+            objective(self.parameters),
             self.parameters,
             held_out,
             iterations=iterations,
             time_budget=seconds,
             on_step=self._reporter.refined,
-            renew=self.objective,
+            renew=objective,
         )
         if refined.parameters is not None:
             self.parameters = refined.parameters
         return refined
 
-    def objective(self, parameters: Array) -> Objective:
+    def _resolved(self) -> ControlProblem:
+        """The problem, with half the step if the best K so far turns too fast for the first K's."""
+        problem, starts = self.problem, self._starts[:, :_TRIED]
+        horizon = problem.horizon
+        halved = replace(horizon, step=horizon.step / 2, steps=2 * horizon.steps)
+        problem.law.use(self.parameters.astype(np.float32))
+        coarse, fine = (problem.run(starts, of.step, of.steps)[0] for of in (horizon, halved))
+        with np.errstate(all="ignore"):
+            if np.mean(np.abs(coarse / fine - 1) > _INEXACT) < 0.02:
+                return problem
+        return replace(
+            problem, horizon=halved, starts=lambda rng: problem.starts(rng)[:, ::_FEWER_FINE]
+        )
+
+    def objective(self, problem: ControlProblem, parameters: Array) -> Objective:
         """What refinement minimises: fresh starts, and thrusters that lag."""
-        problem, horizon = self.problem, self.problem.horizon
+        horizon, starts = problem.horizon, self._drawn(problem, self._rng)
         model = problem.lagging(horizon.step)
         extra = (0, model.size - problem.model.size)
         objective = Objective(
@@ -103,7 +120,7 @@ class Solver:
             problem.law,
             problem.cost.padded(model.size),
             replace(horizon, terminal=np.pad(horizon.terminal, extra)),
-            problem.hardened(parameters, np.pad(self._drawn(self._rng), (extra, (0, 0)))),
+            problem.hardened(parameters, np.pad(starts, (extra, (0, 0)))),
             problem.limits,
             problem.angles,
             wraps=True,
@@ -118,11 +135,11 @@ class Solver:
         by_boat = nudged[: self.problem.model.size].reshape(boats, -1, starts.shape[1])
         by_boat[:, self.problem.velocities][:, -1] += _NUDGE / objective.horizon.step
         with np.errstate(all="ignore"):
-            costs = [replace(objective, starts=of).run(parameters)[0] for of in (starts, nudged)]
-            calm = np.abs(costs[1] / costs[0] - 1) < _CHAOTIC
-        return starts[:, calm] if calm.any() else starts
+            costs = replace(objective, starts=np.hstack([starts, nudged])).costs(parameters)
+            changes = np.abs(np.divide(*costs.reshape(2, -1)) - 1)
+        return starts[:, np.sort(np.argsort(changes)[: round(_CALM * len(changes))])]
 
-    def _drawn(self, rng: np.random.Generator) -> Array:
-        function, starts = self._scenario.cost.given_function, self.problem.starts(rng)
-        is_slow = self.problem.cost.excess and function and function.is_slow
+    def _drawn(self, problem: ControlProblem, rng: np.random.Generator) -> Array:
+        function, starts = self._scenario.cost.given_function, problem.starts(rng)
+        is_slow = problem.cost.excess and function and function.is_slow
         return starts[:, ::_FEWER] if is_slow else starts

@@ -81,7 +81,7 @@ def test_it_turns_to_port_as_to_starboard_and_asks_only_the_trim_on_target(case)
 @pytest.mark.parametrize("lag", [0.0, 0.4])
 def test_the_gradient_of_the_cost_is_that_of_differences(lag):
     _, problem, parameters = problem_of(replace(MODEL, lag=lag))
-    objective = Solver(problem, SCENARIO, Reporter(print, "model")).objective(parameters)
+    objective = Solver(problem, SCENARIO, Reporter(print, "model")).objective(problem, parameters)
     horizon = replace(objective.horizon, steps=6)
     objective = replace(objective, starts=objective.starts[:, :40].astype(float), horizon=horizon)
     gradient = objective.gradient(objective.run(parameters)[1], np.ones(40))

@@ -77,7 +77,7 @@ def descend(objective: Objective, parameters: Array) -> Iterator[tuple[Array, fl
 def without_failing_starts(objective: Objective, parameters: Array) -> Objective:
     """The objective on the starts that `parameters` keep finite."""
     with np.errstate(all="ignore"):
-        costs, _ = objective.run(parameters)
+        costs = objective.costs(parameters)
     return replace(objective, starts=objective.starts[:, np.isfinite(costs) & (costs > 0)])
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import MutableSequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,8 +51,16 @@ class Objective:
     wraps: bool = False
     ridge: float = RIDGE
 
+    def costs(self, parameters: Array) -> Array:
+        """Each start's, with no tape kept."""
+        return self._run(parameters, deque(maxlen=0))
+
     def run(self, parameters: Array) -> tuple[Array, list[Any]]:
         """Each start's cost, and the tape of every stage followed by the final states."""
+        tape: list[Any] = []
+        return self._run(parameters, tape), tape
+
+    def _run(self, parameters: Array, tape: MutableSequence[Any]) -> Array:
         x, step = self.starts, float(self.horizon.step)
         self.family.use(parameters.astype(x.dtype))
         Q, R = self.cost.Q.astype(x.dtype), self.cost.R.astype(x.dtype)
@@ -58,7 +68,6 @@ class Objective:
         angles = list(self.angles)
         barrier = _PAST_HALF_TURN * np.diag(Q)[angles, None]
         costs = np.zeros(x.shape[1])
-        tape: list[Any] = []
 
         def slope(point: Array, _reach: float, weight: float) -> Array:
             wanted, law_tape = self.family.forward(point)
@@ -83,7 +92,8 @@ class Objective:
             if self.wraps:
                 x[angles] = wrap(x[angles])
         costs += np.einsum("ib,ib->b", x, self.horizon.terminal @ x)
-        return costs, [*tape, x]
+        tape.append(x)
+        return costs
 
     def gradient(self, tape: list[Any], weights: Array) -> Array:
         """The gradient of weights @ costs for the parameters that were last run."""

@@ -22,7 +22,7 @@ from carleman_rl_ros.synthesis.underactuated.law import TrackingLaw
 from carleman_rl_ros.synthesis.underactuated.problem import underactuated_problem
 from carleman_rl_ros.synthesis.writing import GainWriter
 
-_LONGER = 3  # times learner.refine_iterations; manoeuvres are slower to find than springs
+_LONGER = 2.5  # times learner.refine_iterations; manoeuvres are slower to find than springs
 _MOST_SHARED = 0.5
 
 
@@ -78,7 +78,7 @@ class UnderactuatedDesign:
                 solver.refine(
                     solver.problem.law.gain(solver.parameters),
                     partial(_costs, solver),
-                    _LONGER * settings.refine_iterations,
+                    round(_LONGER * settings.refine_iterations),
                     settings.refine_time / len(self._kinds),
                 )
             )
