@@ -19,8 +19,7 @@ from std_srvs.srv import Trigger
 from carleman_rl_ros.nodes import topics
 from carleman_rl_ros.nodes.run_options import RunOptions
 from carleman_rl_ros.nodes.runtime import PARENT_VARIABLE
-from carleman_rl_ros.nodes.startup import dds_settings
-from carleman_rl_ros.nodes.startup.dds_settings import free_domain, loopback_environment
+from carleman_rl_ros.nodes.startup.dds_settings import claim_domain, loopback_environment
 from carleman_rl_ros.nodes.startup.processes import fleet_processes
 from carleman_rl_ros.nodes.startup.starter import Starter
 from carleman_rl_ros.studies.scenarios import changed_document
@@ -51,7 +50,7 @@ class Observer:
     """A node of the test's own. `environment` puts other processes in its domain."""
 
     def __init__(self, namespace="/"):
-        self.domain, self._claim = free_domain(), dds_settings._reserved.pop()
+        self.domain, self._claim = claim_domain()
         self.environment = loopback_environment() | {"ROS_DOMAIN_ID": str(self.domain)}
         os.environ.update(loopback_environment())
         self.context = rclpy.Context()

@@ -37,6 +37,13 @@ def chosen_domain() -> int | None:
 
 def free_domain() -> int:
     """A domain id with no node on this machine, which no other call takes while we live."""
+    domain, claim = claim_domain()
+    _reserved.append(claim)
+    return domain
+
+
+def claim_domain() -> tuple[int, socket.socket]:
+    """The same, until the socket is closed."""
     for domain in random.SystemRandom().sample(range(30, 100), 70):
         first_port = 7400 + 250 * domain
         claim, probe = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(2))
@@ -48,8 +55,7 @@ def free_domain() -> int:
             continue
         finally:
             probe.close()
-        _reserved.append(claim)
-        return domain
+        return domain, claim
     raise OSError("Every ROS domain from 30 to 99 is in use. Set ROS_DOMAIN_ID.")
 
 
