@@ -3,6 +3,7 @@
 import json
 import math
 
+import pytest
 from fleet.fleets import pair_gain
 from graph.fleet_harness import BRIEF, LiveFleet, write_scenario
 
@@ -106,9 +107,13 @@ def test_the_coordinator_stops_boats_that_would_come_too_close(tmp_path):
         assert 2 < math.dist(*(status.state[:2] for status in fleet.status.values())) < 4.5
 
 
-def test_a_boat_says_so_when_no_clock_comes(tmp_path, pair):
-    with LiveFleet(pair[0], tmp_path / "run", speed=1, only="boat2", start=False) as fleet:
-        fleet.processes["boat2/boat"].parameters["use_sim_time"] = True
+@pytest.mark.parametrize("source", ["simulator", "coordinator"])
+def test_a_boat_says_so_when_no_clock_comes(tmp_path, pair, source):
+    timing = {"speed": 1, "only": "boat2"} if source == "simulator" else {"speed": 0}
+    with LiveFleet(pair[0], tmp_path / "run", start=False, **timing) as fleet:
+        if source == "simulator":
+            fleet.processes["boat2/boat"].parameters["use_sim_time"] = True
         reports = fleet.collect(topics.DIAGNOSTICS)
         fleet.start("boat2/boat")
         fleet.until(lambda: reports and "no /clock" in reports[-1].status[0].message, 30)
+        assert f"start the {source}" in reports[-1].status[0].message

@@ -56,7 +56,7 @@ def wait_for(folder, condition, timeout=150):
 
 
 def test_four_hosts_reach_formation_with_a_fifth_of_packets_lost_and_after_a_partition(tmp_path):
-    path = write_scenario(tmp_path, "tight.yaml", learner=QUICK)
+    path = write_scenario(tmp_path, "tight.yaml", learner=QUICK | {"max_iterations": 4})
     network = profile_environment("lossy_network.xml") | {"ROS_DOMAIN_ID": "1"}
     starter = Starter(tmp_path / "logs", network | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"})
     with lossy_hosts(), ExitStack() as cleanup:

@@ -73,7 +73,7 @@ def test_a_value_with_no_stabilising_gain_is_rejected_and_the_old_gain_stays(tmp
 
 def test_in_distributed_mode_no_boat_hears_anything_of_one_that_is_not_its_neighbour(tmp_path):
     # With QUICK's 16 s of noisy data a boat finds its model out, and the versions race.
-    path = write_scenario(tmp_path, "tight.yaml", learner={"refine": False})
+    path = write_scenario(tmp_path, "tight.yaml", learner={"refine": False, "max_iterations": 4})
 
     def boats_heard(name):
         heard = fleet.subscriptions(name) | fleet.subscriptions(name, "learner")
