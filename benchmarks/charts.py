@@ -33,7 +33,7 @@ from carleman_rl_ros.gnc.control.fleet_gain import rows_of
 from carleman_rl_ros.gnc.guidance.aim import Aim, resolved
 from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
 from carleman_rl_ros.gnc.guidance.planner import Situation, plan, require_reachable
-from carleman_rl_ros.onboard.guards import breach, trespass
+from carleman_rl_ros.onboard.safety.guards import breach, trespass
 
 DATUM, REACH = (60.0, 10.0), 2000.0
 SQUARE = [[4, 4, 0], [4, -4, 0], [-4, -4, 0], [-4, 4, 0]]

@@ -17,12 +17,12 @@ from carleman_rl_ros.gnc.control.turning import as_shared
 from carleman_rl_ros.identification.batches import Batch, Notebook
 from carleman_rl_ros.identification.sailing_sample import SailingSample
 from carleman_rl_ros.onboard.control import Control
-from carleman_rl_ros.onboard.free_drift import FreeDrift
-from carleman_rl_ros.onboard.guards import Guards, Halt
 from carleman_rl_ros.onboard.guidance import Arrival, Guidance
 from carleman_rl_ros.onboard.informativity import Informativity
 from carleman_rl_ros.onboard.navigation import Navigation
-from carleman_rl_ros.onboard.recovery import RECOVERABLE, Recovery
+from carleman_rl_ros.onboard.safety.free_drift import FreeDrift
+from carleman_rl_ros.onboard.safety.guards import Guards, Halt
+from carleman_rl_ros.onboard.safety.recovery import RECOVERABLE, Recovery
 from carleman_rl_ros.vessel.sea import Sea
 from carleman_rl_ros.vessel.states import Measurement, VesselFacts
 

@@ -22,7 +22,7 @@ from carleman_rl_ros.gnc.control.fleet_gain import group_of, model_of
 from carleman_rl_ros.gnc.control.transfer import for_fleet
 from carleman_rl_ros.gnc.control.tug import speed_across
 from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
-from carleman_rl_ros.onboard.guards import trespass
+from carleman_rl_ros.onboard.safety.guards import trespass
 from carleman_rl_ros.shore.dispatch import Dispatch
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.shore.navigator import Navigator

@@ -15,8 +15,8 @@ from carleman_rl_ros.fleet.messages import Status
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.gnc.guidance.clearing.berths import disc
 from carleman_rl_ros.gnc.guidance.handling import allowance
-from carleman_rl_ros.onboard.guards import Halt, close_pairs, trespass
-from carleman_rl_ros.onboard.recovery import retreat_from
+from carleman_rl_ros.onboard.safety.guards import Halt, close_pairs, trespass
+from carleman_rl_ros.onboard.safety.recovery import retreat_from
 from carleman_rl_ros.shore.events import EventLog
 from carleman_rl_ros.vessel.states import THETA, error_state, turned
 

@@ -8,7 +8,7 @@ from guidance.voyages import SQUARE, Voyage, tugs
 from carleman_rl_ros.drivers.fusion import Fusion
 from carleman_rl_ros.fleet import Cause, Route
 from carleman_rl_ros.onboard.navigation import Navigation
-from carleman_rl_ros.onboard.thrust_test import ThrustTest
+from carleman_rl_ros.onboard.safety.thrust_test import ThrustTest
 from carleman_rl_ros.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.hull import Hull

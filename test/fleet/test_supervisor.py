@@ -9,7 +9,7 @@ from carleman_rl_ros.fleet.codes import ERROR, Phase
 from carleman_rl_ros.fleet.geometry import gap, inside
 from carleman_rl_ros.gnc.control.fleet_gain import rows_of
 from carleman_rl_ros.identification.batches import Batch, Collector
-from carleman_rl_ros.onboard.guards import close_pairs
+from carleman_rl_ros.onboard.safety.guards import close_pairs
 from carleman_rl_ros.onboard.supervisor import Orders
 from carleman_rl_ros.simulation.fleet import SimulatedFleet
 from carleman_rl_ros.simulation.learning import FleetLearning

@@ -26,7 +26,7 @@ from carleman_rl_ros.gnc.guidance.course import Course
 from carleman_rl_ros.gnc.guidance.own_tracks import Pilotage
 from carleman_rl_ros.gnc.guidance.planner import Situation, plan
 from carleman_rl_ros.learning import save_gain
-from carleman_rl_ros.onboard.guards import stopping_distance
+from carleman_rl_ros.onboard.safety.guards import stopping_distance
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.hull import HULLS
 from carleman_rl_ros.vessel.states import turned

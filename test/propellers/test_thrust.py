@@ -8,7 +8,7 @@ from carleman_rl_ros.drivers.mavlink.options import MavlinkOptions
 from carleman_rl_ros.drivers.mavlink.parameters import DEFAULTS
 from carleman_rl_ros.errors import InputError
 from carleman_rl_ros.fleet import Propulsion, read_scenario
-from carleman_rl_ros.onboard.guards import stopping_distance
+from carleman_rl_ros.onboard.safety.guards import stopping_distance
 from carleman_rl_ros.vessel.allocation import Allocator, Thruster
 from carleman_rl_ros.vessel.hull import HULLS
 

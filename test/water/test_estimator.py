@@ -6,8 +6,8 @@ from fleet.fleets import NOISE, scenario
 
 from carleman_rl_ros.fleet.codes import Cause
 from carleman_rl_ros.onboard.control import Control
-from carleman_rl_ros.onboard.guards import Guards
 from carleman_rl_ros.onboard.navigation import Navigation
+from carleman_rl_ros.onboard.safety.guards import Guards
 from carleman_rl_ros.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.vessel.boat_model import BoatModel
 

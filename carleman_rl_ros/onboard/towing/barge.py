@@ -15,7 +15,7 @@ from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.towing import barge_outline
 from carleman_rl_ros.gnc.control.tug import LINE_LAG
 from carleman_rl_ros.onboard.control import Control
-from carleman_rl_ros.onboard.guards import Halt, breach
+from carleman_rl_ros.onboard.safety.guards import Halt, breach
 from carleman_rl_ros.onboard.supervisor import Supervisor
 from carleman_rl_ros.onboard.towing.exploration import BargeExplorer
 from carleman_rl_ros.onboard.towing.links import PHASES, POSE, Duty, TowInbox

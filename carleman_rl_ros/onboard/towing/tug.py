@@ -16,7 +16,7 @@ from carleman_rl_ros.gnc.control.station_keeping import hold_thrust
 from carleman_rl_ros.gnc.control.tug import SLACK, TugController, speed_across
 from carleman_rl_ros.identification.batches import Batch, Notebook, joined
 from carleman_rl_ros.identification.boat_fit import BoatData, fit_in_steps
-from carleman_rl_ros.onboard.guards import Halt
+from carleman_rl_ros.onboard.safety.guards import Halt
 from carleman_rl_ros.onboard.supervisor import Supervisor
 from carleman_rl_ros.onboard.towing.links import PHASES, STATE, Duty, TowInbox
 from carleman_rl_ros.vessel.boat_model import BoatModel

@@ -15,7 +15,7 @@ import numpy as np
 from carleman_rl_ros.carleman.arrays import Array
 from carleman_rl_ros.gnc.navigation.disturbance import is_unbroken
 from carleman_rl_ros.onboard.navigation import Navigation
-from carleman_rl_ros.onboard.thrust_test import ThrustTest
+from carleman_rl_ros.onboard.safety.thrust_test import ThrustTest
 from carleman_rl_ros.vessel.boat_model import BoatModel, velocity_terms
 from carleman_rl_ros.vessel.states import THETA, through_water, turned
 

@@ -16,10 +16,10 @@ from carleman_rl_ros.fleet.geometry import gap, stopping_track
 from carleman_rl_ros.fleet.scenario import Scenario
 from carleman_rl_ros.fleet.schema import Safety
 from carleman_rl_ros.gnc.guidance.stopping import BRAKING_TIME, stopping_figures, stopping_time
-from carleman_rl_ros.onboard.free_drift import FreeDrift
 from carleman_rl_ros.onboard.navigation import Navigation
-from carleman_rl_ros.onboard.response_watch import ResponseWatch
-from carleman_rl_ros.onboard.thrust_watch import ThrustWatch
+from carleman_rl_ros.onboard.safety.free_drift import FreeDrift
+from carleman_rl_ros.onboard.safety.response_watch import ResponseWatch
+from carleman_rl_ros.onboard.safety.thrust_watch import ThrustWatch
 from carleman_rl_ros.vessel.allocation import AXES
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.propulsion import Propulsion
