@@ -150,7 +150,7 @@ def test_policy_iteration_keeps_its_cheapest_iterate():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("hull", "most"), [("cybership2", 1.005), ("milliampere", 1.003), ("titoneri", 1.015)]
+    ("hull", "most"), [("cybership2", 1.005), ("milliampere", 1.003), ("titoneri", 1.012)]
 )
 def test_a_published_hull_is_learned_to_near_its_best_known_cost(hull, most):
     fleet = replace(load_scenario(HULLS / f"{hull}.yaml"), seed=7)
@@ -229,3 +229,12 @@ def test_like_boats_share_three_short_equations_in_their_own_frame():
     assert "ahead" in lines[0]
     assert "left" in lines[1]
     assert max(map(len, lines)) < 200
+
+
+def test_a_hull_that_couples_sway_and_yaw_gets_no_moment_for_a_small_error_in_surge():
+    boat = {"name": "a", "start": [2, 1, 1], "target": [0, 0, 0]}
+    hull = {"mass": [[26, 0, 0], [0, 34, 2], [0, 2, 3]], "damping": [1, 3, 2], "coriolis": True}
+    fleet = scenario(boats=[boat], simulation={"hull": hull}, learner=BY_MODEL)
+    surge, _, moment = learn_fleet(fleet).linear_part
+    assert moment[[1, 4]].all()
+    np.testing.assert_allclose([*moment[[0, 3]], *surge[[2, 5]]], 0, atol=1e-9)

@@ -9,9 +9,11 @@ from carleman_rl_ros.drivers.fusion import Fusion
 from carleman_rl_ros.fleet import Cause, Route
 from carleman_rl_ros.onboard.navigation import Navigation
 from carleman_rl_ros.onboard.safety.thrust_test import ThrustTest
+from carleman_rl_ros.onboard.safety.thrust_watch import ThrustWatch
 from carleman_rl_ros.simulation.vessel import SimulatedVessel
 from carleman_rl_ros.vessel.boat_model import BoatModel
 from carleman_rl_ros.vessel.hull import Hull
+from carleman_rl_ros.vessel.states import Measurement
 
 CURRENT = [0.24, -0.18]
 BOAT = {"name": "a", "start": [0, 0, 0], "target": [0, 0]}
@@ -103,6 +105,18 @@ def test_a_laden_boat_answers_a_test_thrust_whatever_its_sensor(sensor):
 @pytest.mark.parametrize("sensor", [{}, {"period": 0.2}, {"bandwidth": 4}])
 def test_swell_does_not_pass_for_a_dead_boats_answer(sensor):
     assert not any(answers(seed, 0, **sensor) for seed in range(3))
+
+
+def test_a_ship_whose_test_takes_every_cycle_is_not_shaken_again_for_five_minutes():
+    model, navigation = BoatModel.of_hull(Hull().loaded(1e6)), Navigation()
+    watch, thrust, testing = ThrustWatch(navigation, np.full(3, 1e5), 0.1), np.zeros(3), []
+    times, drift = np.arange(0, 340, 0.1), np.zeros(2)
+    for time in times:
+        navigation.update(time, Measurement(time, np.zeros(6)))
+        assert not watch.update(model, thrust, drift, np.array([5.0, 0, 0]))
+        testing.append(watch.test_thrust is not None)
+    began, ended, again = times[1:][np.diff(testing)][:3]
+    assert (ended - began, again - ended) == pytest.approx((13, 300), abs=0.5)
 
 
 def test_a_simulated_boat_reports_where_it_truly_is():

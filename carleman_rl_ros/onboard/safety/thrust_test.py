@@ -40,6 +40,10 @@ class ThrustTest:
         self._samples: list[tuple[float, float]] = []
         self._forecasts = [(self._began, 0.0, 0.0)]  # with the acceleration
 
+    @property
+    def is_in_last_cycle(self) -> bool:
+        return self._cycle + 1 == len(_CYCLES)
+
     def thrust(self, now: float) -> Array:
         periods, speed = _CYCLES[self._cycle]
         frequency = math.tau / (periods * self._period)
@@ -60,7 +64,7 @@ class ThrustTest:
         if navigation.time - self._began < _CYCLES[self._cycle][0] * self._period - 1e-6:
             return None
         answers = self._judge() if len(self._samples) >= _FEWEST_SAMPLES else None
-        if self._cycle + 1 == len(_CYCLES):
+        if self.is_in_last_cycle:
             return answers is not False
         self._cycle, self._began = self._cycle + 1, navigation.time
         return answers

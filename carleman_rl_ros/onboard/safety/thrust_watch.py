@@ -26,7 +26,8 @@ _MISSING = 0.65  # of the thrust
 _UNUSUAL, _SLIGHT = 2.5, 0.5  # times the RMS change of w; a slighter thrust only answers noise
 _FAINT = 0.005  # m/s², by less thrust than which nothing can be told
 _STALLED = (10.0, 10.0, 300.0)  # s with no headway before the first test, and each later one
-_PAUSE = 2.0  # s between two tests
+# Seconds between two tests, and after one that took every cycle, as on a ship at nearly full moment.
+_PAUSE, _LONG_PAUSE = 2.0, 300.0
 _OFF = 3.0  # times the tolerance
 
 
@@ -44,7 +45,7 @@ class ThrustWatch:
     def forget(self) -> None:
         self._test: ThrustTest | None = None
         self._felt, self._sum, self._count = np.zeros(3), np.zeros(6), 0
-        self._opened, self._answered = math.nan, -math.inf
+        self._opened, self._paused_until = math.nan, -math.inf
         self._last: tuple[float, Array] | None = None
         self._drift = np.zeros(2)
         self._window: deque[Array] = deque()  # of w and tau in the map frame
@@ -67,7 +68,8 @@ class ThrustWatch:
         if self._test and (answers := self._test.update(self._felt)) is not None:
             if not answers:
                 return True
-            self._test, self._answered = None, now
+            self._paused_until = now + (_LONG_PAUSE if self._test.is_in_last_cycle else _PAUSE)
+            self._test = None
         self._sum[:3] += navigation.raw[3:]
         self._sum[3:] += self._felt
         self._count += 1
@@ -108,7 +110,7 @@ class ThrustWatch:
         self._variance += (against**2 - self._variance) / min(known, _SCATTER_MEMORY)
         stands_out = against > max(_MISSING * size, _UNUSUAL * usual)
         matters = size > max(_SLIGHT * usual, _FAINT * model.inertia[0])
-        is_ready = self._bins >= _FEWEST and self._time > self._answered + _PAUSE
+        is_ready = self._bins >= _FEWEST and self._time > self._paused_until
         return is_ready and stands_out and matters
 
     def _is_stalled(self, reference: Array) -> bool:
@@ -116,7 +118,8 @@ class ThrustWatch:
         distance = math.dist(self._navigation.motion[:2], reference[:2])
         if distance < max(self._nearest - self._tolerance, _OFF * self._tolerance):
             self._nearest, self._stalled_since, self._stall_tests = distance, self._time, 0
-        if self._time < self._stalled_since + _STALLED[min(self._stall_tests, len(_STALLED) - 1)]:
+        due = self._stalled_since + _STALLED[min(self._stall_tests, len(_STALLED) - 1)]
+        if self._time < max(due, self._paused_until):
             return False
         self._stalled_since, self._stall_tests = self._time, self._stall_tests + 1
         return True

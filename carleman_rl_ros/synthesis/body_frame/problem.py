@@ -23,6 +23,7 @@ _STARTS = 1800  # of each kind of boat
 _MOST_BOATS = 3  # times those, over all kinds
 _TIME_CONSTANTS, _STEPS, _MOST_STEPS = 2.5, 14, 60
 _LEFT = 0.03  # of the cost, for which the linear problem's may stand
+_ZERO = 1e-7  # of the largest entry in a row of K
 _HARD_SHARE, _BEARINGS_TRIED = 0.25, 6
 
 
@@ -34,6 +35,10 @@ def fully_actuated_problem(law: BodyFrameLaw) -> ControlProblem:
         alone = FleetModel([group.models[boats[0]]], np.zeros(1))
         value, loop = _optimum(alone, *own_weights(group, boats[0]))
         first[3 * kind : 3 * kind + 3, columns] = loop.K
+        if is_even(group) and group.models[boats[0]].couples_yaw:
+            # A fit would blur the regulator's zeros, and waves in surge then drive the moment.
+            sizes = np.abs(loop.K)
+            law.free[3 * kind : 3 * kind + 3, columns] &= sizes > _ZERO * sizes.max(1)[:, None]
         values.append([np.diag(value)[:2].mean()] * 2 + np.diag(value)[2:].tolist())
     first[:, columns[:2]] *= law.length
     first *= law.free
