@@ -26,7 +26,7 @@ _MISSING = 0.65  # of the thrust
 _UNUSUAL, _SLIGHT = 2.5, 0.5  # times the RMS change of w; a slighter thrust only answers noise
 _FAINT = 0.005  # m/s², by less thrust than which nothing can be told
 _STALLED = (10.0, 10.0, 300.0)  # s with no headway before the first test, and each later one
-# Seconds between two tests, and after one that took every cycle, as on a ship at nearly full moment.
+# Seconds between two tests, and after one that took every cycle, as on a ship.
 _PAUSE, _LONG_PAUSE = 2.0, 300.0
 _OFF = 3.0  # times the tolerance
 
