@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -64,10 +65,10 @@ def compare(model: BoatModel, sample: Recording, sea: Sea = CALM) -> Comparison 
     # Feedback answers the sensors' noise, so a fit would explain that by a smaller Munk moment.
     sensed = _sensor_noise(model, balance)
     floor = np.hypot(floor, sensed)
-    left = most_likely(columns, thrust, prior, weather, floor).left
-    share = _NOISE_ROOM * sensed**2 / (np.mean(left**2, axis=1) + 1e-30)
-    thrust = thrust - np.minimum(share, 1.0)[:, None] * left
     left = thrust - columns @ prior
+    share = np.minimum(_NOISE_ROOM * sensed**2 / (left.var(axis=1) + 1e-30), 1.0)
+    of_noise = share[:, None] * (left - left.mean(axis=1, keepdims=True))
+    thrust, left = thrust - of_noise, left - of_noise
     noise = np.hypot(floor, most_likely(columns, thrust, prior, changes, floor).left.std(axis=1))
     slopes = as_predicted(columns, prior, left) @ changes
     first = _parting(slopes / noise[:, None, None], left / noise[:, None], weather.shape[1], fewest)
@@ -110,14 +111,15 @@ def _parting(slopes: Array, left: Array, steady: int, fewest: int) -> int:
     `slopes` and `left` are in units of the noise. The first `steady` slopes act throughout.
     """
     by_window, count = slopes.swapaxes(0, 1), slopes.shape[2]
-    moments = np.cumsum((by_window.swapaxes(1, 2) @ by_window)[::-1], axis=0)[::-1] / 2
-    shown = np.cumsum(np.einsum("awi,aw->wi", slopes, left)[::-1], axis=0)[::-1] / 2
+    latest = max(len(by_window) - fewest - _STRADDLING, 0) + 1
+    onward = np.triu(np.full((latest, len(by_window)), 0.5))  # overlapping windows count half
+    moments = np.tensordot(onward, by_window.swapaxes(1, 2) @ by_window, 1)
+    shown = onward @ np.einsum("awi,aw->wi", slopes, left)
     moments[:, :steady, :steady] = moments[0, :steady, :steady]
     shown[:, :steady] = shown[0, :steady]
-    latest = max(len(shown) - fewest - _STRADDLING, 0) + 1
     # The evidence is s' M^-1 s - ln det M. With M = L L', bordering M by s puts L^-1 s below L.
     bordered = np.zeros((latest, count + 1, count + 1))
-    bordered[:, :count, :count], bordered[:, count, :count] = moments[:latest], shown[:latest]
+    bordered[:, :count, :count], bordered[:, count, :count] = moments, shown
     bordered[:, count, count] = (left * left).sum()
     unit = np.eye(count + 1)
     roots = np.linalg.cholesky(bordered * (1 + _ROUNDING * unit) + unit)
@@ -126,6 +128,7 @@ def _parting(slopes: Array, left: Array, steady: int, fewest: int) -> int:
     return first + _STRADDLING if first else 0
 
 
+@lru_cache
 def _likely_changes(model: BoatModel) -> Array:
     """A column for each way in which the figures may be out, of a size that would not surprise.
 
